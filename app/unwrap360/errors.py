@@ -1,0 +1,43 @@
+"""The errors, and the wording of failures that several parts can meet."""
+
+import errno
+import os
+
+from unwrap360.geometry.checks import Unwrap360Error, UsageError
+
+__all__ = ["OutputError", "SourceError", "Unwrap360Error", "UsageError", "write_failure"]
+
+
+class SourceError(Unwrap360Error):
+    """A file or camera cannot be read."""
+
+
+class OutputError(Unwrap360Error):
+    """The result cannot be written."""
+
+
+class OutputExistsError(OutputError):
+    def __init__(self, path: object) -> None:
+        super().__init__(f"{path} already exists. Choose another name, or add --overwrite.")
+
+
+class ReaderGoneError(OutputError):
+    def __init__(self) -> None:
+        super().__init__("The program reading standard output has closed it.")
+
+
+_WRITE_REMEDIES = {
+    errno.ENOSPC: "the disk is full. Free some space, or write to another disk",
+    errno.EDQUOT: "the disk quota is used up. Free some space, or write to another disk",
+    errno.EFBIG: "the file is too large for this disk. Write to another disk, or in shorter parts",
+    errno.EACCES: "permission denied. Choose a folder that you may write to with -o",
+    errno.EROFS: "the disk is read-only. Choose another folder with -o",
+    errno.ENOENT: "its folder does not exist. Create it, or choose another with -o",
+}
+
+
+def write_failure(target: object, error: Exception) -> OutputError:
+    code = getattr(error, "errno", None) or 0
+    cause = getattr(error, "strerror", None) or (os.strerror(code) if code > 0 else str(error))
+    remedy = _WRITE_REMEDIES.get(code, f"{cause}. Check the disk, or choose another output with -o")
+    return OutputError(f"Cannot write {target}: {remedy}.")

@@ -1,0 +1,135 @@
+"""What the camera is: where its circles lie, how its lens bends light, and how it hangs."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, get_args
+
+from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
+
+Mount = Literal["ceiling", "desk", "wall"]
+LensLaw = Literal["equidistant", "equisolid", "stereographic", "orthographic", "equirectangular"]
+
+DEFAULT_FOV = 180.0
+_WIDEST_FOV = {"orthographic": 180, "stereographic": 340}
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The round picture of one lens, in pixels. `radius` is measured across."""
+
+    x: float
+    y: float
+    radius: float
+    _: KW_ONLY
+    inner_radius: float = 0.0
+    """The dead centre of a mirror lens."""
+    stretch: float = 1.0
+    """Height over width, where the circle was squeezed into an ellipse."""
+    fov: float | None = None
+    """This lens's own field of view, on a two-lens camera."""
+    rotation: tuple[float, float, float] | None = None
+    """Yaw, pitch and roll in degrees, from where this lens of a two-lens camera should point."""
+
+    def __post_init__(self) -> None:
+        check_range("The circle's x", self.x, -MAX_SIDE, 2 * MAX_SIDE)
+        check_range("The circle's y", self.y, -MAX_SIDE, 2 * MAX_SIDE)
+        check_range("The circle's radius", self.radius, 0.5, MAX_SIDE)
+        check_range("The inner radius", self.inner_radius, 0, 0.98 * self.radius)
+        check_range("The circle's stretch", self.stretch, 0.1, 10)
+        if self.fov is not None:
+            check_range("The field of view", self.fov, 10, 360)
+        if self.rotation is not None:
+            check_angles("The rotation", self.rotation, ("yaw", "pitch", "roll"))
+
+    def scaled(self, across: float, down: float) -> "Circle":
+        return replace(
+            self,
+            x=self.x * across,
+            y=self.y * down,
+            radius=self.radius * across,
+            inner_radius=self.inner_radius * across,
+            stretch=self.stretch * down / across,
+        )
+
+    def moved(self, right: float, down: float) -> "Circle":
+        return replace(self, x=self.x + right, y=self.y + down)
+
+
+def inscribed(width: float, height: float) -> Circle:
+    return Circle(width / 2, height / 2, min(width, height) / 2)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """A camera. Whatever is left at "auto" or None is found from the picture, or defaulted."""
+
+    circle: Literal["auto", "inscribed"] | Circle | tuple[Circle, Circle] = "auto"
+    _: KW_ONLY
+    inner: float | None = None
+    """Overrides the circle's inner radius, in pixels of the picture being unwrapped."""
+    mount: Mount | None = None
+    """None is "ceiling" for one lens, and "wall" (upright) for a camera that sees all round."""
+    mirror: bool = False
+    lens: LensLaw | None = None
+    """None is "equidistant", or "equirectangular" for a file that is tagged so."""
+    fov: float | None = None
+    level: tuple[float, float] = (0.0, 0.0)
+    """The pitch (up) and roll (clockwise) in degrees by which the camera hangs askew."""
+    distortion: tuple[float, float, float, float] | None = None
+    """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
+    picture_size: tuple[float, float] | None = None
+    """The picture in which `circle` was measured. None means the one being unwrapped."""
+
+    def __post_init__(self) -> None:
+        pair = isinstance(self.circle, tuple) and [*map(type, self.circle)] == [Circle, Circle]
+        if not (pair or isinstance(self.circle, Circle) or self.circle in ("auto", "inscribed")):
+            raise UsageError(
+                f'The circle cannot be {self.circle!r}. Give "auto", "inscribed", '
+                "a Circle(x, y, radius) or a pair of them."
+            )
+        if self.mount is not None:
+            check_choice("The mount", self.mount, get_args(Mount))
+        if self.lens is not None:
+            check_choice("The lens", self.lens, get_args(LensLaw))
+        if self.inner is not None:
+            check_range("The inner radius", self.inner, 0, MAX_SIDE)
+        for fov in (self.fov, *(circle.fov for circle in self.circles)):
+            if fov is not None:
+                widest = _WIDEST_FOV.get(self.lens or "", 360)
+                check_range(f"The {self.lens or 'lens'} field of view", fov, 10, widest)
+        check_angles("The level", self.level, ("pitch", "roll"))
+        for term in self.distortion or ():
+            check_range("A distortion term", term, -100, 100)
+        for side in self.picture_size or ():
+            check_range("A side of the picture", side, 1, 10 * MAX_SIDE)
+
+    @property
+    def circles(self) -> tuple[Circle, ...]:
+        """The circles that are known: none, one or two."""
+        if isinstance(self.circle, str):
+            return ()
+        return (self.circle,) if isinstance(self.circle, Circle) else self.circle
+
+
+def with_circles(camera: Camera, circles: list[Circle]) -> Camera:
+    return replace(camera, circle=circles[0] if len(circles) == 1 else (circles[0], circles[1]))
+
+
+def resized(camera: Camera, size: tuple[float, float]) -> Camera:
+    """The same camera, delivering the same picture at another size."""
+    width, height = camera.picture_size or size
+    if camera.circles and (width, height) != size:
+        scaled = [circle.scaled(size[0] / width, size[1] / height) for circle in camera.circles]
+        camera = with_circles(camera, scaled)
+    return replace(camera, picture_size=size)
+
+
+def sees_all_round(camera: Camera) -> bool:
+    return len(camera.circles) == 2 or camera.lens == "equirectangular"
+
+
+def mount_of(camera: Camera) -> Mount:
+    return camera.mount or ("wall" if sees_all_round(camera) else "ceiling")
+
+
+def fov_of(camera: Camera, circle: Circle) -> float:
+    return camera.fov or circle.fov or DEFAULT_FOV

@@ -1,0 +1,40 @@
+"""Value checks, and the root of the error family, which the lowest layer has to own."""
+
+import math
+from collections.abc import Collection
+
+MAX_SIDE = 32766  # the most that cv2.remap takes
+MAX_PIXELS = 400_000_000
+
+
+class Unwrap360Error(Exception):
+    """Base of every error that unwrap360 raises. The message gives the cause and the remedy."""
+
+
+class UsageError(Unwrap360Error, ValueError):
+    """A setting that cannot work."""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise UsageError(f"{name} cannot be {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def check_range(name: str, value: object, low: float, high: float) -> None:
+    try:
+        fits = not isinstance(value, bool) and low <= value <= high  # type: ignore[operator]
+    except TypeError:
+        fits = False
+    if not fits:
+        raise UsageError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")
+
+
+def check_angles(name: str, values: object, parts: tuple[str, ...]) -> None:
+    if not isinstance(values, tuple) or len(values) != len(parts):
+        raise UsageError(f"{name} cannot be {values!r}. Give {', '.join(parts)} in degrees.")
+    for part, value in zip(parts, values, strict=True):
+        check_range(f"{name} {part}", value, -360, 360)
+
+
+def even(length: float) -> int:
+    return max(2, 2 * math.floor(length / 2 + 0.5))

@@ -1,0 +1,121 @@
+"""The camera's half of the map: rays become points in the picture."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .camera import Camera, Circle, fov_of, mount_of
+
+Floats = NDArray[np.floating[Any]]
+Rays = tuple[Floats, Floats, Floats]
+"""x, y and z of directions, broadcastable to one shape, of any length."""
+
+# Distance from the centre, up to scale, for an angle from the optical axis.
+_LAWS: dict[str, Callable[[Floats], Floats]] = {
+    "equidistant": lambda angle: angle,
+    "equisolid": lambda angle: np.sin(angle / 2),
+    "stereographic": lambda angle: np.tan(angle / 2),
+    "orthographic": np.sin,
+}
+
+# Rows are the camera's axes in the room. Both upright mounts put east at the panorama's left edge.
+_MOUNTS = {
+    "ceiling": np.array([[0.0, 0, -1], [-1, 0, 0], [0, 1, 0]]),
+    "desk": np.array([[0.0, 0, -1], [1, 0, 0], [0, -1, 0]]),
+    "wall": np.eye(3),
+}
+_FACING_BACK = np.diag([-1.0, 1, -1])
+_RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
+
+
+def rotation(yaw: float, pitch: float, roll: float) -> Floats:
+    """The axes, as columns, of something turned right, then up, then clockwise, in degrees."""
+    (cy, cp, cr), (sy, sp, sr) = (f(np.radians([yaw, pitch, roll])) for f in (np.cos, np.sin))
+    right: Floats = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
+    up: Floats = np.array([[1, 0, 0], [0, cp, -sp], [0, sp, cp]])
+    clockwise: Floats = np.array([[cr, -sr, 0], [sr, cr, 0], [0, 0, 1]])
+    return right @ up @ clockwise
+
+
+def room_to_body(camera: Camera) -> Floats:
+    handedness = np.diag([-1.0 if camera.mirror else 1.0, 1, 1])
+    matrix: Floats = _MOUNTS[mount_of(camera)] @ handedness @ rotation(0, *camera.level).T
+    return matrix
+
+
+def radial_law(camera: Camera) -> Callable[[Floats], Floats]:
+    if camera.distortion is None:
+        return _LAWS[camera.lens or "equidistant"]
+    k1, k2, k3, k4 = map(float, camera.distortion)
+
+    def calibrated(angle: Floats) -> Floats:
+        square = angle * angle
+        return angle * (1 + square * (k1 + square * (k2 + square * (k3 + square * k4))))
+
+    return calibrated
+
+
+class Hits(NamedTuple):
+    """Where rays land in the picture."""
+
+    x: Floats
+    y: Floats
+    margin: Floats
+    """Radians inside the lens's field; negative where it does not see."""
+
+
+class Fisheye:
+    """One circle of a camera."""
+
+    def __init__(self, camera: Camera, index: int) -> None:
+        self.circle: Circle = camera.circles[index]
+        self.rim_angle = math.radians(fov_of(camera, self.circle)) / 2
+        self._law = radial_law(camera)
+        self._focal = self.circle.radius / float(self._law(np.array(self.rim_angle)))
+        self.inner_angle = float(self._angle_at(np.array(self.circle.inner_radius)))
+        facing = _FACING_BACK if index else np.eye(3)
+        self.from_body: Floats = rotation(*(self.circle.rotation or (0, 0, 0))).T @ facing
+
+    def _angle_at(self, distance: Floats) -> Floats:
+        angles = np.linspace(0, self.rim_angle, 4096)
+        return np.asarray(np.interp(distance, self._focal * self._law(angles), angles))
+
+    def project(self, rays: Rays) -> Hits:
+        """Rays are in the lens's own axes."""
+        x, y, z = rays
+        if z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
+            # Each row is a ring round the axis, so one column gives every radius.
+            off_axis = np.hypot(x[:, :1], y[:, :1])
+        else:
+            off_axis = np.sqrt(x * x + y * y)
+        off_axis = np.maximum(off_axis, 1e-12)
+        angle = np.arctan2(off_axis, z)
+        scale = self._law(np.minimum(angle, self.rim_angle)) * (self._focal / off_axis)
+        margin = (self.rim_angle + _RIM_TOLERANCE) - angle
+        if self.inner_angle:
+            margin = np.minimum(margin, angle - (self.inner_angle - _RIM_TOLERANCE))
+        across = x * scale
+        down = y * (scale if self.circle.stretch == 1 else scale * float(self.circle.stretch))
+        across += self.circle.x
+        down += self.circle.y
+        return Hits(across, down, margin)
+
+
+class Equirectangular:
+    """A picture that is already a whole sphere."""
+
+    from_body: Floats = np.eye(3)
+
+    def __init__(self, size: tuple[float, float]) -> None:
+        self._width, self._height = size
+
+    def project(self, rays: Rays) -> Hits:
+        x, y, z = rays
+        across = (np.arctan2(x, z) / math.tau + 0.5) * self._width
+        down = (np.arctan2(y, np.sqrt(x * x + z * z)) / math.pi + 0.5) * self._height
+        across, down = np.broadcast_arrays(across, down)
+        inside = np.clip(across, 0, self._width), np.clip(down, 0, self._height)
+        return Hits(*inside, np.ones((1, 1), np.float32))

@@ -1,0 +1,203 @@
+"""The map builder: a camera and a view give cv2.remap tables."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .camera import Camera, Circle, mount_of, resized, sees_all_round
+from .checks import MAX_PIXELS, MAX_SIDE, UsageError
+from .lenses import Equirectangular, Fisheye, Floats, Hits, room_to_body, rotation
+from .panes import CANVASES, Band, Field, Perspective
+from .raster import Axis, Grid, Raster
+from .view import View, kind_of
+
+OUTSIDE = -64.0
+"""The table entry for "black": further off the plane than any interpolation reaches."""
+
+_FEATHER = math.radians(5)
+
+
+class Table(NamedTuple):
+    """Source sample indices for each output sample, as cv2.remap takes them."""
+
+    x: Floats
+    y: Floats
+
+
+class Tables(NamedTuple):
+    main: Table
+    second: Table | None = None
+    """The other lens, to be mixed in by `weight`, which is 0 away from the seam."""
+    weight: Floats | None = None
+
+
+class Mapping:
+    """A camera with known circles, seen through a view."""
+
+    def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
+        self.camera = camera = resized(camera, raster.shown_size)
+        self.raster = raster
+        self.kind = kind_of(view, camera)
+        self._to_body = room_to_body(camera)
+        self.lenses: list[Fisheye | Equirectangular] = (
+            [Equirectangular(raster.shown_size)]
+            if camera.lens == "equirectangular"
+            else [Fisheye(camera, index) for index in range(len(camera.circles))]
+        )
+        for circle in camera.circles:
+            _check_overlap(circle, *raster.shown_size)
+        self.field = self._field()
+        if view.rows == "complete" and self.kind in ("panorama", "cylinder", "double"):
+            self.field = self._complete_rows(self.field)
+        self.canvas = CANVASES[self.kind](view, self.field)
+        self.size = width, height = self.canvas.size
+        self.resized = self.size != CANVASES[self.kind](replace(view, size=None), self.field).size
+        self.resized |= view.zoom < 1
+        if max(self.size) > MAX_SIDE or width * height > MAX_PIXELS:
+            raise UsageError(
+                f"The output would be {width}x{height}, over the limit of {MAX_SIDE} a side and "
+                f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
+            )
+
+    def _field(self) -> Field:
+        lens, quarter = self.lenses[0], math.pi / 2
+        if isinstance(lens, Equirectangular):
+            return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[0] / 4)
+        radius = lens.circle.radius * max(1.0, lens.circle.stretch)
+        if sees_all_round(self.camera):
+            return Field(math.tau, quarter / 2, -quarter / 2, radius)
+        if mount_of(self.camera) == "wall":
+            return Field(2 * lens.rim_angle, lens.rim_angle / 2, -lens.rim_angle / 2, radius)
+        rim, centre = lens.rim_angle - quarter, lens.inner_angle - quarter
+        if mount_of(self.camera) == "ceiling":
+            return Field(math.tau, rim, centre, radius)
+        return Field(math.tau, -centre, -rim, radius)
+
+    def _complete_rows(self, seen: Field) -> Field:
+        count = 1024
+        u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, count + 1)[:, None]
+        band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
+        margins = [self._margin(hits) for hits in self._hits(band, u, v)]
+        complete = (np.maximum.reduce(margins) >= 0).all(axis=1)
+        edges = np.flatnonzero(np.diff(complete, prepend=False, append=False)).reshape(-1, 2)
+        first, end = max(edges.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
+        if end - first < count / 50:
+            raise UsageError("No row of this view is complete. Use --rows all.")
+        step = (seen.top - seen.bottom) / count
+        return replace(seen, top=seen.top - first * step, bottom=seen.top - (end - 1) * step)
+
+    def _hits(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Hits]:
+        return [
+            lens.project(pane.rays(u, v, lens.from_body @ self._to_body)) for lens in self.lenses
+        ]
+
+    def _margin(self, hits: Hits) -> Floats:
+        """As `hits.margin`, and negative also where the sensor ends."""
+        width, height = self.raster.shown_size
+        x, y, margin = hits
+        slack = 0.01
+        if min(x.min(), y.min(), width - x.max(), height - y.max()) >= -slack:
+            return np.broadcast_to(margin, x.shape)
+        inside = (x >= -slack) & (x <= width + slack) & (y >= -slack) & (y <= height + slack)
+        return np.where(inside, margin, np.float32(-1))
+
+    def table(self, hits: Hits, source: Grid) -> Table:
+        unseen = self._margin(hits) < 0
+        x, y = self.raster.to_stored(hits.x, hits.y)
+        table = Table(_indices(x, source.across), _indices(y, source.down))
+        if unseen.any():
+            table.x[unseen] = table.y[unseen] = OUTSIDE
+        return table
+
+    def _pane_tables(self, hits: list[Hits], source: Grid) -> list[Floats]:
+        if len(hits) == 1:
+            return [*self.table(hits[0], source)]
+        front, back = (self.table(each, source) for each in hits)
+        overlap = sum(lens.rim_angle for lens in self.lenses if isinstance(lens, Fisheye)) - math.pi
+        feather = min(_FEATHER, max(0.7 * overlap, 1e-4))
+        weight = np.clip(0.5 + (hits[1].margin - hits[0].margin) / (2 * feather), 0, 1)
+        weight = np.broadcast_to(weight, front.x.shape).copy()
+        weight[front.x == OUTSIDE] = 1
+        weight[back.x == OUTSIDE] = 0
+        only_back = weight == 1
+        np.copyto(front.x, back.x, where=only_back)
+        np.copyto(front.y, back.y, where=only_back)
+        weight[only_back] = 0
+        return [*front, *back, weight]
+
+    def tables(self, output: Grid, source: Grid) -> Tables:
+        """The tables that fill the samples of `output` from a plane laid out as `source`."""
+        panes = self.canvas.panes
+        columns = _by_pane(output.across, self.size[0], len(panes[0]))
+        blocks = [
+            [
+                self._pane_tables(self._hits(panes[row][column], u[None, :], v[:, None]), source)
+                for column, u in columns
+            ]
+            for row, v in _by_pane(output.down, self.size[1], len(panes))
+        ]
+        arrays = blocks[0][0]
+        if len(blocks) > 1 or len(columns) > 1:
+            arrays = [
+                np.block([[pane[index] for pane in row] for row in blocks])
+                for index in range(len(arrays))
+            ]
+        if len(arrays) == 2:
+            return Tables(Table(*arrays))
+        return Tables(Table(*arrays[:2]), Table(*arrays[2:4]), arrays[4])
+
+    def seam_tables(self, source: Grid, length: int, breadth: int) -> list[Table]:
+        """For each of two lenses, the same narrow ring along the seam."""
+        u, v = np.linspace(0, 1, length, endpoint=False), np.linspace(0, 1, breadth)
+        ring = Band(0, math.tau, _FEATHER / 4, -_FEATHER / 4, turn=rotation(0, 90, 0))
+        return [
+            self.table(lens.project(ring.rays(u[None, :], v[:, None], lens.from_body)), source)
+            for lens in self.lenses
+        ]
+
+    def shrink(self) -> tuple[float, float]:
+        """Source pixels per output pixel, across and down, that most of the view stays under."""
+        pane = self.canvas.panes[0][0]
+        u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.02, 0.98, 16)[:, None]
+        nudge = 1e-3
+        here, right, below = (
+            self._hits(pane, u + du, v + dv)[0] for du, dv in ((0, 0), (nudge, 0), (0, nudge))
+        )
+        seen = self._margin(here) >= 0
+        if not seen.any():
+            return 1.0, 1.0
+
+        def stride(there: Hits, pixels: float) -> float:
+            steps = np.sort(np.hypot(there.x - here.x, there.y - here.y)[seen])
+            return float(steps[len(steps) * 3 // 4]) / nudge / pixels
+
+        width, height = self.size
+        panes = self.canvas.panes
+        return stride(right, width / len(panes[0])), stride(below, height / len(panes))
+
+
+def _check_overlap(circle: Circle, width: float, height: float) -> None:
+    across = max(-circle.x, 0, circle.x - width)
+    down = max(-circle.y, 0, circle.y - height) / circle.stretch
+    if math.hypot(across, down) >= circle.radius:
+        raise UsageError(
+            f"The circle at {circle.x:g},{circle.y:g} lies outside the {width:g}x{height:g} "
+            "picture. Give --circle X,Y,R in the picture's pixels."
+        )
+
+
+def _by_pane(axis: Axis, length: int, panes: int) -> list[tuple[int, Floats]]:
+    """For each pane that the samples touch, their positions as fractions of it."""
+    position = axis.positions() * (panes / length)
+    pane = np.clip(position.astype(int), 0, panes - 1)
+    return [(index, position[pane == index] - index) for index in range(pane[0], pane[-1] + 1)]
+
+
+def _indices(position: Floats, axis: Axis) -> Floats:
+    index = position - np.float32(axis.first)
+    if axis.step != 1:
+        index *= np.float32(1 / axis.step)
+    # The outer half pixel repeats the edge, so that no black bleeds in.
+    return np.clip(index, 0, axis.count - 1, out=index)

@@ -1,0 +1,175 @@
+"""The view's half of the map: output points become rays."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .checks import even
+from .lenses import Floats, Rays, rotation
+from .view import View, ViewKind
+
+_CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
+_SCREEN = 9 / 16
+
+
+@dataclass(frozen=True)
+class Field:
+    """The part of the room that a panorama shows, in radians, and the circle's radius."""
+
+    span: float
+    top: float
+    bottom: float
+    radius: float
+
+    @property
+    def middle(self) -> float:
+        return (self.top + self.bottom) / 2
+
+
+@dataclass(frozen=True)
+class Band:
+    """Longitude runs evenly across. Down runs latitude, or the height on a cylinder."""
+
+    left: float
+    span: float
+    top: float
+    bottom: float
+    cylinder: bool = False
+    turn: Floats = field(default_factory=lambda: np.eye(3))
+
+    def rays(self, u: Floats, v: Floats, axes: Floats) -> Rays:
+        """Rays through a row `u` and a column `v` of pane fractions, in the given axes."""
+        longitude = self.left + u * self.span
+        level = self.top + v * (self.bottom - self.top)
+        out, up = (np.ones_like(level), level) if self.cylinder else (np.cos(level), np.sin(level))
+        out = out.astype(np.float32)
+
+        def component(x: float, y: float, z: float) -> Floats:
+            vertical = (-y * up).astype(np.float32)
+            if x == z == 0:
+                return vertical
+            around: Floats = out * (x * np.sin(longitude) + z * np.cos(longitude)).astype("f4")
+            return around + vertical if y else around
+
+        first, second, third = axes @ self.turn
+        return component(*first), component(*second), component(*third)
+
+
+@dataclass(frozen=True)
+class Perspective:
+    """An ordinary camera's picture, on a plane at distance 1."""
+
+    half_width: float
+    half_height: float
+    turn: Floats
+
+    def rays(self, u: Floats, v: Floats, axes: Floats) -> Rays:
+        across, down = (2 * u - 1) * self.half_width, (2 * v - 1) * self.half_height
+        x, y, z = (
+            (a * across).astype(np.float32) + (b * down + c).astype(np.float32)
+            for a, b, c in axes @ self.turn
+        )
+        return x, y, z
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The output: a grid of equal panes, row by row."""
+
+    size: tuple[int, int]
+    panes: list[list[Band]] | list[list[Perspective]]
+
+
+def _size(view: View, width: float, aspect: float) -> tuple[int, int]:
+    if isinstance(view.size, tuple):
+        return even(view.size[0]), even(view.size[1])
+    width = view.size or width
+    return even(width), even(width * aspect)
+
+
+def _band(view: View, seen: Field) -> Band:
+    span = seen.span / view.zoom
+    half = min(math.pi / 2, (seen.top - seen.bottom) / 2 / view.zoom)
+    room = math.pi / 2 - half
+    middle = min(room, max(-room, seen.middle + math.radians(view.tilt or 0)))
+    return Band(math.radians(view.pan) - span / 2, span, middle + half, middle - half)
+
+
+def _canvas_in_proportion(view: View, seen: Field, band: Band) -> Canvas:
+    """A given height shows more or fewer rows instead of stretching them."""
+    size = _size(view, 4 * seen.radius, (band.top - band.bottom) / band.span)
+    height = band.span * size[1] / size[0]
+    if not band.cylinder:
+        height = min(height, math.pi)
+    # The side nearer to the horizon stays, because that is where people are.
+    kept_side = 0.5 + np.sign(seen.middle) / 2 if seen.span == math.tau else 0.5
+    top = band.top + (height - (band.top - band.bottom)) * float(kept_side)
+    return Canvas(size, [[replace(band, top=top, bottom=top - height)]])
+
+
+def _panorama(view: View, seen: Field) -> Canvas:
+    band = _band(view, seen)
+    if seen.span < math.tau:
+        return _canvas_in_proportion(view, seen, band)
+    return Canvas(_size(view, 4 * seen.radius, (seen.top - seen.bottom) / seen.span), [[band]])
+
+
+def _cylinder(view: View, seen: Field) -> Canvas:
+    top, bottom = np.tan(np.clip([seen.top, seen.bottom], -_CYLINDER_LIMIT, _CYLINDER_LIMIT))
+    half = max(top - bottom, 0.2) / 2 / view.zoom
+    middle = (top + bottom) / 2 + math.tan(math.radians(min(80, max(-80, view.tilt or 0))))
+    band = replace(_band(view, seen), top=middle + half, bottom=middle - half, cylinder=True)
+    return _canvas_in_proportion(view, seen, band)
+
+
+def _double(view: View, seen: Field) -> Canvas:
+    band = _band(view, seen)
+    half = band.span / 2
+    strips = [
+        [replace(band, left=math.radians(view.pan + side) - half / 2, span=half)]
+        for side in (-90, 90)
+    ]
+    return Canvas(_size(view, 2 * seen.radius, _SCREEN), strips)
+
+
+def resting_tilt(kind: ViewKind, seen: Field) -> float:
+    """Where a view looks when no tilt is given, in degrees."""
+    return math.degrees(seen.middle) if kind in ("ptz", "quad") else 0.0
+
+
+def _perspective(view: View, seen: Field, size: tuple[int, int], pan: float) -> Perspective:
+    tilt = resting_tilt("ptz", seen) if view.tilt is None else view.tilt
+    half_width = 1 / view.zoom  # 90° across at zoom 1
+    return Perspective(half_width, half_width * size[1] / size[0], rotation(pan, tilt, 0))
+
+
+def _ptz(view: View, seen: Field) -> Canvas:
+    size = _size(view, 2 * seen.radius, _SCREEN)
+    return Canvas(size, [[_perspective(view, seen, size, view.pan)]])
+
+
+def _quad(view: View, seen: Field) -> Canvas:
+    size = _size(view, 8 / 3 * seen.radius, _SCREEN)
+    turns = ((0, 90), (180, 270))
+    panes = [[_perspective(view, seen, size, view.pan + turn) for turn in row] for row in turns]
+    return Canvas(size, panes)
+
+
+def _sphere(view: View, seen: Field) -> Canvas:
+    size = _size(view, 4 * seen.radius, 1 / 2)
+    if not isinstance(view.size, tuple):
+        size = 2 * size[1], size[1]  # players expect exactly 2:1
+    turn = rotation(view.pan, view.tilt or 0, 0)
+    return Canvas(size, [[Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2, turn=turn)]])
+
+
+CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
+    "panorama": _panorama,
+    "cylinder": _cylinder,
+    "double": _double,
+    "quad": _quad,
+    "ptz": _ptz,
+    "sphere": _sphere,
+}

@@ -1,0 +1,75 @@
+"""How a picture is stored: turned, flipped, squeezed, and sampled in planes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .lenses import Floats
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Stored pixels, and the steps that show them: widen, transpose, then flip."""
+
+    width: int
+    height: int
+    pixel_aspect: float = 1.0
+    transpose: bool = False
+    flip_x: bool = False
+    flip_y: bool = False
+
+    @property
+    def shown_size(self) -> tuple[float, float]:
+        width = self.width * self.pixel_aspect
+        return (self.height, width) if self.transpose else (width, self.height)
+
+    def to_stored(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        width, height = self.shown_size
+        x = width - x if self.flip_x else x
+        y = height - y if self.flip_y else y
+        if self.transpose:
+            x, y = y, x
+        return (x if self.pixel_aspect == 1 else x / self.pixel_aspect), y
+
+    def upright(self, pixels: NDArray[Any]) -> NDArray[Any]:
+        turned = np.swapaxes(pixels, 0, 1) if self.transpose else pixels
+        return turned[:: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Samples along one side of a plane: `first` and `step` are in full-resolution pixels."""
+
+    count: int
+    first: float = 0.5
+    step: float = 1.0
+
+    def positions(self) -> Floats:
+        return self.first + self.step * np.arange(self.count, dtype=np.float64)
+
+    def part(self, start: int, stop: int) -> "Axis":
+        return Axis(min(stop, self.count) - start, self.first + start * self.step, self.step)
+
+    def merged(self, factor: int) -> "Axis":
+        """After averaging each `factor` samples into one."""
+        first = self.first + self.step * (factor - 1) / 2
+        return Axis(self.count // factor, first, self.step * factor)
+
+    def divided(self, factor: int) -> "Axis":
+        """The finer samples that average to these."""
+        step = self.step / factor
+        return Axis(self.count * factor, self.first - step * (factor - 1) / 2, step)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where the samples of one plane lie. Chroma planes are coarser, and sited off the luma."""
+
+    across: Axis
+    down: Axis
+
+    @classmethod
+    def full(cls, width: int, height: int) -> "Grid":
+        return cls(Axis(width), Axis(height))
