@@ -1,0 +1,167 @@
+"""What travels from sources to sinks: frames, sound and stills, and what describes them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unwrap360.geometry.raster import Axis, Grid, Raster
+from unwrap360.libraries import av
+
+Pixels = NDArray[Any]
+
+LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's values for color_range
+
+_SUBSAMPLING = {
+    "444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1), "410": (4, 4),
+}  # fmt: skip
+
+
+class PixelFormat(NamedTuple):
+    """A format with one plane for each component: the kind that is remapped directly."""
+
+    family: Literal["yuv", "gray", "gbrp"]
+    depth: int = 8
+    subsampling: tuple[int, int] = (1, 1)
+
+    @property
+    def name(self) -> str:
+        bits = "" if self.depth == 8 else f"{self.depth}le"
+        if self.family != "yuv":
+            return self.family + bits
+        code = next(code for code, steps in _SUBSAMPLING.items() if steps == self.subsampling)
+        return f"yuv{code}p{bits}"
+
+    def blacks(self, full_range: bool) -> tuple[int, ...]:
+        if self.family == "gbrp":
+            return 0, 0, 0
+        luma, neutral = 0 if full_range else 16 << self.depth - 8, 1 << self.depth - 1
+        return (luma,) if self.family == "gray" else (luma, neutral, neutral)
+
+
+@cache
+def pixel_format(name: str) -> PixelFormat | None:
+    """None for packed, paletted and big-endian formats."""
+    match = re.fullmatch(r"(?:yuv[ja]?(4\d\d)p|(gray)|gbra?p)(?:(9|1[0246])le)?", name)
+    if not match:
+        return None
+    depth = int(match[3] or 8)
+    if match[1]:
+        return PixelFormat("yuv", depth, _SUBSAMPLING[match[1]])
+    return PixelFormat("gray" if match[2] else "gbrp", depth)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything about a frame that its tables depend on."""
+
+    raster: Raster
+    format: PixelFormat
+    full_range: bool = False
+    siting: str = "left"
+    """Where chroma samples lie among their luma samples, by FFmpeg's names."""
+    spherical: bool = False
+
+    def grids(self) -> tuple[Grid, Grid]:
+        """Luma and chroma."""
+        width, height = self.raster.width, self.raster.height
+        across, down = self.format.subsampling
+        x = 0.5 if self.siting.endswith("left") else across / 2
+        y = 0.5 if "top" in self.siting else down - 0.5 if "bottom" in self.siting else down / 2
+        chroma = Grid(Axis(-(-width // across), x, across), Axis(-(-height // down), y, down))
+        return Grid.full(width, height), chroma
+
+
+@dataclass(frozen=True)
+class Frame:
+    image: av.VideoFrame
+    layout: Layout
+    time: Fraction = Fraction(0)
+    duration: Fraction = Fraction(0)
+    arrived: float | None = None
+    """When a live frame reached this machine, by time.monotonic."""
+
+
+@dataclass(frozen=True)
+class Sound:
+    """A piece of a sound track: still coded from a file, decoded from a live source."""
+
+    track: int
+    data: "av.Packet[Any] | av.AudioFrame"
+    time: Fraction
+
+
+Item = Frame | Sound
+
+
+@dataclass
+class Clip:
+    """What a source knows about itself."""
+
+    rate: Fraction
+    time_base: Fraction = Fraction(1, 90000)
+    duration: float | None = None
+    sound_tracks: list[av.AudioStream] = field(default_factory=list)
+    tags: dict[str, str] = field(default_factory=dict)
+    two_lenses: bool = False
+    """The frames are two streams or files, put side by side."""
+
+
+class Source(Protocol):
+    name: str
+    clip: Clip
+    first: Frame
+
+    def samples(self) -> list[Frame]:
+        """A few frames to find the circle in. None of them is lost to the iteration."""
+
+    def __iter__(self) -> Iterator[Item]: ...
+
+    def close(self) -> None: ...
+
+
+class Sink(Protocol):
+    def write(self, item: Item) -> None: ...
+
+    def finish(self) -> None:
+        """Everything has been written."""
+
+    def abandon(self) -> None:
+        """The run failed or was interrupted. Must not raise."""
+
+
+@dataclass(frozen=True)
+class Still:
+    """A still picture as stored: grey, grey and alpha, RGB or RGBA; 8 or 16 bits."""
+
+    pixels: Pixels
+    raster: Raster
+    exif: bytes = b""
+    colour_profile: bytes = b""
+    spherical: bool = False
+
+
+def planes(image: av.VideoFrame) -> list[Pixels]:
+    """Views of a planar frame's memory, without alpha."""
+    dtype = np.dtype("u1" if image.format.components[0].bits <= 8 else "<u2")
+    views = []
+    for plane in image.planes[:3]:
+        rows = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
+        views.append(rows[::-1] if plane.line_size < 0 else rows)
+    return views
+
+
+def copy_colour_tags(source: av.VideoFrame, target: "av.VideoFrame | av.VideoCodecContext") -> None:
+    target.color_range, target.colorspace = source.color_range, source.colorspace
+    target.color_primaries, target.color_trc = source.color_primaries, source.color_trc
+
+
+def to_bgr(frame: Frame) -> Pixels:
+    """The frame as a player shows it, but with its pixels as wide as stored."""
+    stored = frame.image.to_ndarray(format="bgr24", threads=1)
+    return np.ascontiguousarray(frame.layout.raster.upright(stored))

@@ -1,0 +1,1 @@
+"""Apply tables to a frame's planes."""
