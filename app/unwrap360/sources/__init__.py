@@ -1,0 +1,1 @@
+"""Files, stills, devices and network cameras."""

@@ -1,0 +1,77 @@
+"""Read from a decoded frame how it is stored."""
+
+import re
+import struct
+import threading
+from contextlib import suppress
+from fractions import Fraction
+
+from unwrap360.geometry.raster import Raster
+from unwrap360.libraries import av
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Layout, PixelFormat, pixel_format
+
+_log_level_lock = threading.Lock()
+
+
+def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
+    graph = av.filter.Graph()
+    source = graph.add_buffer(
+        width=image.width, height=image.height, format=image.format, time_base=Fraction(1, 90000)
+    )
+    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    return graph
+
+
+def _description(image: av.VideoFrame) -> str:
+    """FFmpeg's own report on a frame: PyAV has no other way to the chroma siting."""
+    with _log_level_lock, av.logging.Capture(local=False) as lines:
+        level = av.logging.get_level()
+        av.logging.set_level(av.logging.INFO)
+        try:
+            graph = filter_chain(image, "showinfo", "checksum=0")
+            graph.vpush(image)
+            graph.vpull()
+        except av.FFmpegError:
+            pass
+        finally:
+            av.logging.set_level(level)
+    return "".join(message for _, source, message in lines if source == "showinfo")
+
+
+def _nearest_planar(format: av.VideoFormat) -> PixelFormat:
+    bits = max(component.bits for component in format.components)
+    depth = next((depth for depth in (8, 10, 12) if bits <= depth), 16)
+    if format.is_rgb or format.has_palette:
+        return PixelFormat("gbrp", depth)
+    if len(format.components) < 3:
+        return PixelFormat("gray", depth)
+    steps = 64 // format.chroma_width(64), 64 // format.chroma_height(64)
+    return PixelFormat("yuv", depth, steps if steps in ((2, 1), (2, 2)) else (1, 1))
+
+
+def _orientation(image: av.VideoFrame) -> tuple[bool, bool, bool]:
+    """Transpose, flip across, flip down."""
+    with suppress(KeyError, ValueError):  # no matrix, or side data that PyAV has no name for
+        a, b, _, c, d = struct.unpack_from("5i", bytes(image.side_data["DISPLAYMATRIX"]))
+        return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
+    quarter_turns = round(image.rotation / 90) % 4  # anticlockwise
+    return quarter_turns in (1, 3), quarter_turns in (2, 3), quarter_turns in (1, 2)
+
+
+def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
+    name = image.format.name
+    format = pixel_format(name) or _nearest_planar(image.format)
+    jpeg = name.startswith("yuvj")
+    if format.family == "yuv":
+        full_range = jpeg or image.color_range == FULL_RANGE
+    else:
+        full_range = format.family == "gbrp" or image.color_range != LIMITED_RANGE
+    description = _description(image)
+    siting = re.search(r" cl:((?:top|bottom|center|left)\w*)", description)
+    return Layout(
+        Raster(image.width, image.height, pixel_aspect, *_orientation(image)),
+        format,
+        full_range,
+        siting[1] if siting else "center" if jpeg else "left",
+        spherical=bool(re.search(r"Spherical Mapping: equirectangular", description)),
+    )

@@ -1,0 +1,58 @@
+"""What a file's name and first bytes say about it, without loading a decoder."""
+
+import re
+from pathlib import Path
+
+from unwrap360.errors import SourceError
+
+STILL_ENDINGS = {".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".insp"}
+_JPEG_STREAMS = {".mjpeg", ".mjpg"}
+VIDEO_ENDINGS = _JPEG_STREAMS | {
+    ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".ts", ".mts", ".m2ts", ".webm", ".gif", ".h264",
+    ".264", ".h265", ".265", ".hevc", ".mpg", ".mpeg", ".flv", ".wmv", ".asf", ".3gp", ".ogv",
+    ".mxf", ".dav", ".y4m", ".insv",
+}  # fmt: skip
+
+_STILL_SIGNATURE = re.compile(
+    rb"\xff\xd8\xff|\x89PNG|II[*+]\0|MM\0[*+]|RIFF....WEBP|BM....\0", re.S
+)
+_INSTA360_LENS = re.compile(r"(.*\d_)([01])(0_\d+\.(insv|mp4))", re.I)
+
+
+def is_still(path: Path) -> bool:
+    """By content, because cameras and people misname files."""
+    try:
+        if not path.is_file():
+            return path.suffix.lower() in STILL_ENDINGS
+        with path.open("rb") as file:
+            return bool(_STILL_SIGNATURE.match(file.read(12))) and not _is_jpeg_stream(path)
+    except OSError:
+        return path.suffix.lower() in STILL_ENDINGS
+
+
+def _is_jpeg_stream(path: Path) -> bool:
+    return path.suffix.lower() in _JPEG_STREAMS
+
+
+def lens_files(path: Path) -> tuple[Path, Path] | None:
+    """Insta360 names a recording's front file …_00_… and its back file …_10_…"""
+    match = _INSTA360_LENS.fullmatch(path.name)
+    if not match or not (match[4].lower() == "insv" or path.name.upper().startswith("VID_")):
+        return None
+    return path.with_name(f"{match[1]}0{match[3]}"), path.with_name(f"{match[1]}1{match[3]}")
+
+
+def partner_of(path: Path) -> tuple[Path, Path] | None:
+    """Both files of the recording of which `path` holds one lens."""
+    pair = lens_files(path)
+    missing = [file for file in pair or () if not file.exists()]
+    if missing and path.suffix.lower() == ".insv":
+        raise SourceError(
+            f"{path} holds one lens of two, and {missing[0].name} is not beside it. Put it there, "
+            "name it with --second-lens, or rename this file to unwrap it alone."
+        )
+    return None if missing else pair
+
+
+def is_url(text: str) -> bool:
+    return bool(re.match(r"[a-z][a-z0-9+]+://", text, re.I))

@@ -1,0 +1,124 @@
+"""Open files and pipes as containers, safely, and say why when that fails."""
+
+import os
+import select
+import stat
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+from unwrap360.errors import SourceError
+from unwrap360.geometry.checks import MAX_PIXELS, MAX_SIDE
+from unwrap360.libraries import av
+
+MAX_VIDEO_PIXELS = 150_000_000
+PIPE_TIMEOUT = 15.0
+
+# Only formats that hold their own pictures. Playlists, concat scripts and the like are left out,
+# because they make FFmpeg open other files and network addresses.
+SELF_CONTAINED = (
+    "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,nut,mxf,dv,dhav,ivf,obu,av1,gif,apng,yuv4mpegpipe,"
+    "h264,hevc,mpegvideo,m4v,mjpeg,mpjpeg,jpeg_pipe"
+)
+_SOUND_ONLY = "wav,mp3,aac,flac,ac3,aiff"  # opened only to tell that they hold no picture
+
+# Nothing is printed at this level, but errors are counted, and their text reaches exceptions.
+if av.logging.get_level() is None:
+    av.logging.set_level(av.logging.PANIC)
+
+
+def check_readable(path: Path) -> None:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise SourceError(f"{path} is a folder. Name a video or picture in it.")
+        if not stat.S_ISREG(status.st_mode):
+            raise SourceError(f"{path} is not an ordinary file. Pipe it in, with - as the source.")
+        if not status.st_size:
+            raise SourceError(f"{path} is empty. Copy it from the camera again.")
+        path.open("rb").close()
+    except FileNotFoundError:
+        raise SourceError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise SourceError(
+            f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
+        ) from None
+
+
+def check_size(name: object, width: int, height: int, limit: int = MAX_PIXELS) -> None:
+    if max(width, height) > MAX_SIDE or width * height > limit:
+        raise SourceError(
+            f"{name} is {width}x{height}, over the limit of {MAX_SIDE} a side and "
+            f"{limit // 10**6} megapixels. Scale it down first."
+        )
+
+
+class _StandardInput:
+    """Standard input, which must begin within the time-out."""
+
+    def __init__(self) -> None:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise SourceError(
+                "Nothing is piped in. Pipe a video to standard input, or name a file."
+            )
+        self._descriptor = sys.stdin.fileno()
+        if os.name == "posix" and not select.select([self._descriptor], [], [], PIPE_TIMEOUT)[0]:
+            raise SourceError(
+                f"Nothing came on standard input in {PIPE_TIMEOUT:g} s. Check the pipe."
+            )
+
+    def read(self, size: int) -> bytes:
+        return os.read(self._descriptor, size)
+
+
+def _explain(name: str, path: Path | None, error: av.FFmpegError) -> SourceError:
+    if path:
+        with path.open("rb") as file:
+            head = file.read(12)
+        if head[4:8] == b"ftyp":
+            return SourceError(
+                f"{name} is an MP4 without a readable index (moov): its recording or its copy was "
+                "cut off. Copy it again, or rebuild the index with a repair tool such as untrunc."
+            )
+    return SourceError(
+        f"{name} is not a video or picture that can be read ({error.strerror}). "
+        "Use MP4, MOV, MKV, AVI, TS, WebM, GIF, JPEG, PNG, TIFF or WebP."
+    )
+
+
+def open_container(path: Path | None) -> av.container.InputContainer:
+    """None is standard input."""
+    options = {
+        "format_whitelist": f"{SELF_CONTAINED},{_SOUND_ONLY}",
+        "protocol_whitelist": "file",
+        "max_pixels": str(MAX_VIDEO_PIXELS),
+    }
+    try:
+        if path is None:
+            options["analyzeduration"] = "500000"
+            return av.open(_StandardInput(), "r", options=options, metadata_errors="replace")
+        check_readable(path)
+        # The prefix keeps a name with a colon from being taken for a protocol.
+        return av.open(f"file:{path}", "r", options=options, metadata_errors="replace")
+    except av.FFmpegError as error:
+        raise _explain(str(path or "Standard input"), path, error) from None
+
+
+def video_streams(name: str, container: av.container.InputContainer) -> list[av.VideoStream]:
+    """The picture streams, largest first. Cover art and thumbnails are not among them."""
+    decoration = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
+    streams = [each for each in container.streams.video if not each.disposition & decoration]
+    if not streams:
+        what = "only sound" if container.streams.audio else "no video"
+        raise SourceError(f"{name} holds {what}. Choose a source with a picture.")
+    decodable = [each for each in streams if each.codec_context]
+    if not decodable:
+        raise SourceError(f"{name} uses a video codec that cannot be decoded. Use H.264 or HEVC.")
+    for stream in decodable:
+        check_size(name, stream.width, stream.height, MAX_VIDEO_PIXELS)
+    return sorted(decodable, key=lambda each: -each.width * each.height)
+
+
+def frame_rate(stream: av.VideoStream) -> Fraction:
+    rates = (stream.guessed_rate, stream.average_rate)
+    return next((rate for rate in rates if rate and rate <= 480), Fraction(25))
