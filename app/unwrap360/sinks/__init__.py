@@ -1,0 +1,1 @@
+"""Encoders, files, segments, streams and 360 metadata."""

@@ -1,0 +1,188 @@
+"""Choose, check and set up a video encoder."""
+
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, cast
+
+from unwrap360.errors import OutputError, UsageError
+from unwrap360.geometry.checks import check_choice, check_range
+from unwrap360.libraries import av
+from unwrap360.media import Clip, Frame, PixelFormat, copy_colour_tags
+
+log = logging.getLogger(__name__)
+
+Y4M = "yuv4mpegpipe"
+CONTAINERS = {
+    ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm",
+    ".ts": "mpegts", ".y4m": Y4M,
+}  # fmt: skip
+
+_ENCODERS = {
+    "h264": "libx264", "hevc": "libx265", "h265": "libx265", "av1": "libsvtav1",
+    "vp9": "libvpx-vp9", "ffv1": "ffv1", "lossless": "ffv1",
+}  # fmt: skip
+_PRESETS = (
+    "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow",
+)  # fmt: skip
+_CRF = {"libx264": (20, 51), "libx265": (23, 51), "libsvtav1": (30, 63), "libvpx-vp9": (30, 63)}
+"""The default and the largest."""
+_HOLDS = {"webm": ("av1", "vp9", "vp8"), "mpegts": ("h264", "hevc"), "flv": ("h264", "hevc", "av1")}
+_HARDWARE_BITS_PER_PIXEL = 0.1
+_KEY_FRAME_SECONDS = 2
+_WIDEST_FOR_HARDWARE = 4096
+
+
+def container_for(path: Path) -> str:
+    if path.suffix.lower() not in CONTAINERS:
+        raise UsageError(
+            f"Cannot write video to {path.name}: the ending is not known. Use "
+            f"{', '.join(CONTAINERS)}, or end the name with / for a folder."
+        )
+    return CONTAINERS[path.suffix.lower()]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    codec: str | None = None
+    crf: float | None = None
+    preset: str | None = None
+    audio: bool = True
+
+    def encoder(self, container: str = "mp4") -> str:
+        codec = (self.codec or ("vp9" if container == "webm" else "h264")).lower()
+        return _ENCODERS.get(codec, codec)
+
+    @property
+    def ending(self) -> str:
+        return ".mkv" if self.encoder() == "ffv1" else ".mp4"
+
+    def check(self, container: str = "matroska") -> None:
+        name = self.encoder(container)
+        try:
+            codec = av.Codec(name, "w")
+        except ValueError:
+            codec = None
+        if codec is None or codec.type != "video":
+            hardware = "_" in name
+            raise (OutputError if hardware else UsageError)(
+                f"There is no video encoder {name!r} in this installation. "
+                "Use --codec h264, hevc, av1, vp9 or lossless."
+            )
+        if codec.canonical_name not in _HOLDS.get(container, (codec.canonical_name,)):
+            raise UsageError(f"{container} cannot hold {codec.canonical_name}. Write a .mkv file.")
+        if self.crf is not None:
+            check_range(f"The CRF of {name}", self.crf, 0, _CRF.get(name, (0, 63))[1])
+        if self.preset is not None and name in _CRF:
+            numbers = tuple(map(str, range(14))) if name == "libsvtav1" else ()
+            check_choice("The preset", self.preset, _PRESETS + numbers)
+
+    def pixel_format(self, source: PixelFormat, container: str) -> PixelFormat:
+        """4:2:0 is what players take; only the lossless codec keeps the source's format."""
+        if container == Y4M:
+            return PixelFormat("yuv", source.depth, (2, 2))
+        name = self.encoder(container)
+        if name == "ffv1":
+            return source
+        offered = {format.name for format in av.Codec(name, "w").video_formats or ()}
+        deep = source.depth > 8 and bool(offered & {"yuv420p10le", "p010le"})
+        if source.depth > (10 if deep else 8):
+            log.warning("%s cannot keep %d bits. --codec lossless can.", name, source.depth)
+        return PixelFormat("yuv", 10 if deep else 8, (2, 2))
+
+    def options(self, name: str, live: bool) -> dict[str, str]:
+        options = {"chroma_sample_location": "left"}
+        if name == "ffv1":
+            return options | {"level": "3", "g": "1"}
+        if name not in _CRF:
+            if self.crf is not None:
+                options |= dict.fromkeys(("cq", "global_quality"), str(round(self.crf)))
+            return options | ({"preset": self.preset} if self.preset else {})
+        crf = _CRF[name][0] + 3 * live if self.crf is None else self.crf
+        preset = self.preset or ("ultrafast" if live else "veryfast")
+        effort = _PRESETS.index(preset) if preset in _PRESETS else 0
+        if name == "libsvtav1":
+            os.environ.setdefault("SVT_LOG", "0")  # its only switch for a long banner
+            options |= {"preset": preset if preset.isdigit() else str(12 - effort)}
+            options |= {"svtav1-params": "pred-struct=1"} if live else {}
+            return options | {"crf": str(max(1, round(crf)))}
+        if name == "libvpx-vp9":
+            options |= {"deadline": "realtime", "lag-in-frames": "0"} if effort < 3 else {}
+            return options | {"crf": str(round(crf)), "cpu-used": str(8 - effort), "row-mt": "1"}
+        options |= {"crf": f"{crf:g}", "preset": preset, "forced-idr": "1"}
+        options |= {"tune": "zerolatency"} if live else {}
+        return options | ({"x265-params": "log-level=none"} if name == "libx265" else {})
+
+
+class VideoEncoder:
+    """A stream of `container`, set up from the first frame."""
+
+    def __init__(
+        self,
+        container: av.container.OutputContainer,
+        encoding: Encoding,
+        clip: Clip,
+        first: Frame,
+        live: bool = False,
+    ) -> None:
+        name, image = encoding.encoder(container.format.name), first.image
+        # Fine enough that cutting and repairing timestamps cannot make two frames collide.
+        self.tick = clip.time_base / max(1, -int(-clip.time_base * 1000 // 1))
+        self._last = -1
+        try:
+            stream = container.add_stream(name, clip.rate, time_base=self.tick)
+        except ValueError:
+            raise UsageError(f"{container.format.name} cannot hold {name}. Write a .mkv.") from None
+        self.stream = cast(av.VideoStream, stream)
+        context = self._context = self.stream.codec_context
+        context.width, context.height = image.width, image.height
+        context.format = _accepted_format(context.codec, image.format)
+        context.sample_aspect_ratio = Fraction(1)
+        copy_colour_tags(image, context)
+        context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
+        context.options = encoding.options(name, live)
+        if live and name != "ffv1":
+            context.max_b_frames = 0
+            context.gop_size = max(1, round(_KEY_FRAME_SECONDS * clip.rate))
+        if name not in _CRF and encoding.crf is None:
+            pixels_a_second = image.width * image.height * float(clip.rate)
+            context.bit_rate = round(_HARDWARE_BITS_PER_PIXEL * pixels_a_second)
+        if context.codec.canonical_name == "hevc" and container.format.name in ("mp4", "mov"):
+            context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
+        self._open(name)
+
+    def _open(self, name: str) -> None:
+        size = f"{self._context.width}x{self._context.height}"
+        try:
+            self._context.open()
+        except av.FFmpegError as error:
+            remedy = "Try another --size or --codec"
+            if "_" in name:
+                remedy = "Its hardware or driver is absent, or refuses this size. Use --codec h264"
+            raise OutputError(
+                f"The encoder {name} does not start at {size} ({error.strerror}). {remedy}."
+            ) from None
+        if name == "libx264" and self._context.width > _WIDEST_FOR_HARDWARE:
+            log.info("%s is too wide for many phones. --size 4096 plays on them.", size)
+
+    def encode(self, frame: Frame, key: bool = False) -> Iterator["av.Packet[Any]"]:
+        image = frame.image
+        image.time_base = self.tick
+        image.pts = self._last = max(self._last + 1, round(frame.time / self.tick))
+        image.duration = round(frame.duration / self.tick)
+        image.pict_type = av.video.frame.PictureType["I" if key else "NONE"]
+        yield from self.stream.encode(image)
+
+    def drain(self) -> list["av.Packet[Any]"]:
+        return self.stream.encode(None)
+
+
+def _accepted_format(codec: av.Codec, wanted: av.VideoFormat) -> av.VideoFormat:
+    """PyAV repacks frames for encoders that take the same samples in another order."""
+    offered = [format.name for format in codec.video_formats or ()]
+    repacked = {"yuv420p": "nv12", "yuv420p10le": "p010le", "gbrp": "bgr0"}.get(wanted.name)
+    choices = [name for name in (wanted.name, repacked) if name in offered]
+    return av.VideoFormat((choices or offered or [wanted.name])[0], wanted.width, wanted.height)

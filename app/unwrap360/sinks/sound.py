@@ -1,0 +1,133 @@
+"""Put a sound track into a container: copied where it fits, converted where it does not."""
+
+import io
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, cast
+
+import numpy as np
+
+from unwrap360.libraries import av
+from unwrap360.media import Pixels, Sound
+
+Packets = Iterator["av.Packet[Any]"]
+
+# These containers accept more than their players do.
+_PLAYABLE = {
+    "mp4": ("aac", "mp3", "ac3", "eac3", "opus", "flac", "alac"),
+    "mpegts": ("aac", "mp2", "mp3", "ac3", "eac3", "opus"),
+}
+_AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 88200, 96000)
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+_DRIFT = Fraction(45, 1000)  # seconds out of step before samples are added or left out
+_LONGEST_SILENCE = 60  # seconds; longer gaps are left as gaps
+
+
+def _fits(container: str, track: av.AudioStream) -> bool:
+    codec = track.codec_context.codec.canonical_name
+    if codec not in _PLAYABLE.get(container, (codec,)):
+        return False
+    try:
+        with av.open(io.BytesIO(), "w", container) as trial:
+            trial.add_stream_from_template(track)
+            trial.start_encoding()
+    except (ValueError, av.FFmpegError):
+        return False
+    return True
+
+
+class SoundCopy:
+    def __init__(self, container: av.container.OutputContainer, track: av.AudioStream) -> None:
+        self.stream = container.add_stream_from_template(track)
+        self._last: Fraction | None = None
+
+    def encode(self, sound: Sound) -> Packets:
+        packet, time = cast("av.Packet[Any]", sound.data), sound.time
+        if self._last is not None:  # muxers refuse a packet that does not move on
+            time = max(time, self._last + max(packet.time_base, self.stream.time_base or 0))
+        self._last = time
+        packet.pts = packet.dts = round(time / packet.time_base)
+        packet.stream = self.stream
+        yield packet
+
+    def drain(self) -> Packets:
+        yield from ()
+
+
+class SoundEncoder:
+    """Keeps the sound at its timestamps by filling gaps with silence and trimming overlaps."""
+
+    def __init__(
+        self, container: av.container.OutputContainer, rate: int, channels: int, codec: str = "aac"
+    ) -> None:
+        self._rate = rate if codec == "aac" and rate in _AAC_RATES else 48000
+        self._layout = _LAYOUTS.get(channels, "stereo")
+        self._channels = av.AudioLayout(self._layout).nb_channels
+        stream = container.add_stream(codec, self._rate, layout=self._layout)
+        self.stream = cast(av.AudioStream, stream)
+        self.stream.bit_rate = self._channels * min(96000, 4 * self._rate)
+        self._input: tuple[str, str, int] | None = None
+        self._resampler = av.AudioResampler()
+        self._position: int | None = None
+
+    def encode(self, sound: Sound) -> Packets:
+        if isinstance(sound.data, av.AudioFrame):
+            yield from self._place(sound.data, sound.time)
+            return
+        try:
+            frames = cast(list[av.AudioFrame], sound.data.decode())
+        except av.FFmpegError:
+            return  # the gap becomes silence
+        time = sound.time
+        for frame in frames:
+            yield from self._place(frame, time)
+            time += Fraction(frame.samples, frame.sample_rate)
+
+    def _place(self, frame: av.AudioFrame, time: Fraction) -> Packets:
+        kind = frame.format.name, frame.layout.name, frame.sample_rate
+        if kind != self._input:
+            self._input, self._resampler = kind, av.AudioResampler("fltp", self._layout, self._rate)
+        frame.pts = None
+        parts = [part.to_ndarray() for part in self._resampler.resample(frame)]
+        due = round(time * self._rate)
+        if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
+            self._position = due
+        gap = due - self._position
+        if abs(gap) < _DRIFT * self._rate:
+            gap = 0
+        for done in range(0, gap, self._rate):
+            yield from self._append(np.zeros((self._channels, min(self._rate, gap - done)), "f4"))
+        if parts:
+            yield from self._append(np.hstack(parts)[:, max(0, -gap) :])
+
+    def _append(self, samples: Pixels) -> Packets:
+        if not samples.size or self._position is None:
+            return
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples), "fltp", self._layout)
+        frame.sample_rate, frame.time_base = self._rate, Fraction(1, self._rate)
+        frame.pts = self._position
+        self._position += frame.samples
+        yield from self.stream.encode(frame)
+
+    def drain(self) -> Packets:
+        if self._position is not None:
+            yield from self.stream.encode(None)
+
+
+def encoder_for(container: av.container.OutputContainer, track: av.AudioStream) -> SoundEncoder:
+    codec = "libopus" if container.format.name == "webm" else "aac"
+    context = track.codec_context
+    return SoundEncoder(container, context.sample_rate, context.channels, codec)
+
+
+def add_track(
+    container: av.container.OutputContainer, track: av.AudioStream
+) -> SoundCopy | SoundEncoder:
+    copy = _fits(container.format.name, track)
+    writer = SoundCopy(container, track) if copy else encoder_for(container, track)
+    labels: dict[str, str] = {
+        key: track.metadata[key] for key in ("language", "title") if key in track.metadata
+    }
+    writer.stream.metadata.update(labels)
+    writer.stream.disposition = track.disposition
+    return writer
