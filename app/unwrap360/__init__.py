@@ -1,0 +1,25 @@
+"""Turn the round picture of a 360° camera into a landscape panorama."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from unwrap360.errors import Unwrap360Error
+from unwrap360.geometry.camera import Camera, Circle
+from unwrap360.geometry.view import View
+
+__all__ = ["Camera", "Circle", "Unwrap360Error", "Unwrapper", "View", "convert"]
+
+if _TYPE_CHECKING:
+    from unwrap360.conversion import convert
+    from unwrap360.unwrapper import Unwrapper
+else:
+    # OpenCV and PyAV load on first use, so that `--help` does not wait for them.
+    _HOMES = {"convert": "conversion", "Unwrapper": "unwrapper"}
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'unwrap360' has no attribute {name!r}")
+        return getattr(_import_module(f"unwrap360.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,3 @@
+from unwrap360.cli import main
+
+main()

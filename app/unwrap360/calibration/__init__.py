@@ -1,0 +1,1 @@
+"""Find circles, align two lenses, read and write profiles."""

@@ -1,0 +1,71 @@
+"""The commands: the only code that prints or exits.
+
+Nothing here may load OpenCV or PyAV at import, so that `--help` answers at once.
+"""
+
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from unwrap360.errors import Unwrap360Error, UsageError
+
+from . import console
+from .convert import convert
+from .options import with_option_groups
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (convert,):
+    app.command()(with_option_groups(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        console.result(f"unwrap360 {version('unwrap360')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Turn the round picture of a 360° camera into a landscape panorama."""
+
+
+def _run() -> int:
+    try:
+        return int(app(prog_name="unwrap360", standalone_mode=False) or 0)
+    except Unwrap360Error as error:
+        console.error(error)
+        return 2 if isinstance(error, UsageError) else 1
+    except typer.TyperException as error:
+        message = getattr(error, "format_message", error.__str__)()
+        if len(sys.argv) > 1:
+            console.error(f"{message} See unwrap360 --help.")
+        else:
+            console.say(message)
+        return 2
+    except MemoryError:
+        console.error("There is not enough memory. Lower --size, or close other programs.")
+        return 1
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+
+
+def main() -> NoReturn:
+    # Spare BLAS threads only spin, and slow the start on a small machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    console.set_up()
+    console.leave(_run())

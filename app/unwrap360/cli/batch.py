@@ -1,0 +1,66 @@
+"""Work out which files a `convert` command means, and where each result goes."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from unwrap360.errors import SourceError, UsageError
+from unwrap360.output_names import MARK, default_name, is_folder
+from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, is_url, lens_files
+
+
+class Job(NamedTuple):
+    source: str
+    target: str
+
+
+def is_batch(sources: list[str], output: str | None) -> bool:
+    """In a batch, a result that already exists counts as done."""
+    return len(sources) > 1 or os.path.isdir(sources[0]) or bool(output and is_folder(output))
+
+
+def _media_below(folder: Path) -> Iterator[Path]:
+    def unreadable(error: OSError) -> None:
+        raise SourceError(f"Cannot list {error.filename}: {error.strerror}. Check its permissions.")
+
+    for parent, folders, files in os.walk(folder, onerror=unreadable):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for path in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
+            if path.suffix.lower() in STILL_ENDINGS | VIDEO_ENDINGS and not path.stem.endswith(
+                MARK
+            ):
+                yield path
+
+
+def _front_lens(path: Path) -> Path:
+    pair = lens_files(path)
+    return pair[0] if pair and all(map(os.path.exists, pair)) else path
+
+
+def plan(sources: list[str], output: str | None, video_ending: str) -> list[Job]:
+    for source in sources:
+        if is_url(source) or (source.isdigit() and not os.path.exists(source)):
+            raise UsageError(f"{source} is a live source, and convert takes files. Use record.")
+    if output and is_url(output):
+        raise UsageError("convert writes files. To send a stream, use record.")
+    if not is_batch(sources, output):
+        path = None if sources[0] == "-" else Path(sources[0])
+        return [Job(sources[0], output or default_name(path, video_ending))]
+    if output == "-" or (output and not is_folder(output) and Path(output).suffix):
+        raise UsageError(f"Several files cannot go to {output}. Give -o a folder, ending in /.")
+
+    jobs: dict[str, Job] = {}
+    for source in sources:
+        if source == "-":
+            jobs[source] = Job(source, str(Path(output or ".", default_name(None, video_ending))))
+            continue
+        root = Path(source) if os.path.isdir(source) else Path(source).parent
+        paths = list(_media_below(root)) if os.path.isdir(source) else [Path(source)]
+        if not paths and len(sources) == 1:
+            raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
+        for path in map(_front_lens, paths):
+            folder = Path(output or ".", path.parent.relative_to(root))
+            job = Job(str(path), str(folder / default_name(path, video_ending)))
+            jobs.setdefault(os.path.abspath(path), job)
+    return list(jobs.values())

@@ -1,0 +1,97 @@
+"""Messages, signals and the way out of the process."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn, TypeVar
+
+from unwrap360.masking import masked, remember_logins
+
+Result = TypeVar("Result")
+
+stop_requested = threading.Event()
+
+
+class StopRequestedError(Exception):
+    """Ctrl-C or SIGTERM came while waiting."""
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # a closed log must not end a recording
+        print(masked(message), file=sys.stderr, flush=True)
+
+
+def error(problem: object) -> None:
+    say(f"Error: {problem}")
+
+
+def result(text: object) -> None:
+    with suppress(BrokenPipeError):
+        print(masked(str(text)), flush=True)
+
+
+class _Handler(logging.Handler):
+    timestamps = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        stamp = time.strftime("%Y-%m-%d %H:%M:%S ") if self.timestamps else ""
+        say(f"{stamp}{'Warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+
+
+_handler = _Handler()
+
+
+def stamp_messages() -> None:
+    _handler.timestamps = True
+
+
+def set_up() -> None:
+    logger = logging.getLogger("unwrap360")
+    logger.addHandler(_handler)
+    logger.setLevel(logging.INFO)
+    logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs are not masked
+    remember_logins(sys.argv)
+    with suppress(AttributeError):  # file names need not be valid text
+        sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+            # Setting an event takes its lock, which the interrupted thread may hold.
+            signal.signal(number, lambda *_: threading.Thread(target=stop_requested.set).start())
+
+
+def interruptibly(work: Callable[[], Result]) -> Result:
+    """Runs `work` on a thread, because a long call into a library would put off signals."""
+    results: list[Result] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as problem:
+            errors.append(problem)
+
+    thread = threading.Thread(target=run, name="work", daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.05)
+        if stop_requested.is_set() and not results:
+            raise StopRequestedError
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
+def leave(status: int) -> NoReturn:
+    """Exits without waiting for threads that may be stuck in a camera or an encoder."""
+    if partial := sys.modules.get("unwrap360.atomic"):
+        partial.remove_unfinished()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(status)

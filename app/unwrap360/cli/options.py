@@ -1,0 +1,166 @@
+"""Every shared option, declared once. A command takes a group by naming it as a parameter."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+from typer import Option
+
+from unwrap360.geometry.camera import Camera, Circle, LensLaw, Mount
+from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
+
+from . import console, values
+
+
+def _choice(name: str, choices: object, help: str) -> Any:
+    return Option(name, metavar="NAME", help=f"{help} One of: {', '.join(get_args(choices))}.")
+
+
+def _lower(text: str | None) -> Any:
+    return text and text.lower()
+
+
+Duration = Annotated[
+    str | None, Option("--duration", metavar="T", help="Stop after this long: 90, 10m, 1h or 1:30.")
+]
+SecondLens = Annotated[
+    Path | None,
+    Option("--second-lens", metavar="FILE", help="The back lens's file, if each lens has its own."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that already exists.")]
+
+
+@dataclass(frozen=True)
+class CameraOptions:
+    circle: Annotated[
+        str | None,
+        Option(metavar="auto|inscribed|X,Y,R", help="Where the round picture is. Default: auto."),
+    ] = None
+    inner: Annotated[
+        float | None, Option(metavar="R", help="Radius of a dead centre to leave out, in pixels.")
+    ] = None
+    mount: Annotated[
+        str | None, _choice("--mount", Mount, "Looking down (the default), up or ahead.")
+    ] = None
+    mirror: Annotated[
+        bool | None, Option("--mirror/--no-mirror", help="The camera looks into a mirror.")
+    ] = None
+    lens: Annotated[str | None, _choice("--lens", LensLaw, "How the lens spaces angles.")] = None
+    fov: Annotated[
+        float | None, Option(metavar="DEG", help="The field of view, rim to rim. Default: 180.")
+    ] = None
+    level: Annotated[
+        str | None, Option(metavar="PITCH,ROLL", help="Degrees by which the camera hangs askew.")
+    ] = None
+    profile: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="A saved camera, or an OpenCV calibration.")
+    ] = None
+
+    def build(self) -> Camera:
+        """Flags beat the profile."""
+        camera = Camera(fov=self.fov)
+        if self.profile is not None:
+            from unwrap360.calibration.profiles import load_camera
+
+            camera = load_camera(self.profile, self.fov)
+        given: dict[str, Any] = {"inner": self.inner, "mirror": self.mirror}
+        given |= {"mount": _lower(self.mount), "lens": _lower(self.lens)}
+        if self.level is not None:
+            given["level"] = tuple(
+                values.numbers("--level", self.level, 2, "degrees, such as 3,-2")
+            )
+        changes = {name: value for name, value in given.items() if value is not None}
+        if self.lens is not None:
+            changes["distortion"] = None
+        if self.circle is not None:
+            changes |= {"circle": _circle(self.circle), "picture_size": None}
+        return replace(camera, **changes)
+
+
+def _circle(text: str) -> str | Circle | tuple[Circle, Circle]:
+    if text.lower() in ("auto", "inscribed"):
+        return text.lower()
+    example = "auto, inscribed, or centre and radius in pixels, such as 960,540,520"
+    if text.count(",") == 5:
+        both = values.numbers("--circle", text, 6, example)
+        return Circle(*both[:3]), Circle(*both[3:])
+    return Circle(*values.numbers("--circle", text, 3, example))
+
+
+@dataclass(frozen=True)
+class ViewOptions:
+    view: Annotated[str | None, _choice("--view", ViewKind, "The layout of the output.")] = None
+    size: Annotated[
+        str | None, Option(metavar="W|WxH", help="Output size. Default: four radii wide.")
+    ] = None
+    pan: Annotated[float, Option(metavar="DEG", help="Turn right.", show_default=False)] = 0
+    tilt: Annotated[float | None, Option(metavar="DEG", help="Look up.")] = None
+    zoom: Annotated[float, Option(metavar="X", help="Magnify.", show_default=False)] = 1
+    rows: Annotated[
+        str | None, _choice("--rows", Rows, "Keep or drop rows that a clipped circle bites into.")
+    ] = None
+    interp: Annotated[
+        str | None, _choice("--interp", Interpolation, "Default: cubic for stills, else linear.")
+    ] = None
+
+    def build(self) -> View:
+        return View(
+            _lower(self.view),
+            size=None if self.size is None else values.size("--size", self.size),
+            pan=self.pan,
+            tilt=self.tilt,
+            zoom=self.zoom,
+            rows=_lower(self.rows) or "all",
+            interp=_lower(self.interp),
+        )
+
+
+@dataclass(frozen=True)
+class EncodingOptions:
+    codec: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="h264 (default), hevc, av1, vp9, lossless, or e.g. h264_nvenc."
+        ),
+    ] = None
+    crf: Annotated[
+        float | None, Option(metavar="N", help="Quality: lower is better and larger.")
+    ] = None
+    preset: Annotated[
+        str | None, Option(metavar="NAME", help="ultrafast to veryslow: slower is smaller.")
+    ] = None
+    no_audio: Annotated[bool, Option("--no-audio", help="Leave the sound out.")] = False
+    overwrite: Overwrite = False
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer each group's fields in place of the group, and packs them up again."""
+    groups: dict[str, Any] = {}
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if is_dataclass(group := parameter.annotation):
+            groups[parameter.name] = group
+            parameters += [
+                parameter.replace(name=field.name, annotation=field.type, default=field.default)
+                for field in fields(group)
+            ]
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def unpacked(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        try:
+            command(**given)
+        except console.StopRequestedError:
+            console.say("Interrupted.")
+            raise typer.Exit(130) from None
+
+    unpacked.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    unpacked.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return unpacked

@@ -1,0 +1,33 @@
+"""A progress bar on a terminal, and silence anywhere else."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[speed]}"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+    )
+    console = Console(stderr=True, soft_wrap=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task, began = bar.add_task(name[:40], total=None, speed=""), time.monotonic()
+
+        def update(done: float, total: float | None) -> None:
+            speed = f"{done / (time.monotonic() - began):.1f}× real time"
+            bar.update(task, completed=done, total=total, speed=speed)
+
+        yield update
