@@ -1,0 +1,32 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_folders(tmp_path, monkeypatch):
+    """Each test works in an empty folder, and never sees the user's profiles or password."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("UNWRAP360_CONFIG", str(tmp_path / "config"))
+    monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("UNWRAP360_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"Skips are not allowed: {report.longrepr}"
+    return report

@@ -1,0 +1,176 @@
+"""Make inputs with FFmpeg, run the real command, and read what it wrote."""
+
+import csv
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+
+import scene
+from unwrap360.libraries import av, cv2
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_videos"
+FOOTAGE = Path(os.environ.get("UNWRAP360_FOOTAGE", ROOT.parent / "shared" / "footage"))
+COMMAND = [sys.executable, "-m", "unwrap360"]
+PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
+TONE = "-f lavfi -i sine=440:d=1"
+
+needs_footage = pytest.mark.skipif(
+    not (FOOTAGE / "index.csv").exists(), reason="needs real footage: set UNWRAP360_FOOTAGE"
+)
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+def needs(*programs):
+    missing = [program for program in programs if not shutil.which(program)]
+    return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)}")
+
+
+def footage(*kinds):
+    """Rows of the footage's index, as test parameters."""
+    if not (FOOTAGE / "index.csv").exists():
+        return [pytest.param(None, marks=needs_footage)]
+    rows = csv.DictReader((FOOTAGE / "index.csv").read_text().splitlines())
+    return [
+        pytest.param(row, id=row["file"]) for row in rows if not kinds or row["expect"] in kinds
+    ]
+
+
+def ffmpeg(arguments, output):
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
+    subprocess.run([*command, *arguments.split(), f"file:{output}"], check=True)
+    return Path(output)
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def run(*arguments, status=0, text=True, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=text, timeout=120, **options)
+    assert "Traceback" not in str(done.stderr), done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+@contextmanager
+def running(*arguments, log="log.txt", **options):
+    with open(log, "w") as file:
+        process = subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=file, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+    assert "Traceback" not in Path(log).read_text(), Path(log).read_text()
+
+
+def wait_for(condition, timeout=30):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "what the test waited for did not happen"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def opened(path):
+    return av.open(f"file:{path}")
+
+
+def frames(path):
+    with opened(path) as container:
+        return list(container.decode(video=0))
+
+
+def times(path):
+    with opened(path) as container:
+        return [frame.time for frame in container.decode(video=0)]
+
+
+def bgr(path):
+    with opened(path) as container:
+        return next(container.decode(video=0)).to_ndarray(format="bgr24")
+
+
+def plane(frame, index):
+    data = frame.planes[index]
+    dtype = "u1" if frame.format.components[0].bits == 8 else "u2"
+    return np.frombuffer(data, dtype).reshape(data.height, -1)[:, : data.width].astype(float)
+
+
+def sound(path, track=0):
+    """The time and level of each sample."""
+    with opened(path) as container:
+        mono = av.AudioResampler("flt", "mono")
+        parts = [part for frame in container.decode(audio=track) for part in mono.resample(frame)]
+    when = np.concatenate([p.time + np.arange(p.samples) / p.sample_rate for p in parts])
+    return when, np.concatenate([part.to_ndarray()[0] for part in parts])
+
+
+def psnr(first, second, where=...):
+    assert first.shape == second.shape
+    error = np.mean((first.astype(float) - second.astype(float))[where] ** 2)
+    return 10 * np.log10(255**2 / max(error, 1e-9))
+
+
+def luma(picture):
+    return picture.astype(float) @ (0.114, 0.587, 0.299)
+
+
+def centres(size, samples=1):
+    """Pixel centres as fractions of the picture: a row, and a column."""
+    across, down = ((np.arange(side * samples) + 0.5) / (side * samples) for side in size)
+    return across[None, :], down[:, None]
+
+
+def shrunk(picture, size):
+    return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+
+
+def world_for(mount):
+    return scene.square(scene.EYE_HEIGHTS[mount])
+
+
+@cache
+def square_fisheye(mount="ceiling", side=400):
+    return scene.fisheye(world_for(mount), (side, side), axes=mount)
+
+
+def true_band(world, size, top, bottom, span=360, pan=0):
+    """The scene as an ideal panoramic camera would see it."""
+    u, v = centres(size, 2)
+    rays = scene.directions(scene.AHEAD + pan + (u - 0.5) * span, top + v * (bottom - top))
+    return shrunk(world(rays), size)
+
+
+def photograph():
+    """The equirectangular photograph of the footage, and a world made of it."""
+    picture = cv2.imread(str(FOOTAGE / "equirect" / "pannellum_rocks.jpg"))
+
+    def world(rays):
+        east, north, up = np.moveaxis(rays, -1, 0)
+        bearing = np.degrees(np.arctan2(east, north)) - scene.AHEAD
+        x = (bearing + 180) % 360 / 360 * picture.shape[1] - 0.5
+        y = (0.5 - np.arctan2(up, np.hypot(east, north)) / np.pi) * picture.shape[0] - 0.5
+        y = y.clip(0, picture.shape[0] - 1)
+        return cv2.remap(
+            picture, x.astype("f4"), y.astype("f4"), cv2.INTER_CUBIC, None, cv2.BORDER_WRAP
+        )
+
+    return picture, world
