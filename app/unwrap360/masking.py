@@ -26,3 +26,15 @@ def remember_logins(arguments: list[str]) -> None:
     for argument in arguments:
         if login := re.search(r"://[^:/]*:(.+)@", argument, re.S):
             remember(login[1])
+
+
+def with_login(url: str, password: str | None = None) -> str:
+    """Escapes a login as people paste it. `password` is for a user name that has none."""
+    scheme, rest = url.split("://", 1)
+    match = re.fullmatch(r"([^:/]*)(?::(.*))?@([^@]*)", rest, re.S)
+    if not match or re.match(r"\d+/", match[2] or ""):  # host:port/path@… holds no login
+        return f"{scheme.lower()}://{rest}"
+    secret = unquote(match[2]) if match[2] else password or ""
+    remember(secret)
+    login = quote(unquote(match[1]), safe="") + (f":{quote(secret, safe='')}" if secret else "")
+    return f"{scheme.lower()}://{login}@{match[3]}"

@@ -99,6 +99,17 @@ class Sound:
 Item = Frame | Sound
 
 
+class SoundTrack(NamedTuple):
+    rate: int
+    channels: int
+    stream: av.AudioStream | None = None
+    """A file's own stream, from which the track can be copied."""
+
+    @classmethod
+    def of(cls, stream: av.AudioStream) -> "SoundTrack":
+        return cls(stream.codec_context.sample_rate, stream.codec_context.channels, stream)
+
+
 @dataclass
 class Clip:
     """What a source knows about itself."""
@@ -106,7 +117,7 @@ class Clip:
     rate: Fraction
     time_base: Fraction = Fraction(1, 90000)
     duration: float | None = None
-    sound_tracks: list[av.AudioStream] = field(default_factory=list)
+    sound_tracks: list[SoundTrack] = field(default_factory=list)
     tags: dict[str, str] = field(default_factory=dict)
     two_lenses: bool = False
     """The frames are two streams or files, put side by side."""

@@ -18,16 +18,18 @@ _LONGEST_GROUP = 1000
 class VideoDecoder:
     """Holds nothing of the container, so it can outlive it."""
 
-    def __init__(self, stream: av.VideoStream, low_delay: bool = False) -> None:
+    def __init__(
+        self, stream: av.VideoStream, low_delay: bool = False, tick: Fraction | None = None
+    ) -> None:
+        """`tick` is the unit of timestamps that the caller puts in place of the stream's."""
         self.failures = 0
-        self.tick = Fraction(stream.time_base or Fraction(1, 90000))
-        """The unit of the packets' timestamps."""
+        self._tick = tick or Fraction(stream.time_base or Fraction(1, 90000))
         self._context = stream.codec_context
         # Frame threads are faster, but each holds a frame back.
         self._context.thread_type = av.codec.context.ThreadType["SLICE" if low_delay else "AUTO"]
         self._context.options = _LIMITS
         # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
-        self._stamped_in_decoding_order = stream.container.format.name == "avi"
+        self._stamped_in_decoding_order = stream.container.format.name == "avi" and not tick
         self._since_key_frame: list[av.Packet[Any]] | None = None if low_delay else []
         self._unanswered = 0
         self._interval = 1 / frame_rate(stream)
@@ -88,9 +90,9 @@ class VideoDecoder:
     def _stamp(self, image: av.VideoFrame) -> Fraction | None:
         if self._stamped_in_decoding_order:
             delay = self._context.reorder_depth * self._interval
-            return None if image.dts is None else image.dts * self.tick - delay
+            return None if image.dts is None else image.dts * self._tick - delay
         stamp = image.best_effort_timestamp
-        return None if stamp is None else stamp * self.tick
+        return None if stamp is None else stamp * self._tick
 
     def _pixel_aspect(self, image: av.VideoFrame) -> float:
         self._first_size = self._first_size or (image.width, image.height)
@@ -107,7 +109,7 @@ class VideoDecoder:
         else:
             # A repeated stamp moves on only a little, so that later frames keep their own.
             time = previous.time + (previous.duration if stamp is None else Fraction(1, 1000))
-        return Frame(image, layout, time, image.duration * self.tick or self._interval)
+        return Frame(image, layout, time, image.duration * self._tick or self._interval)
 
     def _deinterlace(self, frame: Frame | None) -> Iterator[Frame]:
         """Remapping would smear the two fields into each other. None drains the filter."""

@@ -3,7 +3,8 @@
 import re
 import struct
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 
 from unwrap360.geometry.raster import Raster
@@ -22,19 +23,24 @@ def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.G
     return graph
 
 
-def _description(image: av.VideoFrame) -> str:
-    """FFmpeg's own report on a frame: PyAV has no other way to the chroma siting."""
+@contextmanager
+def ffmpeg_log() -> Iterator[list[tuple[int, str, str]]]:
+    """Collects level, author and text. Other threads' lines are caught too, and so never shown."""
     with _log_level_lock, av.logging.Capture(local=False) as lines:
         level = av.logging.get_level()
         av.logging.set_level(av.logging.INFO)
         try:
-            graph = filter_chain(image, "showinfo", "checksum=0")
-            graph.vpush(image)
-            graph.vpull()
-        except av.FFmpegError:
-            pass
+            yield lines
         finally:
             av.logging.set_level(level)
+
+
+def _description(image: av.VideoFrame) -> str:
+    """FFmpeg's own report on a frame: PyAV has no other way to the chroma siting."""
+    with ffmpeg_log() as lines, suppress(av.FFmpegError):
+        graph = filter_chain(image, "showinfo", "checksum=0")
+        graph.vpush(image)
+        graph.vpull()
     return "".join(message for _, source, message in lines if source == "showinfo")
 
 

@@ -1,5 +1,6 @@
 """Wait for a frame with something in it: clips fade in, and cameras wake up black."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,14 +18,34 @@ def is_lit(frame: Frame) -> bool:
     return int(levels[-len(levels) // 10]) - int(levels[len(levels) // 50]) >= _LIT
 
 
-def read_until_lit(items: Iterator[Item], held: list[Item]) -> list[Frame]:
-    """Adds what it reads to `held`. Gives the last frame read, lit or not."""
-    frames: list[Frame] = []
-    for item in items:
-        held.append(item)
-        if isinstance(item, Frame):
-            frames.append(item)
-            pixels = len(frames) * item.image.width * item.image.height
-            if is_lit(item) or pixels > _HELD_PIXELS or item.time - frames[0].time > _HELD_SECONDS:
+class Lookahead:
+    """Lets frames be looked at before the iteration, which still gives them all."""
+
+    def __init__(self, items: Iterator[Item]) -> None:
+        self._items = items
+        self._held: deque[Item] = deque()
+
+    def _frames(self) -> Iterator[Frame]:
+        for item in self._items:
+            self._held.append(item)
+            if isinstance(item, Frame):
+                yield item
+
+    def first_frame(self) -> Frame | None:
+        return next(self._frames(), None)
+
+    def until_lit(self, first: Frame) -> list[Frame]:
+        """`first`, and if it is dark a later frame, as far on as memory allows."""
+        if is_lit(first):
+            return [first]
+        last = first
+        for count, last in enumerate(self._frames()):
+            pixels = count * last.image.width * last.image.height
+            if is_lit(last) or pixels > _HELD_PIXELS or last.time - first.time > _HELD_SECONDS:
                 break
-    return frames[-1:]
+        return [first, last] if last.layout.raster == first.layout.raster else [first]
+
+    def __iter__(self) -> Iterator[Item]:
+        while self._held:
+            yield self._held.popleft()
+        yield from self._items

@@ -155,4 +155,5 @@ def as_frame(still: Still) -> Frame:
     channels = pixels.reshape(*pixels.shape[:2], -1)
     rgb = channels[..., :3] if channels.shape[2] > 2 else channels[..., [0, 0, 0]]
     image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb24")
-    return Frame(image, Layout(still.raster, PixelFormat("gbrp"), True, spherical=still.spherical))
+    image = image.reformat(format="yuv444p", dst_colorspace="ITU709", dst_color_range="MPEG")
+    return Frame(image, Layout(still.raster, PixelFormat("yuv"), spherical=still.spherical))

@@ -11,11 +11,11 @@ from typing import Any
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, Item, Sound
+from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack
 
 from .damage import DamageReport
 from .decoding import VideoDecoder
-from .lighting import is_lit, read_until_lit
+from .lighting import Lookahead, is_lit
 from .opening import frame_rate, open_container, video_streams
 
 log = logging.getLogger(__name__)
@@ -45,8 +45,9 @@ class VideoFile:
             self.clip = self._describe()
             if start and path:
                 self._seek(sound)
-            self._items = self._read()
-            self._ahead = self._read_ahead()
+            self.clip.sound_tracks = [SoundTrack.of(each) for each in self._tracks]
+            self._items = Lookahead(self._read())
+            self.first = self._first_frame()
         except BaseException:
             self.close()
             raise
@@ -75,7 +76,7 @@ class VideoFile:
             length = self._duration if length is None else min(length, self._duration)
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
         tags = dict(self._container.metadata)
-        return Clip(frame_rate(self._video), time_base, length, self._tracks, tags)
+        return Clip(frame_rate(self._video), time_base, length, tags=tags)
 
     def _seek(self, sound: bool) -> None:
         """Some formats land after the key frame asked for, so each try is checked."""
@@ -93,7 +94,6 @@ class VideoFile:
         self._container.close()
         self._container = open_container(self._path)
         self._select_streams(sound)
-        self.clip.sound_tracks = self._tracks
 
     def _packets(self, damage: DamageReport) -> Iterator["av.Packet[Any]"]:
         """Goes on past unreadable places, and joins recordings that were appended to each other."""
@@ -156,13 +156,9 @@ class VideoFile:
         if now > 0 and (verdict := damage.verdict(decoder.failures, whole)):
             log.warning("%s %s.", self.name, verdict)
 
-    def _read_ahead(self) -> list[Item]:
-        ahead: list[Item] = []
-        for item in self._items:
-            ahead.append(item)
-            if isinstance(item, Frame):
-                self.first = item
-                return ahead
+    def _first_frame(self) -> Frame:
+        if first := self._items.first_frame():
+            return first
         if self._start:
             raise SourceError(
                 f"{self.name} has no frame at {float(self._start):g} s. Lower --start."
@@ -173,7 +169,7 @@ class VideoFile:
         """The first frame, and key frames from along the clip, which may fade in from black."""
         frames = [self.first]
         if self._path is None:
-            return frames + self._samples_from_the_beginning()
+            return self._items.until_lit(self.first)
         with open_container(self._path) as container:
             stream = video_streams(self.name, container)[self._stream_number]
             decoder = VideoDecoder(stream, low_delay=True)
@@ -199,14 +195,8 @@ class VideoFile:
         finally:
             again.close()
 
-    def _samples_from_the_beginning(self) -> list[Frame]:
-        return [] if is_lit(self.first) else read_until_lit(self._items, self._ahead)
-
     def __iter__(self) -> Iterator[Item]:
-        ahead, self._ahead = self._ahead, []
-        while ahead:
-            yield ahead.pop(0)
-        yield from self._items
+        return iter(self._items)
 
     def close(self) -> None:
         self._container.close()
