@@ -1,6 +1,7 @@
 """Write a file beside its final name, and give it that name only when it is whole."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,6 +27,14 @@ def check_target(target: Path, overwrite: bool, *sources: Path | None) -> None:
         raise write_failure(target, error) from None
     if not overwrite:
         raise OutputExistsError(target)
+
+
+def check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise write_failure(f"in {folder}", error) from None
 
 
 def hidden_name(target: Path) -> Path:

@@ -50,7 +50,7 @@ def convert(
     Raises Unwrap360Error, and then leaves no output behind.
     """
     camera, view = camera or Camera(), view or View()
-    encoding = Encoding(codec, crf, preset, audio)
+    encoding = Encoding(codec, crf, preset)
     check_range("The start", start, 0, _LONGEST)
     if duration is not None:
         check_range("The duration", duration, 0.001, _LONGEST)

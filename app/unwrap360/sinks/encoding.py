@@ -30,9 +30,14 @@ _PRESETS = (
 )  # fmt: skip
 _CRF = {"libx264": (20, 51), "libx265": (23, 51), "libsvtav1": (30, 63), "libvpx-vp9": (30, 63)}
 """The default and the largest."""
-_HOLDS = {"webm": ("av1", "vp9", "vp8"), "mpegts": ("h264", "hevc"), "flv": ("h264", "hevc", "av1")}
+_HOLDS = {
+    "webm": ("av1", "vp9", "vp8"),
+    "mpegts": ("h264", "hevc"),
+    "flv": ("h264", "hevc", "av1"),
+    "rtsp": ("h264", "hevc"),
+}
 _HARDWARE_BITS_PER_PIXEL = 0.1
-_KEY_FRAME_SECONDS = 2
+_LONGEST_LIVE_GROUP = 600  # a recording asks for its key frames by time
 _WIDEST_FOR_HARDWARE = 4096
 
 
@@ -50,7 +55,6 @@ class Encoding:
     codec: str | None = None
     crf: float | None = None
     preset: str | None = None
-    audio: bool = True
 
     def encoder(self, container: str = "mp4") -> str:
         codec = (self.codec or ("vp9" if container == "webm" else "h264")).lower()
@@ -126,9 +130,11 @@ class VideoEncoder:
         encoding: Encoding,
         clip: Clip,
         first: Frame,
+        format: str,
         live: bool = False,
     ) -> None:
-        name, image = encoding.encoder(container.format.name), first.image
+        """`format` is that of the container in which the packets will end up."""
+        name, image = encoding.encoder(format), first.image
         # Fine enough that cutting and repairing timestamps cannot make two frames collide.
         self.tick = clip.time_base / max(1, -int(-clip.time_base * 1000 // 1))
         self._last = -1
@@ -146,12 +152,11 @@ class VideoEncoder:
         context.options = encoding.options(name, live)
         if live and name != "ffv1":
             context.max_b_frames = 0
-            context.gop_size = max(1, round(_KEY_FRAME_SECONDS * clip.rate))
+            context.gop_size = _LONGEST_LIVE_GROUP
         if name not in _CRF and encoding.crf is None:
             pixels_a_second = image.width * image.height * float(clip.rate)
             context.bit_rate = round(_HARDWARE_BITS_PER_PIXEL * pixels_a_second)
-        if context.codec.canonical_name == "hevc" and container.format.name in ("mp4", "mov"):
-            context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
+        tag_for_apple(self.stream)
         self._open(name)
 
     def _open(self, name: str) -> None:
@@ -178,6 +183,13 @@ class VideoEncoder:
 
     def drain(self) -> list["av.Packet[Any]"]:
         return self.stream.encode(None)
+
+
+def tag_for_apple(video: av.stream.Stream) -> None:
+    """Apple's players refuse HEVC under its default tag, hev1."""
+    context = video.codec_context
+    if context.codec.canonical_name == "hevc" and video.container.format.name in ("mp4", "mov"):
+        context.codec_tag = "hvc1"
 
 
 def _accepted_format(codec: av.Codec, wanted: av.VideoFormat) -> av.VideoFormat:

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from unwrap360.libraries import av
-from unwrap360.media import Pixels, Sound
+from unwrap360.media import Pixels, Sound, SoundTrack
 
 Packets = Iterator["av.Packet[Any]"]
 
@@ -58,17 +58,20 @@ class SoundEncoder:
     """Keeps the sound at its timestamps by filling gaps with silence and trimming overlaps."""
 
     def __init__(
-        self, container: av.container.OutputContainer, rate: int, channels: int, codec: str = "aac"
+        self, container: av.container.OutputContainer, track: SoundTrack, live: bool = False
     ) -> None:
-        self._rate = rate if codec == "aac" and rate in _AAC_RATES else 48000
-        self._layout = _LAYOUTS.get(channels, "stereo")
+        codec = "libopus" if container.format.name == "webm" else "aac"
+        # At a low rate the encoder would hold back too much for a recording that may be killed.
+        keeps_rate = codec == "aac" and track.rate in _AAC_RATES and not live
+        self._rate = track.rate if keeps_rate else 48000
+        self._layout = _LAYOUTS.get(track.channels, "stereo")
         self._channels = av.AudioLayout(self._layout).nb_channels
         stream = container.add_stream(codec, self._rate, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
-        self.stream.bit_rate = self._channels * min(96000, 4 * self._rate)
+        self.stream.bit_rate = self._channels * min(96000, 4 * max(8000, track.rate))
         self._input: tuple[str, str, int] | None = None
         self._resampler = av.AudioResampler()
-        self._position: int | None = None
+        self._position: int | None = 0 if live else None
 
     def encode(self, sound: Sound) -> Packets:
         if isinstance(sound.data, av.AudioFrame):
@@ -85,20 +88,28 @@ class SoundEncoder:
 
     def _place(self, frame: av.AudioFrame, time: Fraction) -> Packets:
         kind = frame.format.name, frame.layout.name, frame.sample_rate
-        if kind != self._input:
+        in_step = kind == self._input
+        if not in_step:
             self._input, self._resampler = kind, av.AudioResampler("fltp", self._layout, self._rate)
         frame.pts = None
         parts = [part.to_ndarray() for part in self._resampler.resample(frame)]
+        if self._position is None:
+            self._position = round(time * self._rate)
+        early = self._position - round(time * self._rate)
+        if abs(early) < _DRIFT * self._rate and in_step:
+            early = 0
+        if early < 0:
+            yield from self.fill_until(time)
+        if parts:
+            yield from self._append(np.hstack(parts)[:, max(0, early) :])
+
+    def fill_until(self, time: Fraction) -> Packets:
+        """With silence."""
         due = round(time * self._rate)
         if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
             self._position = due
-        gap = due - self._position
-        if abs(gap) < _DRIFT * self._rate:
-            gap = 0
-        for done in range(0, gap, self._rate):
-            yield from self._append(np.zeros((self._channels, min(self._rate, gap - done)), "f4"))
-        if parts:
-            yield from self._append(np.hstack(parts)[:, max(0, -gap) :])
+        while (missing := due - self._position) > 0:
+            yield from self._append(np.zeros((self._channels, min(self._rate, missing)), "f4"))
 
     def _append(self, samples: Pixels) -> Packets:
         if not samples.size or self._position is None:
@@ -114,20 +125,17 @@ class SoundEncoder:
             yield from self.stream.encode(None)
 
 
-def encoder_for(container: av.container.OutputContainer, track: av.AudioStream) -> SoundEncoder:
-    codec = "libopus" if container.format.name == "webm" else "aac"
-    context = track.codec_context
-    return SoundEncoder(container, context.sample_rate, context.channels, codec)
-
-
 def add_track(
-    container: av.container.OutputContainer, track: av.AudioStream
+    container: av.container.OutputContainer, track: SoundTrack
 ) -> SoundCopy | SoundEncoder:
-    copy = _fits(container.format.name, track)
-    writer = SoundCopy(container, track) if copy else encoder_for(container, track)
-    labels: dict[str, str] = {
-        key: track.metadata[key] for key in ("language", "title") if key in track.metadata
-    }
-    writer.stream.metadata.update(labels)
-    writer.stream.disposition = track.disposition
+    source = track.stream
+    writer: SoundCopy | SoundEncoder
+    if source and _fits(container.format.name, source):
+        writer = SoundCopy(container, source)
+    else:
+        writer = SoundEncoder(container, track)
+    if source:
+        labels = source.metadata.keys() & {"language", "title"}
+        writer.stream.metadata.update({key: source.metadata[key] for key in labels})
+        writer.stream.disposition = source.disposition
     return writer

@@ -31,7 +31,7 @@ class VideoFileSink:
         tags = {key.lower(): value for key, value in self._clip.tags.items()}
         container.metadata.update({key: tags[key] for key in tags.keys() - _STALE_TAGS})
         self._to_tag = first.layout.spherical and reserve_room(container)
-        video = VideoEncoder(container, self._encoding, self._clip, first)
+        video = VideoEncoder(container, self._encoding, self._clip, first, container.format.name)
         self._tracks = [add_track(container, track) for track in self._clip.sound_tracks]
         container.start_encoding()
         return video
