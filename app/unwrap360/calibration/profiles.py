@@ -44,6 +44,10 @@ def profile_path(profile: str | os.PathLike[str]) -> Path:
     return known.get(wanted.lower(), profile_folder() / wanted)
 
 
+def is_calibration(profile: str | os.PathLike[str]) -> bool:
+    return Path(profile).suffix.lower() in CALIBRATION_ENDINGS
+
+
 def _text(data: bytes) -> str:
     encoding = next((name for marks, name in _BYTE_ORDER_MARKS if data.startswith(marks)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -116,7 +120,7 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
     path = profile_path(profile)
     data = _read(path)
     try:
-        if path.suffix.lower() in CALIBRATION_ENDINGS:
+        if is_calibration(path):
             return read_calibration(path, _text(data), fov)
         camera = _camera(tomllib.loads(_text(data).lower()))
     except tomllib.TOMLDecodeError as error:
@@ -151,7 +155,7 @@ def _lines(table: dict[str, Any]) -> str:
 
 def writable_path(profile: str | os.PathLike[str], overwrite: bool) -> Path:
     path = profile_path(profile)
-    if path.suffix.lower() in CALIBRATION_ENDINGS:
+    if is_calibration(path):
         raise UsageError(f"Profiles are TOML. Save to a name or a .toml file, not {path.name}.")
     check_target(path, overwrite)
     return path

@@ -12,8 +12,11 @@ import typer
 from unwrap360.errors import Unwrap360Error, UsageError
 
 from . import console
+from .cameras import cameras
 from .convert import convert
 from .options import with_option_groups
+from .preview import preview
+from .record import record
 
 app = typer.Typer(
     add_completion=False,
@@ -22,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (convert,):
+for _command in (convert, preview, record, cameras):
     app.command()(with_option_groups(_command))
 
 

@@ -40,7 +40,6 @@ def convert(
 ) -> None:
     """Unwrap recorded videos and stills."""
     from unwrap360 import conversion
-    from unwrap360.sinks.encoding import Encoding
 
     convert_one = partial(
         conversion.convert,
@@ -55,7 +54,7 @@ def convert(
         overwrite=encoding.overwrite,
         second_lens=second_lens,
     )
-    settings = Encoding(encoding.codec, encoding.crf, encoding.preset)
+    settings = encoding.build()
     jobs = plan(sources, output, settings.ending)
     if second_lens and len(jobs) > 1:
         raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")

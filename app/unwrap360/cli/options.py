@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 from typer import Option
@@ -14,6 +14,9 @@ from unwrap360.geometry.camera import Camera, Circle, LensLaw, Mount
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
 from . import console, values
+
+if TYPE_CHECKING:
+    from unwrap360.sinks.encoding import Encoding
 
 
 def _choice(name: str, choices: object, help: str) -> Any:
@@ -30,6 +33,9 @@ Duration = Annotated[
 SecondLens = Annotated[
     Path | None,
     Option("--second-lens", metavar="FILE", help="The back lens's file, if each lens has its own."),
+]
+Save = Annotated[
+    str | None, Option("--save", metavar="PROFILE", help="The name or file to save the camera as.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that already exists.")]
 
@@ -135,6 +141,11 @@ class EncodingOptions:
     ] = None
     no_audio: Annotated[bool, Option("--no-audio", help="Leave the sound out.")] = False
     overwrite: Overwrite = False
+
+    def build(self) -> "Encoding":
+        from unwrap360.sinks.encoding import Encoding
+
+        return Encoding(self.codec, self.crf, self.preset)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -61,6 +61,14 @@ class Mapping:
                 f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
             )
 
+    @property
+    def reach(self) -> float:
+        """The angle from the lowest to the highest thing that the camera sees."""
+        if sees_all_round(self.camera):
+            return math.pi
+        wall = mount_of(self.camera) == "wall"
+        return min(math.pi, self.field.span) if wall else self.field.top - self.field.bottom
+
     def _field(self) -> Field:
         lens, quarter = self.lenses[0], math.pi / 2
         if isinstance(lens, Equirectangular):

@@ -1,0 +1,28 @@
+"""The `cameras` command."""
+
+from collections import defaultdict
+
+from . import console
+
+
+def cameras() -> None:
+    """List the USB cameras with their modes, and the microphones."""
+    from unwrap360.sources import device_list
+    from unwrap360.sources.modes import Wish, choose
+
+    found = device_list.cameras()
+    if not found:
+        console.say("No camera was found. Plug one in, or give an IP camera's URL as the source.")
+    for camera in found:
+        console.result(f"Camera {camera.number}: {camera.name} ({camera.address})")
+        if camera.problem:
+            console.result(f"  cannot be opened: {camera.problem}")
+        if best := choose(camera.name, list(camera.modes), Wish()):
+            console.result(f"  default: {best}")
+        rates = defaultdict(list)
+        for mode in sorted(camera.modes, reverse=True):
+            rates[f"{mode.width}x{mode.height} {mode.format}"].append(f"{mode.rate:.4g}")
+        for picture, offered in rates.items():
+            console.result(f"  {picture:<22} {', '.join(offered)} fps")
+    for microphone in device_list.microphones():
+        console.result(f"Microphone {microphone.number}: {microphone.name} ({microphone.address})")

@@ -1,0 +1,92 @@
+"""What the commands that read a camera have in common."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.checks import check_choice, check_range
+from unwrap360.geometry.view import View
+
+from . import console, values
+from .options import Save, SecondLens
+
+if TYPE_CHECKING:
+    from unwrap360.recorder import Recorder
+    from unwrap360.session import Session
+    from unwrap360.sources.choose import Access
+    from unwrap360.viewers.steering import Steering
+
+Source = Annotated[
+    str, Argument(metavar="SOURCE", help="A camera's number, path or name, a URL, a file, or -.")
+]
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    input_size: Annotated[
+        str | None, Option(metavar="WxH", help="Ask a USB camera for this size.")
+    ] = None
+    input_fps: Annotated[
+        float | None, Option(metavar="N", help="Ask a USB camera for this frame rate.")
+    ] = None
+    input_format: Annotated[
+        str | None, Option(metavar="NAME", help="Ask a USB camera for mjpeg, yuyv422 or such.")
+    ] = None
+    microphone: Annotated[
+        str | None, Option(metavar="NAME", help="Take the sound from this microphone.")
+    ] = None
+    transport: Annotated[str, Option(metavar="tcp|udp", help="How RTSP travels.")] = "tcp"
+    timeout: Annotated[
+        str, Option(metavar="T", help="Silence after which a camera is reopened.")
+    ] = "3s"
+    second_lens: SecondLens = None
+
+    def build(self, sound: bool) -> "Access":
+        from unwrap360.sources.choose import Access
+        from unwrap360.sources.modes import Wish
+
+        size = None if self.input_size is None else values.size("--input-size", self.input_size)
+        if isinstance(size, int):
+            raise UsageError("--input-size needs a width and a height, such as 1920x1080.")
+        if self.input_fps is not None:
+            check_range("--input-fps", self.input_fps, 0.01, 1000)
+        check_choice("--transport", self.transport.lower(), ("tcp", "udp"))
+        timeout = values.seconds("--timeout", self.timeout)
+        check_range("--timeout", timeout, 0.1, 3600)
+        mode = Wish(size, self.input_fps, self.input_format)
+        return Access(
+            mode, timeout, self.transport.lower(), self.microphone, self.second_lens, sound
+        )
+
+
+@dataclass(frozen=True)
+class ViewerOptions:
+    save: Save = None
+
+    def steering(self, session: "Session", profile: str | None, overwrite: bool) -> "Steering":
+        """Saving goes to --save, or else back to the profile that was loaded."""
+        from unwrap360.calibration.profiles import is_calibration
+        from unwrap360.viewers.steering import Steering
+
+        loaded = None if profile is None or is_calibration(profile) else profile
+        target = self.save or loaded
+        overwrite = overwrite or (loaded is not None and target == loaded)
+        return Steering(
+            session.camera, session.view, session.source.first.layout.raster, target, overwrite
+        )
+
+
+def open_session(
+    source: str, access: "Access", camera: Camera, view: View, recorder: "Recorder | None" = None
+) -> "Session":
+    """Without a recorder, a file plays over and over."""
+    from unwrap360.session import Session
+    from unwrap360.sources.choose import open_real_time
+
+    def start() -> Session:
+        return Session(open_real_time(source, access, recorder is None), camera, view, recorder)
+
+    return console.interruptibly(start)

@@ -1,0 +1,37 @@
+"""The `preview` command."""
+
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import console
+from .live import Source, SourceOptions, ViewerOptions, open_session
+from .options import CameraOptions, EncodingOptions, ViewOptions
+
+
+def preview(
+    source: Source,
+    *,
+    output: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="OUT", help="Folder for snapshots and recordings."),
+    ] = Path(),
+    viewer: ViewerOptions,
+    access: SourceOptions,
+    camera: CameraOptions,
+    view: ViewOptions,
+    encoding: EncodingOptions,
+) -> None:
+    """Watch a camera or a file in a window (press h there), or in a browser."""
+    from unwrap360.viewers.display import require_screen
+    from unwrap360.viewers.window import Window
+
+    settings = access.build(not encoding.no_audio), camera.build(), view.build()
+    encoding.build().check()
+    with suppress(console.StopRequestedError):
+        screen = console.interruptibly(require_screen)
+        with closing(open_session(source, *settings)) as session:
+            steering = viewer.steering(session, camera.profile, encoding.overwrite)
+            Window(session, steering, output, encoding.build()).run(screen, console.stop_requested)

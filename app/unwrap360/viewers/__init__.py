@@ -1,0 +1,1 @@
+"""Ways to watch a session: a window and a web page, which steer alike."""

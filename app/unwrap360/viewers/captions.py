@@ -1,0 +1,58 @@
+"""Text over the window's picture."""
+
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+from unwrap360.session import Status
+
+STATUS_HEIGHT = 26
+_LINE = 22
+_WHITE, _GREY, _RED, _AMBER = (240, 240, 240), (170, 170, 170), (90, 90, 255), (60, 200, 255)
+
+HELP = (
+    ("drag, arrows", "pan and tilt"),
+    ("wheel, + -", "zoom"),
+    ("1 to 6", "panorama, cylinder, double, quad, ptz, sphere"),
+    ("0", "reset the view"),
+    ("m", "next mount"),
+    ("c", "raw picture with its circle"),
+    ("i j k l, [ ]", "move the circle, change its radius"),
+    ("n", "the other lens's circle"),
+    ("t g, , .", "level: pitch, roll"),
+    ("w", "save the profile"),
+    ("s", "snapshot"),
+    ("r", "start or stop recording"),
+    ("space", "pause"),
+    ("f", "full screen"),
+    ("h", "this help"),
+    ("q, Esc", "quit"),
+)
+
+
+def _write(canvas: Pixels, text: str, x: int, y: int, colour: tuple[int, int, int]) -> int:
+    """Gives the place where more text can follow."""
+    cv2.putText(canvas, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, 1, cv2.LINE_AA)
+    return int(x + cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)[0][0] + 18)
+
+
+def draw_status(canvas: Pixels, status: Status, look: str, note: str) -> None:
+    canvas[-STATUS_HEIGHT:] = 28
+    parts = [
+        (f"{status.fps:.0f} fps", _WHITE),
+        (f"{status.dropped} dropped", _AMBER if status.dropped else _GREY),
+        ("REC" * status.recording, _RED),
+        ("reconnecting" * status.reconnecting, _AMBER),
+        (look, _GREY),
+        (note or "h: help", _WHITE if note else _GREY),
+    ]
+    x = 10
+    for text, colour in parts:
+        x = _write(canvas, text, x, len(canvas) - 8, colour) if text else x
+
+
+def draw_help(canvas: Pixels) -> None:
+    rows = max(1, (len(canvas) - STATUS_HEIGHT - 16) // _LINE)
+    canvas[:-STATUS_HEIGHT] //= 4
+    for number, (keys, action) in enumerate(HELP):
+        x, y = 16 + number // rows * 480, (number % rows + 1) * _LINE + 4
+        _write(canvas, keys, x, y, _AMBER)
+        _write(canvas, action, x + 110, y, _WHITE)

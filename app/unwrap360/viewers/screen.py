@@ -1,0 +1,55 @@
+"""Pictures for screens. Only the pixels that are shown are computed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from unwrap360.geometry.checks import even
+from unwrap360.geometry.maps import Mapping
+from unwrap360.libraries import av
+from unwrap360.media import Frame, PixelFormat, Pixels
+from unwrap360.remap.frames import FrameRemapper
+from unwrap360.remap.planes import Purpose
+
+from .steering import Look
+
+Size = tuple[int, int]
+
+
+def fitted(size: tuple[float, float], box: Size, enlarge: bool = True) -> Size:
+    scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
+    width, height = (
+        min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)
+    )
+    return width, height
+
+
+class Screen:
+    """Gives BGR pictures, and keeps its tables for as long as the look and the box stay."""
+
+    def __init__(self, enlarge: bool = True) -> None:
+        self._enlarge = enlarge
+        self._key: tuple[Look, Size | None] | None = None
+        self._converter = av.video.reformatter.VideoReformatter()
+
+    def _bgr(self, image: av.VideoFrame, size: Size) -> Pixels:
+        return self._converter.reformat(image, *size, "bgr24", threads=1).to_ndarray()
+
+    def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
+        """With no box, at full size and quality."""
+        if self._key != (look, box):
+            camera, view = look
+            if box:
+                full = Mapping(camera, view, frame.layout.raster).size
+                view = replace(view, size=fitted(full, box, self._enlarge))
+            format = PixelFormat("yuv", 8, (2, 2))
+            purpose: Purpose = "screen" if box else "still"
+            self._remap = FrameRemapper(camera, view, frame.layout, format, purpose=purpose)
+            self._key = look, box
+        return self._bgr(self._remap(frame).image, self._remap.mapping.size)
+
+    def raw(self, frame: Frame, box: Size) -> Pixels:
+        raster = frame.layout.raster
+        width, height = fitted(raster.shown_size, box, self._enlarge)
+        stored = self._bgr(frame.image, (height, width) if raster.transpose else (width, height))
+        return np.ascontiguousarray(raster.upright(stored))

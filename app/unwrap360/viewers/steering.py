@@ -1,0 +1,121 @@
+"""What a viewer has chosen to look at, and how gestures change it. Recordings never follow it."""
+
+import math
+from dataclasses import replace
+from itertools import chain, count
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+from unwrap360.calibration.profiles import profile_path, save_profile
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera, Mount, mount_of, with_circles
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.panes import resting_tilt
+from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
+
+_WIDEST_PERSPECTIVE = 0.5
+
+
+class Look(NamedTuple):
+    camera: Camera
+    view: View
+
+
+class Steering:
+    def __init__(
+        self, camera: Camera, view: View, raster: Raster, profile: str | None, overwrite: bool
+    ) -> None:
+        """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
+        self._raster, self._profile, self._overwrite = raster, profile or "camera", overwrite
+        self._start = Look(camera, view)
+        self._adopt(camera, view)
+
+    def _adopt(self, camera: Camera, view: View) -> None:
+        """Raises, and changes nothing, if the two don't go together."""
+        self._mapping = Mapping(camera, view, self._raster)
+        self.look = Look(camera, view)  # one assignment, as other threads read it
+
+    @property
+    def kind(self) -> ViewKind:
+        return self._mapping.kind
+
+    def drag(self, right: float, down: float) -> None:
+        """The picture follows a pointer that moved by these fractions of its width and height."""
+        camera, view = self.look
+        seen, (width, height) = self._mapping.field, self._mapping.size
+        tilt = resting_tilt(self.kind, seen) if view.tilt is None else view.tilt
+        if self.kind in ("ptz", "quad"):
+            across = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if self.kind == "quad" else 1)
+            tall, limit = across * height / width, 90.0
+        elif self.kind == "sphere":
+            across, tall, limit = 360, 180, 90
+        else:
+            strips = 2 if self.kind == "double" else 1
+            across = math.degrees(seen.span) / view.zoom / strips
+            tall = math.degrees(seen.top - seen.bottom) / view.zoom * strips
+            # A band moves up and down only as far as there is more picture.
+            limit = max(0.0, math.degrees(self._mapping.reach) - tall / strips) / 2
+        pan = (view.pan - right * across + 180) % 360 - 180
+        if down:
+            view = replace(view, tilt=min(limit, max(-limit, tilt + down * tall)))
+        self._adopt(camera, replace(view, pan=pan))
+
+    def zoom_by(self, factor: float) -> None:
+        camera, view = self.look
+        if self.kind != "sphere":
+            least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad") else 1
+            self._adopt(camera, replace(view, zoom=min(MAX_ZOOM, max(least, view.zoom * factor))))
+            if view.tilt is not None:
+                self.drag(0, 1e-9)  # brings a band back inside the picture
+
+    def view_of_kind(self, kind: ViewKind) -> View:
+        camera, view = self._start
+        if kind == kind_of(view, camera):
+            return replace(view, kind=kind)
+        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0)
+
+    def choose(self, kind: ViewKind) -> None:
+        camera, view = self.look
+        self._adopt(camera, replace(self.view_of_kind(kind), pan=view.pan))
+
+    def reset_view(self) -> None:
+        self._adopt(self.look.camera, self.view_of_kind(self.kind))
+
+    def set_camera(self, **changes: Any) -> None:
+        old, view = self.look
+        camera = replace(old, **changes)
+        if self.kind not in kinds_for(camera):
+            view = self.view_of_kind("panorama")
+        elif mount_of(camera) != mount_of(old):
+            view = replace(view, tilt=None)
+        self._adopt(camera, view)
+
+    def next_mount(self) -> None:
+        mounts = get_args(Mount)
+        self.set_camera(mount=mounts[(mounts.index(mount_of(self.look.camera)) + 1) % len(mounts)])
+
+    def set_circle(self, index: int, **changes: Any) -> None:
+        circles = list(self.look.camera.circles)
+        if not 0 <= index < len(circles):
+            raise UsageError("This source has no such circle.")
+        circles[index] = replace(circles[index], **changes)
+        self.set_camera(circle=with_circles(self.look.camera, circles).circle)
+
+    def nudge_circle(self, index: int, right: float, down: float, outward: float) -> None:
+        for circle in self.look.camera.circles[index : index + 1]:
+            moved = circle.moved(right, down)
+            self.set_circle(index, x=moved.x, y=moved.y, radius=circle.radius + outward)
+
+    def nudge_level(self, pitch: float, roll: float) -> None:
+        old_pitch, old_roll = self.look.camera.level
+        self.set_camera(level=(round(old_pitch + pitch, 2), round(old_roll + roll, 2)))
+
+    def save(self) -> Path:
+        path = profile_path(self._profile)
+        if not self._overwrite:
+            numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+            path = next(each for each in chain([path], numbered) if not each.exists())
+        save_profile(self.look.camera, path.absolute(), self._overwrite)
+        self._profile, self._overwrite = str(path.absolute()), True
+        return path

@@ -1,0 +1,240 @@
+"""The preview window. It must run on the main thread."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import chain, count
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from unwrap360.calibration.overlay import draw_circles
+from unwrap360.errors import Unwrap360Error
+from unwrap360.geometry.camera import mount_of
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.view import ViewKind
+from unwrap360.libraries import cv2
+from unwrap360.media import Frame, Pixels, Still
+from unwrap360.recorder import Plan, Recorder
+from unwrap360.session import Session
+from unwrap360.sinks.encoding import Encoding
+from unwrap360.sinks.segments import TIME_NAME
+from unwrap360.sinks.stills import write_still
+
+from .captions import STATUS_HEIGHT, draw_help, draw_status
+from .qt_zoom import zoom_resetter
+from .screen import Screen, Size, fitted
+from .steering import Steering
+
+log = logging.getLogger(__name__)
+
+TITLE = "unwrap360"
+_ARROWS = {
+    "left": (65361, 2424832, 63234), "up": (65362, 2490368, 63232),
+    "right": (65363, 2555904, 63235), "down": (65364, 2621440, 63233),
+}  # fmt: skip
+"""Key codes on Linux, Windows and macOS."""
+_ESCAPE = "\x1b"
+_STEP, _ZOOM_STEP, _LEVEL_STEP = 1 / 36, 1.15, 0.5
+_NOTE_SECONDS = 4.0
+
+
+class Window:
+    def __init__(
+        self, session: Session, steering: Steering, folder: Path, encoding: Encoding
+    ) -> None:
+        """Snapshots and recordings go to `folder`."""
+        self._session, self._steering = session, steering
+        self._folder, self._encoding = folder, encoding
+        self._screen = Screen()
+        self._frame: Frame = session.source.first
+        self._switches = dict.fromkeys(("raw", "help", "paused", "full", "quit"), False)
+        self._lens = 0
+        self._note, self._note_until = "", 0.0
+        self._pointer: tuple[int, int] | None = None
+        self._picture: Pixels = np.zeros((2, 2, 3), np.uint8)
+        self._pictured: object = None
+        self._drawn: object = None
+        self._keys = self._key_table()
+
+    def _key_table(self) -> dict[str, Callable[[], object]]:
+        steering = self._steering
+        keys: dict[str, Callable[[], object]] = {
+            "left": partial(steering.drag, _STEP, 0),
+            "right": partial(steering.drag, -_STEP, 0),
+            "up": partial(steering.drag, 0, 2 * _STEP),
+            "down": partial(steering.drag, 0, -2 * _STEP),
+            "0": steering.reset_view,
+            "m": steering.next_mount,
+            "n": self._other_lens,
+            "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
+            "s": self._snapshot,
+            "r": self._toggle_recording,
+        }
+        for characters, factor in (("+=", _ZOOM_STEP), ("-_", 1 / _ZOOM_STEP)):
+            keys |= dict.fromkeys(characters, partial(steering.zoom_by, factor))
+        for number, kind in enumerate(get_args(ViewKind), 1):
+            keys[str(number)] = partial(steering.choose, kind)
+        moves = (0, -1, 0), (-1, 0, 0), (0, 1, 0), (1, 0, 0), (0, 0, -1), (0, 0, 1)
+        for key, move in zip("ijkl[]", moves, strict=True):
+            keys[key] = partial(self._nudge_circle, *move)
+        for key, (pitch, roll) in zip("tg,.", ((1, 0), (-1, 0), (0, -1), (0, 1)), strict=True):
+            keys[key] = partial(self._nudge_level, pitch * _LEVEL_STEP, roll * _LEVEL_STEP)
+        switches = {"c": "raw", "h": "help", "?": "help", " ": "paused", "f": "full"}
+        for key, switch in (switches | {"q": "quit", _ESCAPE: "quit"}).items():
+            keys[key] = partial(self._toggle, switch)
+        return keys
+
+    def _tell(self, note: str, level: int = logging.INFO) -> None:
+        self._note, self._note_until = note, time.monotonic() + _NOTE_SECONDS
+        log.log(level, "%s", note)
+
+    def _toggle(self, switch: str) -> None:
+        on = self._switches[switch] = not self._switches[switch]
+        if switch == "paused":
+            self._session.hold(on)
+        elif switch == "full":
+            mode = cv2.WINDOW_FULLSCREEN if on else cv2.WINDOW_NORMAL
+            cv2.setWindowProperty(TITLE, cv2.WND_PROP_FULLSCREEN, mode)
+
+    def _other_lens(self) -> None:
+        self._lens = (self._lens + 1) % max(1, len(self._steering.look.camera.circles))
+        self._nudge_circle(0, 0, 0)
+
+    def _nudge_circle(self, right: int, down: int, outward: int) -> None:
+        self._steering.nudge_circle(self._lens, right, down, outward)
+        for circle in self._steering.look.camera.circles[self._lens : self._lens + 1]:
+            self._tell(f"circle {circle.x:.1f},{circle.y:.1f},{circle.radius:.1f}", logging.DEBUG)
+
+    def _nudge_level(self, pitch: float, roll: float) -> None:
+        self._steering.nudge_level(pitch, roll)
+        self._tell("level {:g},{:g}".format(*self._steering.look.camera.level), logging.DEBUG)
+
+    def _new_file(self, ending: str) -> Path:
+        stem = f"unwrap360-{time.strftime(TIME_NAME, time.gmtime())}"
+        stems = chain([stem], (f"{stem}_{number}" for number in count(1)))
+        return next(path for s in stems if not (path := self._folder / f"{s}{ending}").exists())
+
+    def _snapshot(self) -> None:
+        path = self._new_file(".jpg")
+        rgb = cv2.cvtColor(Screen().view(self._frame, self._steering.look, None), cv2.COLOR_BGR2RGB)
+        still = Still(rgb, Raster(*rgb.shape[1::-1]), spherical=self._steering.kind == "sphere")
+        write_still(path, still, overwrite=False)
+        self._tell(f"Saved {path}")
+
+    def _toggle_recording(self) -> None:
+        if recorder := self._session.recorder:
+            self._session.stop_recording()
+            self._tell(f"Saved {recorder.current}")
+        else:
+            plan = Plan(str(self._new_file(self._encoding.ending)), self._encoding)
+            recorder = Recorder(plan, self._session.source.name)
+            self._session.start_recording(recorder, *self._steering.look)
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Unwrap360Error as error:
+            self._tell(str(error), logging.WARNING)
+
+    def _on_key(self, code: int) -> None:
+        arrow = next((name for name, codes in _ARROWS.items() if code in codes), None)
+        key = arrow or (_ESCAPE if code == 65307 else chr(code).lower() if code < 128 else "")
+        if action := self._keys.get(key):
+            self._attempt(action)
+
+    def _on_mouse(self, event: int, x: int, y: int, flags: int, _: object) -> None:
+        if event == cv2.EVENT_MOUSEWHEEL:
+            self._undo_qt_zoom()
+            self._attempt(partial(self._steering.zoom_by, _ZOOM_STEP ** (1 if flags > 0 else -1)))
+            return
+        pressed = event != cv2.EVENT_LBUTTONUP and flags & cv2.EVENT_FLAG_LBUTTON
+        last, self._pointer = self._pointer, (x, y) if pressed else None
+        if not (last and pressed):
+            return
+        height, width = self._picture.shape[:2]
+        right, down = (x - last[0]) / width, (y - last[1]) / height
+        if self._switches["raw"]:
+            across, tall = self._steering.look.camera.picture_size or (0, 0)
+            move = partial(self._steering.nudge_circle, self._lens, right * across, down * tall, 0)
+            self._attempt(move)
+        else:
+            self._attempt(partial(self._steering.drag, right, down))
+
+    def _update_picture(self, box: Size) -> None:
+        look, raw = self._steering.look, self._switches["raw"]
+        wanted = self._frame.image, look, box, raw
+        if wanted != self._pictured:
+            self._pictured = wanted
+            if raw:
+                self._picture = self._screen.raw(self._frame, box)
+                draw_circles(self._picture, look.camera)
+            else:
+                self._picture = self._screen.view(self._frame, look, box)
+
+    def _draw(self, size: Size) -> None:
+        width, height = max(size[0], 16), max(size[1], STATUS_HEIGHT + 16)
+        self._update_picture((width, height - STATUS_HEIGHT))
+        status = self._session.status()._replace(frames=0, free_bytes=None)
+        note = self._note if time.monotonic() < self._note_until else ""
+        note = note or "paused" * self._switches["paused"]
+        wanted = self._pictured, status, note, self._switches["help"]
+        if wanted == self._drawn:
+            return
+        self._drawn = wanted
+        canvas = np.zeros((height, width, 3), np.uint8)
+        tall, wide = self._picture.shape[:2]
+        top, left = (height - STATUS_HEIGHT - tall) // 2, (width - wide) // 2
+        canvas[top : top + tall, left : left + wide] = self._picture
+        if self._switches["help"]:
+            draw_help(canvas)
+        look = f"{self._steering.kind}, {mount_of(self._steering.look.camera)}"
+        draw_status(canvas, status, look, note)
+        cv2.imshow(TITLE, canvas)
+
+    def _open(self, screen: Size) -> None:
+        cv2.namedWindow(TITLE, cv2.WINDOW_NORMAL | cv2.WINDOW_FREERATIO | cv2.WINDOW_GUI_NORMAL)
+        across, down = screen
+        full = Mapping(*self._steering.look, self._frame.layout.raster).size
+        box = min(int(0.9 * across), max(960, full[0])), int(0.8 * down) - STATUS_HEIGHT
+        width, height = fitted(full, box)
+        size = width, max(height, min(box[1], 400)) + STATUS_HEIGHT  # with room for the help
+        self._draw(size)
+        cv2.resizeWindow(TITLE, *size)
+        cv2.moveWindow(TITLE, (across - size[0]) // 2, (down - size[1]) // 3)
+        self._undo_qt_zoom = zoom_resetter()
+        cv2.setMouseCallback(TITLE, self._on_mouse)
+
+    def _size_if_open(self) -> Size | None:
+        try:
+            if cv2.getWindowProperty(TITLE, cv2.WND_PROP_VISIBLE) == 0:
+                return None
+            _, _, width, height = cv2.getWindowImageRect(TITLE)
+        except cv2.error:
+            return None
+        return (width, height) if width > 0 else None
+
+    def run(
+        self, screen: Size, stop: threading.Event, on_shown: Callable[[Frame], None] | None = None
+    ) -> None:
+        session = self._session
+        self._open(screen)
+        while not (stop.is_set() or self._switches["quit"] or session.capture.done.is_set()):
+            if (size := self._size_if_open()) is None:
+                break
+            previous = self._frame
+            if not self._switches["paused"]:
+                self._frame = session.capture.next_frame(previous, 0.01) or previous
+            self._draw(size)
+            if (code := cv2.waitKeyEx(10 if self._switches["paused"] else 1)) >= 0:
+                self._on_key(code)
+            if on_shown and self._frame is not previous:
+                on_shown(self._frame)
+            session.tick()
+            if session.recording_over:  # which here means that it failed
+                self._attempt(session.stop_recording)
+        cv2.destroyAllWindows()
