@@ -1,0 +1,186 @@
+"""The preview, in a real window on a virtual screen."""
+
+import os
+import struct
+import subprocess
+import time
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import scene
+from cameras import RtspCamera, needs_rtsp, virtual_screen
+from helpers import (
+    SAMPLES,
+    bgr,
+    centres,
+    frames,
+    linux_only,
+    needs,
+    psnr,
+    run,
+    running,
+    shrunk,
+    square_fisheye,
+    true_band,
+    wait_for,
+    world_for,
+)
+from unwrap360.libraries import cv2
+from unwrap360.viewers.captions import STATUS_HEIGHT
+
+needs_screen = needs("Xvfb", "xdotool", "openbox", "wmctrl", "xwd")
+WORLD = world_for("ceiling")
+
+
+@pytest.fixture(scope="module")
+def display():
+    with virtual_screen() as environment:
+        yield environment["DISPLAY"]
+
+
+class Preview:
+    def __init__(self, process, environment):
+        self.process, self._environment = process, environment
+        self.id = wait_for(lambda: self.x("wmctrl", "-l")).split()[0]
+        self.x("xdotool", "windowactivate", "--sync", self.id)
+        wait_for(lambda: self.shot().shape[1] > 600)
+
+    def x(self, *command):
+        command = [str(part) for part in command]
+        return subprocess.run(command, env=self._environment, capture_output=True, text=True).stdout
+
+    def keys(self, *keys):
+        for key in keys:
+            self.x("xdotool", "key", key, "sleep", 0.15)
+
+    def shot(self):
+        self.x("xwd", "-silent", "-nobdrs", "-id", self.id, "-out", "shot.xwd")
+        data = Path("shot.xwd").read_bytes()
+        width, height = struct.unpack_from(">2I", data, 16)
+        pixels = np.frombuffer(data[-4 * width * height :], np.uint8)
+        return pixels.reshape(height, width, 4)[..., :3].copy()
+
+    def picture(self, aspect):
+        """The middle of the window, without its black bars."""
+        area = self.shot()[:-STATUS_HEIGHT]
+        width = min(area.shape[1], round(area.shape[0] * aspect))
+        height = round(width / aspect)
+        top, left = (area.shape[0] - height) // 2, (area.shape[1] - width) // 2
+        return area[top : top + height, left : left + width]
+
+    def shows(self, truth):
+        size = truth.shape[1::-1]
+        return wait_for(lambda: psnr(shrunk(self.picture(size[0] / size[1]), size), truth) > 22, 8)
+
+
+@contextmanager
+def preview(display, source, *options):
+    environment = os.environ | {"DISPLAY": display}
+    with running("preview", source, *options, env=environment) as process:
+        yield Preview(process, environment)
+    wait_for(
+        lambda: not subprocess.run(["wmctrl", "-l"], env=environment, capture_output=True).stdout
+    )
+
+
+@pytest.fixture
+def window(display):
+    cv2.imwrite("in.png", square_fisheye(side=800))
+    with preview(display, "in.png") as opened:
+        yield opened
+
+
+def panorama(pan=0):
+    return true_band(WORLD, (320, 80), 0, -90, pan=pan)
+
+
+@needs_screen
+def test_it_fits_the_screen_pans_resizes_and_quits_when_closed(window):
+    assert window.shows(panorama())
+    assert window.shot().shape[1] <= 1280
+    window.keys("Right", "Right", "Right", "Left")
+    assert window.shows(panorama(20))
+    window.x("xdotool", "windowsize", "--sync", window.id, 720, 300)
+    time.sleep(0.3)
+    window.x("xdotool", "mousemove", "--window", window.id, 400, 100, "mousedown", 1, "sleep", 0.1)
+    window.x("xdotool", "mousemove_relative", "--", -180, 0, "sleep", 0.2, "mouseup", 1)
+    assert window.shows(panorama(110))
+    window.keys("f")
+    wait_for(lambda: window.shot().shape[:2] == (800, 1280))
+    window.x("wmctrl", "-i", "-c", window.id)
+    assert window.process.wait(10) == 0
+    assert Path("log.txt").read_text() == ""
+
+
+@needs_screen
+def test_the_wheel_zooms_the_view_and_not_the_window(window):
+    window.keys("5")
+    window.x("xdotool", "mousemove", "--window", window.id, 500, 150, "click", "--repeat", 3, 4)
+    u, v = centres((160, 90), 3)
+    across, down = np.broadcast_arrays((2 * u - 1) / 1.15**3, (2 * v - 1) / 1.15**3 * 9 / 16)
+    rays = np.dstack([across, down, np.ones_like(across)]) @ scene.mount_axes("wall", pitch=-45)
+    assert window.shows(shrunk(WORLD(rays), (160, 90)))
+    assert (window.shot()[-STATUS_HEIGHT + 2 : -2, -50:-2] == 28).all()
+
+
+@needs_screen
+def test_raw_picture_mount_help_snapshot_and_profile(window):
+    window.keys("c")
+    assert window.shows(shrunk(square_fisheye(side=800), (100, 100)))
+    green = window.picture(1).astype(int) - (80, 255, 80)
+    assert (abs(green).max(axis=2) < 60).sum() > 200
+    window.keys("c", "m")
+    assert window.shows(panorama()[::-1, ::-1])
+    plain = window.shot().mean()
+    window.keys("h")
+    wait_for(lambda: window.shot().mean() < plain / 2)
+    window.keys("s", "l", "l", "i", "bracketleft", "t", "w", "q")
+    assert window.process.wait(10) == 0
+    [snapshot] = Path().glob("unwrap360-*.jpg")
+    assert bgr(snapshot).shape == (400, 1600, 3)
+    profile = tomllib.loads(Path("config/camera.toml").read_text())
+    assert (profile["mount"], profile["level"]) == ("desk", [0.5, 0])
+    assert profile["circle"] == [{"x": 402, "y": 399, "radius": 399}]
+
+
+@needs_screen
+def test_pause_and_recording_at_full_size(display):
+    with preview(display, SAMPLES / "ceiling.mp4", "-o", "out") as window:
+        window.keys("space")
+        time.sleep(0.3)
+        paused = window.picture(4)
+        time.sleep(0.4)
+        assert np.array_equal(window.picture(4), paused)
+        window.keys("space", "r")
+        wait_for(lambda: list(Path("out").glob("*.mp4")))
+        assert not np.array_equal(window.picture(4), paused)
+        window.keys("5", "Escape")
+        assert window.process.wait(10) == 0
+    [recording] = Path("out").iterdir()
+    assert {(frame.width, frame.height) for frame in frames(recording)} == {(1920, 480)}
+
+
+@needs_screen
+@needs_rtsp
+def test_it_says_reconnecting_and_still_answers(display):
+    def amber_text():
+        line = window.shot()[-STATUS_HEIGHT:].astype(int)
+        return (line[..., 2] - line[..., 0] > 100).any()
+
+    with RtspCamera() as camera, preview(display, camera.url, "--circle", "inscribed") as window:
+        assert not amber_text()
+        camera.process.kill()
+        wait_for(amber_text)
+        window.process.terminate()
+        assert window.process.wait(10) == 0
+
+
+@linux_only
+@pytest.mark.parametrize("name", ["", ":4321"])
+def test_without_a_display_it_points_to_record(name):
+    done = run("preview", SAMPLES / "ceiling.mp4", status=1, env=os.environ | {"DISPLAY": name})
+    assert "unwrap360 record" in done.stderr and done.stderr.count("\n") == 1
