@@ -1,0 +1,173 @@
+"""Propose circles and upright ellipses that run along a picture's edges."""
+
+import math
+
+import numpy as np
+
+from unwrap360.geometry.camera import Circle
+from unwrap360.geometry.lenses import Floats
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+from .edges import Edges, within
+
+_SMALLEST, _LARGEST = 0.12, 0.62  # radius over the short side, and over the diagonal
+_MOST_STRETCH = 2.1
+_PAIRS, _TRIPLES, _PROBES = 12000, 600, 64
+_REFINED = 8
+_CLEAR_EDGE = 4  # tone levels a pixel
+_ALIGNED = math.cos(math.radians(14))
+
+Shapes = Floats
+"""One row each: x, y, radius, stretch."""
+
+
+def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = None) -> Circle | None:
+    """Least squares. With `stretch` None it is fitted too."""
+    if len(x) < 8:
+        return None
+    mean_x, mean_y = float(x.mean()), float(y.mean())
+    x, y = x.astype(float) - mean_x, y.astype(float) - mean_y
+    # x² + k·y² = a·x + b·y + c
+    terms = np.stack([x, y, np.ones_like(x)] + ([-y * y] if stretch is None else []))
+    target = x * x + (0 if stretch is None else y * y / stretch**2)
+    weighted = terms if weight is None else terms * weight
+    try:
+        a, b, c, *rest = np.linalg.solve(weighted @ terms.T, weighted @ target).tolist()
+        k = rest[0] if stretch is None else stretch**-2
+        radius = math.sqrt(c + a * a / 4 + b * b / 4 / k)
+        stretch = stretch or 1 / math.sqrt(k)
+        return Circle(mean_x + a / 2, mean_y + b / 2 / k, radius, stretch=stretch)
+    except (ValueError, ZeroDivisionError):  # singular, or no ellipse
+        return None
+
+
+def _plausible(shapes: Shapes, size: tuple[int, int]) -> Pixels:
+    x, y, radius, stretch = shapes.T
+    mean_radius = radius * np.sqrt(stretch)
+    return np.asarray(
+        (abs(x / size[0] - 0.5) < 0.4)
+        & (abs(y / size[1] - 0.5) < 0.4)
+        & (mean_radius > _SMALLEST * min(size))
+        & (mean_radius < _LARGEST * math.hypot(*size))
+        & (abs(np.log(stretch)) < math.log(_MOST_STRETCH))
+    )
+
+
+def _outermost(edges: Edges, weakest: float) -> Pixels:
+    """Indices of the edge points, this strong or more, that are first met from the sides."""
+    on = (edges.mask > 0) & (edges.strength >= weakest)
+    first = np.zeros_like(on)
+    for axis in (0, 1):
+        passed = np.cumsum(on, axis, dtype=np.int16)
+        first |= (passed <= 2) | (np.take(passed, [-1], axis) - passed < 2)
+    return np.flatnonzero((first & on)[edges.mask > 0])
+
+
+def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
+    """Where the normals of two points meet, if that is as far from both."""
+    x, y, nx, ny = edges.x, edges.y, edges.normal_x, edges.normal_y
+    cross = nx[first] * ny[second] - ny[first] * nx[second]
+    dx, dy = x[second] - x[first], y[second] - y[first]
+    one = (dx * ny[second] - dy * nx[second]) / cross
+    two = (dx * ny[first] - dy * nx[first]) / cross
+    shapes = np.stack(
+        [
+            x[first] + one * nx[first],
+            y[first] + one * ny[first],
+            (abs(one) + abs(two)) / 2,
+            np.ones_like(one),
+        ],
+        axis=1,
+    )
+    return shapes[(abs(cross) > 0.4) & (abs(abs(one) - abs(two)) < 0.04 * abs(one))]
+
+
+def _ellipses(edges: Edges, triples: Pixels) -> Shapes:
+    """Through three points, and as nearly as can be along the edges there."""
+    unit = max(edges.size)
+    x, y = edges.x[triples].astype(float) / unit, edges.y[triples].astype(float) / unit
+    tx, ty = -0.3 * edges.normal_y[triples], 0.3 * edges.normal_x[triples]
+    on_curve = np.stack([x, y, np.ones_like(x), -y * y, x * x], axis=2)
+    along = np.stack([tx, ty, np.zeros_like(x), -2 * y * ty, 2 * x * tx], axis=2)
+    rows = np.concatenate([on_curve, along], axis=1)
+    normal = rows[..., :4].transpose(0, 2, 1) @ rows
+    solved = np.linalg.solve(normal[..., :4] + 1e-9 * np.eye(4), normal[..., 4:])
+    misfit = abs(rows[..., :4] @ solved - rows[..., 4:]).max(axis=(1, 2))
+    a, b, c, k = solved[..., 0].T
+    radius = np.sqrt(c + a * a / 4 + b * b / 4 / k)
+    shapes = np.stack([unit * a / 2, unit * b / 2 / k, unit * radius, k**-0.5], axis=1)
+    return shapes[misfit < 0.012 * radius]
+
+
+def _support(edges: Edges, shapes: Shapes) -> Floats:
+    """How much of each outline has an edge near it that runs its way."""
+    x, y, radius, stretch = shapes.astype("f4").T[..., None]
+    angles = np.linspace(0, math.tau, _PROBES, endpoint=False, dtype="f4") + 0.05
+    px, py = x + radius * np.cos(angles), y + radius * stretch * np.sin(angles)
+    seen = within(edges.mask, px, py)
+    place = np.where(seen, py.astype(np.int32) * edges.size[0] + px.astype(np.int32), 0)
+    clarity = np.where(edges.mask > 0, np.minimum(edges.strength / _CLEAR_EDGE, 1), 0)
+    near = cv2.dilate(clarity, np.ones((5, 5), np.uint8)).ravel()[place]
+    normal = np.arctan2(np.sin(angles), stretch * np.cos(angles))
+    hits = near * (seen & (abs(np.cos(normal - edges.direction.ravel()[place])) > _ALIGNED))
+    return np.asarray(hits.sum(axis=1) / np.sqrt(seen.sum(axis=1).clip(_PROBES / 4) * _PROBES))
+
+
+def on_outline(edges: Edges, circle: Circle, reach: float) -> Pixels:
+    """Indices of the edge points within `reach` pixels of the outline that run along it."""
+    dx, dy = edges.x - circle.x, (edges.y - circle.y) / circle.stretch
+    near = np.flatnonzero(abs(np.sqrt(dx * dx + dy * dy) - circle.radius) < reach)
+    dx, dy = dx[near], dy[near] / circle.stretch
+    facing = abs(dx * edges.normal_x[near] + dy * edges.normal_y[near])
+    return near[facing > _ALIGNED * np.hypot(dx, dy)]
+
+
+def refined(
+    edges: Edges, circle: Circle, ellipse: bool, reach: float = 5, any_size: bool = False
+) -> Circle | None:
+    for narrowing in (1, 0.7, 0.5, 0.3, 0):
+        points = on_outline(edges, circle, max(1.3, reach * narrowing))
+        stretch = None if ellipse else circle.stretch
+        if (better := fit(edges.x[points], edges.y[points], stretch, edges.weight[points])) is None:
+            return None
+        circle = better
+    shape = np.array([[circle.x, circle.y, circle.radius, circle.stretch]])
+    return circle if any_size or _plausible(shape, edges.size)[0] else None
+
+
+def apart(first: Circle, second: Circle) -> float:
+    """The most by which two outlines differ."""
+    across = abs(first.x - second.x) + abs(first.radius - second.radius)
+    tall = first.radius * first.stretch - second.radius * second.stretch
+    return max(across, abs(first.y - second.y) + abs(tall))
+
+
+def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> list[Circle]:
+    shapes = shapes[_plausible(shapes, edges.size)][:1500]
+    support = _support(edges, shapes)
+    found: list[Circle] = []
+    for _ in range(count):
+        if not support.size or support.max() < 0.12:
+            break
+        x, y, radius, stretch = shapes[support.argmax()].tolist()
+        circle = refined(edges, Circle(x, y, radius, stretch=stretch), ellipse)
+        if circle and all(apart(circle, other) > 1.5 for other in found):
+            found.append(circle)
+        distance = abs(shapes[:, :3] - (x, y, radius)).sum(axis=1)
+        support[distance + radius * abs(shapes[:, 3] - stretch) < 6] = 0
+    return found
+
+
+def candidates(edges: Edges) -> list[Circle]:
+    if len(edges.x) < 30:
+        return []
+    random = np.random.default_rng(0)  # the same picture always gives the same answer
+    # Noise and glow in the surround hide the rim at one threshold, and a faint rim needs another.
+    pools = [pool for weakest in (0, 3, 8) if len(pool := _outermost(edges, weakest))]
+    pairs = [random.choice(pool, (2, _PAIRS // 16)) for pool in pools]
+    pairs.append(random.integers(0, len(edges.x), (2, _PAIRS)))
+    triples = np.vstack([random.choice(pool, (_TRIPLES, 3)) for pool in pools])
+    with np.errstate(all="ignore"):
+        circles = _best(edges, _circles(edges, *np.hstack(pairs)), _REFINED, ellipse=False)
+        return circles + _best(edges, _ellipses(edges, triples), _REFINED // 2, ellipse=True)

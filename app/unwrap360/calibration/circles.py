@@ -1,0 +1,137 @@
+"""Find the one or two image circles in a camera's pictures."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from unwrap360.geometry.camera import Circle, inscribed
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+from .candidates import apart
+from .edges import Edges
+from .precise import precise
+from .rims import Ring, dead_centre, holds_the_scene, rings
+
+_SIDE, _HALF_SIDE, _COARSE_SIDE = 400, 320, 280
+_CLEAR_RIM = 0.85
+_SMALLEST_PICTURE = 24
+_SNAP = 1.5  # pixels
+_ROOM_FOR_TWO = 1.25
+
+
+class Found(NamedTuple):
+    circles: list[Circle]
+    """Empty if there is no rim to be sure of."""
+    guessed_one: bool = False
+    """One lens of two showed no rim, and is taken to be like the other."""
+
+
+class _Rim(NamedTuple):
+    ring: Ring
+    edges: Edges
+
+    @property
+    def circle(self) -> Circle:
+        return self.edges.to_picture(self.ring.circle)
+
+
+def _blended(pictures: list[Pixels]) -> Pixels:
+    """Noise and moving things average out, and the rim stays. Faded pictures are left out."""
+    levels = [float(picture[::8, ::8].std()) for picture in pictures]
+    lit = [each for each, level in zip(pictures, levels, strict=True) if level >= max(levels) / 2]
+    mean = lit[0]
+    for count, picture in enumerate(lit[1:], 2):
+        mean = cv2.addWeighted(mean, 1 - 1 / count, picture, 1 / count, 0)
+    return mean
+
+
+def _rim(edges: Edges) -> _Rim | None:
+    return next(
+        (
+            _Rim(ring, edges)
+            for ring in rings(edges)
+            if ring.convincing and holds_the_scene(edges, ring.circle)
+        ),
+        None,
+    )
+
+
+def _second_look(picture: Pixels, first: _Rim | None) -> _Rim | None:
+    """Dark texture up to the rim breaks it into pieces, which a filled, smaller copy joins."""
+    if first and first.ring.traced >= _CLEAR_RIM:
+        return first
+    looks = [rim for rim in (first, _rim(Edges(picture, _COARSE_SIDE, filled=True))) if rim]
+    return max(looks, key=lambda rim: rim.ring.merit, default=None)
+
+
+def _exact(picture: Pixels, rim: _Rim) -> Circle:
+    circle = precise(picture, rim.circle, 1.5 * rim.edges.pixel)
+    tidy = inscribed(picture.shape[1], picture.shape[0])
+    misses = circle.x - tidy.x, circle.y - tidy.y, circle.radius - tidy.radius
+    return tidy if circle.stretch == 1 and max(map(abs, misses)) <= _SNAP else circle
+
+
+def cells(width: float, height: float) -> list[tuple[int, int, int, int]]:
+    """Left, top, width and height of the halves in which two lenses lie."""
+    across, down = int(width), int(height)
+    if across >= down:
+        return [(left, 0, across // 2, down) for left in (0, across - across // 2)]
+    return [(0, top, across, down // 2) for top in (0, down - down // 2)]
+
+
+def _pair(picture: Pixels, certain: bool) -> Found | None:
+    height, width = picture.shape[:2]
+    found: list[Circle | None] = []
+    halves = cells(width, height)
+    parts = [picture[top : top + down, left : left + across] for left, top, across, down in halves]
+    rims = [_rim(Edges(half, _HALF_SIDE)) for half in parts]
+    if not (certain or any(rims)):
+        return None
+    for half, rim in zip(parts, rims, strict=True):
+        down, across = half.shape[:2]
+        rim = _second_look(half, rim)
+        circle = _exact(half, rim) if rim else None
+        # Half of one large circle is not a lens of its own.
+        inside = circle and (
+            abs(circle.x - across / 2) + circle.radius < 0.6 * across
+            if width >= height
+            else abs(circle.y - down / 2) + circle.radius * circle.stretch < 0.6 * down
+        )
+        found.append(circle if inside else None)
+    first, second = found
+    guessed = False
+    if not (first and second and abs(first.radius / second.radius - 1) < 0.1):
+        known = max((each for each in found if each), key=lambda c: c.radius, default=None)
+        fills_its_half = known and apart(known, inscribed(*halves[0][2:])) < 0.2 * known.radius
+        if not known or not (certain or fills_its_half):
+            return None
+        first, second, guessed = known, known, True
+    return Found([first.moved(*halves[0][:2]), second.moved(*halves[1][:2])], guessed)
+
+
+def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool = False) -> Found:
+    """`two_lenses` and `mirror` say that this is known already."""
+    picture = _blended(pictures)
+    height, width = picture.shape[:2]
+    if min(width, height) < _SMALLEST_PICTURE or not 0.1 < width / height < 10:
+        return Found([])
+    if two_lenses:
+        return _pair(picture, certain=True) or Found([])
+    rim = _second_look(picture, _rim(Edges(picture, _SIDE)))
+    central = rim and math.dist((rim.circle.x, rim.circle.y), (width / 2, height / 2)) < (
+        0.8 * rim.circle.radius * min(1, rim.circle.stretch)
+    )
+    has_room = max(width, height) > _ROOM_FOR_TWO * min(width, height)
+    if has_room and not central and (pair := _pair(picture, certain=False)):
+        return pair
+    if rim is None:
+        return Found([])
+    circle = _exact(picture, rim)
+    if hole := dead_centre(rim.edges, rim.ring, mirror):
+        rough = replace(rim.edges.to_picture(hole), stretch=circle.stretch)
+        inner = precise(picture, rough, 1.5 * rim.edges.pixel, own_shape=False).radius
+        circle = replace(circle, inner_radius=float(np.clip(inner, 0, 0.9 * circle.radius)))
+    return Found([circle])

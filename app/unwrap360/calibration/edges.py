@@ -1,0 +1,84 @@
+"""A small copy of a picture, with its edges: the material from which rims are found."""
+
+import math
+
+import numpy as np
+
+from unwrap360.geometry.camera import Circle
+from unwrap360.geometry.lenses import Floats
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+# Lifts the shadows, where night skies meet their surround, without blowing up black noise.
+_LEVELS = np.sqrt(np.arange(256) + 8.0)
+_TONE = (255 * (_LEVELS - _LEVELS[0]) / (_LEVELS[-1] - _LEVELS[0])).astype(np.float32)
+_BORDER = 2
+_WEAKEST_EDGE = 0.8  # tone levels a pixel
+_DERIVATIVE_SCALE = 64
+
+
+def shrunk(picture: Pixels, size: tuple[int, int]) -> Pixels:
+    """As INTER_AREA, which is quick only for whole factors."""
+    while picture.shape[1] >= 3 * size[0] and picture.shape[0] >= 3 * size[1]:
+        picture = cv2.resize(picture, (picture.shape[1] // 2, picture.shape[0] // 2))
+    enlarging = size[0] > picture.shape[1]
+    return cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC if enlarging else cv2.INTER_AREA)
+
+
+def _toned(picture: Pixels) -> Pixels:
+    return cv2.GaussianBlur(cv2.LUT(picture, _TONE), (0, 0), 0.9)
+
+
+def around(circle: Circle, radii: Floats, count: int) -> tuple[Floats, Floats]:
+    """Points at `count` angles (rows) and the given radii (columns)."""
+    angles = (np.arange(count) + 0.5)[:, None] * (math.tau / count)
+    x = circle.x + np.cos(angles) * radii
+    y = circle.y + np.sin(angles) * radii * circle.stretch
+    return x.astype(np.float32), y.astype(np.float32)
+
+
+def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
+    return cv2.remap(image, x - 0.5, y - 0.5, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def within(image: Pixels, x: Floats, y: Floats, border: float = _BORDER) -> Pixels:
+    height, width = image.shape[:2]
+    return (x > border) & (x < width - border) & (y > border) & (y < height - border)
+
+
+class Edges:
+    def __init__(self, picture: Pixels, side: int, filled: bool = False) -> None:
+        """`side` is that of a square with the copy's area. `filled` closes dark gaps in texture."""
+        height, width = picture.shape[:2]
+        scale = side / math.sqrt(width * height)
+        self.size = max(8, round(width * scale)), max(8, round(height * scale))
+        self._to_picture = width / self.size[0], height / self.size[1]
+        self.pixel = 1 / scale
+        """In the picture's pixels."""
+        small = shrunk(picture, self.size)
+        self.tone = shapes = _toned(small)
+        if filled:
+            disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))
+            shapes = _toned(cv2.morphologyEx(small, cv2.MORPH_CLOSE, disc))
+        dx = cv2.Sobel(shapes, cv2.CV_32F, 1, 0, scale=1 / 8)
+        dy = cv2.Sobel(shapes, cv2.CV_32F, 0, 1, scale=1 / 8)
+        mean = np.full((1, 3), 1 / 3)
+        xx, xy, yy = (cv2.transform(a * b, mean) for a, b in ((dx, dx), (dx, dy), (dy, dy)))
+        self.strength = np.sqrt(xx + yy)
+        xx, xy, yy = (cv2.GaussianBlur(each, (0, 0), 1.3) for each in (xx, xy, yy))
+        self.direction = (np.arctan2(2 * xy, xx - yy) / 2).astype(np.float32)
+
+        quiet = float(np.partition(self.strength[::3, ::3], 999, axis=None)[999:1000].sum())
+        weakest = max(_WEAKEST_EDGE, min(3.0, 8 * quiet)) * _DERIVATIVE_SCALE
+        steps = ((each * _DERIVATIVE_SCALE).astype(np.int16) for each in (dx, dy))
+        self.mask = cv2.Canny(next(steps), next(steps), 0.7 * weakest, weakest, L2gradient=True)
+        self.mask[:_BORDER] = self.mask[-_BORDER:] = 0
+        self.mask[:, :_BORDER] = self.mask[:, -_BORDER:] = 0
+        rows, columns = np.nonzero(self.mask)
+        self.x, self.y = (columns + 0.5).astype("f4"), (rows + 0.5).astype("f4")
+        self.weight = np.minimum(self.strength[rows, columns], 30)
+        self.normal_x = np.cos(self.direction[rows, columns])
+        self.normal_y = np.sin(self.direction[rows, columns])
+
+    def to_picture(self, circle: Circle) -> Circle:
+        return circle.scaled(*self._to_picture)
