@@ -1,13 +1,119 @@
-"""Complete a camera from what its pictures show."""
+"""Complete a camera from what its pictures show. What the camera already says is kept."""
 
-from dataclasses import replace
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
 
-from unwrap360.geometry.camera import Camera, inscribed, resized
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera, Circle, inscribed, resized, with_circles
+from unwrap360.media import Pixels
 
+from .alignment import align
+from .candidates import apart
+from .circles import cells, find_circles
 from .evidence import Evidence
+from .upright import upright
+
+log = logging.getLogger(__name__)
+
+Pictures = Callable[[], list[Pixels]]
+
+
+@dataclass(frozen=True)
+class Detection:
+    camera: Camera
+    """With its circles, and the `picture_size` that they refer to."""
+    found: bool
+    """False if no circle could be found, so that the inscribed one stands in."""
+
+
+def _inscribed(evidence: Evidence) -> list[Circle]:
+    if not evidence.two_lenses:
+        return [inscribed(*evidence.size)]
+    return [inscribed(w, h).moved(left, top) for left, top, w, h in cells(*evidence.size)]
+
+
+def _search(camera: Camera, evidence: Evidence, pictures: Pictures) -> list[Circle]:
+    circles, guessed_one = find_circles(pictures(), evidence.two_lenses, camera.mirror)
+    name = evidence.name
+    if not circles:
+        two = " Two lenses take six numbers." * (evidence.size[0] > 1.7 * evidence.size[1])
+        log.warning(
+            "%s shows no clear circle, so the inscribed one is used. If the result looks wrong, "
+            "set --circle X,Y,R.%s", name, two,
+        )  # fmt: skip
+    elif guessed_one:
+        log.warning(
+            "%s has room for two lenses, and only one shows its rim. The other is taken to be "
+            "alike. If there is only one, set --circle X,Y,R.", name,
+        )  # fmt: skip
+    elif circles[0].inner_radius and camera.inner is None:
+        log.info(
+            "%s has a dead centre, which is left out (--inner 0 keeps it).%s",
+            name,
+            "" if camera.mirror else " If writing reads backwards, add --mirror.",
+        )
+    return circles
+
+
+def _adapted(camera: Camera, evidence: Evidence, pictures: Pictures) -> Camera:
+    """A camera's mode of another shape may squeeze the picture, or crop it: the picture tells."""
+    width, height = evidence.size
+    old_width, old_height = camera.picture_size or evidence.size
+    squeezed = resized(camera, evidence.size)
+    if abs(math.log(width / height * old_height / old_width)) < 0.01:
+        return squeezed
+    seen = find_circles(pictures(), len(camera.circles) == 2).circles
+    if not seen:
+        log.warning(
+            "%s has another shape than the profile's picture, and is taken to be squeezed. "
+            "If the result looks wrong, add --circle auto.", evidence.name,
+        )  # fmt: skip
+        return squeezed
+    choices = [list(squeezed.circles)]
+    for scale in (width / old_width, height / old_height, 1):
+        margins = (width - scale * old_width) / 2, (height - scale * old_height) / 2
+        choices.append([circle.scaled(scale, scale).moved(*margins) for circle in camera.circles])
+    return with_circles(squeezed, min(choices, key=lambda circles: apart(circles[0], seen[0])))
+
+
+def _joined(camera: Camera, name: str, pictures: Pictures, detected: bool) -> Camera:
+    if camera.lens == "orthographic":
+        raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
+    camera, solved = align(pictures(), camera, move_centres=detected)
+    if not solved:
+        log.warning(
+            "%s has too little texture where its lenses overlap, so usual values are used. If the "
+            "seams show, set --fov, or use a profile saved from a more detailed scene.", name,
+        )  # fmt: skip
+    return upright(max(pictures(), key=lambda picture: picture[::16, ::16].mean()), camera)
+
+
+def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
+    pictures, found, searched = cache(evidence.pictures), True, False
+    if camera.lens is None and evidence.spherical and not camera.circles:
+        camera = replace(camera, lens="equirectangular")
+    if camera.lens == "equirectangular":
+        return Detection(replace(camera, circle="auto", picture_size=evidence.size), True)
+    if camera.circles:
+        camera = _adapted(camera, evidence, pictures)
+        if evidence.two_lenses and len(camera.circles) == 1:
+            log.warning("%s has two lenses, and only one circle is given.", evidence.name)
+    else:
+        searched = camera.circle == "auto"
+        circles = _search(camera, evidence, pictures) if searched else _inscribed(evidence)
+        found = bool(circles)
+        camera = replace(camera, picture_size=evidence.size)
+        camera = with_circles(camera, circles or _inscribed(evidence))
+    if camera.inner is not None:
+        circles = [replace(circle, inner_radius=camera.inner) for circle in camera.circles]
+        camera = with_circles(replace(camera, inner=None), circles)
+    if len(camera.circles) == 2 and all(circle.rotation is None for circle in camera.circles):
+        camera = _joined(camera, evidence.name, pictures, searched)
+    return Detection(camera, found)
 
 
 def locate(camera: Camera, evidence: Evidence) -> Camera:
-    if not camera.circles:
-        camera = replace(camera, circle=inscribed(*evidence.size))
-    return resized(camera, evidence.size)
+    return detect_camera(camera, evidence).camera

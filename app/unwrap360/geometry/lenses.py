@@ -40,6 +40,13 @@ def rotation(yaw: float, pitch: float, roll: float) -> Floats:
     return right @ up @ clockwise
 
 
+def angles_of(axes: Floats) -> tuple[float, float, float]:
+    """The yaw, pitch and roll for which `rotation` gives these axes."""
+    yaw, roll = math.atan2(axes[0, 2], axes[2, 2]), math.atan2(axes[1, 0], axes[1, 1])
+    yaw, pitch, roll = (round(math.degrees(a), 6) + 0 for a in (yaw, -math.asin(axes[1, 2]), roll))
+    return yaw, pitch, roll
+
+
 def room_to_body(camera: Camera) -> Floats:
     handedness = np.diag([-1.0 if camera.mirror else 1.0, 1, 1])
     matrix: Floats = _MOUNTS[mount_of(camera)] @ handedness @ rotation(0, *camera.level).T
@@ -80,8 +87,16 @@ class Fisheye:
         self.from_body: Floats = rotation(*(self.circle.rotation or (0, 0, 0))).T @ facing
 
     def _angle_at(self, distance: Floats) -> Floats:
-        angles = np.linspace(0, self.rim_angle, 4096)
+        angles = np.linspace(0, self.rim_angle, 1024)
         return np.asarray(np.interp(distance, self._focal * self._law(angles), angles))
+
+    def directions(self, x: Floats, y: Floats) -> Floats:
+        """Unit rays in the body's axes, as three rows, for a list of points in the picture."""
+        x, y = x - self.circle.x, (y - self.circle.y) / self.circle.stretch
+        distance = np.hypot(x, y)
+        angle = self._angle_at(distance)
+        aside = np.sin(angle) / np.maximum(distance, 1e-12)
+        return np.asarray(self.from_body.T @ np.stack([x * aside, y * aside, np.cos(angle)]))
 
     def project(self, rays: Rays) -> Hits:
         """Rays are in the lens's own axes."""
