@@ -14,7 +14,17 @@ from unwrap360.libraries import cv2
 
 
 def test_the_public_names():
-    assert dir(unwrap360) == ["Camera", "Circle", "Unwrap360Error", "Unwrapper", "View", "convert"]
+    assert dir(unwrap360) == [
+        "Camera",
+        "Circle",
+        "Detection",
+        "Unwrap360Error",
+        "Unwrapper",
+        "View",
+        "convert",
+        "detect",
+        "load_profile",
+    ]
 
 
 @pytest.mark.parametrize("value", [Camera(), View(), Circle(1, 1, 1)])

@@ -7,14 +7,33 @@ from unwrap360.errors import Unwrap360Error
 from unwrap360.geometry.camera import Camera, Circle
 from unwrap360.geometry.view import View
 
-__all__ = ["Camera", "Circle", "Unwrap360Error", "Unwrapper", "View", "convert"]
+__all__ = [
+    "Camera",
+    "Circle",
+    "Detection",
+    "Unwrap360Error",
+    "Unwrapper",
+    "View",
+    "convert",
+    "detect",
+    "load_profile",
+]
 
 if _TYPE_CHECKING:
+    from unwrap360.calibration.locate import Detection
+    from unwrap360.calibration.profiles import load_profile
     from unwrap360.conversion import convert
+    from unwrap360.detection import detect
     from unwrap360.unwrapper import Unwrapper
 else:
     # OpenCV and PyAV load on first use, so that `--help` does not wait for them.
-    _HOMES = {"convert": "conversion", "Unwrapper": "unwrapper"}
+    _HOMES = {
+        "convert": "conversion",
+        "Unwrapper": "unwrapper",
+        "detect": "detection",
+        "Detection": "calibration.locate",
+        "load_profile": "calibration.profiles",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -32,7 +32,7 @@ class Unwrapper:
 
     def __call__(self, picture: Pixels) -> Pixels:
         """Takes height × width, with up to four channels, as uint8, uint16 or float32."""
-        _check(picture)
+        check_picture(picture)
         if self._remapper is None:
             self._camera = locate(self._camera, from_array(picture))
         if self._remapper is None or self._kind != (picture.shape, picture.dtype):
@@ -42,7 +42,7 @@ class Unwrapper:
         return self._remapper(picture)
 
 
-def _check(picture: object) -> None:
+def check_picture(picture: object) -> None:
     if not isinstance(picture, np.ndarray):
         raise UsageError(
             f"Expected a numpy picture, not {type(picture).__name__}. Did the read fail?"

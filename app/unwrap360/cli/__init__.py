@@ -14,6 +14,7 @@ from unwrap360.errors import Unwrap360Error, UsageError
 from . import console
 from .cameras import cameras
 from .convert import convert
+from .detect import detect
 from .options import with_option_groups
 from .preview import preview
 from .record import record
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (convert, preview, record, cameras):
+for _command in (convert, preview, record, detect, cameras):
     app.command()(with_option_groups(_command))
 
 

@@ -1,0 +1,110 @@
+"""The `detect` command."""
+
+import json
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from unwrap360.geometry.camera import Camera, Circle, fov_of
+
+from . import console
+from .live import Source, SourceOptions
+from .options import CameraOptions, Overwrite, Save
+
+if TYPE_CHECKING:
+    from unwrap360.calibration.evidence import Evidence
+    from unwrap360.calibration.locate import Detection
+
+
+def _lens(camera: Camera, circle: Circle) -> dict[str, Any]:
+    lengths = {key: getattr(circle, key) for key in ("x", "y", "radius", "inner_radius")}
+    return {key: round(value, 2) for key, value in lengths.items()} | {
+        "stretch": round(circle.stretch, 4),
+        "fov": round(fov_of(camera, circle), 2),
+        "rotation": [round(angle, 2) + 0 for angle in circle.rotation or (0, 0, 0)],
+    }
+
+
+def _report(detection: "Detection") -> dict[str, Any]:
+    camera = detection.camera
+    width, height = map(round, camera.picture_size or (0, 0))
+    return {
+        "width": width,
+        "height": height,
+        "found": detection.found,
+        "projection": "equirectangular" if camera.lens == "equirectangular" else "fisheye",
+        "lenses": [_lens(camera, circle) for circle in camera.circles],
+    }
+
+
+def _as_text(report: dict[str, Any]) -> str:
+    lenses = report["lenses"]
+    verdict = ("already a sphere", "one lens", "two lenses")[len(lenses)]
+    if not report["found"]:
+        verdict = "circle not found, so the inscribed one stands in"
+    lines = [f"{report['width']}x{report['height']}: {verdict}"]
+    for lens in lenses:
+        line = "  centre {x:.1f},{y:.1f}  radius {radius:.1f}"
+        line += "  inner radius {inner_radius:.1f}" * bool(lens["inner_radius"])
+        line += "  height/width {stretch}" * (lens["stretch"] != 1)
+        line += "  field of view {fov}  yaw, pitch, roll {rotation}" * (len(lenses) == 2)
+        lines.append(line.format(**lens))
+    return "\n".join(lines)
+
+
+def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> None:
+    from unwrap360.calibration.overlay import draw_circles
+    from unwrap360.geometry.raster import Raster
+    from unwrap360.media import Still
+    from unwrap360.sinks.stills import write_still
+
+    picture = max(evidence.pictures(), key=lambda each: each[::16, ::16].mean()).copy()
+    draw_circles(picture, camera)
+    write_still(path, Still(picture[..., ::-1], Raster(*picture.shape[1::-1])), overwrite)
+
+
+def detect(
+    source: Source,
+    *,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    overlay: Annotated[
+        Path | None, typer.Option(metavar="PICTURE", help="Save the picture with its circles.")
+    ] = None,
+    save: Save = None,
+    overwrite: Overwrite = False,
+    access: SourceOptions,
+    camera: CameraOptions,
+) -> None:
+    """Find the lens's circle, and save it as a profile."""
+    from unwrap360.atomic import check_target
+    from unwrap360.calibration.evidence import from_source
+    from unwrap360.calibration.locate import detect_camera
+    from unwrap360.calibration.profiles import save_profile, writable_path
+    from unwrap360.sinks.stills import still_format
+    from unwrap360.sources.choose import open_real_time
+
+    given, settings = camera.build(), access.build(sound=False)
+    if overlay:
+        still_format(overlay)
+        check_target(overlay, overwrite, Path(source), access.second_lens)
+    if save is not None:
+        check_target(writable_path(save, overwrite), overwrite, Path(source))
+
+    def work() -> "Detection":
+        with closing(open_real_time(source, settings)) as opened:
+            evidence = from_source(opened)
+            evidence = replace(evidence, pictures=cache(evidence.pictures))
+            detection = detect_camera(given, evidence)
+            if overlay:
+                _draw(overlay, evidence, detection.camera, overwrite)
+        return detection
+
+    detection = console.interruptibly(work)
+    report = _report(detection)
+    console.result(json.dumps(report) if as_json else _as_text(report))
+    if save is not None:
+        console.say(f"Saved the profile {save_profile(detection.camera, save, overwrite)}")
