@@ -103,6 +103,6 @@ def _convert_still(
     still = read_lenses(path, second)
     still_format(target)
     camera = locate(camera, from_still(str(path), still, two_lenses=second is not None))
-    remap = PictureRemapper(camera, view, still.raster, "still")
+    remap = PictureRemapper(camera, view, still.raster, still.pixels, "still")
     still = replace(still, pixels=remap(still.pixels), spherical=remap.mapping.kind == "sphere")
     write_still(target, still, overwrite)

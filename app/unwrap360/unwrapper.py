@@ -37,7 +37,7 @@ class Unwrapper:
             self._camera = locate(self._camera, from_array(picture))
         if self._remapper is None or self._kind != (picture.shape, picture.dtype):
             raster = Raster(picture.shape[1], picture.shape[0])
-            self._remapper = PictureRemapper(self._camera, self._view, raster, "video")
+            self._remapper = PictureRemapper(self._camera, self._view, raster, picture, "video")
             self._kind = picture.shape, picture.dtype
         return self._remapper(picture)
 

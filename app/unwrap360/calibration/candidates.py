@@ -1,6 +1,7 @@
 """Propose circles and upright ellipses that run along a picture's edges."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = Non
         return None
 
 
+@np.errstate(all="ignore")
 def _plausible(shapes: Shapes, size: tuple[int, int]) -> Pixels:
     x, y, radius, stretch = shapes.T
     mean_radius = radius * np.sqrt(stretch)
@@ -64,6 +66,7 @@ def _outermost(edges: Edges, weakest: float) -> Pixels:
     return np.flatnonzero((first & on)[edges.mask > 0])
 
 
+@np.errstate(all="ignore")
 def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
     """Where the normals of two points meet, if that is as far from both."""
     x, y, nx, ny = edges.x, edges.y, edges.normal_x, edges.normal_y
@@ -83,6 +86,7 @@ def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
     return shapes[(abs(cross) > 0.4) & (abs(abs(one) - abs(two)) < 0.04 * abs(one))]
 
 
+@np.errstate(all="ignore")
 def _ellipses(edges: Edges, triples: Pixels) -> Shapes:
     """Through three points, and as nearly as can be along the edges there."""
     unit = max(edges.size)
@@ -143,7 +147,7 @@ def apart(first: Circle, second: Circle) -> float:
     return max(across, abs(first.y - second.y) + abs(tall))
 
 
-def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> list[Circle]:
+def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> Iterator[Circle]:
     shapes = shapes[_plausible(shapes, edges.size)][:1500]
     support = _support(edges, shapes)
     found: list[Circle] = []
@@ -154,20 +158,20 @@ def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> list[Circl
         circle = refined(edges, Circle(x, y, radius, stretch=stretch), ellipse)
         if circle and all(apart(circle, other) > 1.5 for other in found):
             found.append(circle)
+            yield circle
         distance = abs(shapes[:, :3] - (x, y, radius)).sum(axis=1)
         support[distance + radius * abs(shapes[:, 3] - stretch) < 6] = 0
-    return found
 
 
-def candidates(edges: Edges) -> list[Circle]:
+def candidates(edges: Edges) -> Iterator[Circle]:
+    """The likeliest first, and made only when asked for."""
     if len(edges.x) < 30:
-        return []
+        return
     random = np.random.default_rng(0)  # the same picture always gives the same answer
     # Noise and glow in the surround hide the rim at one threshold, and a faint rim needs another.
     pools = [pool for weakest in (0, 3, 8) if len(pool := _outermost(edges, weakest))]
     pairs = [random.choice(pool, (2, _PAIRS // 16)) for pool in pools]
     pairs.append(random.integers(0, len(edges.x), (2, _PAIRS)))
     triples = np.vstack([random.choice(pool, (_TRIPLES, 3)) for pool in pools])
-    with np.errstate(all="ignore"):
-        circles = _best(edges, _circles(edges, *np.hstack(pairs)), _REFINED, ellipse=False)
-        return circles + _best(edges, _ellipses(edges, triples), _REFINED // 2, ellipse=True)
+    yield from _best(edges, _circles(edges, *np.hstack(pairs)), _REFINED, ellipse=False)
+    yield from _best(edges, _ellipses(edges, triples), _REFINED // 2, ellipse=True)

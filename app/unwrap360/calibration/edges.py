@@ -38,7 +38,10 @@ def around(circle: Circle, radii: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
-    return cv2.remap(image, x - 0.5, y - 0.5, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    height, width = image.shape[:2]
+    # As BORDER_REPLICATE, which is many times slower.
+    x, y = np.clip(x - 0.5, 0, width - 1.001), np.clip(y - 0.5, 0, height - 1.001)
+    return cv2.remap(image, x, y, cv2.INTER_LINEAR)
 
 
 def within(image: Pixels, x: Floats, y: Floats, border: float = _BORDER) -> Pixels:

@@ -48,6 +48,11 @@ class Ring(NamedTuple):
         return float(self.sharpness * self.traced * ends * self.visible**0.5 / handicap)
 
     @property
+    def unmistakable(self) -> bool:
+        whole = self.traced > 0.98 and self.visible > 0.75 and self.step > 40
+        return whole and self.outside + _NOISE < 0.2 * self.inside and self.sharpness > 7
+
+    @property
     def convincing(self) -> bool:
         if self.visible < 0.12 or self.outside > _BUSIEST_SURROUND:
             return False
@@ -164,7 +169,12 @@ def _unions(edges: Edges, outlines: list[Circle]) -> Iterator[Circle | None]:
 
 def rings(edges: Edges) -> list[Ring]:
     """Best first."""
-    found = sorted((assess(edges, each) for each in candidates(edges)), key=_best_first)
+    found = []
+    for ring in (assess(edges, each) for each in candidates(edges)):
+        if ring.unmistakable:
+            return [ring]
+        found.append(ring)
+    found.sort(key=_best_first)
     hopeful = [ring.circle for ring in found[:3] if ring.traced > _HOPELESS]
     for circle in chain(
         *(_variations(edges, each) for each in hopeful[:2]), _unions(edges, hopeful)

@@ -3,6 +3,7 @@
 Nothing here may load OpenCV or PyAV at import, so that `--help` answers at once.
 """
 
+import gc
 import os
 import sys
 from typing import Annotated, NoReturn
@@ -34,7 +35,9 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        console.result(f"unwrap360 {version('unwrap360')}")
+        from unwrap360.remap.kernel import kernel_in_use
+
+        console.result(f"unwrap360 {version('unwrap360')} (remap kernel: {kernel_in_use()})")
         raise typer.Exit
 
 
@@ -42,7 +45,12 @@ def _print_version(wanted: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Show the version and the remap kernel.",
+        ),
     ] = False,
 ) -> None:
     """Turn the round picture of a 360° camera into a landscape panorama."""
@@ -71,5 +79,6 @@ def _run() -> int:
 def main() -> NoReturn:
     # Spare BLAS threads only spin, and slow the start on a small machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # until the libraries have loaded: they make much, and no garbage
     console.set_up()
     console.leave(_run())

@@ -1,5 +1,6 @@
 """Messages, signals and the way out of the process."""
 
+import gc
 import logging
 import os
 import signal
@@ -67,6 +68,9 @@ def set_up() -> None:
 
 def interruptibly(work: Callable[[], Result]) -> Result:
     """Runs `work` on a thread, because a long call into a library would put off signals."""
+    if not gc.isenabled():  # the command has loaded its libraries by now
+        gc.freeze()
+        gc.enable()
     results: list[Result] = []
     errors: list[BaseException] = []
 

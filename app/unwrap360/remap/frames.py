@@ -60,9 +60,10 @@ class FrameRemapper:
             mapping = Mapping(mapping.camera, view, source.raster)
         interp = self._view.interp or "linear"
         (luma, chroma), (luma_out, chroma_out) = working.grids(), self.layout.grids()
-        self._luma = self._chroma = PlaneRemapper(mapping, luma, luma_out, interp, self._purpose)
+        how = interp, self._purpose, working.format.depth == 8
+        self._luma = self._chroma = PlaneRemapper(mapping, luma, luma_out, *how)
         if working.format.family == "yuv" and (chroma, chroma_out) != (luma, luma_out):
-            self._chroma = PlaneRemapper(mapping, chroma, chroma_out, interp, self._purpose)
+            self._chroma = PlaneRemapper(mapping, chroma, chroma_out, *how)
         self._exposure = ExposureMatch(mapping, luma) if len(mapping.lenses) == 2 else None
 
     def _working_layout(self, source: Layout) -> Layout:

@@ -13,11 +13,15 @@ from .planes import PlaneRemapper, Purpose
 
 
 class PictureRemapper:
-    def __init__(self, camera: Camera, view: View, raster: Raster, purpose: Purpose) -> None:
+    def __init__(
+        self, camera: Camera, view: View, raster: Raster, like: Pixels, purpose: Purpose
+    ) -> None:
+        """For pictures of the same shape and type as `like`."""
         self.mapping = mapping = Mapping(camera, view, raster)
         source = Grid.full(raster.width, raster.height)
         interp = view.interp or ("cubic" if purpose == "still" else "linear")
-        self._planes = PlaneRemapper(mapping, source, Grid.full(*mapping.size), interp, purpose)
+        output, single_bytes = Grid.full(*mapping.size), like.ndim == 2 and like.dtype == np.uint8
+        self._planes = PlaneRemapper(mapping, source, output, interp, purpose, single_bytes)
         self._exposure = ExposureMatch(mapping, source) if len(mapping.lenses) == 2 else None
 
     def __call__(self, picture: Pixels) -> Pixels:

@@ -1,6 +1,7 @@
 """Remap planes strip by strip, which keeps the work in cache and large stills in little memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from unwrap360.geometry.view import Interpolation
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
-from .lookup import Lookup
+from .lookup import Lookup, lookup
 
 Purpose = Literal["video", "still", "screen"]
 """Video keeps its tables; a still drops each after use; a screen also filters more cheaply."""
@@ -58,16 +59,14 @@ def _runs(used: Pixels) -> list[slice]:
 
 
 class _Strip:
-    def __init__(self, rows: slice, tables: Tables, interp: Interpolation) -> None:
+    def __init__(self, rows: slice, tables: Tables, prepare: Callable[[Table], Lookup]) -> None:
         self._rows, self._shape = rows, tables.main.x.shape
-        self._main = Lookup(tables.main, interp)
+        self._main = prepare(tables.main)
         self._seams = []
         if tables.second is not None and tables.weight is not None:
             for columns in _runs(tables.weight.max(axis=0) > 0):
                 second = Table(tables.second.x[:, columns], tables.second.y[:, columns])
-                self._seams.append(
-                    _Seam(columns, Lookup(second, interp), tables.weight[:, columns])
-                )
+                self._seams.append(_Seam(columns, prepare(second), tables.weight[:, columns]))
 
     def apply(self, source: Pixels, output: Pixels, black: int) -> None:
         strip = samples = output[self._rows]
@@ -84,12 +83,22 @@ class PlaneRemapper:
     """Fills planes on the `output` grid from planes on the `source` grid."""
 
     def __init__(
-        self, mapping: Mapping, source: Grid, output: Grid, interp: Interpolation, purpose: Purpose
+        self,
+        mapping: Mapping,
+        source: Grid,
+        output: Grid,
+        interp: Interpolation,
+        purpose: Purpose,
+        single_bytes: bool,
     ) -> None:
-        self._mapping, self._output, self._interp = mapping, output, interp
+        """`single_bytes` promises planes of one 8-bit channel."""
+        self._mapping, self._output = mapping, output
         merge, *self._samples = _filtering(mapping, interp, purpose)
         self._merge = merge = min(merge, source.across.count, source.down.count)
         self._source = Grid(source.across.merged(merge), source.down.merged(merge))
+        self._prepare = partial(
+            lookup, source=self._source, interp=interp, single_bytes=single_bytes
+        )
         self._strips = None if purpose == "still" else list(self._build())
 
     def _build(self) -> Iterator[_Strip]:
@@ -98,7 +107,7 @@ class PlaneRemapper:
         for top in range(0, down.count, height):
             grid = Grid(across, down.part(top, top + height).divided(self._samples[1]))
             tables = self._mapping.tables(grid, self._source)
-            yield _Strip(slice(top, top + height), tables, self._interp)
+            yield _Strip(slice(top, top + height), tables, self._prepare)
 
     def _merged(self, plane: Pixels) -> Pixels:
         if self._merge == 1:

@@ -118,7 +118,11 @@ class Encoding:
             return options | {"crf": str(round(crf)), "cpu-used": str(8 - effort), "row-mt": "1"}
         options |= {"crf": f"{crf:g}", "preset": preset, "forced-idr": "1"}
         options |= {"tune": "zerolatency"} if live else {}
-        return options | ({"x265-params": "log-level=none"} if name == "libx265" else {})
+        if name == "libx265":
+            return options | {"x265-params": "log-level=none"}
+        return options | {
+            "x264-params": "sync-lookahead=0"
+        }  # our queues do its job, in less memory
 
 
 class VideoEncoder:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, cast
 
@@ -13,6 +14,23 @@ from .opening import MAX_VIDEO_PIXELS, frame_rate
 
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _LONGEST_GROUP = 1000
+
+
+def _decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
+    context = cast(av.VideoCodecContext, av.CodecContext.create(model.codec))
+    context.extradata, context.options = model.extradata, dict(_LIMITS)
+    context.width, context.height, context.thread_count = model.width, model.height, 1
+    context.codec_tag, context.bits_per_coded_sample = model.codec_tag, model.bits_per_coded_sample
+    if model.format:
+        context.format = model.format
+    return context
+
+
+def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
+    with suppress(av.FFmpegError, ValueError):
+        context = _decoder_like(stream.codec_context)
+        return next(iter(context.decode(key_frame) or context.decode(None)), None)
+    return None
 
 
 class VideoDecoder:
@@ -79,8 +97,7 @@ class VideoDecoder:
     def _rescued(self, packets: list["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         """Frame threads report a bad last packet while draining, and PyAV then drops the frames
         behind it. Decoding the last group again without them brings those back."""
-        context = cast(av.VideoCodecContext, av.CodecContext.create(self._context.codec))
-        context.extradata, context.options = self._context.extradata, _LIMITS
+        context = _decoder_like(self._context)
         for packet in (*packets, None):
             for image in self._decode(context, packet):
                 stamp = self._stamp(image)

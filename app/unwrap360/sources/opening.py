@@ -71,23 +71,25 @@ class _StandardInput:
         return os.read(self._descriptor, size)
 
 
+def _is_mp4(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(8)[4:] == b"ftyp"
+
+
 def _explain(name: str, path: Path | None, error: av.FFmpegError) -> SourceError:
-    if path:
-        with path.open("rb") as file:
-            head = file.read(12)
-        if head[4:8] == b"ftyp":
-            return SourceError(
-                f"{name} is an MP4 without a readable index (moov): its recording or its copy was "
-                "cut off. Copy it again, or rebuild the index with a repair tool such as untrunc."
-            )
+    if path and _is_mp4(path):
+        return SourceError(
+            f"{name} is an MP4 without a readable index (moov): its recording or its copy was "
+            "cut off. Copy it again, or rebuild the index with a repair tool such as untrunc."
+        )
     return SourceError(
         f"{name} is not a video or picture that can be read ({error.strerror}). "
         "Use MP4, MOV, MKV, AVI, TS, WebM, GIF, JPEG, PNG, TIFF or WebP."
     )
 
 
-def open_container(path: Path | None) -> av.container.InputContainer:
-    """None is standard input."""
+def open_container(path: Path | None, quick: bool = False) -> av.container.InputContainer:
+    """None is standard input. `quick` is for taking packets only, and skips trial decoding."""
     options = {
         "format_whitelist": f"{SELF_CONTAINED},{_SOUND_ONLY}",
         "protocol_whitelist": "file",
@@ -98,6 +100,8 @@ def open_container(path: Path | None) -> av.container.InputContainer:
             options["analyzeduration"] = "500000"
             return av.open(_StandardInput(), "r", options=options, metadata_errors="replace")
         check_readable(path)
+        if quick and _is_mp4(path):
+            options["probesize"] = "32"
         # The prefix keeps a name with a colon from being taken for a protocol.
         return av.open(f"file:{path}", "r", options=options, metadata_errors="replace")
     except av.FFmpegError as error:

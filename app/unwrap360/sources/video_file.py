@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,7 @@ from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack
 
 from .damage import DamageReport
-from .decoding import VideoDecoder
+from .decoding import VideoDecoder, decode_alone
 from .lighting import Lookahead, is_lit
 from .opening import frame_rate, open_container, video_streams
 
@@ -167,21 +169,30 @@ class VideoFile:
 
     def samples(self) -> list[Frame]:
         """The first frame, and key frames from along the clip, which may fade in from black."""
-        frames = [self.first]
         if self._path is None:
             return self._items.until_lit(self.first)
-        with open_container(self._path) as container:
+        packets = {}
+        with open_container(self._path, quick=True) as container:
             stream = video_streams(self.name, container)[self._stream_number]
-            decoder = VideoDecoder(stream, low_delay=True)
-            places = set()
             for fraction in _SAMPLE_PLACES if self.clip.duration else ():
                 moment = self._origin + self._start + fraction * (self.clip.duration or 0)
                 with suppress(av.FFmpegError, StopIteration):
                     container.seek(int(moment * av.time_base))
                     key = next(each for each in container.demux(stream) if each.is_keyframe)
-                    if key.pts not in places and key.pts != stream.start_time:
-                        places.add(key.pts)
-                        frames += [*decoder.decode(key), *decoder.decode(None)][:1]
+                    packets[key.pts] = key
+        packets.pop(self._video.start_time, None)
+        with ThreadPoolExecutor() as pool:
+            decoded = pool.map(partial(decode_alone, self._video), packets.values())
+            frames = [self.first] + [
+                replace(
+                    self.first,
+                    image=image,
+                    time=(pts or 0) * self.clip.time_base - self._origin - self._start,
+                )
+                for pts, image in zip(packets, decoded, strict=True)
+                if image
+                and (image.width, image.height) == (self.first.image.width, self.first.image.height)
+            ]
         if not any(map(is_lit, frames)):
             frames += self._first_lit_frame()
         return [frame for frame in frames if frame.layout.raster == self.first.layout.raster]

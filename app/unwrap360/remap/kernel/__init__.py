@@ -1,0 +1,25 @@
+"""The choice between the C kernels, where they were built, and cv2.remap."""
+
+import os
+
+from unwrap360.errors import UsageError
+
+try:
+    from . import _shuffle
+
+    BUILT: tuple[str, ...] = _shuffle.names()
+except ImportError:  # installed without a C compiler
+    BUILT = ()
+
+SETTING = "UNWRAP360_KERNEL"
+REFERENCE = "opencv"
+
+
+def kernel_in_use() -> str:
+    usable = (*BUILT, REFERENCE)
+    wanted = os.environ.get(SETTING, "").strip().lower() or usable[0]
+    if wanted not in usable:
+        raise UsageError(
+            f"{SETTING} cannot be {wanted!r} here. Choose one of: {', '.join(usable)}."
+        )
+    return wanted

@@ -1,0 +1,79 @@
+"""The clips that the benchmarks use, and a fair way to time whole processes."""
+
+import compileall
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+sys.path += [str(ROOT / "sample_videos"), str(ROOT / "tests")]
+
+import scene  # noqa: E402
+from render import write_clip  # noqa: E402
+from unwrap360.libraries import cv2  # noqa: E402
+
+CLIPS = Path(__file__).with_name("clips")
+UNWRAP = [str(Path(sys.executable).with_name("unwrap360"))]
+FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
+RATE, SECONDS = 30, 5
+Command = list[str]
+
+
+def clip(side: int, lenses: int = 1, repeats: int = 1) -> str:
+    """H.264 as a camera sends it: swaying, with sensor noise, at 0.1 bits a pixel."""
+    path = CLIPS / f"{side}-{lenses}-{repeats}.mp4"
+    if path.exists():
+        return str(path)
+    CLIPS.mkdir(exist_ok=True)
+    partial = CLIPS / "unfinished.mp4"
+    if repeats > 1:
+        loop = ["-stream_loop", str(repeats - 1), "-i", clip(side, lenses), "-c", "copy"]
+        subprocess.run([*FFMPEG, *loop, partial], check=True)
+        return str(partial.rename(path))
+    if lenses == 1:
+        views = [scene.fisheye(scene.square(4.2), (side, side), samples=1)]
+    else:
+        views = np.hsplit(scene.two_lenses(scene.square(1.7), side, samples=1), 2)
+    noise = np.random.default_rng(0).integers(0, 7, (side + 64, lenses * side, 3), np.uint8)
+
+    def picture(number: int) -> scene.Array:
+        middle, angle = ((side - 1) / 2,) * 2, 3 * np.sin(number / 20)
+        turns = (cv2.getRotationMatrix2D(middle, sign * angle, 1) for sign in (1, -1))
+        turned = [cv2.warpAffine(v, t, (side, side)) for v, t in zip(views, turns, strict=False)]
+        return cv2.add(np.hstack(turned), noise[number * 7 % 64 :][:side])
+
+    bits = str(round(0.1 * lenses * side * side * RATE))
+    options = {"preset": "veryfast", "b": bits, "g": "30", "bf": "0"}
+    write_clip(partial, map(picture, range(RATE * SECONDS)), RATE, SECONDS, options)
+    return str(partial.rename(path))
+
+
+def race(commands: dict[str, Command], rounds: int) -> dict[str, float]:
+    """Median seconds. The commands take turns, so that a busy moment hits all alike."""
+    compileall.compile_dir(ROOT / "app", quiet=1)  # as pip does, but not for an editable install
+    seconds: dict[str, list[float]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            began = time.perf_counter()
+            done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+            seconds[name].append(time.perf_counter() - began)
+            if done.returncode:
+                sys.exit(done.stderr.decode())
+    return {name: statistics.median(values) for name, values in seconds.items()}
+
+
+def print_machine() -> None:
+    ours, theirs = (
+        subprocess.run(command, capture_output=True, text=True).stdout
+        for command in ([*UNWRAP, "--version"], [FFMPEG[0], "-version"])
+    )
+    print(
+        f"{ours.strip()}, FFmpeg {theirs.split()[2]}, {os.cpu_count()} {platform.machine()} cores"
+    )
