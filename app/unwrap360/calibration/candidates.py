@@ -27,8 +27,8 @@ def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = Non
     """Least squares. With `stretch` None it is fitted too."""
     if len(x) < 8:
         return None
-    mean_x, mean_y = float(x.mean()), float(y.mean())
-    x, y = x.astype(float) - mean_x, y.astype(float) - mean_y
+    origin_x, origin_y = float(x[0]), float(y[0])
+    x, y = x.astype(float) - origin_x, y.astype(float) - origin_y
     # x² + k·y² = a·x + b·y + c
     terms = np.stack([x, y, np.ones_like(x)] + ([-y * y] if stretch is None else []))
     target = x * x + (0 if stretch is None else y * y / stretch**2)
@@ -38,7 +38,7 @@ def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = Non
         k = rest[0] if stretch is None else stretch**-2
         radius = math.sqrt(c + a * a / 4 + b * b / 4 / k)
         stretch = stretch or 1 / math.sqrt(k)
-        return Circle(mean_x + a / 2, mean_y + b / 2 / k, radius, stretch=stretch)
+        return Circle(origin_x + a / 2, origin_y + b / 2 / k, radius, stretch=stretch)
     except (ValueError, ZeroDivisionError):  # singular, or no ellipse
         return None
 
@@ -118,11 +118,17 @@ def _support(edges: Edges, shapes: Shapes) -> Floats:
     return np.asarray(hits.sum(axis=1) / np.sqrt(seen.sum(axis=1).clip(_PROBES / 4) * _PROBES))
 
 
-def on_outline(edges: Edges, circle: Circle, reach: float) -> Pixels:
-    """Indices of the edge points within `reach` pixels of the outline that run along it."""
-    dx, dy = edges.x - circle.x, (edges.y - circle.y) / circle.stretch
+def _near(edges: Edges, circle: Circle, reach: float, among: Pixels | None = None) -> Pixels:
+    x, y = (edges.x, edges.y) if among is None else (edges.x[among], edges.y[among])
+    dx, dy = x - circle.x, (y - circle.y) / circle.stretch
     near = np.flatnonzero(abs(np.sqrt(dx * dx + dy * dy) - circle.radius) < reach)
-    dx, dy = dx[near], dy[near] / circle.stretch
+    return near if among is None else among[near]
+
+
+def on_outline(edges: Edges, circle: Circle, reach: float, among: Pixels | None = None) -> Pixels:
+    """Indices of the edge points within `reach` pixels of the outline that run along it."""
+    near = _near(edges, circle, reach, among)
+    dx, dy = edges.x[near] - circle.x, (edges.y[near] - circle.y) / circle.stretch**2
     facing = abs(dx * edges.normal_x[near] + dy * edges.normal_y[near])
     return near[facing > _ALIGNED * np.hypot(dx, dy)]
 
@@ -130,8 +136,9 @@ def on_outline(edges: Edges, circle: Circle, reach: float) -> Pixels:
 def refined(
     edges: Edges, circle: Circle, ellipse: bool, reach: float = 5, any_size: bool = False
 ) -> Circle | None:
-    for narrowing in (1, 0.7, 0.5, 0.3, 0):
-        points = on_outline(edges, circle, max(1.3, reach * narrowing))
+    around = _near(edges, circle, 2 * reach + 3)
+    for narrowing in (1, 0.7, 0.45, 0) if reach > 2 else (1, 0.7, 0):
+        points = on_outline(edges, circle, max(1.3, reach * narrowing), around)
         stretch = None if ellipse else circle.stretch
         if (better := fit(edges.x[points], edges.y[points], stretch, edges.weight[points])) is None:
             return None

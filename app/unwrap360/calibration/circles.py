@@ -19,7 +19,7 @@ _SIDE, _HALF_SIDE, _COARSE_SIDE = 400, 320, 280
 _CLEAR_RIM = 0.85
 _SMALLEST_PICTURE = 24
 _SNAP = 1.5  # pixels
-_ROOM_FOR_TWO = 1.25
+_ROOM_FOR_TWO, _ROOM_FOR_TWO_SQUEEZED = 1.6, 1.25
 
 
 class Found(NamedTuple):
@@ -124,7 +124,8 @@ def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool 
     central = rim and math.dist((rim.circle.x, rim.circle.y), (width / 2, height / 2)) < (
         0.8 * rim.circle.radius * min(1, rim.circle.stretch)
     )
-    has_room = max(width, height) > _ROOM_FOR_TWO * min(width, height)
+    aspect = max(width, height) / min(width, height)
+    has_room = aspect > (_ROOM_FOR_TWO_SQUEEZED if rim else _ROOM_FOR_TWO)
     if has_room and not central and (pair := _pair(picture, certain=False)):
         return pair
     if rim is None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from unwrap360.geometry.camera import Circle
+from unwrap360.geometry.checks import MAX_SIDE
 from unwrap360.geometry.lenses import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
@@ -41,7 +42,10 @@ def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
     height, width = image.shape[:2]
     # As BORDER_REPLICATE, which is many times slower.
     x, y = np.clip(x - 0.5, 0, width - 1.001), np.clip(y - 0.5, 0, height - 1.001)
-    return cv2.remap(image, x, y, cv2.INTER_LINEAR)
+    # In one row, a small job is done at once instead of waking OpenCV's threads for it.
+    shape = (1, -1) if x.size <= MAX_SIDE else x.shape
+    values = cv2.remap(image, x.reshape(shape), y.reshape(shape), cv2.INTER_LINEAR)
+    return values.reshape(x.shape + image.shape[2:])
 
 
 def within(image: Pixels, x: Floats, y: Floats, border: float = _BORDER) -> Pixels:

@@ -22,7 +22,7 @@ from .edges import Edges, around, sample, within
 _ANGLES, _SECTORS = 360, 72
 _CLEARANCE = 4  # pixels that an edge itself takes up
 _NOISE = 0.4  # detail that counts as none
-_HOPELESS = 0.45
+_HOPELESS = 0.55
 _BUSIEST_SURROUND = 5.0
 _ELLIPSE_MUST_WIN_BY = 1.08
 _MEAN = np.full(3, 1 / 3, np.float32)
@@ -133,7 +133,7 @@ def sharpened(edges: Edges, circle: Circle) -> Circle:
     right, down = (each.ravel() for each in np.meshgrid(shifts, shifts))
     offset = np.rint(right[:, None] * np.cos(angles) + down[:, None] * np.sin(angles)).astype(int)
     windows = np.lib.stride_tricks.sliding_window_view(contrast, 9, axis=1)
-    totals = windows[np.arange(len(angles)), reach - 4 + offset].sum(axis=1)
+    totals = windows[np.arange(len(angles))[:, None], reach - 4 + offset.T].sum(axis=0)
     best, grow = np.unravel_index(totals.argmax(), totals.shape)
     moved = circle.moved(float(right[best]), float(down[best]) * circle.stretch)
     return replace(moved, radius=circle.radius + float(grow) - 4)
