@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from unwrap360.session import Session
     from unwrap360.sources.choose import Access
     from unwrap360.viewers.steering import Steering
+    from unwrap360.viewers.web.server import WebServer
 
 Source = Annotated[
     str, Argument(metavar="SOURCE", help="A camera's number, path or name, a URL, a file, or -.")
@@ -64,7 +65,17 @@ class SourceOptions:
 
 @dataclass(frozen=True)
 class ViewerOptions:
+    web: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Serve a page to watch and set up with.")
+    ] = None
     save: Save = None
+
+    def server(self) -> "WebServer | None":
+        if self.web is None:
+            return None
+        from unwrap360.viewers.web.server import WebServer
+
+        return WebServer(self.web)
 
     def steering(self, session: "Session", profile: str | None, overwrite: bool) -> "Steering":
         """Saving goes to --save, or else back to the profile that was loaded."""
@@ -90,3 +101,12 @@ def open_session(
         return Session(open_real_time(source, access, recorder is None), camera, view, recorder)
 
     return console.interruptibly(start)
+
+
+def run_headless(session: "Session", server: "WebServer | None", steering: "Steering") -> None:
+    if server:
+        console.say(f"Watch at {server.start(session, steering)}")
+    while not (session.recording_over or session.capture.done.is_set()):
+        session.tick()
+        if console.stop_requested.wait(0.05):
+            break

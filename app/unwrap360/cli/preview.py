@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from . import console
-from .live import Source, SourceOptions, ViewerOptions, open_session
+from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
 from .options import CameraOptions, EncodingOptions, ViewOptions
 
 
@@ -30,8 +30,13 @@ def preview(
 
     settings = access.build(not encoding.no_audio), camera.build(), view.build()
     encoding.build().check()
+    server = viewer.server()
     with suppress(console.StopRequestedError):
-        screen = console.interruptibly(require_screen)
+        screen = None if server else console.interruptibly(require_screen)
         with closing(open_session(source, *settings)) as session:
             steering = viewer.steering(session, camera.profile, encoding.overwrite)
-            Window(session, steering, output, encoding.build()).run(screen, console.stop_requested)
+            if screen:
+                window = Window(session, steering, output, encoding.build())
+                window.run(screen, console.stop_requested)
+            else:
+                run_headless(session, server, steering)

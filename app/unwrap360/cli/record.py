@@ -9,7 +9,7 @@ import typer
 from unwrap360.errors import ReaderGoneError, UsageError
 
 from . import console, values
-from .live import Source, SourceOptions, open_session
+from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
 from .options import CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def record(
             metavar="SIZE|AGE", help="Delete the oldest segments beyond 50GB, 7d or such."
         ),
     ] = None,
+    viewer: ViewerOptions,
     access: SourceOptions,
     camera: CameraOptions,
     view: ViewOptions,
@@ -63,13 +64,10 @@ def record(
         None if keep is None else _keep(keep),
     )
     settings = access.build(not encoding.no_audio), camera.build(), view.build()
-    recorder = Recorder(plan, source)
+    server, recorder = viewer.server(), Recorder(plan, source)
     console.stamp_messages()
     with (
         suppress(console.StopRequestedError, ReaderGoneError),
         closing(open_session(source, *settings, recorder)) as session,
     ):
-        while not (session.recording_over or session.capture.done.is_set()):
-            session.tick()
-            if console.stop_requested.wait(0.05):
-                break
+        run_headless(session, server, viewer.steering(session, camera.profile, encoding.overwrite))

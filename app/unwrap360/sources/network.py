@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from unwrap360 import masking
-from unwrap360.errors import UsageError
+from unwrap360.errors import SourceError, UsageError
 from unwrap360.libraries import av
 
 from .opening import SELF_CONTAINED
@@ -37,13 +37,17 @@ class NetworkCamera:
         timeouts = max(_OPEN_TIMEOUT, self.timeout), self.timeout
         began = time.monotonic()
         try:
-            return av.open(
+            container = av.open(
                 self._url, "r", options=options, timeout=timeouts, metadata_errors="replace"
             )
         except av.InvalidDataError:
             if time.monotonic() - began >= timeouts[0]:  # which is how RTSP reports a time-out
                 raise TimeoutError from None
             raise
+        if self._scheme.startswith("http") and container.duration and container.size:
+            container.close()
+            raise SourceError(f"{self.name} is a file, not a live stream. Download it first.")
+        return container
 
     def packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
         asked = time.monotonic()

@@ -69,10 +69,11 @@ class Steering:
             if view.tilt is not None:
                 self.drag(0, 1e-9)  # brings a band back inside the picture
 
-    def view_of_kind(self, kind: ViewKind) -> View:
+    def view_of_kind(self, kind: ViewKind | None) -> View:
+        """The flags' size and aim belong to the view that they were given for."""
         camera, view = self._start
-        if kind == kind_of(view, camera):
-            return replace(view, kind=kind)
+        if kind in (None, kind_of(view, camera)):
+            return replace(view, kind=kind_of(view, camera))
         return replace(view, kind=kind, size=None, tilt=None, zoom=1.0)
 
     def choose(self, kind: ViewKind) -> None:

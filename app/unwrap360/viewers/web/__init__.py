@@ -1,0 +1,1 @@
+"""One page, a picture stream and a status report, served from the running process."""

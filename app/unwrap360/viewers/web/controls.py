@@ -1,0 +1,103 @@
+"""What the page may ask for. Every value is checked here or by the geometry."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import LensLaw, Mount, fov_of, mount_of
+from unwrap360.geometry.checks import check_choice, check_range
+from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
+
+from ..steering import Steering
+from .pictures import Wanted
+
+_LARGEST_SIDE = 4096
+_CIRCLE_KEYS = ("x", "y", "radius", "inner_radius")
+
+
+def _number(name: str, value: object, low: float, high: float) -> float:
+    check_range(name, value, low, high)
+    return float(value)  # type: ignore[arg-type]
+
+
+def _pair(name: str, value: object, limit: float) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise UsageError(f"{name} must be a list of two numbers.")
+    return _number(name, value[0], -limit, limit), _number(name, value[1], -limit, limit)
+
+
+def _set_circle(steering: Steering, value: object) -> None:
+    if not isinstance(value, dict) or type(index := value.pop("index", 0)) is not int:
+        raise UsageError("circle must be an object with a whole index.")
+    for key in value:
+        check_choice("A key of circle", key, _CIRCLE_KEYS)
+    steering.set_circle(index, **value)
+
+
+def steer(steering: Steering, request: object) -> None:
+    """A request is an object with one key."""
+    if not isinstance(request, dict) or len(request) != 1:
+        raise UsageError("Send an object with one key.")
+    [(key, value)] = request.items()
+    if key == "drag":
+        steering.drag(*_pair(key, value, 10))
+    elif key == "zoom":
+        steering.zoom_by(_number(key, value, 0.01, 100))
+    elif key == "reset":
+        steering.reset_view()
+    elif key == "view":
+        check_choice(key, value, get_args(ViewKind))
+        steering.choose(value)
+    elif key == "circle":
+        _set_circle(steering, value)
+    elif key == "level":
+        steering.set_camera(level=_pair(key, value, 360))
+    elif key == "lens" and value in _lenses(steering):
+        steering.set_camera(lens=value, distortion=None)
+    elif key in ("mount", "fov") or (key == "mirror" and isinstance(value, bool)):
+        steering.set_camera(**{key: value})
+    else:
+        raise UsageError("That is not a setting, or not one of its values.")
+
+
+def _lenses(steering: Steering) -> list[str]:
+    is_sphere = not steering.look.camera.circles
+    return [law for law in get_args(LensLaw) if (law == "equirectangular") == is_sphere]
+
+
+def describe(steering: Steering) -> dict[str, Any]:
+    camera = steering.look.camera
+    return {
+        "view": steering.kind,
+        "views": kinds_for(camera),
+        "size": camera.picture_size,
+        "circles": [
+            {key: getattr(circle, key) for key in (*_CIRCLE_KEYS, "stretch")}
+            for circle in camera.circles
+        ],
+        "mount": mount_of(camera),
+        "mounts": get_args(Mount),
+        "lens": camera.lens or "equidistant",
+        "lenses": _lenses(steering),
+        "fov": fov_of(camera, camera.circles[0]) if camera.circles else 360,
+        "mirror": camera.mirror,
+        "level": camera.level,
+    }
+
+
+def wanted_picture(steering: Steering, query: Mapping[str, str], side: int) -> Wanted:
+    """Any of view, pan, tilt and zoom fixes the picture, whatever the page does."""
+    numbers: dict[str, Any] = {}
+    for key in query.keys() & {"pan", "tilt", "zoom", "size"}:
+        try:
+            numbers[key] = float(query[key])
+        except ValueError:
+            raise UsageError(f"{key} must be a number.") from None
+    side = int(_number("size", numbers.pop("size", side), 16, _LARGEST_SIDE))
+    kind: Any = query.get("view")
+    if kind == "raw" or (kind is None and not numbers):
+        return Wanted(side, raw=kind == "raw")
+    view = replace(steering.view_of_kind(kind), **numbers)
+    kind_of(view, steering.look.camera)
+    return Wanted(side, view)

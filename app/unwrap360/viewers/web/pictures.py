@@ -1,0 +1,77 @@
+"""JPEGs for browsers: made only when asked for, shared, and never at a recording's cost."""
+
+import asyncio
+import time
+from collections import OrderedDict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from unwrap360.geometry.view import View
+from unwrap360.libraries import cv2
+from unwrap360.media import Frame
+from unwrap360.session import Session
+
+from ..screen import Screen
+from ..steering import Look, Steering
+
+_QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
+_FASTEST = 1 / 15
+_REST = 2.0  # times the work, so that all viewers together get a third of one core at most
+_KEPT_FEEDS = 6
+
+
+class Wanted(NamedTuple):
+    side: int
+    """The longest side in pixels."""
+    view: View | None = None
+    """None follows the page's steering."""
+    raw: bool = False
+
+
+@dataclass
+class _Feed:
+    screen: Screen = field(default_factory=lambda: Screen(enlarge=False))
+    shows: tuple[Frame, Look] | None = None
+    made: float = 0.0
+    jpeg: bytes = b""
+
+
+class Pictures:
+    def __init__(self, session: Session, steering: Steering) -> None:
+        self.encoded = 0
+        self._session, self._steering = session, steering
+        self._feeds: OrderedDict[Wanted, _Feed] = OrderedDict()
+        self._worker = ThreadPoolExecutor(1, "web-pictures")
+        self._turn = asyncio.Lock()
+        self._rest_until = 0.0
+
+    def _make(self, feed: _Feed, wanted: Wanted, frame: Frame, look: Look) -> None:
+        began, box = time.monotonic(), (wanted.side, wanted.side)
+        picture = feed.screen.raw(frame, box) if wanted.raw else feed.screen.view(frame, look, box)
+        feed.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
+        feed.shows, feed.made = (frame, look), began
+        self.encoded += 1
+        now = time.monotonic()
+        self._rest_until = now + _REST * (now - began) * (self._session.recorder is not None)
+
+    def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
+        camera, view = self._steering.look
+        frame = self._session.capture.newest or self._session.source.first
+        return frame, Look(camera, wanted.view or view)
+
+    async def newest(self, wanted: Wanted) -> bytes:
+        """The same object as before, if there is nothing new to show."""
+        feed = self._feeds.setdefault(wanted, _Feed())
+        self._feeds.move_to_end(wanted)
+        if len(self._feeds) > _KEPT_FEEDS:
+            self._feeds.popitem(last=False)
+        async with self._turn:
+            frame, look = self._current(wanted)
+            recent = time.monotonic() - feed.made < _FASTEST
+            if feed.shows and feed.shows[1] == look and (recent or feed.shows[0] is frame):
+                return feed.jpeg
+            await asyncio.sleep(self._rest_until - time.monotonic())
+            job = self._worker.submit(self._make, feed, wanted, *self._current(wanted))
+            await asyncio.wrap_future(job)
+            return feed.jpeg

@@ -1,0 +1,140 @@
+"""What the server answers."""
+
+import asyncio
+import logging
+import socket
+import time
+from contextlib import suppress
+from importlib.resources import files
+
+from aiohttp import web
+
+from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.masking import masked
+from unwrap360.session import Session
+
+from ..steering import Steering
+from . import controls
+from .guard import HEADERS, Guard, Handler
+from .pictures import Pictures
+
+log = logging.getLogger(__name__)
+
+MOST_STREAMS = 8
+_LARGEST_REQUEST = 2048
+_STREAM_SIDE, _SNAPSHOT_SIDE = 1600, 4096
+_STALLED = 20.0  # seconds after which a client that takes nothing loses its place
+_SEND_BUFFER = 1 << 17  # small, so that a slow client gets newer frames and not a backlog
+_REPEAT = 1.0
+_PAGE = {
+    "/": ("index.html", "text/html"),
+    "/page.css": ("page.css", "text/css"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/icon.svg": ("icon.svg", "image/svg+xml"),
+}
+
+
+@web.middleware
+async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Unwrap360Error as error:
+        status = 400 if isinstance(error, UsageError) else 500
+        return web.Response(status=status, text=masked(str(error)))
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+async def _json(request: web.Request) -> object:
+    # Other sites can send forms without asking, but not JSON.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    try:
+        return await asyncio.wait_for(request.json(), _STALLED)
+    except (ValueError, LookupError, RecursionError, TimeoutError):
+        raise UsageError("That is not JSON.") from None
+
+
+class Routes:
+    def __init__(self, session: Session, steering: Steering) -> None:
+        self._session, self._steering = session, steering
+        self._pictures = Pictures(session, steering)
+        self._streams = 0
+
+    def application(self, guard: Guard) -> web.Application:
+        app = web.Application(
+            middlewares=[guard.check, _explain_errors], client_max_size=_LARGEST_REQUEST
+        )
+        app.on_response_prepare.append(_add_headers)
+        app.add_routes(web.get(path, self._page) for path in _PAGE)
+        app.add_routes(
+            [
+                web.get("/status", self._status),
+                web.get("/snapshot.jpg", self._snapshot),
+                web.get("/stream.mjpg", self._stream, allow_head=False),
+                web.get("/page/look", self._look),
+                web.post("/page/look", self._look),
+                web.post("/page/save", self._save),
+            ]
+        )
+        return app
+
+    async def _page(self, request: web.Request) -> web.Response:
+        name, kind = _PAGE[request.path]
+        body = (files(__package__) / "page" / name).read_bytes()
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    async def _status(self, request: web.Request) -> web.Response:
+        own = {"viewers": self._streams, "web_frames": self._pictures.encoded}
+        return web.json_response(self._session.status()._asdict() | own)
+
+    async def _look(self, request: web.Request) -> web.Response:
+        if request.method == "POST":
+            controls.steer(self._steering, await _json(request))
+        return web.json_response(controls.describe(self._steering))
+
+    async def _save(self, request: web.Request) -> web.Response:
+        if await _json(request) != {}:
+            raise UsageError("Saving takes no values: the command line says where it goes.")
+        path = await asyncio.to_thread(self._steering.save)
+        log.info("Saved the profile %s", path)
+        return web.json_response({"saved": str(path)})
+
+    async def _snapshot(self, request: web.Request) -> web.Response:
+        wanted = controls.wanted_picture(self._steering, request.query, _SNAPSHOT_SIDE)
+        if self._session.source.reconnecting:
+            raise web.HTTPServiceUnavailable(text="The camera is away.")
+        return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        wanted = controls.wanted_picture(self._steering, request.query, _STREAM_SIDE)
+        if self._streams >= MOST_STREAMS or not (transport := request.transport):
+            raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
+        response = web.StreamResponse()
+        response.headers["Content-Type"] = "multipart/x-mixed-replace; boundary=frame"
+        self._streams += 1
+        try:
+            with suppress(OSError, Unwrap360Error):  # the client left or stalled, or its view did
+                connection = transport.get_extra_info("socket")
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+                await response.prepare(request)
+                await response.write(b"--frame\r\n")
+                sent, sent_at = b"", 0.0
+                while not transport.is_closing():
+                    jpeg = await self._pictures.newest(wanted)
+                    if jpeg is not sent or time.monotonic() - sent_at > _REPEAT:
+                        await asyncio.wait_for(response.write(_part(jpeg)), _STALLED)
+                        sent, sent_at = jpeg, time.monotonic()
+                    await asyncio.sleep(0.02)
+        finally:
+            self._streams -= 1
+            transport.abort()
+        return response
+
+
+def _part(jpeg: bytes) -> bytes:
+    """Ends with the next boundary, which is what makes a browser show the picture."""
+    head = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
+    return head + jpeg + b"\r\n--frame\r\n"

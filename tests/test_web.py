@@ -1,0 +1,360 @@
+"""The page in a real browser, and the server's refusals. Everything stays on this machine."""
+
+import http.client
+import json
+import os
+import re
+import shutil
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cameras import RtspCamera, needs_rtsp, numbers, steps
+from helpers import (
+    SAMPLES,
+    bgr,
+    frames,
+    linux_only,
+    needs,
+    psnr,
+    run,
+    running,
+    shrunk,
+    true_band,
+    wait_for,
+    world_for,
+)
+from unwrap360 import load_profile
+from unwrap360.libraries import cv2
+
+CLIP = SAMPLES / "ceiling.mp4"
+JSON = {"Content-Type": "application/json"}
+QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+class Site:
+    def __init__(self, process, log):
+        self.process = process
+        found = wait_for(
+            lambda: re.search(r"Watch at (http://127.0.0.1:(\d+)/\S*)\n", log.read_text())
+        )
+        self.url, self.port = found[1], int(found[2])
+
+    def open(self, path, body=None, headers=None):
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)
+        connection.request(
+            "GET" if body is None else "POST", path, body, {"Connection": "close"} | (headers or {})
+        )
+        return connection.getresponse()
+
+    def status_of(self, *request, **options):
+        with self.open(*request, **options) as response:
+            return response.status
+
+    def get(self, path):
+        with self.open(path) as response:
+            assert response.status == 200
+            return response.read()
+
+    def report(self):
+        return json.loads(self.get("/status"))
+
+    def steer(self, **request):
+        assert self.status_of("/page/look", json.dumps(request), JSON) == 200
+
+
+@contextmanager
+def serving(*arguments, address="0", log="log.txt", **options):
+    with running(*arguments, "--web", address, log=log, **options) as process:
+        yield Site(process, Path(log))
+
+
+@pytest.fixture
+def site():
+    with serving("preview", CLIP, "--save", "square") as served:
+        yield served
+
+
+@pytest.fixture(scope="module")
+def unchanging_site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    with serving("preview", CLIP, "--save", "p.toml", log=folder / "log.txt", cwd=folder) as served:
+        yield served
+    assert os.listdir(folder) == ["log.txt"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
+
+
+@contextmanager
+def visiting(browser, site, **device):
+    problems = []
+    with browser.new_context(**device) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+        page.on(
+            "request", lambda r: r.url.startswith(site.url.split("?")[0]) or problems.append(r.url)
+        )
+        page.goto(site.url, wait_until="domcontentloaded")
+        wait_for(lambda: page.locator("#view").evaluate("image => image.naturalWidth"))
+        page.get_by_role("button", name="Panorama").wait_for()
+        yield page
+    assert problems == []
+
+
+def decoded(data):
+    return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR)
+
+
+def shown(page):
+    return decoded(page.locator("#view").screenshot())
+
+
+def is_panorama(picture, pan=0):
+    return (
+        psnr(
+            shrunk(picture, (200, 50)), true_band(world_for("ceiling"), (200, 50), 0, -90, pan=pan)
+        )
+        > 22
+    )
+
+
+def drag(page, x, y, right, down):
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + right, y + down, steps=5)
+    page.mouse.up()
+
+
+def middle(box):
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+@needs("chromium")
+def test_the_picture_moves_and_pans_by_mouse_and_keyboard(browser, site):
+    with visiting(browser, site) as page:
+        first = shown(page)
+        assert is_panorama(first)
+        wait_for(lambda: cv2.absdiff(shown(page), first).max() > 100)
+        box = page.locator("#view").bounding_box()
+        drag(page, *middle(box), -box["width"] / 4, 0)
+        wait_for(lambda: is_panorama(shown(page), 90))
+        for _ in range(4):
+            page.keyboard.press("ArrowLeft")
+        wait_for(lambda: is_panorama(shown(page), 50))
+        page.mouse.wheel(0, -300)
+        wait_for(lambda: not is_panorama(shown(page), 50))
+        page.get_by_role("button", name="PTZ").press("Enter")
+        wait_for(lambda: decoded(site.get("/snapshot.jpg")).shape == (540, 960, 3))
+        wait_for(
+            lambda: re.search(r"Live\s+2\d fps\s+0 dropped\s+0 outages", page.inner_text("footer"))
+        )
+
+
+@needs("chromium")
+def test_a_dragged_circle_is_saved_and_convert_uses_it(browser, site):
+    with visiting(browser, site) as page:
+        page.get_by_role("tab", name="Set-up").click()
+        wait_for(lambda: page.locator("#raw").evaluate("image => image.naturalWidth"))
+        rim = page.locator(".rim").bounding_box()
+        scale = rim["width"] / 960
+        drag(page, *middle(rim), 40 * scale, -20 * scale)
+        inward = -80 * scale / 2**0.5
+        drag(page, *middle(page.locator(".handle").bounding_box()), inward, inward)
+        page.locator("#circles g").press("Shift+ArrowDown")
+        page.get_by_label("Mount").select_option("desk")
+        page.get_by_label("Level: roll").fill("2.5")
+        page.get_by_role("button", name="Save profile").click()
+        page.get_by_text("Saved").wait_for()
+        live = decoded(site.get("/snapshot.jpg"))
+    camera = load_profile("square")
+    [circle] = camera.circles
+    assert (circle.x, circle.y, circle.radius) == pytest.approx((520, 470, 400), abs=4)
+    assert (camera.mount, camera.level) == ("desk", (0, 2.5))
+    run("convert", CLIP, "--profile", "square", "--duration", "0.1", "-o", "out.mp4")
+    assert psnr(bgr("out.mp4"), live) > 22
+
+
+@needs("chromium")
+def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
+    phone = {
+        "viewport": {"width": 375, "height": 700},
+        "device_scale_factor": 2,
+        "has_touch": True,
+        "is_mobile": True,
+    }
+    with (
+        serving("preview", CLIP, address="127.0.0.1:0") as site,
+        visiting(browser, site, **phone) as page,
+    ):
+        assert "token" in site.url and "token" not in page.url
+        wait_for(lambda: is_panorama(shown(page)))
+        x, y = middle(page.locator("#view").bounding_box())
+        touch = page.context.new_cdp_session(page)
+        for kind, apart in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
+            fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1)]
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        doubled = true_band(world_for("ceiling"), (200, 50), -22.5, -67.5, span=180)
+        wait_for(lambda: psnr(shrunk(shown(page), (200, 50)), doubled) > 22)
+        page.get_by_role("tab", name="Set-up").tap()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def next_picture(stream):
+    while not (line := stream.readline()).startswith(b"Content-Length"):
+        assert line
+    stream.readline()
+    return decoded(stream.read(int(line.split()[1])))
+
+
+def test_other_programs_get_the_chosen_view_or_one_of_their_own(site):
+    assert decoded(site.get("/snapshot.jpg")).shape == (480, 1920, 3)
+    site.steer(drag=[-0.25, 0])
+    with (
+        site.open("/stream.mjpg") as following,
+        site.open("/stream.mjpg?view=panorama&size=400") as fixed,
+    ):
+        assert is_panorama(next_picture(following), 90)
+        assert is_panorama(picture := next_picture(fixed)) and picture.shape == (100, 400, 3)
+    wait_for(lambda: site.report()["viewers"] == 0)
+    before = site.report()
+    wait_for(lambda: site.report()["frames"] > before["frames"] + 10)
+    assert site.report()["web_frames"] == before["web_frames"]
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "headers", "status"),
+    [
+        ("/snapshot.jpg", None, {"Host": "attacker.example"}, 403),
+        ("/", None, {"Host": "localhost.attacker.example"}, 403),
+        ("/status", None, {"Host": "localhost:9"}, 200),
+        ("/status", None, {"Origin": "http://attacker.example"}, 403),
+        ("/page/save", "{}", JSON | {"Origin": "http://127.0.0.1:1"}, 403),
+        ("/page/save", "{}", JSON | {"Origin": "null"}, 403),
+        ("/page/save", "{}", {"Content-Type": "text/plain"}, 415),
+        ("/page/save", '{"path": "elsewhere.toml"}', JSON, 400),
+        ("/page/save", None, {}, 405),
+        ("/page/look", json.dumps({"view": "x" * 5000}), JSON, 413),
+        ("/status", None, {"X-Long": "x" * 20000}, 400),
+        ("/../pyproject.toml", None, {}, 404),
+        ("/snapshot.jpg?size=99999", None, {}, 400),
+        ("/snapshot.jpg?pan=nan", None, {}, 400),
+        ("/stream.mjpg?view=sideways", None, {}, 400),
+        *(
+            ("/page/look", body, JSON, 400)
+            for body in (
+                "{",
+                "[" * 2000,
+                "[]",
+                '{"zoom": "2"}',
+                '{"zoom": NaN}',
+                '{"drag": [1]}',
+                '{"view": {}}',
+                '{"mount": ["desk"]}',
+                '{"fov": 1e999}',
+                '{"lens": "equirectangular"}',
+                '{"mirror": 1}',
+                '{"circle": {"index": 1}}',
+                '{"circle": {"radius": 30000}}',
+                '{"circle": {"x": null}}',
+                '{"circle": {"rotation": 1}}',
+                '{"picture_size": [1, 1]}',
+            )
+        ),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_refusals_change_nothing(unchanging_site, path, body, headers, status):
+    before = unchanging_site.get("/page/look")
+    assert unchanging_site.status_of(path, body, headers) == status
+    assert unchanging_site.get("/page/look") == before
+
+
+@linux_only
+def test_without_a_host_it_listens_on_loopback_alone(unchanging_site):
+    import psutil
+
+    connections = psutil.Process(unchanging_site.process.pid).net_connections()
+    assert {each.laddr.ip for each in connections} == {"127.0.0.1"}
+
+
+def test_with_a_host_everything_needs_the_token():
+    with serving("preview", CLIP, address="127.0.0.1:0") as site:
+        token = site.url.split("token=")[1]
+        for path in ("/", "/page.js", "/status", "/snapshot.jpg", "/stream.mjpg", "/page/look"):
+            assert site.status_of(path) == site.status_of(f"{path}?token=%C3%A9{token[1:]}") == 401
+            assert site.status_of(f"{path}?token={token}") == 200
+        assert site.status_of("/page/save", "{}", JSON) == 401
+        assert site.status_of("/status", headers={"Authorization": f"Bearer {token}"}) == 200
+    assert Path("log.txt").read_text().count(token) == 1
+
+
+def test_a_token_of_ones_own_is_used_and_not_printed():
+    environment = os.environ | {"UNWRAP360_TOKEN": "my-own-long-token"}
+    with serving("preview", CLIP, address="127.0.0.1:0", env=environment) as site:
+        assert site.status_of("/status?token=my-own-long-token") == 200
+    assert "my-own" not in Path("log.txt").read_text()
+
+
+def test_streams_and_connections_are_capped(site):
+    with ExitStack() as stack:
+        streams = [stack.enter_context(site.open("/stream.mjpg?size=64")) for _ in range(9)]
+        assert [each.status for each in streams] == [200] * 8 + [503]
+        for _ in range(70):
+            last = stack.enter_context(socket.create_connection(("127.0.0.1", site.port), 10))
+            time.sleep(0.005)
+        assert last.recv(1) == b""
+    time.sleep(0.5)
+    wait_for(lambda: site.report()["viewers"] == 0)
+
+
+@pytest.mark.parametrize(
+    ("address", "status", "cause"), [("eighty", 2, "8360"), ("{port}", 1, "in use")]
+)
+def test_a_bad_address_gets_one_message(address, status, cause):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = address.format(port=taken.getsockname()[1])
+        assert cause in run("preview", CLIP, "--web", address, status=status).stderr
+
+
+@needs_rtsp
+def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
+    def watch(path):
+        with site.open(path) as stream:
+            return len({next_picture(stream).tobytes() for _ in range(40)})
+
+    with RtspCamera("--size", "960", "--login", "admin:hunter2") as camera:
+        url = camera.url.replace("//", "//admin:hunter2@")
+        with (
+            serving("record", url, "-o", "out.mp4", "--circle", "inscribed") as site,
+            socket.socket() as stalled,
+        ):
+            stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            stalled.connect(("127.0.0.1", site.port))
+            stalled.sendall(b"GET /stream.mjpg?size=4096 HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            site.steer(view="ptz")
+            site.steer(circle={"radius": 300})
+            with ThreadPoolExecutor(4) as pool:
+                paths = ["/stream.mjpg"] * 3 + ["/stream.mjpg?view=raw&size=640"]
+                assert min(pool.map(watch, paths)) > 30
+            report = site.report()
+            served = b"".join(site.get(path) for path in ("/", "/status", "/page/look"))
+            site.process.terminate()
+            assert site.process.wait(10) == 0
+    assert (report["dropped"], report["recording"], report["file"]) == (0, True, "out.mp4")
+    assert report["free_bytes"] == pytest.approx(shutil.disk_usage(".").free, rel=0.2)
+    assert set(steps(numbers("out.mp4"))) == {1}
+    assert {(frame.width, frame.height) for frame in frames("out.mp4")} == {(1920, 480)}
+    assert b"hunter2" not in served + Path("log.txt").read_bytes()
