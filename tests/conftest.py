@@ -21,6 +21,7 @@ def own_folders(tmp_path, monkeypatch):
     """Each test works in an empty folder, and never sees the user's profiles or password."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("UNWRAP360_CONFIG", str(tmp_path / "config"))
+    monkeypatch.setenv("UNWRAP360_DEBUG", "1")  # so that a crash shows as a traceback
     monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
 
 

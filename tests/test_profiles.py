@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,11 @@ CAMERA = Camera(
 )
 def test_profiles_load_as_people_save_them(encoding, change):
     Path("p.toml").write_bytes(change(TEXT).encode(encoding))
+    assert load_profile("p.toml") == CAMERA
+
+
+def test_numbers_in_quotes_are_numbers():
+    Path("p.toml").write_text(re.sub(r"(-?[\d.]+)", r'"\1"', TEXT), encoding="utf-8")
     assert load_profile("p.toml") == CAMERA
 
 

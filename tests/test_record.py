@@ -198,6 +198,27 @@ def test_logins():
     assert "s3cr" not in shown + wrong + stray and b"s3cr" not in stored
 
 
+@pytest.mark.skipif(not Path("/usr/share/alsa/alsa.conf").exists(), reason="needs ALSA's set-up")
+def test_a_microphone_adds_its_sound():
+    """ALSA takes the samples from a pipe, which is fed at a microphone's pace."""
+    os.mkfifo("samples")
+    Path(".asoundrc").write_text(
+        "pcm.mic { type file slave.pcm null file /dev/null infile samples }"
+    )
+    tone = "-nostdin -v quiet -y -re -f lavfi -i sine=700:r=48000:d=30 -ac 2 -f s16le samples"
+    options = "-o", "out.mp4", "--duration", "3", "--microphone", "mic", *FLAT
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *tone.split()]
+    with mjpeg_camera(lambda age: 0.04) as address, subprocess.Popen(command) as speaker:
+        try:
+            run("record", f"http://{address}", *options, env=os.environ | {"HOME": os.getcwd()})
+        finally:
+            speaker.kill()
+    when, level = sound("out.mp4")
+    second = level[(when > 1.5) & (when <= 2.5)]
+    assert np.argmax(abs(np.fft.rfft(second))) == pytest.approx(700, abs=3)
+    assert when[-1] == pytest.approx(times("out.mp4")[-1], abs=0.3)
+
+
 def test_a_camera_without_timestamps_that_slows_down_keeps_real_time():
     login = "Basic " + base64.b64encode(b"me:p@ss").decode()
     with mjpeg_camera(lambda age: 0.04 if age < 1.5 else 0.25, login) as address:

@@ -199,15 +199,15 @@ def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
         visiting(browser, site, **phone) as page,
     ):
         assert "token" in site.url and "token" not in page.url
-        wait_for(lambda: is_panorama(shown(page)))
         x, y = middle(page.locator("#view").bounding_box())
         touch = page.context.new_cdp_session(page)
         for kind, apart in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
             fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1)]
             touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
         touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        snapshot = f"/snapshot.jpg?size=200&{site.url.split('?')[1]}"
         doubled = true_band(world_for("ceiling"), (200, 50), -22.5, -67.5, span=180)
-        wait_for(lambda: psnr(shrunk(shown(page), (200, 50)), doubled) > 22)
+        wait_for(lambda: psnr(decoded(site.get(snapshot)), doubled) > 22)
         page.get_by_role("tab", name="Set-up").tap()
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
 

@@ -72,6 +72,18 @@ def _read(path: Path) -> bytes:
     return data
 
 
+def _unquoted(value: Any) -> Any:
+    """People put numbers in quotes."""
+    if isinstance(value, tuple):
+        return tuple(map(_unquoted, value))
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return value.strip()
+
+
 def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise UsageError("Each circle must be a [[circle]] table.")
@@ -89,7 +101,7 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
             value = tuple(value)
         if key == "mirror" and not isinstance(value, bool):
             raise UsageError("mirror must be true or false, without quotes.")
-        values[key] = value.strip() if isinstance(value, str) else value
+        values[key] = _unquoted(value)
     return values
 
 
@@ -101,7 +113,7 @@ def _circle(table: object) -> Circle:
 
 
 def _camera(document: dict[str, Any]) -> Camera:
-    version = document.get("version", VERSION)
+    version = _unquoted(document.get("version", VERSION))
     if version != VERSION:
         raise UsageError(f"It has version {version!r}, and this program reads {VERSION}. Upgrade.")
     if not document:
@@ -141,7 +153,7 @@ def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
     def plain(item: Any) -> Any:
         if isinstance(item, tuple):
             return [plain(part) for part in item]
-        return float(f"{item:.7g}") if isinstance(item, float) else item
+        return json.loads(f"{item:.7g}") if isinstance(item, float) else item
 
     defaults = {field.name: field.default for field in fields(value)}
     items = ((key, getattr(value, key)) for key in keys)

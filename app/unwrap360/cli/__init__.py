@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.errors import UsageError
 
 from . import console
 from .cameras import cameras
@@ -59,9 +59,6 @@ def _root(
 def _run() -> int:
     try:
         return int(app(prog_name="unwrap360", standalone_mode=False) or 0)
-    except Unwrap360Error as error:
-        console.error(error)
-        return 2 if isinstance(error, UsageError) else 1
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()
         if len(sys.argv) > 1:
@@ -69,16 +66,17 @@ def _run() -> int:
         else:
             console.say(message)
         return 2
-    except MemoryError:
-        console.error("There is not enough memory. Lower --size, or close other programs.")
-        return 1
     except (KeyboardInterrupt, typer.Abort):
         return 130
+    except Exception as error:
+        console.error(console.explained(error))
+        return 2 if isinstance(error, UsageError) else 1
 
 
 def main() -> NoReturn:
     # Spare BLAS threads only spin, and slow the start on a small machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # failures get a message of ours
     gc.disable()  # until the libraries have loaded: they make much, and no garbage
     console.set_up()
     console.leave(_run())

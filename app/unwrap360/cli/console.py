@@ -7,10 +7,12 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn, TypeVar
 
+from unwrap360.errors import Unwrap360Error
 from unwrap360.masking import masked, remember_logins
 
 Result = TypeVar("Result")
@@ -18,7 +20,7 @@ Result = TypeVar("Result")
 stop_requested = threading.Event()
 
 
-class StopRequestedError(Exception):
+class StopRequestedError(BaseException):
     """Ctrl-C or SIGTERM came while waiting."""
 
 
@@ -29,6 +31,19 @@ def say(message: str) -> None:
 
 def error(problem: object) -> None:
     say(f"Error: {problem}")
+
+
+def explained(problem: Exception) -> str:
+    if isinstance(problem, Unwrap360Error):
+        return str(problem)
+    if isinstance(problem, MemoryError):
+        return "There is not enough memory. Lower --size, or close other programs."
+    if os.environ.get("UNWRAP360_DEBUG"):
+        return "".join(traceback.format_exception(problem))
+    return (
+        f"Something unforeseen went wrong ({type(problem).__name__}: {problem}). "
+        "Run again with UNWRAP360_DEBUG=1, and report what that prints."
+    )
 
 
 def result(text: object) -> None:

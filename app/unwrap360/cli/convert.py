@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from unwrap360.errors import OutputError, OutputExistsError, Unwrap360Error, UsageError
+from unwrap360.errors import OutputError, OutputExistsError, UsageError
 
 from . import console, values
 from .batch import Job, is_batch, plan
@@ -88,8 +88,9 @@ def _run_batch(jobs: list[Job], run: Callable[[Job], None]) -> None:
         except OutputExistsError:
             console.say(f"Skipped {job.source}: {job.target} exists. --overwrite makes it again.")
             counts["skipped"] += 1
-        except Unwrap360Error as error:
-            console.error(error if job.source in str(error) else f"{job.source}: {error}")
+        except Exception as error:
+            message = console.explained(error)
+            console.error(message if job.source in message else f"{job.source}: {message}")
             counts["failed"] += 1
     console.say(", ".join(f"{counts[kind]} {kind}" for kind in ("converted", "skipped", "failed")))
     if counts["failed"]:

@@ -1,9 +1,11 @@
 """USB cameras and microphones."""
 
+import errno
 import logging
 import select
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any, cast
 
 from unwrap360.libraries import av
@@ -23,36 +25,36 @@ from .modes import Mode, Wish, choose
 log = logging.getLogger(__name__)
 
 _POLL = 0.003
-
-
-def _copy(packet: "av.Packet[Any]") -> "av.Packet[Any]":
-    """A driver's packets point into its own buffers, which vanish when the device closes."""
-    copy: av.Packet[Any] = av.Packet(packet.size)
-    memoryview(copy)[:] = memoryview(packet)
-    copy.stream, copy.time_base, copy.is_keyframe = packet.stream, packet.time_base, True
-    copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration
-    if packet.stream.codec_context.name == "h264":
-        copy.is_keyframe = packet.is_keyframe
-    return copy
+_SOUND_BYTES = 4096  # drivers may hand over a few samples at a time, thousands of times a second
 
 
 def _poll(
-    container: av.container.InputContainer, timeout: float, descriptors: list[int]
+    container: av.container.InputContainer, timeout: float, descriptors: list[int], least: int = 1
 ) -> Iterator["av.Packet[Any]"]:
+    """Gives copies of `least` bytes or more: a driver's own buffers vanish when it is closed."""
     container.flags |= cast(int, av.container.Flags.non_block.value)
-    heard = time.monotonic()
+    heard, data = time.monotonic(), bytearray()
+    first: tuple[int | None, bool] = None, True
     while time.monotonic() - heard < timeout:
-        packets = container.demux()
+        packet = None
         try:
-            packet = _copy(next(packets))
+            for packet in container.demux():
+                first = first if data else (packet.pts, packet.is_keyframe)
+                data += memoryview(packet)
+                if len(data) >= least:
+                    break
         except av.BlockingIOError:
             select.select(descriptors, [], [], 0.1) if descriptors else time.sleep(_POLL)
-            continue
         finally:
-            del packets  # and with it the driver's buffer
-        if packet.size:
-            heard = time.monotonic()
-            yield packet
+            del packet
+        if len(data) >= least:
+            stream = container.streams[0]
+            copy: av.Packet[Any] = av.Packet(len(data))
+            memoryview(copy)[:] = data
+            copy.stream, copy.time_base = stream, stream.time_base or Fraction(1, av.time_base)
+            copy.pts, copy.is_keyframe = first[0], first[1] or stream.codec_context.name != "h264"
+            heard, data = time.monotonic(), bytearray()
+            yield copy
     raise TimeoutError
 
 
@@ -95,7 +97,10 @@ class UsbCamera:
 
 
 class Microphone:
-    explain = staticmethod(explain_device_error)
+    def explain(self, error: Exception) -> tuple[str, str]:
+        if getattr(error, "errno", None) == errno.EIO:  # ALSA's answer to everything
+            return "it is absent, busy or not permitted", "See `unwrap360 cameras`"
+        return explain_device_error(error)
 
     def __init__(self, wanted: str, timeout: float) -> None:
         device = pick(wanted, microphones())
@@ -110,4 +115,4 @@ class Microphone:
             return av.open(self._address, "r", MICROPHONE_DRIVER, {"ch_layout": "mono"})
 
     def packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
-        return _poll(container, self.timeout, [])
+        return _poll(container, self.timeout, [], _SOUND_BYTES)

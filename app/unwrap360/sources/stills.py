@@ -28,6 +28,7 @@ _ORIENTATIONS = {
 }  # fmt: skip
 _KEPT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright", "ImageDescription")
 _STALE_EXIF_TAGS = ("MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset")
+_STRIP_ROWS = 256
 _pillow_lock = threading.Lock()
 
 
@@ -103,7 +104,13 @@ def _pixels(path: Path, image: ImageFile.ImageFile) -> Pixels:
         log.warning("%s is damaged or cut short: part of the picture is lost.", path)
     mode = "L" if whole.mode in ("1", "L", "LA") else "RGB"
     mode += "A" if whole.has_transparency_data else ""
-    return np.asarray(whole if whole.mode == mode else whole.convert(mode))
+    # In strips, because converting all at once makes two more copies of a large picture.
+    pixels = np.empty((whole.height, whole.width, len(mode)), np.uint8)
+    for top in range(0, whole.height, _STRIP_ROWS):
+        strip = pixels[top : top + _STRIP_ROWS]
+        part = whole.crop((0, top, whole.width, top + len(strip))).convert(mode)
+        strip[:] = np.asarray(part).reshape(strip.shape)
+    return pixels[..., 0] if mode == "L" else pixels
 
 
 def read_still(path: Path) -> Still:
