@@ -165,6 +165,23 @@ def test_recording_resumes_after_an_outage(camera, outage):
 
 
 @needs_rtsp
+def test_an_outage_ends_a_segment(camera):
+    with running("record", camera.url, "-o", "out/", *FLAT) as process:
+        wait_for(segments)
+        camera.kill()
+        time.sleep(4)
+        camera.start()
+        wait_for(lambda: len(segments()) == 2)
+        time.sleep(2)
+        process.terminate()
+        assert process.wait(10) == 0
+    for path in segments():
+        assert set(steps(numbers(path))) == {1}
+        assert sound(path)[0][-1] < times(path)[-1] + 1.2
+    assert assert_sound_in_step(segments()[1])
+
+
+@needs_rtsp
 def test_sound_that_stops_does_not_hold_the_picture_back():
     with (
         RtspCamera("--mute") as camera,

@@ -12,6 +12,7 @@ from unwrap360.atomic import check_target, check_writable
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
+from unwrap360.masking import masked
 from unwrap360.media import Clip, Layout, Sink
 from unwrap360.output_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
@@ -43,7 +44,7 @@ class Plan:
 def _identity(source: str) -> str:
     """The same for one camera from run to run, whatever its login or the current folder."""
     if is_url(source):
-        return source.split("://", 1)[1].rpartition("@")[2]
+        return masked(source).split("://", 1)[1].rpartition("@")[2]
     return os.path.abspath(source) if os.path.isfile(source) else source
 
 

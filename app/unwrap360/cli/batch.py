@@ -48,7 +48,10 @@ def plan(sources: list[str], output: str | None, video_ending: str) -> list[Job]
         path = None if sources[0] == "-" else Path(sources[0])
         return [Job(sources[0], output or default_name(path, video_ending))]
     if output == "-" or (output and not is_folder(output) and Path(output).suffix):
-        raise UsageError(f"Several files cannot go to {output}. Give -o a folder, ending in /.")
+        raise UsageError(
+            f"Several files cannot go to {output}. Give -o a folder, ending in /. "
+            "For the two lenses of one recording, use --second-lens."
+        )
 
     jobs: dict[str, Job] = {}
     for source in sources:

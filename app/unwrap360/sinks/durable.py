@@ -47,7 +47,7 @@ class DurableFile:
         self._patches: list[tuple[int, bytes]] = []
         self._committed = self._position = 0
         self._syncing: Future[None] | None = None
-        self._failed = False
+        self._failed = self._named = False
 
     def write(self, data: bytes) -> int:
         old = min(len(data), max(0, self._committed - self._position))
@@ -76,8 +76,11 @@ class DurableFile:
     def _append(self) -> int:
         if self._descriptor is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-            self._descriptor = os.open(self._hidden, flags, 0o666)
+            self._hidden.touch(exist_ok=False)
+            if os.name == "nt":  # which cannot rename an open file
+                self._take_name()
+            flags = os.O_WRONLY | getattr(os, "O_BINARY", 0)
+            self._descriptor = os.open(self.path if self._named else self._hidden, flags)
         try:
             self._put(self._descriptor, self._committed, self.pending)
         except OSError:
@@ -98,16 +101,19 @@ class DurableFile:
         elif self._syncing.running() or self._syncing.done():  # else the waiting one will do
             self._syncing = self._worker.submit(lambda: os.fsync(descriptor))
 
-    def _publish(self, descriptor: int) -> None:
-        os.fsync(descriptor)
-        while True:
+    def _take_name(self) -> None:
+        while not self._named:
             try:
                 publish(self._hidden, self.path, self._overwrite)
-                break
+                self._named = True
             except OutputExistsError:
                 if (name := next(self._names, None)) is None:
                     raise
                 self.path = name
+
+    def _publish(self, descriptor: int) -> None:
+        os.fsync(descriptor)
+        self._take_name()
         with suppress(OSError):  # Windows cannot sync a folder
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:

@@ -4,6 +4,7 @@ import io
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -16,6 +17,7 @@ from .sound import SoundEncoder
 
 _KEY_FRAME_SECONDS = 2
 _SOUND_PATIENCE = Fraction(2, 5)  # seconds after which missing sound becomes silence
+_SOUND_LEAD = 1  # seconds by which sound may run on past the last frame
 _LONGEST_HOLD = Fraction(3, 20)  # slower frames are written at once, not held for their length
 
 
@@ -62,10 +64,13 @@ class _Part:
 
     def __init__(self, output: Output, start: Fraction) -> None:
         self.output, self.start = output, start
+        self.end: Fraction | None = None
 
     def mux(self, packet: "av.Packet[Any]") -> None:
         shift = int(self.start / packet.time_base)
-        if packet.pts is not None and packet.pts >= shift:
+        if packet.pts is None or (self.end and packet.pts * packet.time_base > self.end):
+            return
+        if packet.pts >= shift:
             packet.pts = packet.dts = packet.pts - shift
             self.output.mux(packet)
 
@@ -75,7 +80,7 @@ class RecordingSink:
         self._destination, self._encoding, self._clip = destination, encoding, clip
         self._video: VideoEncoder | None = None
         self._sounds: list[SoundEncoder] = []
-        self._early: deque[Sound] = deque(maxlen=200)
+        self._early: deque[Sound] = deque(maxlen=5000)
         self._cuts: deque[Frame] = deque()
         self._part: _Part | None = None
         self._closing: _Part | None = None
@@ -97,19 +102,20 @@ class RecordingSink:
     def write(self, item: Item) -> None:
         if isinstance(item, Frame):
             self._write_frame(item)
-            while self._early:
-                self.write(self._early.popleft())
-        elif self._video is None:
-            self._early.append(item)
+        elif self._video is None or item.time - self._zero > self._last + _SOUND_LEAD:
+            self._early.append(item)  # the next frame decides which output it belongs to
         else:
-            sound = Sound(item.track, item.data, item.time - self._zero)
-            self._route_sound(self._sounds[item.track].encode(sound))
+            self._write_sound(item)
+
+    def _write_sound(self, sound: Sound) -> None:
+        sound = replace(sound, time=sound.time - self._zero)
+        self._route_sound(self._sounds[sound.track].encode(sound))
 
     def _write_frame(self, frame: Frame) -> None:
         first = self._video is None
         self._video = video = self._video or self._begin(frame)
         time = round((frame.time - self._zero) / video.tick) * video.tick
-        frame = Frame(frame.image, frame.layout, time, frame.duration, frame.arrived)
+        frame = replace(frame, time=time)
         gap, self._last = time - self._last, time
         cut = first or self._destination.wants_cut(time - self._last_cut, gap)
         if cut:
@@ -118,6 +124,10 @@ class RecordingSink:
         if cut or time - self._last_key >= _KEY_FRAME_SECONDS:
             self._last_key = time
         self._route_video(video.encode(frame, key=self._last_key == time), gap > _LONGEST_HOLD)
+        if cut and self._closing:
+            self._closing.end = time - gap + _SOUND_LEAD  # an outage is not kept as silence
+        while self._early:
+            self._write_sound(self._early.popleft())
         for sound in self._sounds:
             self._route_sound(sound.fill_until(time - _SOUND_PATIENCE))
         if self._part and time - self._part.start > _SOUND_PATIENCE + Fraction(1, 10):
@@ -174,6 +184,8 @@ class RecordingSink:
             self._route_video(self._video.drain())
             if self._held and self._part:
                 self._part.mux(self._held)
+            while self._early:
+                self._write_sound(self._early.popleft())
             for sound in self._sounds:
                 self._route_sound(sound.drain())
         self._close()

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, cast
 
@@ -145,6 +146,6 @@ class VideoDecoder:
                 break
             source = self._waiting.popleft()
             image.color_range, image.colorspace = source.image.color_range, source.image.colorspace
-            yield Frame(image, source.layout, source.time, source.duration)
+            yield replace(source, image=image)
         if not frame:
             self._deinterlacer = None
