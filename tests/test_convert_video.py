@@ -57,6 +57,13 @@ def warnings_in(caplog):
         ("nv12.nut", "-c:v rawvideo -pix_fmt nv12"),
         ("odd.mkv", "-vf scale=201:201 -c:v ffv1 -pix_fmt yuv420p"),
         ("wide-pixels.mp4", "-vf scale=100:200,setsar=2"),
+        (
+            "tagged-in-stream.mp4",
+            "-vf scale=100:200,setsar=0 -bsf:v h264_metadata=sample_aspect_ratio=2",
+        ),
+        ("fragments.mp4", "-movflags frag_keyframe+empty_moov -g 5 -bf 3"),
+        ("mpeg4.mp4", "-c:v mpeg4 -q:v 2 -bf 2"),
+        ("raw.mov", "-c:v rawvideo -pix_fmt uyvy422"),
         ("interlaced.ts", "-vf setfield=tff -flags +ilme+ildct -c:v libx264 -pix_fmt yuv420p"),
         ("live.mkv", "-live 1"),
     ],

@@ -49,7 +49,7 @@ class FrameRemapper:
         )
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
         self._converter = av.video.reformatter.VideoReformatter()
-        self._prepare(first)
+        self._source: Layout | None = None  # tables wait for a frame, so decoding can run meanwhile
 
     def _prepare(self, source: Layout) -> None:
         self._source = source
@@ -76,15 +76,15 @@ class FrameRemapper:
             format = PixelFormat("yuv", target.depth)
         return replace(source, format=format, full_range=self.layout.full_range)
 
-    def _conformed(self, image: av.VideoFrame) -> av.VideoFrame:
+    def _conformed(self, image: av.VideoFrame, source: Layout) -> av.VideoFrame:
         working = self._working
-        if working == self._source and pixel_format(image.format.name) == working.format:
+        if working == source and pixel_format(image.format.name) == working.format:
             return image
-        to_yuv = self._source.format.family == "gbrp" and working.format.family == "yuv"
+        to_yuv = source.format.family == "gbrp" and working.format.family == "yuv"
         return self._converter.reformat(
             image,
             format=working.format.name,
-            src_color_range=FULL_RANGE if self._source.full_range else LIMITED_RANGE,
+            src_color_range=FULL_RANGE if source.full_range else LIMITED_RANGE,
             dst_color_range=FULL_RANGE if working.full_range else LIMITED_RANGE,
             dst_colorspace=av.video.reformatter.Colorspace.ITU709 if to_yuv else None,
             threads=1,
@@ -102,7 +102,7 @@ class FrameRemapper:
     def __call__(self, frame: Frame) -> Frame:
         if frame.layout != self._source:
             self._prepare(frame.layout)
-        source, image = self._conformed(frame.image), self._blank()
+        source, image = self._conformed(frame.image, frame.layout), self._blank()
         inputs, outputs = planes(source), planes(image)
         blacks = self.layout.format.blacks(self.layout.full_range)
         white = (1 << self.layout.format.depth) - 1

@@ -120,9 +120,8 @@ class Encoding:
         options |= {"tune": "zerolatency"} if live else {}
         if name == "libx265":
             return options | {"x265-params": "log-level=none"}
-        return options | {
-            "x264-params": "sync-lookahead=0"
-        }  # our queues do its job, in less memory
+        # Our queues already buffer frames, in far less memory. The output is the same.
+        return options | {"x264-params": "sync-lookahead=1"}
 
 
 class VideoEncoder:

@@ -115,7 +115,7 @@ class VideoDecoder:
     def _pixel_aspect(self, image: av.VideoFrame) -> float:
         self._first_size = self._first_size or (image.width, image.height)
         as_declared = self._first_size == (image.width, image.height)
-        aspect = self._stream_aspect if as_declared else self._context.sample_aspect_ratio
+        aspect = (as_declared and self._stream_aspect) or self._context.sample_aspect_ratio
         return float(aspect) if aspect and 0.1 <= aspect <= 10 else 1.0
 
     def _timed(self, image: av.VideoFrame, layout: Layout) -> Frame:

@@ -88,8 +88,8 @@ def _explain(name: str, path: Path | None, error: av.FFmpegError) -> SourceError
     )
 
 
-def open_container(path: Path | None, quick: bool = False) -> av.container.InputContainer:
-    """None is standard input. `quick` is for taking packets only, and skips trial decoding."""
+def open_container(path: Path | None) -> av.container.InputContainer:
+    """None is standard input."""
     options = {
         "format_whitelist": f"{SELF_CONTAINED},{_SOUND_ONLY}",
         "protocol_whitelist": "file",
@@ -100,8 +100,8 @@ def open_container(path: Path | None, quick: bool = False) -> av.container.Input
             options["analyzeduration"] = "500000"
             return av.open(_StandardInput(), "r", options=options, metadata_errors="replace")
         check_readable(path)
-        if quick and _is_mp4(path):
-            options["probesize"] = "32"
+        if _is_mp4(path):  # its index tells all that FFmpeg would decode trial frames for
+            options["skip_frame"] = "all"
         # The prefix keeps a name with a colon from being taken for a protocol.
         return av.open(f"file:{path}", "r", options=options, metadata_errors="replace")
     except av.FFmpegError as error:

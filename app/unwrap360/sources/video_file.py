@@ -172,7 +172,7 @@ class VideoFile:
         if self._path is None:
             return self._items.until_lit(self.first)
         packets = {}
-        with open_container(self._path, quick=True) as container:
+        with open_container(self._path) as container:
             stream = video_streams(self.name, container)[self._stream_number]
             for fraction in _SAMPLE_PLACES if self.clip.duration else ():
                 moment = self._origin + self._start + fraction * (self.clip.duration or 0)

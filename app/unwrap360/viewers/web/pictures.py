@@ -17,7 +17,7 @@ from ..steering import Look, Steering
 
 _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
 _FASTEST = 1 / 15
-_REST = 2.0  # times the work, so that all viewers together get a third of one core at most
+_REST = 2.0  # times the work, so that all viewers together get a third of the time at most
 _KEPT_FEEDS = 6
 
 
