@@ -107,6 +107,12 @@ def test_labelled_real_circles():
     assert len(rows) >= 15 and len(missed) <= 1, missed
 
 
+@pytest.mark.parametrize("row", footage("circle", "look"))
+def test_real_mirrors_have_a_dead_centre_and_other_lenses_none(row):
+    [circle] = unwrap360.detect(FOOTAGE / row["file"]).camera.circles
+    assert (circle.inner_radius > 0.1 * circle.radius) == row["file"].startswith("mirror/")
+
+
 @pytest.mark.parametrize("row", footage("none", "scene"))
 def test_real_pictures_without_a_circle(row):
     assert not unwrap360.detect(bgr(FOOTAGE / row["file"])).found

@@ -219,7 +219,9 @@ def dead_centre(edges: Edges, rim: Ring, mirror: bool) -> Circle | None:
         core = sample(
             edges.tone, *around(disc, np.linspace(2, disc.radius - _CLEARANCE, 12), angles)
         )
-        blank = detail_along(core).mean() < 0.4 * scene_detail
-        if blank and (mirror or np.median(core @ _MEAN) < 0.65 * scene_level):
+        brightness = np.median(core @ _MEAN) / max(scene_level, 1)
+        # Near black, the lifted shadows make even noise look like detail.
+        blank = detail_along(core).mean() < (1 if brightness < 0.2 else 0.4) * scene_detail
+        if blank and (mirror or brightness < 0.65):
             discs.append(disc)
     return max(discs, key=lambda disc: disc.radius, default=None)
