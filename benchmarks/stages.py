@@ -36,6 +36,7 @@ def remap_stage(side: int) -> None:
         os.environ[kernel.SETTING] = name
         remap = FrameRemapper(camera, unwrap360.View(), frame.layout, frame.layout.format, 4)
         stages[name] = partial(remap, frame)
+        remap(frame)  # which builds the tables, for the kernel that is set now
     rounds = [{name: milliseconds(work, 15) for name, work in stages.items()} for _ in range(7)]
     taken = {name: statistics.median(each[name] for each in rounds) for name in stages}
     print(f"remap of one {side}x{side} 4:2:0 frame, one thread")

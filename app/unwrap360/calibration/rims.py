@@ -219,7 +219,7 @@ def dead_centre(edges: Edges, rim: Ring, mirror: bool) -> Circle | None:
         core = sample(
             edges.tone, *around(disc, np.linspace(2, disc.radius - _CLEARANCE, 12), angles)
         )
-        brightness = np.median(core @ _MEAN) / max(scene_level, 1)
+        brightness = float(np.median(core @ _MEAN) / (scene_level + 1))
         # Near black, the lifted shadows make even noise look like detail.
         blank = detail_along(core).mean() < (1 if brightness < 0.2 else 0.4) * scene_detail
         if blank and (mirror or brightness < 0.65):

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,16 @@ from . import console, values
 from .batch import Job, is_batch, plan
 from .options import CameraOptions, Duration, EncodingOptions, SecondLens, ViewOptions
 from .progress import progress_bar
+
+_M_ARENA_MAX = -8
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, so what calibration frees would be lost to the encoder."""
+    import ctypes
+
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
 
 
 def convert(
@@ -41,6 +52,7 @@ def convert(
     """Unwrap recorded videos and stills."""
     from unwrap360 import conversion
 
+    _share_one_heap()
     convert_one = partial(
         conversion.convert,
         camera=camera.build(),

@@ -121,7 +121,7 @@ class Encoding:
         if name == "libx265":
             return options | {"x265-params": "log-level=none"}
         # Our queues already buffer frames, in far less memory. The output is the same.
-        return options | {"x264-params": "sync-lookahead=1"}
+        return options | {"x264-params": "sync-lookahead=2"}
 
 
 class VideoEncoder:

@@ -150,10 +150,9 @@ class RecordingSink:
                 if not self._sounds:
                     self._close_previous()
             if slow and self._part:
-                packet.duration, self._held = (
-                    max(1, int(Fraction(1, 1000) / packet.time_base)),
-                    None,
-                )
+                # Too short is safe: the next frame keeps its time, which too long would move.
+                packet.duration = max(1, int(Fraction(1, 1000) / packet.time_base))
+                self._held = None
                 self._part.mux(packet)
 
     def _route_sound(self, packets: Iterable["av.Packet[Any]"]) -> None:

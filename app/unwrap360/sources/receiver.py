@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain
 from typing import Any, NamedTuple
 
 from unwrap360.errors import SourceError, Unwrap360Error
@@ -15,7 +14,7 @@ from unwrap360.libraries import av
 from unwrap360.masking import masked
 from unwrap360.media import Clip, SoundTrack
 
-from .clock import Clock
+from .clock import Received, in_real_time
 from .decoding import VideoDecoder
 from .endpoint import Endpoint
 from .opening import frame_rate, video_streams
@@ -43,13 +42,6 @@ class Arrival(NamedTuple):
     is_video: bool
     time: float
     """When it was captured, by time.monotonic."""
-    arrived: float
-
-
-class _Received(NamedTuple):
-    packet: "av.Packet[Any]"
-    is_video: bool
-    stamp: float | None
     arrived: float
 
 
@@ -138,7 +130,7 @@ class Receiver:
         self._causes.add(cause)
         self._wait = _WAIT_AFTER_BAD_LOGIN if bad_login else self._wait
 
-    def _received(self, container: av.container.InputContainer) -> Iterator[_Received]:
+    def _received(self, container: av.container.InputContainer) -> Iterator[Received]:
         # These formats have no timestamps, and FFmpeg makes them up at 25 a second.
         timed = container.format.name not in ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc")
         last_picture = time.monotonic()
@@ -147,7 +139,7 @@ class Receiver:
             if self._stopping.is_set():
                 return
             if not packet.size:
-                break
+                continue
             if is_video or not self._wants_video:
                 last_picture = now
             elif now - last_picture > 2 * self._endpoint.timeout:
@@ -155,7 +147,7 @@ class Receiver:
             if is_video is not None:
                 ticks = packet.pts if packet.dts is None else packet.dts
                 stamp = float(ticks * packet.time_base) if timed and ticks is not None else None
-                yield _Received(packet, is_video, stamp, now)
+                yield Received(packet, is_video, stamp, now)
         raise EOFError
 
     def _pump(self, container: av.container.InputContainer) -> None:
@@ -170,37 +162,11 @@ class Receiver:
         self.down_since, self._wait = None, _SHORTEST_WAIT
         self._causes.clear()
 
-        # Both streams start from one offset, which keeps the camera's own sync.
-        leading = [each for each in backlog if each.is_video] or backlog
-        delays = [each.arrived - each.stamp for each in leading if each.stamp is not None]
-        offset = min(delays, default=None)
-        if offset is not None and leading[0].stamp is None:  # as RTSP leaves its first picture
-            second = next(each.stamp for each in leading if each.stamp is not None)
-            place = next(number for number, each in enumerate(backlog) if each is leading[0])
-            backlog[place] = leading[0]._replace(
-                stamp=second - 1 / float(self.connection.clip.rate)
+        for each, captured in in_real_time(backlog, received, float(self.connection.clip.rate)):
+            self._deliver(
+                Arrival(self.connection, each.packet, each.is_video, captured, each.arrived)
             )
-        del leading
-        clocks = {True: Clock(offset), False: Clock(offset)}
-        held = len(backlog)
-        for packet, is_video, stamp, arrived in chain(_emptying(backlog), received):
-            held -= 1
-            captured = arrived
-            if stamp is not None:
-                # Sound can be sent only once its last sample exists.
-                length = 0 if is_video else float((packet.duration or 0) * packet.time_base)
-                shown = stamp if packet.pts is None else float(packet.pts * packet.time_base)
-                if held >= 0 and offset is not None and abs(arrived - stamp - offset) < 10:
-                    captured = shown + offset
-                else:
-                    captured = shown + clocks[is_video].observe(stamp + length, arrived)
-            self._deliver(Arrival(self.connection, packet, is_video, captured, arrived))
 
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join(0.5)  # enough to say goodbye to a camera that answers
-
-
-def _emptying(items: list[_Received]) -> Iterator[_Received]:
-    while items:
-        yield items.pop(0)
