@@ -69,13 +69,15 @@ def convert(
 
     container = container_for(target) if target else Y4M
     encoding.check(container)
-    with closing(open_recording(path, second, start, duration, audio and container != Y4M)) as clip:
-        layout = clip.first.layout
+    with closing(
+        open_recording(path, second, start, duration, audio and container != Y4M)
+    ) as video:
+        layout, clip = video.first.layout, video.clip
         format = encoding.pixel_format(layout.format, container)
-        remap = FrameRemapper(locate(camera, from_source(clip)), view, layout, format, IN_FLIGHT)
-        with _sink(target, overwrite, encoding, clip.clip) as sink:
+        remap = FrameRemapper(locate(camera, from_source(video)), view, layout, format, IN_FLIGHT)
+        with _sink(target, overwrite, encoding, clip) as sink:
             report = progress or (lambda done, total: None)
-            run_to_end(clip, Branch(remap, sink), lambda done: report(done, clip.clip.duration))
+            run_to_end(video, Branch(remap, sink), lambda done: report(done, clip.duration))
     return target or Path("-")
 
 

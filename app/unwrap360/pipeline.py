@@ -174,11 +174,10 @@ class Capture:
             self._news.wait_for(lambda: self.newest is not seen, timeout)
             return self.newest
 
-    def stop(self, timeout: float) -> bool:
-        """False if the source is still stuck in a read, and so must not be closed."""
+    def stop(self, timeout: float) -> None:
+        """Does not wait for ever, as the source may be stuck in a read."""
         self._stopping = True
         self._thread.join(timeout)
-        return not self._thread.is_alive()
 
 
 def run_to_end(items: Iterable[Item], branch: Branch, on_progress: Callable[[float], None]) -> None:

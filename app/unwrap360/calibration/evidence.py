@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +16,18 @@ class Evidence:
     name: str
     size: tuple[float, float]
     """As shown: upright, with square pixels."""
-    pictures: Callable[[], list[Pixels]]
-    """8-bit BGR, of that size."""
+    decode: Callable[[], list[Pixels]]
     spherical: bool = False
     two_lenses: bool = False
+
+    @cached_property
+    def pictures(self) -> list[Pixels]:
+        """8-bit BGR, of that size."""
+        return self.decode()
+
+    @property
+    def brightest(self) -> Pixels:
+        return max(self.pictures, key=lambda picture: picture[::16, ::16].mean())
 
 
 def _as_shown(upright: Pixels, raster: Raster) -> Pixels:

@@ -2,13 +2,10 @@
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, Circle, inscribed, resized, with_circles
-from unwrap360.media import Pixels
 
 from .alignment import align
 from .candidates import apart
@@ -17,8 +14,6 @@ from .evidence import Evidence
 from .upright import upright
 
 log = logging.getLogger(__name__)
-
-Pictures = Callable[[], list[Pixels]]
 
 
 @dataclass(frozen=True)
@@ -35,8 +30,8 @@ def _inscribed(evidence: Evidence) -> list[Circle]:
     return [inscribed(w, h).moved(left, top) for left, top, w, h in cells(*evidence.size)]
 
 
-def _search(camera: Camera, evidence: Evidence, pictures: Pictures) -> list[Circle]:
-    circles, guessed_one = find_circles(pictures(), evidence.two_lenses, camera.mirror)
+def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
+    circles, guessed_one = find_circles(evidence.pictures, evidence.two_lenses, camera.mirror)
     name = evidence.name
     if not circles:
         two = " Two lenses take six numbers." * (evidence.size[0] > 1.7 * evidence.size[1])
@@ -58,14 +53,14 @@ def _search(camera: Camera, evidence: Evidence, pictures: Pictures) -> list[Circ
     return circles
 
 
-def _adapted(camera: Camera, evidence: Evidence, pictures: Pictures) -> Camera:
+def _adapted(camera: Camera, evidence: Evidence) -> Camera:
     """A camera's mode of another shape may squeeze the picture, or crop it: the picture tells."""
     width, height = evidence.size
     old_width, old_height = camera.picture_size or evidence.size
     squeezed = resized(camera, evidence.size)
     if abs(math.log(width / height * old_height / old_width)) < 0.01:
         return squeezed
-    seen = find_circles(pictures(), len(camera.circles) == 2).circles
+    seen = find_circles(evidence.pictures, len(camera.circles) == 2).circles
     if not seen:
         log.warning(
             "%s has another shape than the profile's picture, and is taken to be squeezed. "
@@ -79,31 +74,32 @@ def _adapted(camera: Camera, evidence: Evidence, pictures: Pictures) -> Camera:
     return with_circles(squeezed, min(choices, key=lambda circles: apart(circles[0], seen[0])))
 
 
-def _joined(camera: Camera, name: str, pictures: Pictures, detected: bool) -> Camera:
+def _joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
     if camera.lens == "orthographic":
         raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
-    camera, solved = align(pictures(), camera, move_centres=detected)
+    camera, solved = align(evidence.pictures, camera, move_centres=detected)
     if not solved:
         log.warning(
             "%s has too little texture where its lenses overlap, so usual values are used. If the "
-            "seams show, set --fov, or use a profile saved from a more detailed scene.", name,
+            "seams show, set --fov, or use a profile saved from a more detailed scene.",
+            evidence.name,
         )  # fmt: skip
-    return upright(max(pictures(), key=lambda picture: picture[::16, ::16].mean()), camera)
+    return upright(evidence.brightest, camera)
 
 
 def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
-    pictures, found, searched = cache(evidence.pictures), True, False
+    found, searched = True, False
     if camera.lens is None and evidence.spherical and not camera.circles:
         camera = replace(camera, lens="equirectangular")
     if camera.lens == "equirectangular":
         return Detection(replace(camera, circle="auto", picture_size=evidence.size), True)
     if camera.circles:
-        camera = _adapted(camera, evidence, pictures)
+        camera = _adapted(camera, evidence)
         if evidence.two_lenses and len(camera.circles) == 1:
             log.warning("%s has two lenses, and only one circle is given.", evidence.name)
     else:
         searched = camera.circle == "auto"
-        circles = _search(camera, evidence, pictures) if searched else _inscribed(evidence)
+        circles = _search(camera, evidence) if searched else _inscribed(evidence)
         found = bool(circles)
         camera = replace(camera, picture_size=evidence.size)
         camera = with_circles(camera, circles or _inscribed(evidence))
@@ -111,7 +107,7 @@ def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
         circles = [replace(circle, inner_radius=camera.inner) for circle in camera.circles]
         camera = with_circles(replace(camera, inner=None), circles)
     if len(camera.circles) == 2 and all(circle.rotation is None for circle in camera.circles):
-        camera = _joined(camera, evidence.name, pictures, searched)
+        camera = _joined(camera, evidence, searched)
     return Detection(camera, found)
 
 

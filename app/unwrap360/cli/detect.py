@@ -2,8 +2,6 @@
 
 import json
 from contextlib import closing
-from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -62,7 +60,7 @@ def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> 
     from unwrap360.media import Still
     from unwrap360.sinks.stills import write_still
 
-    picture = max(evidence.pictures(), key=lambda each: each[::16, ::16].mean()).copy()
+    picture = evidence.brightest.copy()
     draw_circles(picture, camera)
     write_still(path, Still(picture[..., ::-1], Raster(*picture.shape[1::-1])), overwrite)
 
@@ -97,7 +95,6 @@ def detect(
     def work() -> "Detection":
         with closing(open_real_time(source, settings)) as opened:
             evidence = from_source(opened)
-            evidence = replace(evidence, pictures=cache(evidence.pictures))
             detection = detect_camera(given, evidence)
             if overlay:
                 _draw(overlay, evidence, detection.camera, overwrite)

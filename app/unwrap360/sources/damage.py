@@ -46,10 +46,9 @@ class DamageReport:
                 self.note_damage()
 
     def verdict(self, undecodable: int, read_to_end: bool) -> str | None:
-        findings = []
         missing = (self._declared_end or 0) - self._reached
         if read_to_end and missing > max(_SLACK, 2 / self._rate):
-            findings.append(
+            finding = (
                 f"is cut short: the last {missing:.1f} s (about {round(missing * self._rate)} "
                 "frames) are lost"
             )
@@ -57,8 +56,10 @@ class DamageReport:
             first, last = (f"{moment:.1f}" for moment in self._damaged)
             place = f"near {first} s" if first == last else f"between {first} s and {last} s"
             loss = f"{undecodable} or more frames" if undecodable else "frames or parts of them"
-            findings.append(f"is damaged {place}: {loss} are lost there")
-        return f"{findings[0]}. Every frame that decodes was kept" if findings else None
+            finding = f"is damaged {place}: {loss} are lost there"
+        else:
+            return None
+        return f"{finding}. Every frame that decodes was kept"
 
 
 def _declared_end(container: av.container.InputContainer, video: av.VideoStream) -> float | None:
