@@ -22,12 +22,12 @@ from common import UNWRAP, clip, print_machine
 # isort: split
 from cameras import RtspCamera, virtual_screen
 from unwrap360 import Camera, View
+from unwrap360.jobs.session import Session
 from unwrap360.libraries import av
 from unwrap360.media import Frame
-from unwrap360.session import Session
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sources.choose import Access, open_real_time
-from unwrap360.sources.modes import Wish
+from unwrap360.sources.usb.modes import Wish
 from unwrap360.viewers.display import require_screen
 from unwrap360.viewers.steering import Steering
 from unwrap360.viewers.window import Window

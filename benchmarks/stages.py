@@ -15,7 +15,7 @@ from common import clip, print_machine
 from unwrap360.libraries import cv2
 from unwrap360.remap import kernel
 from unwrap360.remap.frames import FrameRemapper
-from unwrap360.sources.video_file import VideoFile
+from unwrap360.sources.files.video_file import VideoFile
 
 
 def milliseconds(work: Callable[[], object], times: int) -> float:

@@ -21,18 +21,18 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from unwrap360.calibration.locate import Detection
-    from unwrap360.calibration.profiles import load_profile
-    from unwrap360.conversion import convert
-    from unwrap360.detection import detect
-    from unwrap360.unwrapper import Unwrapper
+    from unwrap360.calibration.profiles.store import load_profile
+    from unwrap360.jobs.conversion import convert
+    from unwrap360.jobs.detection import detect
+    from unwrap360.jobs.unwrapper import Unwrapper
 else:
     # OpenCV and PyAV load on first use, so that `--help` does not wait for them.
     _HOMES = {
-        "convert": "conversion",
-        "Unwrapper": "unwrapper",
-        "detect": "detection",
+        "convert": "jobs.conversion",
+        "Unwrapper": "jobs.unwrapper",
+        "detect": "jobs.detection",
         "Detection": "calibration.locate",
-        "load_profile": "calibration.profiles",
+        "load_profile": "calibration.profiles.store",
     }
 
     def __getattr__(name: str) -> object:

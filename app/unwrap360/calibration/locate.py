@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, Circle, inscribed, resized, with_circles
 
-from .alignment import align
-from .candidates import apart
-from .circles import cells, find_circles
+from .circle.candidates import apart
+from .circle.circles import cells, find_circles
 from .evidence import Evidence
-from .upright import upright
+from .two_lenses.alignment import align
+from .up.upright import upright
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.output_names import MARK, default_name, is_folder
+from unwrap360.paths.default_names import MARK, default_name, is_folder
 from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, is_url, lens_files
 
 

@@ -7,8 +7,8 @@ from . import console
 
 def cameras() -> None:
     """List the USB cameras with their modes, and the microphones."""
-    from unwrap360.sources import device_list
-    from unwrap360.sources.modes import Wish, choose
+    from unwrap360.sources.usb import device_list
+    from unwrap360.sources.usb.modes import Wish, choose
 
     found = device_list.cameras()
     if not found:

@@ -108,7 +108,7 @@ def interruptibly(work: Callable[[], Result]) -> Result:
 
 def leave(status: int) -> NoReturn:
     """Exits without waiting for threads that may be stuck in a camera or an encoder."""
-    if partial := sys.modules.get("unwrap360.atomic"):
+    if partial := sys.modules.get("unwrap360.paths.atomic"):
         partial.remove_unfinished()
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError):

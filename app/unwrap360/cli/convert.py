@@ -50,7 +50,7 @@ def convert(
     encoding: EncodingOptions,
 ) -> None:
     """Unwrap recorded videos and stills."""
-    from unwrap360 import conversion
+    from unwrap360.jobs import conversion
 
     _share_one_heap()
     convert_one = partial(

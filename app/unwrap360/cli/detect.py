@@ -55,10 +55,10 @@ def _as_text(report: dict[str, Any]) -> str:
 
 
 def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> None:
-    from unwrap360.calibration.overlay import draw_circles
+    from unwrap360.calibration.circle.overlay import draw_circles
     from unwrap360.geometry.raster import Raster
     from unwrap360.media import Still
-    from unwrap360.sinks.stills import write_still
+    from unwrap360.sinks.files.stills import write_still
 
     picture = evidence.brightest.copy()
     draw_circles(picture, camera)
@@ -78,11 +78,11 @@ def detect(
     camera: CameraOptions,
 ) -> None:
     """Find the lens's circle, and save it as a profile."""
-    from unwrap360.atomic import check_target
     from unwrap360.calibration.evidence import from_source
     from unwrap360.calibration.locate import detect_camera
-    from unwrap360.calibration.profiles import save_profile, writable_path
-    from unwrap360.sinks.stills import still_format
+    from unwrap360.calibration.profiles.store import save_profile, writable_path
+    from unwrap360.paths.atomic import check_target
+    from unwrap360.sinks.files.stills import still_format
     from unwrap360.sources.choose import open_real_time
 
     given, settings = camera.build(), access.build(sound=False)

@@ -14,8 +14,8 @@ from . import console, values
 from .options import Save, SecondLens
 
 if TYPE_CHECKING:
-    from unwrap360.recorder import Recorder
-    from unwrap360.session import Session
+    from unwrap360.jobs.recorder import Recorder
+    from unwrap360.jobs.session import Session
     from unwrap360.sources.choose import Access
     from unwrap360.viewers.steering import Steering
     from unwrap360.viewers.web.server import WebServer
@@ -47,7 +47,7 @@ class SourceOptions:
 
     def build(self, sound: bool) -> "Access":
         from unwrap360.sources.choose import Access
-        from unwrap360.sources.modes import Wish
+        from unwrap360.sources.usb.modes import Wish
 
         size = None if self.input_size is None else values.size("--input-size", self.input_size)
         if isinstance(size, int):
@@ -79,7 +79,7 @@ class ViewerOptions:
 
     def steering(self, session: "Session", profile: str | None, overwrite: bool) -> "Steering":
         """Saving goes to --save, or else back to the profile that was loaded."""
-        from unwrap360.calibration.profiles import is_calibration
+        from unwrap360.calibration.profiles.store import is_calibration
         from unwrap360.viewers.steering import Steering
 
         loaded = None if profile is None or is_calibration(profile) else profile
@@ -94,7 +94,7 @@ def open_session(
     source: str, access: "Access", camera: Camera, view: View, recorder: "Recorder | None" = None
 ) -> "Session":
     """Without a recorder, a file plays over and over."""
-    from unwrap360.session import Session
+    from unwrap360.jobs.session import Session
     from unwrap360.sources.choose import open_real_time
 
     def start() -> Session:

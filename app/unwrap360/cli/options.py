@@ -70,7 +70,7 @@ class CameraOptions:
         """Flags beat the profile."""
         camera = Camera(fov=self.fov)
         if self.profile is not None:
-            from unwrap360.calibration.profiles import load_camera
+            from unwrap360.calibration.profiles.store import load_camera
 
             camera = load_camera(self.profile, self.fov)
         given: dict[str, Any] = {"inner": self.inner, "mirror": self.mirror}

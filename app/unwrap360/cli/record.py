@@ -13,11 +13,11 @@ from .live import Source, SourceOptions, ViewerOptions, open_session, run_headle
 from .options import CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
-    from unwrap360.sinks.segments import Keep
+    from unwrap360.sinks.live.segments import Keep
 
 
 def _keep(text: str) -> "Keep":
-    from unwrap360.sinks.segments import Keep
+    from unwrap360.sinks.live.segments import Keep
 
     if size := values.byte_count(text):
         return Keep(size=size)
@@ -53,7 +53,7 @@ def record(
     encoding: EncodingOptions,
 ) -> None:
     """Record a camera without a screen, until Ctrl-C."""
-    from unwrap360.recorder import Plan, Recorder
+    from unwrap360.jobs.recorder import Plan, Recorder
 
     plan = Plan(
         output,

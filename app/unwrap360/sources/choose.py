@@ -7,15 +7,15 @@ from pathlib import Path
 
 from unwrap360.errors import SourceError
 
-from .device_list import find_camera
-from .devices import Microphone, UsbCamera
-from .endpoint import Endpoint
-from .lens_pairs import open_recording
-from .live import LiveSource
-from .modes import Wish
+from .files.lens_pairs import open_recording
+from .files.paced import PacedSource, StillSource
+from .live.endpoint import Endpoint
+from .live.network import NetworkCamera
+from .live.source import LiveSource
 from .naming import is_still, is_url
-from .network import NetworkCamera
-from .paced import PacedSource, StillSource
+from .usb.device_list import find_camera
+from .usb.devices import Microphone, UsbCamera
+from .usb.modes import Wish
 
 RealTimeSource = LiveSource | PacedSource
 
@@ -57,7 +57,7 @@ def open_real_time(source: str, access: Access, loop: bool = False) -> RealTimeS
         raise SourceError("A microphone goes with a live camera. Leave out --microphone.")
     path, second = None if source == "-" else Path(source), access.second_lens
     if path and is_still(path):
-        from .stills import as_frame, read_lenses
+        from .files.stills import as_frame, read_lenses
 
         still = StillSource(source, as_frame(read_lenses(path, second)), second is not None)
         return PacedSource(lambda: still)

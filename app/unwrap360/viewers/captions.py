@@ -1,8 +1,8 @@
 """Text over the window's picture."""
 
+from unwrap360.jobs.session import Status
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
-from unwrap360.session import Status
 
 STATUS_HEIGHT = 26
 _LINE = 22

@@ -6,7 +6,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from unwrap360.calibration.profiles import profile_path, save_profile
+from unwrap360.calibration.profiles.store import profile_path, save_profile
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, Mount, mount_of, with_circles
 from unwrap360.geometry.maps import Mapping

@@ -11,19 +11,19 @@ from typing import get_args
 
 import numpy as np
 
-from unwrap360.calibration.overlay import draw_circles
+from unwrap360.calibration.circle.overlay import draw_circles
 from unwrap360.errors import Unwrap360Error
 from unwrap360.geometry.camera import mount_of
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import ViewKind
+from unwrap360.jobs.recorder import Plan, Recorder
+from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
-from unwrap360.recorder import Plan, Recorder
-from unwrap360.session import Session
 from unwrap360.sinks.encoding import Encoding
-from unwrap360.sinks.segments import TIME_NAME
-from unwrap360.sinks.stills import write_still
+from unwrap360.sinks.files.stills import write_still
+from unwrap360.sinks.live.segments import TIME_NAME
 
 from .captions import STATUS_HEIGHT, draw_help, draw_status
 from .qt_zoom import zoom_resetter

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from unwrap360.geometry.view import View
+from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame
-from unwrap360.session import Session
 
 from ..screen import Screen
 from ..steering import Look, Steering

@@ -10,8 +10,8 @@ from importlib.resources import files
 from aiohttp import web
 
 from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.jobs.session import Session
 from unwrap360.masking import masked
-from unwrap360.session import Session
 
 from ..steering import Steering
 from . import controls

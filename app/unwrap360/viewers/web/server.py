@@ -10,7 +10,7 @@ from typing import cast
 from aiohttp import web
 
 from unwrap360.errors import OutputError, UsageError
-from unwrap360.session import Session
+from unwrap360.jobs.session import Session
 
 from ..steering import Steering
 from .guard import TOKEN_VARIABLE, Guard

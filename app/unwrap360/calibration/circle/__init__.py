@@ -1,0 +1,1 @@
+"""Find the round picture of each lens."""

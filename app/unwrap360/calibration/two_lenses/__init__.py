@@ -1,0 +1,1 @@
+"""Line two lenses up from their overlap."""

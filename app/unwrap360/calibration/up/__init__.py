@@ -1,0 +1,1 @@
+"""Find which way is up: the mount, and the level."""

@@ -1,0 +1,1 @@
+"""Choose file names, and write files so that nothing is lost."""

@@ -1,0 +1,1 @@
+"""Results that are written once, from start to end."""

@@ -1,0 +1,1 @@
+"""Recordings and streams, which may be cut off at any moment."""

@@ -1,0 +1,165 @@
+"""Read still pictures, with what must be carried over to the result."""
+
+import logging
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import ExifTags, Image, ImageFile
+
+from unwrap360.errors import SourceError
+from unwrap360.geometry.raster import Raster
+from unwrap360.libraries import av, cv2
+from unwrap360.media import Frame, Layout, PixelFormat, Pixels, Still
+from unwrap360.sources.opening import check_readable, check_size
+
+log = logging.getLogger(__name__)
+
+# EXIF orientation: transpose, flip across, flip down.
+_ORIENTATIONS = {
+    2: (False, True, False), 3: (False, True, True), 4: (False, False, True),
+    5: (True, False, False), 6: (True, True, False), 7: (True, True, True), 8: (True, False, True),
+}  # fmt: skip
+_KEPT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright", "ImageDescription")
+_STALE_EXIF_TAGS = ("MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset")
+_STRIP_ROWS = 256
+_pillow_lock = threading.Lock()
+
+
+@contextmanager
+def _lenient_pillow() -> Iterator[None]:
+    """Pillow's limits are global, and the program around us may rely on them."""
+    with _pillow_lock, warnings.catch_warnings(action="ignore"):
+        saved = Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES
+        Image.MAX_IMAGE_PIXELS = None
+        try:
+            yield
+        finally:
+            Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = saved
+
+
+def _kept_exif(exif: Image.Exif) -> bytes:
+    """Who, when and where, without what describes the old pixels."""
+    kept = Image.Exif()
+    kept.update({tag: exif[tag] for name in _KEPT_TAGS if (tag := ExifTags.Base[name]) in exif})
+    stale = {ExifTags.Base[name] for name in _STALE_EXIF_TAGS}
+    for group in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo):
+        if values := {tag: value for tag, value in exif.get_ifd(group).items() if tag not in stale}:
+            kept[group] = values
+    if (taken := ExifTags.Base.DateTimeOriginal) in exif:  # where TIFF/EP keeps it
+        kept[ExifTags.IFD.Exif] = {taken: exif[taken], **kept.get(ExifTags.IFD.Exif, {})}
+    return kept.tobytes() if kept else b""
+
+
+def _is_sphere(path: Path, image: Image.Image) -> bool:
+    xmp = image.info.get("xmp") or b""
+    text = xmp.decode(errors="replace") if isinstance(xmp, bytes) else str(xmp)
+    fields = dict(re.findall(r"""GPano:(\w+)(?:\s*=\s*["']|[^<>=]*>)\s*(\w+)""", text)[::-1])
+    if fields.get("ProjectionType", "").lower() != "equirectangular":
+        return False
+    for side in ("Width", "Height"):
+        part, whole = (
+            fields.get(f"{name}{side}Pixels", "") for name in ("CroppedAreaImage", "FullPano")
+        )
+        if part.isdigit() and whole.isdigit() and int(part) < 0.99 * int(whole):
+            raise SourceError(
+                f"{path} is already a panorama, of part of a sphere. Use the original."
+            )
+    return True
+
+
+def _has_deep_colour(image: ImageFile.ImageFile) -> bool:
+    """Pillow would cut these to 8 bits."""
+    bits = getattr(image, "tag_v2", {}).get(ExifTags.Base.BitsPerSample, (8,))
+    return max(bits) == 16 or any(";16" in str(tile.args) for tile in image.tile)
+
+
+def _deep_pixels(path: Path) -> Pixels:
+    pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None or pixels.dtype != np.uint16:
+        raise OSError("its 16-bit pixels do not decode")
+    if pixels.ndim == 3:
+        pixels = np.ascontiguousarray(pixels[..., [2, 1, 0, 3][: pixels.shape[2]]])
+    return pixels
+
+
+def _pixels(path: Path, image: ImageFile.ImageFile) -> Pixels:
+    if image.mode in ("I", "F"):
+        raise OSError("it has 32 bits a channel")
+    if _has_deep_colour(image):
+        return _deep_pixels(path)
+    whole: Image.Image = image
+    try:
+        image.load()
+    except OSError:
+        ImageFile.LOAD_TRUNCATED_IMAGES = True
+        with Image.open(path) as damaged:
+            whole = damaged.copy()
+        log.warning("%s is damaged or cut short: part of the picture is lost.", path)
+    mode = "L" if whole.mode in ("1", "L", "LA") else "RGB"
+    mode += "A" if whole.has_transparency_data else ""
+    # In strips, because converting all at once makes two more copies of a large picture.
+    pixels = np.empty((whole.height, whole.width, len(mode)), np.uint8)
+    for top in range(0, whole.height, _STRIP_ROWS):
+        strip = pixels[top : top + _STRIP_ROWS]
+        part = whole.crop((0, top, whole.width, top + len(strip))).convert(mode)
+        strip[:] = np.asarray(part).reshape(strip.shape)
+    return pixels[..., 0] if mode == "L" else pixels
+
+
+def read_still(path: Path) -> Still:
+    check_readable(path)
+    try:
+        with (
+            _lenient_pillow(),
+            Image.open(path, formats=["JPEG", "PNG", "TIFF", "WEBP", "BMP"]) as image,
+        ):
+            check_size(path, *image.size)
+            # Both decoders turn a TIFF upright themselves, and Pillow then forgets its tags.
+            exif = image.getexif() if image.format == "TIFF" else None
+            kept = _kept_exif(exif) if exif else b""
+            pixels = _pixels(path, image)
+            turn = None
+            if exif is None:
+                exif = image.getexif()
+                kept, turn = _kept_exif(exif), exif.get(ExifTags.Base.Orientation)
+            if getattr(image, "is_animated", False) and image.format != "MPO":
+                log.warning("%s holds several pictures. Only the first is used.", path)
+            profile = b"" if image.mode in ("CMYK", "LAB") else image.info.get("icc_profile")
+            orientation = _ORIENTATIONS.get(turn or 1, (False, False, False))
+            raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
+            return Still(pixels, raster, kept, profile or b"", _is_sphere(path, image))
+    except (OSError, ValueError, SyntaxError, TypeError, cv2.error) as error:
+        raise SourceError(
+            f"{path} is not a picture that can be read ({error}). "
+            "Use a whole JPEG, PNG, TIFF or WebP of 8 or 16 bits."
+        ) from None
+
+
+def read_lenses(path: Path, second: Path | None) -> Still:
+    """One picture, or the pictures of two lenses side by side."""
+    front = read_still(path)
+    if second is None:
+        return front
+    halves = [still.raster.upright(still.pixels) for still in (front, read_still(second))]
+    if (halves[0].shape, halves[0].dtype) != (halves[1].shape, halves[1].dtype):
+        raise SourceError(
+            f"{path} and {second} differ in size or format. Pair the two of one shot."
+        )
+    pixels = np.hstack(halves)
+    return replace(front, pixels=pixels, raster=Raster(pixels.shape[1], pixels.shape[0]))
+
+
+def as_frame(still: Still) -> Frame:
+    """The still as 8-bit video."""
+    pixels = (still.pixels >> 8).astype(np.uint8) if still.pixels.itemsize == 2 else still.pixels
+    channels = pixels.reshape(*pixels.shape[:2], -1)
+    rgb = channels[..., :3] if channels.shape[2] > 2 else channels[..., [0, 0, 0]]
+    image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb24")
+    image = image.reformat(format="yuv444p", dst_colorspace="ITU709", dst_color_range="MPEG")
+    return Frame(image, Layout(still.raster, PixelFormat("yuv"), spherical=still.spherical))

@@ -1,0 +1,1 @@
+"""Cameras that send as it happens, and may go away."""

@@ -1,0 +1,125 @@
+"""The C kernels against cv2.remap, which is the reference."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import unwrap360
+from helpers import ROOT, SAMPLES, frames, linux_only, needs, output_of, plane, run
+from unwrap360.libraries import cv2
+from unwrap360.remap import kernel
+
+SOURCES = ROOT / "app" / "unwrap360" / "remap" / "kernel"
+CHECK = [f"-I{SOURCES}", Path(__file__).with_name("kernel_check.c")]
+CHECK += [*(SOURCES / f"{name}.c" for name in ("table", "x86", "neon")), "-lm", "-Wall", "-Werror"]
+needs_kernel = pytest.mark.skipif(
+    not kernel.BUILT, reason="needs the kernel: install with a C compiler"
+)
+sides = st.integers(1, 140)
+
+
+@needs_kernel
+@given(
+    sides,
+    sides,
+    sides,
+    sides,
+    st.integers(0, 2**32),
+    st.floats(0, 2.5),
+    st.sampled_from([0, 0, 0.4, 30]),
+)
+def test_within_one_level_of_cv2_remap(width, height, across, down, seed, scale, roughness):
+    chance = np.random.default_rng(seed)
+    padded = chance.choice(
+        [0, 255, *chance.integers(0, 256, 2)], (height, width + chance.integers(40))
+    )
+    source, black = padded.astype(np.uint8)[:: chance.choice([1, -1]), :width], seed % 256
+    u, v = np.meshgrid(np.arange(across) - across / 2, np.arange(down) - down / 2)
+    turn = chance.uniform(0, 7) + u * chance.uniform(0, 0.01)
+    x = width / 2 + scale * (u * np.cos(turn) + v * np.sin(turn))
+    y = height / 2 + scale * (v * np.cos(turn) - u * np.sin(turn))
+    x, y = ((each + chance.normal(0, roughness, u.shape)).astype("f4") for each in (x, y))
+    expected = cv2.remap(source, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_CONSTANT, black)
+    table = kernel._shuffle.compile(x, y, width, height)
+    for number in range(len(kernel.BUILT)):
+        output = np.full((down + 2, across + 9), 77, np.uint8)
+        kernel._shuffle.apply(table, number, source, output[1:-1, 4:-5], black)
+        assert abs(output[1:-1, 4:-5].astype(int) - expected).max() <= 1
+        output[1:-1, 4:-5] = 77
+        assert (output == 77).all()
+
+
+@needs_kernel
+def test_planes_that_do_not_fit_the_table_are_refused():
+    maps, fitting = np.zeros((2, 8, 8), "f4"), np.zeros((8, 8), np.uint8)
+    table = kernel._shuffle.compile(*maps, 8, 8)
+    for wrong in (
+        fitting[:7],
+        np.zeros((8, 16), np.uint8)[:, ::2],
+        fitting.astype("u2"),
+        fitting[0],
+    ):
+        for planes in ((wrong, fitting), (fitting, wrong)):
+            with pytest.raises(ValueError):
+                kernel._shuffle.apply(table, 0, *planes, 0)
+
+
+@needs_kernel
+@pytest.mark.parametrize("sample", ["desk.mp4", "two_lenses.mp4"])
+def test_every_kernel_converts_alike(sample, monkeypatch):
+    results = {}
+    for name in (*kernel.BUILT, "opencv"):
+        monkeypatch.setenv("UNWRAP360_KERNEL", name)
+        assert f"kernel: {name})" in run("--version").stdout
+        [frame] = frames(unwrap360.convert(SAMPLES / sample, f"{name}.y4m", duration=0.01))
+        results[name] = np.concatenate([plane(frame, index).ravel() for index in range(3)])
+    assert [abs(results[name] - results["opencv"]).max() for name in kernel.BUILT] == [1] * len(
+        kernel.BUILT
+    )
+
+
+def test_a_kernel_that_is_not_there_is_refused():
+    done = run("--version", status=2, env=os.environ | {"UNWRAP360_KERNEL": "mmx"})
+    assert "opencv" in done.stderr
+
+
+@linux_only
+@needs("gcc")
+@needs_kernel
+def test_clean_under_the_sanitizers():
+    output_of(
+        "gcc", "-O2", "-fsanitize=address,undefined", "-fno-sanitize-recover", *CHECK, "-o", "check"
+    )
+    assert tuple(output_of("./check").split()) == kernel.BUILT
+
+
+@needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
+@pytest.mark.parametrize("flags", ["-O3", "-O1 -fsanitize=address"])
+def test_neon(flags, monkeypatch):
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")  # which cannot run under emulation
+    output_of("aarch64-linux-gnu-gcc", *flags.split(), *CHECK, "-o", "check")
+    assert output_of("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", "./check").split() == ["neon"]
+
+
+@linux_only
+def test_without_a_compiler_the_wheel_builds_and_works():
+    shutil.copytree(ROOT / "app", "copy/app", ignore=shutil.ignore_patterns("*.so", "*.egg-info"))
+    for name in ("pyproject.toml", "setup.py", "README.md"):
+        shutil.copy(ROOT / name, "copy")
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    environment = os.environ | {"CC": "no-such-compiler", "PYTHONPATH": "unpacked"}
+    subprocess.run([sys.executable, "-c", build], cwd="copy", env=environment, check=True)
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        wheel.extractall("unpacked")
+    assert Path("unpacked/unwrap360/py.typed").exists()
+    assert "opencv" in run("--version", env=environment).stdout
+    run("convert", SAMPLES / "ceiling.mp4", "--duration", "0.2", env=environment)
+    assert len(frames("ceiling.unwrapped.mp4")) == 5
