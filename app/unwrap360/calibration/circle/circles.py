@@ -10,15 +10,19 @@ from unwrap360.geometry.camera import Circle, inscribed
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
+from .beyond import rim_beyond
 from .candidates import apart
+from .dead_centre import dead_centre
 from .edges import Edges
 from .precise import precise
-from .rims import Ring, dead_centre, holds_the_scene, rings
+from .rims import Ring, assess, holds_the_scene, rings
 
 _SIDE, _HALF_SIDE, _COARSE_SIDE = 400, 320, 280
 _CLEAR_RIM = 0.85
+_BLANK_SURROUND = 0.8  # detail beyond a ring, below which no scene goes on there
 _SMALLEST_PICTURE = 24
 _SNAP = 1.5  # pixels
+_LIKE_TWO_CIRCLES = math.log(1.4)
 _ROOM_FOR_TWO, _ROOM_FOR_TWO_SQUEEZED = 1.6, 1.25
 
 
@@ -65,6 +69,12 @@ def _second_look(picture: Pixels, first: _Rim | None) -> _Rim | None:
         return first
     looks = [rim for rim in (first, _rim(Edges(picture, _COARSE_SIDE, filled=True))) if rim]
     return max(looks, key=lambda rim: rim.ring.merit, default=None)
+
+
+def _outermost(rim: _Rim) -> _Rim:
+    if rim.ring.outside > _BLANK_SURROUND and (outer := rim_beyond(rim.edges, rim.ring.circle)):
+        return _Rim(assess(rim.edges, outer), rim.edges)
+    return rim
 
 
 def _exact(picture: Pixels, rim: _Rim) -> Circle:
@@ -126,12 +136,16 @@ def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool 
     )
     aspect = max(width, height) / min(width, height)
     has_room = aspect > (_ROOM_FOR_TWO_SQUEEZED if rim else _ROOM_FOR_TWO)
-    if has_room and not central and (pair := _pair(picture, certain=False)):
+    # Two circles that touch have an outline much like one wide ellipse.
+    may_be_two = not (rim and central) or abs(math.log(rim.circle.stretch)) > _LIKE_TWO_CIRCLES
+    pair = _pair(picture, certain=False) if has_room and may_be_two else None
+    if pair and not (central and pair.guessed_one):
         return pair
     if rim is None:
         return Found([])
+    rim = _outermost(rim)
     circle = _exact(picture, rim)
-    if hole := dead_centre(rim.edges, rim.ring, mirror):
+    if hole := dead_centre(rim.edges, rim.ring.circle, mirror):
         rough = replace(rim.edges.to_picture(hole), stretch=circle.stretch)
         inner = precise(picture, rough, 1.5 * rim.edges.pixel, own_shape=False).radius
         circle = replace(circle, inner_radius=float(np.clip(inner, 0, 0.9 * circle.radius)))

@@ -43,7 +43,7 @@ def _crossings(
     return x, y, top, width
 
 
-def _robust(
+def robust_fit(
     x: Floats, y: Floats, weight: Floats, start: Circle, stretch: float | None
 ) -> tuple[Circle, float]:
     """The fit, and the typical distance of the points from it."""
@@ -63,9 +63,9 @@ def precise(picture: Pixels, rough: Circle, doubt: float, own_shape: bool = True
         if len(x) < 16:
             break
         weight = np.sqrt(steepness) + 1e-6
-        best, spread = _robust(x, y, weight, circle, 1 if own_shape else rough.stretch)
+        best, spread = robust_fit(x, y, weight, circle, 1 if own_shape else rough.stretch)
         if own_shape:
-            ellipse, ellipse_spread = _robust(x, y, weight, circle, None)
+            ellipse, ellipse_spread = robust_fit(x, y, weight, circle, None)
             oval = abs(ellipse.stretch - 1) * ellipse.radius > max(1.5, 0.005 * ellipse.radius)
             # Real rims are a little out of round anyway, so a slight stretch needs strong proof.
             proof = 0.6 if abs(ellipse.stretch - 1) > 0.025 else 0.3

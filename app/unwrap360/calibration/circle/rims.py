@@ -20,7 +20,7 @@ from .candidates import apart, candidates, fit, on_outline, refined
 from .edges import Edges, around, sample, within
 
 _ANGLES, _SECTORS = 360, 72
-_CLEARANCE = 4  # pixels that an edge itself takes up
+CLEARANCE = 4  # pixels that an edge itself takes up
 _NOISE = 0.4  # detail that counts as none
 _HOPELESS = 0.55
 _BUSIEST_SURROUND = 5.0
@@ -93,8 +93,8 @@ def assess(edges: Edges, circle: Circle) -> Ring:
     radius = circle.radius
     bands = (
         np.linspace(0.5, 0.8, 8) * radius,
-        np.linspace(0.82 * radius, radius - _CLEARANCE, 10),
-        np.linspace(radius + _CLEARANCE, 1.2 * radius + _CLEARANCE, 12),
+        np.linspace(0.82 * radius, radius - CLEARANCE, 10),
+        np.linspace(radius + CLEARANCE, 1.2 * radius + CLEARANCE, 12),
     )
     x, y = around(circle, np.concatenate(bands), _ANGLES)
     tone, seen = sample(edges.tone, x, y), within(edges.mask, x, y)
@@ -191,37 +191,6 @@ def _best_first(ring: Ring) -> float:
 def holds_the_scene(edges: Edges, circle: Circle) -> bool:
     """False for a round thing within a picture that goes on, busy, beyond it."""
     y, x = np.ogrid[: edges.size[1] : 4, : edges.size[0] : 4]
-    beyond = np.hypot(x - circle.x, (y - circle.y) / circle.stretch) > circle.radius + _CLEARANCE
+    beyond = np.hypot(x - circle.x, (y - circle.y) / circle.stretch) > circle.radius + CLEARANCE
     strength = edges.strength[::4, ::4]
     return _typical(strength[beyond]) < max(_BUSIEST_SURROUND, _typical(strength[~beyond]) / 2)
-
-
-def dead_centre(edges: Edges, rim: Ring, mirror: bool) -> Circle | None:
-    """The widest blank disc in the middle. It must be dark, unless there is surely a mirror."""
-    outline = rim.circle
-    scene = sample(
-        edges.tone, *around(outline, np.linspace(0.65, 0.9, 6) * outline.radius, _ANGLES)
-    )
-    scene_level, scene_detail = np.median(scene @ _MEAN), detail_along(scene).mean()
-    discs = []
-    for guess in concentric(edges, outline, 0.07 * outline.radius, 0.6 * outline.radius):
-        disc = refined(edges, sharpened(edges, guess), False, reach=2, any_size=True)
-        if not disc or math.dist((disc.x, disc.y), (outline.x, outline.y)) > 0.07 * outline.radius:
-            continue
-        count = min(120, max(12, int(2 * disc.radius)))
-        if (
-            not 6 < disc.radius < 0.62 * outline.radius
-            or traced_angles(edges, disc, count).mean() < 0.8
-        ):
-            continue
-        # At as many angles as keep the steps as long as those in the scene.
-        angles = max(24, round(_ANGLES * disc.radius / outline.radius))
-        core = sample(
-            edges.tone, *around(disc, np.linspace(2, disc.radius - _CLEARANCE, 12), angles)
-        )
-        brightness = float(np.median(core @ _MEAN) / (scene_level + 1))
-        # Near black, the lifted shadows make even noise look like detail.
-        blank = detail_along(core).mean() < (1 if brightness < 0.2 else 0.4) * scene_detail
-        if blank and (mirror or brightness < 0.65):
-            discs.append(disc)
-    return max(discs, key=lambda disc: disc.radius, default=None)
