@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unwrap360.geometry.raster import Axis, Grid, Raster
-from unwrap360.libraries import av
+from unwrap360.libraries import av, cv2
 
 Pixels = NDArray[Any]
 
@@ -176,3 +176,20 @@ def to_bgr(frame: Frame) -> Pixels:
     """The frame as a player shows it, but with its pixels as wide as stored."""
     stored = frame.image.to_ndarray(format="bgr24", threads=1)
     return np.ascontiguousarray(frame.layout.raster.upright(stored))
+
+
+def eight_bit_bgr(pixels: Pixels, order: Literal["rgb", "bgr"]) -> Pixels:
+    """From grey or colour in that order, of any depth. What is transparent becomes black."""
+    if pixels.dtype != np.uint8:
+        pixels = cv2.convertScaleAbs(pixels, alpha=255 / max(float(pixels.max()), 1e-9))
+    channels = pixels.reshape(*pixels.shape[:2], -1)
+    if channels.shape[2] < 3:
+        colour = cv2.cvtColor(channels[..., 0], cv2.COLOR_GRAY2BGR)
+    elif order == "rgb":
+        colour = cv2.cvtColor(channels, cv2.COLOR_RGB2BGR)
+    else:
+        colour = np.ascontiguousarray(channels[..., :3])
+    if channels.shape[2] in (2, 4) and channels[..., -1].any():
+        alpha = cv2.cvtColor(channels[..., -1], cv2.COLOR_GRAY2BGR)
+        colour = cv2.multiply(colour, alpha, scale=1 / 255)
+    return colour

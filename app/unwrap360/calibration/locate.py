@@ -10,8 +10,9 @@ from unwrap360.geometry.camera import Camera, Circle, inscribed, resized, with_c
 from .circle.candidates import apart
 from .circle.circles import cells, find_circles
 from .evidence import Evidence
+from .orient import mount_is_open, oriented
 from .two_lenses.alignment import align
-from .up.upright import upright
+from .two_lenses.reference import in_reference_turn
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ class Detection:
     """With its circles, and the `picture_size` that they refer to."""
     found: bool
     """False if no circle could be found, so that the inscribed one stands in."""
+    mount_found: bool = False
+    """False if the mount was neither given nor found, so that the default stands in."""
 
 
 def _inscribed(evidence: Evidence) -> list[Circle]:
@@ -37,7 +40,7 @@ def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
         two = " Two lenses take six numbers." * (evidence.size[0] > 1.7 * evidence.size[1])
         log.warning(
             "%s shows no clear circle, so the inscribed one is used. If the result looks wrong, "
-            "set --circle X,Y,R.%s", name, two,
+            "set --circle X,Y,R or --mount.%s", name, two,
         )  # fmt: skip
     elif guessed_one:
         log.warning(
@@ -84,10 +87,10 @@ def _joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
             "seams show, set --fov, or use a profile saved from a more detailed scene.",
             evidence.name,
         )  # fmt: skip
-    return upright(evidence.brightest, camera)
+    return in_reference_turn(evidence.brightest, camera)
 
 
-def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
+def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
     found, searched = True, False
     if camera.lens is None and evidence.spherical and not camera.circles:
         camera = replace(camera, lens="equirectangular")
@@ -109,6 +112,14 @@ def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
     if len(camera.circles) == 2 and all(circle.rotation is None for circle in camera.circles):
         camera = _joined(camera, evidence, searched)
     return Detection(camera, found)
+
+
+def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
+    lenses = _with_lenses(camera, evidence)
+    # A finished sphere is taken to be upright, unless the user asks.
+    guess_mount = mount_is_open(camera) if lenses.camera.circles else camera.mount == "auto"
+    camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found)
+    return Detection(camera, lenses.found, mount_found)
 
 
 def locate(camera: Camera, evidence: Evidence) -> Camera:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from unwrap360.geometry.camera import Camera, Circle, fov_of
+from unwrap360.geometry.camera import Camera, Circle, fov_of, level_of, mount_of
 
 from . import console
 from .live import Source, SourceOptions
@@ -36,6 +36,9 @@ def _report(detection: "Detection") -> dict[str, Any]:
         "found": detection.found,
         "projection": "equirectangular" if camera.lens == "equirectangular" else "fisheye",
         "lenses": [_lens(camera, circle) for circle in camera.circles],
+        "mount": mount_of(camera),
+        "mount_found": detection.mount_found,
+        "level": list(level_of(camera)),
     }
 
 
@@ -46,11 +49,16 @@ def _as_text(report: dict[str, Any]) -> str:
         verdict = "circle not found, so the inscribed one stands in"
     lines = [f"{report['width']}x{report['height']}: {verdict}"]
     for lens in lenses:
-        line = "  centre {x:.1f},{y:.1f}  radius {radius:.1f}"
-        line += "  inner radius {inner_radius:.1f}" * bool(lens["inner_radius"])
-        line += "  height/width {stretch}" * (lens["stretch"] != 1)
-        line += "  field of view {fov}  yaw, pitch, roll {rotation}" * (len(lenses) == 2)
-        lines.append(line.format(**lens))
+        parts = ["centre {x:.1f},{y:.1f}", "radius {radius:.1f}"]
+        if lens["inner_radius"]:
+            parts.append("inner radius {inner_radius:.1f}")
+        if lens["stretch"] != 1:
+            parts.append("height/width {stretch}")
+        if len(lenses) == 2:
+            parts += ["field of view {fov}", "yaw, pitch, roll {rotation}"]
+        lines.append("  " + "  ".join(parts).format(**lens))
+    mount = report["mount"] if report["mount_found"] else f"{report['mount']} (the default)"
+    lines.append("  mount {}  level {:g},{:g}".format(mount, *report["level"]))
     return "\n".join(lines)
 
 
@@ -77,7 +85,7 @@ def detect(
     access: SourceOptions,
     camera: CameraOptions,
 ) -> None:
-    """Find the lens's circle, and save it as a profile."""
+    """Find the lens's circle and how the camera hangs, and save them as a profile."""
     from unwrap360.calibration.evidence import from_source
     from unwrap360.calibration.locate import detect_camera
     from unwrap360.calibration.profiles.store import save_profile, writable_path

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 from typer import Option
 
-from unwrap360.geometry.camera import Camera, Circle, LensLaw, Mount
+from unwrap360.geometry.camera import Camera, Circle, LensLaw
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
 from . import console, values
@@ -50,7 +50,8 @@ class CameraOptions:
         float | None, Option(metavar="R", help="Radius of a dead centre to leave out, in pixels.")
     ] = None
     mount: Annotated[
-        str | None, _choice("--mount", Mount, "Looking down (the default), up or ahead.")
+        str | None,
+        Option(metavar="auto|ceiling|desk|wall", help="Looking down, up or ahead. Default: auto."),
     ] = None
     mirror: Annotated[
         bool | None, Option("--mirror/--no-mirror", help="The camera looks into a mirror.")
@@ -60,7 +61,8 @@ class CameraOptions:
         float | None, Option(metavar="DEG", help="The field of view, rim to rim. Default: 180.")
     ] = None
     level: Annotated[
-        str | None, Option(metavar="PITCH,ROLL", help="Degrees by which the camera hangs askew.")
+        str | None,
+        Option(metavar="auto|PITCH,ROLL", help="Degrees by which the camera hangs askew."),
     ] = None
     profile: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A saved camera, or an OpenCV calibration.")
@@ -76,15 +78,19 @@ class CameraOptions:
         given: dict[str, Any] = {"inner": self.inner, "mirror": self.mirror}
         given |= {"mount": _lower(self.mount), "lens": _lower(self.lens)}
         if self.level is not None:
-            given["level"] = tuple(
-                values.numbers("--level", self.level, 2, "degrees, such as 3,-2")
-            )
+            given["level"] = _level(self.level)
         changes = {name: value for name, value in given.items() if value is not None}
         if self.lens is not None:
             changes["distortion"] = None
         if self.circle is not None:
             changes |= {"circle": _circle(self.circle), "picture_size": None}
         return replace(camera, **changes)
+
+
+def _level(text: str) -> str | tuple[float, ...]:
+    if text.lower() == "auto":
+        return "auto"
+    return tuple(values.numbers("--level", text, 2, "auto, or degrees such as 3,-2"))
 
 
 def _circle(text: str) -> str | Circle | tuple[Circle, Circle]:

@@ -12,6 +12,13 @@ DEFAULT_FOV = 180.0
 _WIDEST_FOV = {"orthographic": 180, "stereographic": 340}
 
 
+class _UnsetLevel(tuple[float, float]):
+    """Equal to (0, 0), and yet told apart from a (0, 0) that was given."""
+
+
+UNSET_LEVEL = _UnsetLevel((0.0, 0.0))
+
+
 @dataclass(frozen=True)
 class Circle:
     """The round picture of one lens, in pixels. `radius` is measured across."""
@@ -66,13 +73,14 @@ class Camera:
     _: KW_ONLY
     inner: float | None = None
     """Overrides the circle's inner radius, in pixels of the picture being unwrapped."""
-    mount: Mount | None = None
-    """None is "ceiling" for one lens, and "wall" (upright) for a camera that sees all round."""
+    mount: Mount | Literal["auto"] | None = None
+    """None is "auto" if the circle is too and no level is given. Otherwise it is "ceiling" for one
+    lens, and "wall" (upright) for a camera that sees all round."""
     mirror: bool = False
     lens: LensLaw | None = None
     """None is "equidistant", or "equirectangular" for a file that is tagged so."""
     fov: float | None = None
-    level: tuple[float, float] = (0.0, 0.0)
+    level: tuple[float, float] | Literal["auto"] = UNSET_LEVEL
     """The pitch (up) and roll (clockwise) in degrees by which the camera hangs askew."""
     distortion: tuple[float, float, float, float] | None = None
     """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
@@ -87,7 +95,7 @@ class Camera:
                 "a Circle(x, y, radius) or a pair of them."
             )
         if self.mount is not None:
-            check_choice("The mount", self.mount, get_args(Mount))
+            check_choice("The mount", self.mount, (*get_args(Mount), "auto"))
         if self.lens is not None:
             check_choice("The lens", self.lens, get_args(LensLaw))
         if self.inner is not None:
@@ -96,7 +104,8 @@ class Camera:
             if fov is not None:
                 widest = _WIDEST_FOV.get(self.lens or "", 360)
                 check_range(f"The {self.lens or 'lens'} field of view", fov, 10, widest)
-        check_angles("The level", self.level, ("pitch", "roll"))
+        if not (isinstance(self.level, str) and self.level == "auto"):
+            check_angles("The level", self.level, ("pitch", "roll"))
         for term in self.distortion or ():
             check_range("A distortion term", term, -100, 100)
         for side in self.picture_size or ():
@@ -128,7 +137,17 @@ def sees_all_round(camera: Camera) -> bool:
 
 
 def mount_of(camera: Camera) -> Mount:
-    return camera.mount or ("wall" if sees_all_round(camera) else "ceiling")
+    if camera.mount is None or camera.mount == "auto":
+        return "wall" if sees_all_round(camera) else "ceiling"
+    return camera.mount
+
+
+def level_of(camera: Camera) -> tuple[float, float]:
+    return UNSET_LEVEL if camera.level == "auto" else camera.level
+
+
+def level_is_set(camera: Camera) -> bool:
+    return not isinstance(level_of(camera), _UnsetLevel)
 
 
 def fov_of(camera: Camera, circle: Circle) -> float:

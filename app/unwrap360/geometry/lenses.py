@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .camera import Camera, Circle, fov_of, mount_of
+from .camera import Camera, Circle, fov_of, level_of, mount_of
 
 Floats = NDArray[np.floating[Any]]
 Rays = tuple[Floats, Floats, Floats]
@@ -47,10 +47,26 @@ def angles_of(axes: Floats) -> tuple[float, float, float]:
     return yaw, pitch, roll
 
 
-def room_to_body(camera: Camera) -> Floats:
+def _mounted(camera: Camera) -> Floats:
     handedness = np.diag([-1.0 if camera.mirror else 1.0, 1, 1])
-    matrix: Floats = _MOUNTS[mount_of(camera)] @ handedness @ rotation(0, *camera.level).T
-    return matrix
+    return _MOUNTS[mount_of(camera)] @ handedness
+
+
+def room_to_body(camera: Camera) -> Floats:
+    return _mounted(camera) @ rotation(0, *level_of(camera)).T
+
+
+def up_of(camera: Camera) -> Floats:
+    """The room's up, in the body's axes."""
+    return -room_to_body(camera)[:, 1]
+
+
+def level_for(camera: Camera, up: Floats) -> tuple[float, float]:
+    """The pitch and roll, to a tenth of a degree, that give this camera that up."""
+    x, y, z = _mounted(camera).T @ up
+    aside = math.hypot(x, y)
+    pitch, roll = math.atan2(z, aside), math.atan2(0 - x, -y) if aside > 1e-6 else 0
+    return round(math.degrees(pitch), 1) + 0, round(math.degrees(roll), 1) + 0
 
 
 def radial_law(camera: Camera) -> Callable[[Floats], Floats]:

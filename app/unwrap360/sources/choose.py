@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unwrap360.errors import SourceError
+from unwrap360.sources.files.still_source import StillSource
 
 from .files.lens_pairs import open_recording
-from .files.paced import PacedSource, StillSource
+from .files.paced import PacedSource
 from .live.endpoint import Endpoint
 from .live.network import NetworkCamera
 from .live.source import LiveSource
@@ -57,9 +58,9 @@ def open_real_time(source: str, access: Access, loop: bool = False) -> RealTimeS
         raise SourceError("A microphone goes with a live camera. Leave out --microphone.")
     path, second = None if source == "-" else Path(source), access.second_lens
     if path and is_still(path):
-        from .files.stills import as_frame, read_lenses
+        from .files.stills import read_lenses
 
-        still = StillSource(source, as_frame(read_lenses(path, second)), second is not None)
+        still = StillSource(source, read_lenses(path, second), second is not None)
         return PacedSource(lambda: still)
     return PacedSource(
         lambda: open_recording(path, second, sound=access.sound), loop and path is not None

@@ -6,13 +6,16 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from unwrap360.calibration.evidence import shown_picture
 from unwrap360.calibration.profiles.store import profile_path, save_profile
+from unwrap360.calibration.up.level import find_level
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Mount, mount_of, with_circles
+from unwrap360.geometry.camera import Camera, Mount, level_of, mount_of, resized, with_circles
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
+from unwrap360.media import Frame
 
 _WIDEST_PERSPECTIVE = 0.5
 
@@ -109,8 +112,17 @@ class Steering:
             self.set_circle(index, x=moved.x, y=moved.y, radius=circle.radius + outward)
 
     def nudge_level(self, pitch: float, roll: float) -> None:
-        old_pitch, old_roll = self.look.camera.level
+        old_pitch, old_roll = level_of(self.look.camera)
         self.set_camera(level=(round(old_pitch + pitch, 2), round(old_roll + roll, 2)))
+
+    def level_by(self, frame: Frame) -> str:
+        """Gives the words for what happened."""
+        camera = resized(self.look.camera, frame.layout.raster.shown_size)
+        level = find_level([shown_picture(frame)], camera)
+        if level is None:
+            return "There is nothing to level by: the scene shows too few upright lines."
+        self.set_camera(level=(level.pitch, level.roll))
+        return f"Levelled by {level.pitch:g},{level.roll:g}."
 
     def save(self) -> Path:
         path = profile_path(self._profile)

@@ -13,7 +13,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.overlay import draw_circles
 from unwrap360.errors import Unwrap360Error
-from unwrap360.geometry.camera import mount_of
+from unwrap360.geometry.camera import level_of, mount_of
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import ViewKind
@@ -70,6 +70,7 @@ class Window:
             "down": partial(steering.drag, 0, -2 * _STEP),
             "0": steering.reset_view,
             "m": steering.next_mount,
+            "v": lambda: self._tell(steering.level_by(self._frame)),
             "n": self._other_lens,
             "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
             "s": self._snapshot,
@@ -112,7 +113,7 @@ class Window:
 
     def _nudge_level(self, pitch: float, roll: float) -> None:
         self._steering.nudge_level(pitch, roll)
-        self._tell("level {:g},{:g}".format(*self._steering.look.camera.level), logging.DEBUG)
+        self._tell("level {:g},{:g}".format(*level_of(self._steering.look.camera)), logging.DEBUG)
 
     def _new_file(self, ending: str) -> Path:
         stem = f"unwrap360-{time.strftime(TIME_NAME, time.gmtime())}"

@@ -95,7 +95,7 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
             if key in (*_CAMERA_KEYS, "version"):
                 raise UsageError(f"{key!r} is inside a [[circle]]. Move it above the first one.")
             raise UsageError(f"The key {given!r} is not known. Did you mean {nearest!r}?")
-        if key in _LIST_LENGTHS:
+        if key in _LIST_LENGTHS and (key, value) != ("level", "auto"):
             if not isinstance(value, list) or len(value) != _LIST_LENGTHS[key]:
                 raise UsageError(f"{key} must be a list of {_LIST_LENGTHS[key]} numbers.")
             value = tuple(value)
@@ -120,6 +120,7 @@ def _camera(document: dict[str, Any]) -> Camera:
         raise UsageError("It is empty. Make one with detect --save.")
     values = _checked(document, ("version", "circle", *_CAMERA_KEYS))
     values.pop("version", None)
+    values.setdefault("level", (0.0, 0.0))  # so that a profile with no mount means the default
     tables = values.pop("circle", [])
     circles = [_circle(table) for table in (tables if isinstance(tables, list) else [tables])]
     if len(circles) > 2:

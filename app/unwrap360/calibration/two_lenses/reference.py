@@ -1,6 +1,8 @@
-"""Find which way is up for two lenses.
+"""Choose the quarter turn of two lenses from which their level is counted.
 
-The overlap cannot tell: lenses turned by +90° and -90° look just like a camera lying on its side.
+Their overlap cannot fix it: lenses turned by +90° and -90° look just like a camera on its side. Any
+choice would do, since the level is found afterwards. But the `--level` values that people have
+stored count from this one, so it must never change.
 """
 
 from dataclasses import replace
@@ -37,7 +39,7 @@ def _sky_share(picture: Pixels, camera: Camera, roll: int) -> float:
     return float((smooth * np.where(is_blue, 1, 0.5 * (view.min(axis=2) > 170))).mean())
 
 
-def upright(picture: Pixels, camera: Camera) -> Camera:
+def in_reference_turn(picture: Pixels, camera: Camera) -> Camera:
     """Goes by the layout, unless the sky is clearly somewhere else."""
     height, width = picture.shape[:2]
     scale = min(1, 120 / camera.circles[0].radius)

@@ -6,14 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import count
 
-from unwrap360.media import Clip, Frame, Item, Source
+from unwrap360.media import Frame, Item, Source
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
 _STALL = 0.25
-_STILL_RATE = Fraction(10)
 
 
 def _in_time_order(source: Source) -> Iterator[Item]:
@@ -76,18 +74,3 @@ class PacedSource:
         """The file closes with its last reference: the reader may still be waiting on a pipe."""
         self._loop = False
         self.playing.set()
-
-
-class StillSource:
-    def __init__(self, name: str, frame: Frame, two_lenses: bool) -> None:
-        self.name, self.clip = name, Clip(_STILL_RATE, two_lenses=two_lenses)
-        self.first = replace(frame, duration=1 / _STILL_RATE)
-
-    def samples(self) -> list[Frame]:
-        return [self.first]
-
-    def __iter__(self) -> Iterator[Item]:
-        return (replace(self.first, time=number / _STILL_RATE) for number in count())
-
-    def close(self) -> None:
-        """There is nothing to release."""

@@ -14,8 +14,8 @@ from PIL import ExifTags, Image, ImageFile
 
 from unwrap360.errors import SourceError
 from unwrap360.geometry.raster import Raster
-from unwrap360.libraries import av, cv2
-from unwrap360.media import Frame, Layout, PixelFormat, Pixels, Still
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels, Still
 from unwrap360.sources.opening import check_readable, check_size
 
 log = logging.getLogger(__name__)
@@ -153,13 +153,3 @@ def read_lenses(path: Path, second: Path | None) -> Still:
         )
     pixels = np.hstack(halves)
     return replace(front, pixels=pixels, raster=Raster(pixels.shape[1], pixels.shape[0]))
-
-
-def as_frame(still: Still) -> Frame:
-    """The still as 8-bit video."""
-    pixels = (still.pixels >> 8).astype(np.uint8) if still.pixels.itemsize == 2 else still.pixels
-    channels = pixels.reshape(*pixels.shape[:2], -1)
-    rgb = channels[..., :3] if channels.shape[2] > 2 else channels[..., [0, 0, 0]]
-    image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb24")
-    image = image.reformat(format="yuv444p", dst_colorspace="ITU709", dst_color_range="MPEG")
-    return Frame(image, Layout(still.raster, PixelFormat("yuv"), spherical=still.spherical))

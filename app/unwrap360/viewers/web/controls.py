@@ -55,7 +55,10 @@ def steer(steering: Steering, request: object) -> None:
         steering.set_camera(level=_pair(key, value, 360))
     elif key == "lens" and value in _lenses(steering):
         steering.set_camera(lens=value, distortion=None)
-    elif key in ("mount", "fov") or (key == "mirror" and isinstance(value, bool)):
+    elif key == "mount":
+        check_choice(key, value, get_args(Mount))
+        steering.set_camera(mount=value)
+    elif key == "fov" or (key == "mirror" and isinstance(value, bool)):
         steering.set_camera(**{key: value})
     else:
         raise UsageError("That is not a setting, or not one of its values.")

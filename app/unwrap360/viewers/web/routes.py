@@ -62,6 +62,7 @@ class Routes:
         self._session, self._steering = session, steering
         self._pictures = Pictures(session, steering)
         self._streams = 0
+        self._levelling = asyncio.Lock()
 
     def application(self, guard: Guard) -> web.Application:
         app = web.Application(
@@ -76,6 +77,7 @@ class Routes:
                 web.get("/stream.mjpg", self._stream, allow_head=False),
                 web.get("/page/look", self._look),
                 web.post("/page/look", self._look),
+                web.post("/page/level", self._level),
                 web.post("/page/save", self._save),
             ]
         )
@@ -94,6 +96,13 @@ class Routes:
         if request.method == "POST":
             controls.steer(self._steering, await _json(request))
         return web.json_response(controls.describe(self._steering))
+
+    async def _level(self, request: web.Request) -> web.Response:
+        await _json(request)
+        frame = self._session.capture.newest or self._session.source.first
+        async with self._levelling:
+            outcome = await asyncio.to_thread(self._steering.level_by, frame)
+        return web.json_response({"outcome": outcome, "look": controls.describe(self._steering)})
 
     async def _save(self, request: web.Request) -> web.Response:
         if await _json(request) != {}:

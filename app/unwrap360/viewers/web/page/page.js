@@ -235,15 +235,20 @@ $("settings").onchange = ({ target }) => {
   else if (name === "pitch" || name === "roll") steer("level", [+fields.pitch.value, +fields.roll.value]);
   else steer(name, { mirror: target.checked, fov: number }[name] ?? target.value);
 };
-$("save").onclick = async () => {
+async function act(path, report) {
   await sending;
   try {
-    const { saved } = await ask("page/save", {});
-    tell(`Saved ${saved}. Start with --profile to use it.`);
+    tell(report(await ask(path, {})));
   } catch (error) {
     tell(error.message);
   }
-};
+}
+$("save").onclick = () => act("page/save", ({ saved }) => `Saved ${saved}. Start with --profile to use it.`);
+$("level").onclick = () =>
+  act("page/level", (answer) => {
+    show(answer.look);
+    return answer.outcome;
+  });
 
 function openTab(tab) {
   settingUp = tab === $("setup-tab");
