@@ -60,7 +60,7 @@ def run(*arguments, status=0, text=True, **options):
     command = [*COMMAND, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=text, timeout=120, **options)
     assert "Traceback" not in str(done.stderr), done.stderr
-    assert done.returncode == status, done.stderr
+    assert status in (done.returncode, None), done.stderr
     return done
 
 

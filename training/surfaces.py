@@ -71,13 +71,38 @@ def ground_of(panorama: Array) -> Array:
     return look_round(panorama, down).reshape(SIDE, SIDE, 3)
 
 
+def _lamps(chance: Generator) -> Array:
+    lamps = np.zeros((SIDE, SIDE), np.float32)
+    across, down = chance.integers(35, 150, 2)
+    width, length = chance.choice([3, 8, 16]), chance.choice([4, 16, 30])
+    for x in range(chance.integers(across), SIDE, across):
+        for y in range(chance.integers(down), SIDE, down):
+            lamps[y : y + length, x : x + width] = chance.random() < 0.9
+    return lamps
+
+
+def facade(chance: Generator) -> Array:
+    """Of a building with many storeys."""
+    storeys, bays = chance.integers(6, 30), chance.integers(4, 14)
+    panes = paint(chance) * 0.6 * chance.uniform(0.6, 1.4, (storeys, bays, 1))
+    picture, masonry = panes.repeat(6, axis=0).repeat(6, axis=1), paint(chance)
+    for line in range(chance.integers(1, 4)):
+        picture[line::6] = masonry
+    for line in range(chance.integers(4)):
+        picture[:, line::6] = masonry
+    return picture
+
+
 def floor(chance: Generator) -> Array:
     picture = _plain(chance, paint(chance) * 0.7 + 45, 0.12)
     if chance.random() < 0.5:
         _rule(chance, picture)
     for _ in range(chance.choice([0, 0, 2, 6])):  # rugs and painted lines
-        thickness = int(chance.choice([-1, 2, 4]))
+        thickness = int(chance.choice([-1, 2, 4, 14]))
         cv2.rectangle(picture, _point(chance), _point(chance), paint(chance).tolist(), thickness)
+    if chance.random() < 0.4:  # a polished floor, with the lamps' blurred reflections
+        gloss = cv2.GaussianBlur(_lamps(chance), (0, 0), chance.uniform(2, 10))
+        picture += gloss[..., None] * (chance.uniform(30, 150) / (gloss.max() + 1e-6))
     return picture
 
 
@@ -85,12 +110,7 @@ def ceiling(chance: Generator) -> Array:
     picture = _plain(chance, chance.uniform(90, 205) * chance.uniform(0.94, 1.06, 3), 0.04)
     if chance.random() < 0.6:
         _rule(chance, picture)
-    lamps = np.zeros((SIDE, SIDE), np.float32)
-    across, down = chance.integers(45, 170, 2)
-    width, length = chance.choice([3, 8, 16]), chance.choice([4, 16, 36])
-    for x in range(chance.integers(across), SIDE, across):
-        for y in range(chance.integers(down), SIDE, down):
-            lamps[y : y + length, x : x + width] = chance.random() < 0.9
+    lamps = _lamps(chance)
     for _ in range(chance.integers(6)):  # vents and smoke alarms
         cv2.circle(
             picture, _point(chance), int(chance.integers(2, 7)), [chance.uniform(60, 200)] * 3, -1
@@ -146,23 +166,28 @@ def sky(chance: Generator) -> Array:
     x, y = np.meshgrid(*[np.linspace(-1, 1, SIDE, dtype=np.float32)] * 2)
     distance = np.hypot(x, y).clip(1e-3, 1)
     night = chance.random() < 0.6
-    clear = chance.uniform(5, 110) * chance.uniform(0.7, 1.3, 3) if night else (205, 145, 100)
+    clear = (
+        chance.choice([4, 30, 110]) * chance.random() * chance.uniform(0.7, 1.3, 3)
+        if night
+        else (205, 145, 100)
+    )
     picture = clear * (1 + chance.uniform(0, 1.5 if night else 0.5) * distance[..., None] ** 4)
     if night:
         stars = (chance.random((SIDE, SIDE)) < chance.uniform(0, 0.01)) * chance.pareto(2, x.shape)
         picture = picture + cv2.GaussianBlur(stars * 250, (0, 0), 0.7)[..., None]
         milky_way = np.exp(-(((x + chance.normal(0, 0.3)) / 0.12) ** 2))[..., None]
         picture += milky_way * (2 + mottle(chance, 0.9)) * chance.choice([0, 0, 10])
-    spread = np.tan(distance * 1.35) / distance * chance.uniform(0.1, 0.4)  # clouds lie flat
+    spread = np.tan(distance * 1.35) / distance * chance.uniform(0.1, 0.7)  # clouds lie flat
     billows = look_up(
-        mottle(chance, chance.uniform(0.5, 0.8)).repeat(3, axis=2),
+        mottle(chance, chance.uniform(0.55, 0.95)).repeat(3, axis=2),
         (0.5 + x * spread).ravel(),
         (0.5 + y * spread).ravel(),
     ).reshape(SIDE, SIDE, 3)
-    cover = np.clip(billows * chance.uniform(0.3, 1) + chance.uniform(-1.5, 2), 0, 1)
+    cover = np.clip(billows * chance.uniform(0.3, 1) + chance.uniform(-2.5, 2), 0, 1)
     cloud = chance.uniform(50, 210) * chance.uniform(0.88, 1.12, 3)
     picture += (cloud * (1 - chance.uniform(0.03, 0.25) * billows) - picture) * cover
     if chance.random() < 0.5:  # the sun or the moon
         apart = np.hypot(x - chance.uniform(-0.6, 0.6), y - chance.uniform(-0.6, 0.6))
-        picture += (500 / (1 + (apart / chance.uniform(0.01, 0.17)) ** 2.5))[..., None]
+        size, edge = chance.uniform(0.01, 0.2), chance.uniform(2, 6)
+        picture += (500 / (1 + (apart / size) ** edge))[..., None]
     return picture.astype(np.float32)

@@ -4,7 +4,7 @@
 
 SCENES holds level equirectangular JPEGs. The weights in the package were made from 98 panoramas of
 Poly Haven (https://polyhaven.com, CC0), listed in scenes.txt, tone-mapped to 1024 × 512. CACHE is
-a folder for 2 GB of features. It needs PyTorch, which unwrap360 itself does not.
+a folder for 3 GB of features. It needs PyTorch, which unwrap360 itself does not.
 """
 
 import os
@@ -21,11 +21,11 @@ import dataset
 from unwrap360.calibration.up import network
 from unwrap360.calibration.up.glances import GLANCES
 
-VIEWS, HELD_OUT_VIEWS = 12000, 500
-EPOCHS, BATCH = 10, 32
+VIEWS, HELD_OUT_VIEWS = 15000, 500
+EPOCHS, BATCH = 8, 32
 WIDTH, MIDDLE_WIDTH = 256, 96
 DROPOUT = 0.2
-WHOLE_PICTURE_WORTH = 1.0  # the loss of the mean vote, beside that of the single cells
+WHOLE_PICTURE_WORTH = 3.0  # the loss of the mean vote, beside that of the single cells
 
 Views = dict[str, Tensor]
 
@@ -102,7 +102,7 @@ def train(views: Views, held_out: Views) -> Head:
         head.eval()
         with torch.no_grad():
             found = _mean(_votes(head, held_out, torch.arange(len(held_out["up"]))))
-        error = torch.cosine_similarity(found, held_out["up"]).acos().rad2deg()
+        error = torch.cosine_similarity(found, held_out["up"]).clamp(-1, 1).acos().rad2deg()
         reversed_share = (error > 90).float().mean()
         print(f"{epoch + 1}: held out, {error.median():.1f}° off, {reversed_share:.1%} reversed")
     return head

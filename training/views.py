@@ -9,13 +9,13 @@ from shapes import Array, paint
 from unwrap360.calibration.up.glances import DISC_SIDE
 from unwrap360.libraries import cv2
 
-_POSES = {"ceiling": 0.33, "desk": 0.28, "wall": 0.24, "any": 0.15}
-_WORLDS = worlds.photograph, worlds.room, worlds.street, worlds.open_sky
+_POSES = {"ceiling": 0.32, "desk": 0.3, "wall": 0.25, "any": 0.13}
+_WORLDS = worlds.photograph, worlds.room, worlds.street, worlds.city, worlds.open_sky
 _WORLD_SHARES = {
-    "ceiling": (0.42, 0.35, 0.23, 0),
-    "desk": (0.47, 0.23, 0.02, 0.28),
-    "wall": (0.68, 0.24, 0.06, 0.02),
-    "any": (0.8, 0.16, 0.04, 0),
+    "ceiling": (0.4, 0.39, 0.18, 0.03, 0),
+    "desk": (0.42, 0.21, 0, 0.11, 0.26),
+    "wall": (0.58, 0.31, 0.03, 0.06, 0.02),
+    "any": (0.8, 0.14, 0.02, 0.04, 0),
 }
 _LENSES = ("equidistant", "equidistant", "equisolid", "stereographic")
 
@@ -57,6 +57,11 @@ def _as_filmed(chance: Generator, picture: Array) -> Array:
     picture *= 1 - chance.uniform(0, 0.8) * np.minimum(distance, 1) ** chance.uniform(2, 12)
     if chance.random() < 0.6:  # automatic exposure
         picture *= min(3, chance.uniform(70, 150) / (picture[64:-64, 64:-64].mean() + 1))
+    if chance.random() < 0.2:  # stretched levels, as astronomers' cameras have
+        low, high = np.percentile(picture[40:-40:4, 40:-40:4], (2, 98))
+        picture = (picture - 0.9 * low) * min(4, 240 / (high - 0.9 * low + 1))
+    if chance.random() < 0.06:  # little light
+        picture *= chance.uniform(0.12, 0.4)
     picture = (picture.clip(0) / 255 * chance.uniform(0.6, 1.25)) ** chance.uniform(0.7, 1.6)
     picture = picture * 255 + chance.choice([0, 0, 25]) * chance.random()
     picture = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), chance.uniform(0.3, 0.9))
@@ -77,7 +82,7 @@ def random_view(seed: int, photos: list[Array]) -> tuple[Array, Array]:
     chance = np.random.default_rng(seed)
     pose = str(chance.choice(list(_POSES), p=list(_POSES.values())))
     high = pose == "ceiling" or (pose == "wall" and chance.random() < 0.2)
-    world = _WORLDS[chance.choice(4, p=_WORLD_SHARES[pose])](chance, photos, high)
+    world = _WORLDS[chance.choice(len(_WORLDS), p=_WORLD_SHARES[pose])](chance, photos, high)
     infrared = chance.random() < 0.06 and world.half_size[2] < 20
 
     def colours(rays: Array) -> Array:

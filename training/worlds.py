@@ -71,7 +71,12 @@ def photograph(chance: Generator, photos: list[Array], high: bool) -> World:
 
 
 def room(chance: Generator, photos: list[Array], high: bool) -> World:
-    half_size = chance.uniform((1.6, 1.6, 2.4), (7, 7, 4))
+    hall = chance.random() < 0.3
+    half_size = (
+        chance.uniform((5, 5, 2.5), (14, 14, 4.5))
+        if hall
+        else chance.uniform((1.6, 1.6, 2.4), (7, 7, 4))
+    )
     height = half_size[2] - chance.uniform(0.05, 0.5) if high else chance.uniform(0.75, 1.9)
     eye = np.array((*(half_size[:2] * chance.uniform(-0.6, 0.6, 2)), height))
     walls = surfaces.walls(chance, photos[chance.integers(len(photos))])
@@ -87,7 +92,11 @@ def room(chance: Generator, photos: list[Array], high: bool) -> World:
         return colours
 
     world = World(eye, half_size, colour_at)
-    _furnish(chance, world, photos, chance.integers(2, 28))
+    if hall and chance.random() < 0.5:  # a car park
+        for side in chance.choice([-1, 1], chance.integers(7)):
+            world.shapes += car(chance, eye[0] + side * 6, chance.uniform(-9, 9), 0)
+    else:
+        _furnish(chance, world, photos, chance.integers(1, 28))
     return world
 
 
@@ -112,6 +121,21 @@ def street(chance: Generator, photos: list[Array], high: bool) -> World:
     if high:  # the pole that carries the camera
         x, y = eye[:2] + chance.choice([-1, 1], 2) * chance.uniform(0.3, 1.2, 2)
         world.shapes.append(box(x, y, (0.25, 0.25, eye[2]), paint(chance), 0))
+    return world
+
+
+def city(chance: Generator, photos: list[Array], high: bool) -> World:
+    """A street among tall buildings, under a photographed sky."""
+    world = street(chance, photos, high)
+    world.half_size = np.full(3, 150.0)
+    for _ in range(chance.integers(5, 22)):
+        x, y = chance.choice([-1, 1], 2) * chance.uniform(22, 60, 2)
+        if chance.random() < 0.5:
+            x, y = chance.permutation([x, y - np.sign(y) * 22])
+        size = *chance.uniform(8, 20, 2), chance.uniform(10, 100)
+        building = box(x, y, size, paint(chance), 0)
+        building.texture = surfaces.facade(chance)
+        world.shapes.append(building)
     return world
 
 

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.masking import masked, with_login
 from unwrap360.media import Sound, SoundTrack
 from unwrap360.sinks.live.durable import DiskWorker, DurableFile
 from unwrap360.sinks.sound import SoundEncoder
@@ -118,22 +117,6 @@ def test_a_file_is_synced_before_it_is_named_and_before_it_is_patched(monkeypatc
     worker.finish()
     assert synced[0] == {".part": b"head footage"}
     assert synced[-2:] == [{".mp4": b"head footage index"}, {".mp4": b"HEAD footage index"}]
-
-
-@given(st.text("ab@/:#?&%+ é'", max_size=8))
-def test_passwords_are_masked_whatever_they_hold(noise):
-    url = with_login(f"rtsp://admin:Q{noise}Z@127.0.0.1:554/live")
-    assert (
-        masked(f"Cannot open '{url}' now")
-        == "Cannot open 'rtsp://admin:***@127.0.0.1:554/live' now"
-    )
-
-
-@pytest.mark.parametrize(
-    "url", ["http://h/video.cgi?user=a&pwd=Q1Z&x=1", "rtsp://h/user=a_password=Q1Z_channel=1"]
-)
-def test_passwords_in_the_path_are_masked(url):
-    assert "Q1Z" not in masked(url)
 
 
 MODES = [

@@ -11,6 +11,7 @@ from .circle.candidates import apart
 from .circle.circles import cells, find_circles
 from .evidence import Evidence
 from .orient import mount_is_open, oriented
+from .recall import recalled
 from .two_lenses.alignment import align
 from .two_lenses.reference import in_reference_turn
 
@@ -114,13 +115,16 @@ def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
     return Detection(camera, found)
 
 
-def detect_camera(camera: Camera, evidence: Evidence) -> Detection:
+def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
+    """`earlier` is what this camera was found to be before, to fall back on."""
+    if earlier:
+        camera = recalled(camera, evidence, earlier)
     lenses = _with_lenses(camera, evidence)
     # A finished sphere is taken to be upright, unless the user asks.
     guess_mount = mount_is_open(camera) if lenses.camera.circles else camera.mount == "auto"
-    camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found)
+    camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found, earlier)
     return Detection(camera, lenses.found, mount_found)
 
 
-def locate(camera: Camera, evidence: Evidence) -> Camera:
-    return detect_camera(camera, evidence).camera
+def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:
+    return detect_camera(camera, evidence, earlier).camera

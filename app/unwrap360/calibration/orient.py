@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from unwrap360.geometry.camera import UNSET_LEVEL, Camera, level_is_set, sees_all_round
+from unwrap360.geometry.camera import UNSET_LEVEL, Camera, level_is_set, mount_of, sees_all_round
 
 from .evidence import Evidence
 from .up.level import find_level
@@ -21,9 +21,18 @@ def mount_is_open(camera: Camera) -> bool:
     return camera.mount == "auto" or not described
 
 
-def _with_mount(camera: Camera, evidence: Evidence, rim_found: bool) -> Camera:
+def _with_mount(
+    camera: Camera, evidence: Evidence, rim_found: bool, earlier: Camera | None
+) -> Camera:
     mount = find_mount(evidence.pictures, camera.circles[0], rim_found)
-    if mount in _LOOKS:
+    if mount is None and earlier and earlier.mount:
+        mount = mount_of(earlier)
+        log.info(
+            "%s keeps the mount of its newest segment, %s. --mount overrules that.",
+            evidence.name,
+            mount,
+        )
+    elif mount in _LOOKS:
         log.info(
             "%s seems to look %s, so the mount is %s. --mount ceiling overrules that.",
             evidence.name, _LOOKS[mount], mount,
@@ -57,13 +66,15 @@ def _with_level(camera: Camera, evidence: Evidence) -> tuple[Camera, bool]:
 
 
 def oriented(
-    camera: Camera, evidence: Evidence, guess_mount: bool, rim_found: bool
+    camera: Camera, evidence: Evidence, guess_mount: bool, rim_found: bool, earlier: Camera | None
 ) -> tuple[Camera, bool]:
     """Also tells whether the mount is known, and not just the default."""
     all_round = sees_all_round(camera)
     if guess_mount:
         camera = (
-            replace(camera, mount=None) if all_round else _with_mount(camera, evidence, rim_found)
+            replace(camera, mount=None)
+            if all_round
+            else _with_mount(camera, evidence, rim_found, earlier)
         )
     levelled = False
     if camera.level == "auto" or (guess_mount and all_round and not level_is_set(camera)):

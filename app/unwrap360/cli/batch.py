@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from unwrap360.address import is_url
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.paths.default_names import MARK, default_name, is_folder
-from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, is_url, lens_files
+from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, lens_files
 
 
 class Job(NamedTuple):

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn, TypeVar
 
+from unwrap360.address.masking import masked, remember_addresses
 from unwrap360.errors import Unwrap360Error
-from unwrap360.masking import masked, remember_logins
 
 Result = TypeVar("Result")
 
@@ -25,8 +25,12 @@ class StopRequestedError(BaseException):
 
 
 def say(message: str) -> None:
+    say_as_it_is(masked(message))
+
+
+def say_as_it_is(message: str) -> None:
     with suppress(OSError):  # a closed log must not end a recording
-        print(masked(message), file=sys.stderr, flush=True)
+        print(message, file=sys.stderr, flush=True)
 
 
 def error(problem: object) -> None:
@@ -48,7 +52,7 @@ def explained(problem: Exception) -> str:
 
 def result(text: object) -> None:
     with suppress(BrokenPipeError):
-        print(masked(str(text)), flush=True)
+        print(text, flush=True)
 
 
 class _Handler(logging.Handler):
@@ -71,7 +75,7 @@ def set_up() -> None:
     logger.addHandler(_handler)
     logger.setLevel(logging.INFO)
     logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs are not masked
-    remember_logins(sys.argv)
+    remember_addresses(sys.argv[1:])
     with suppress(AttributeError):  # file names need not be valid text
         sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):

@@ -105,7 +105,7 @@ def open_session(
 
 def run_headless(session: "Session", server: "WebServer | None", steering: "Steering") -> None:
     if server:
-        console.say(f"Watch at {server.start(session, steering)}")
+        console.say_as_it_is(f"Watch at {server.start(session, steering)}")
     while not (session.recording_over or session.capture.done.is_set()):
         session.tick()
         if console.stop_requested.wait(0.05):

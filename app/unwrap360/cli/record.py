@@ -13,11 +13,11 @@ from .live import Source, SourceOptions, ViewerOptions, open_session, run_headle
 from .options import CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
-    from unwrap360.sinks.live.segments import Keep
+    from unwrap360.sinks.live.retention import Keep
 
 
 def _keep(text: str) -> "Keep":
-    from unwrap360.sinks.live.segments import Keep
+    from unwrap360.sinks.live.retention import Keep
 
     if size := values.byte_count(text):
         return Keep(size=size)

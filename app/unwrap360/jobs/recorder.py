@@ -1,18 +1,20 @@
 """One recording: where it goes, and the branch that takes it there."""
 
 import logging
-import os
 import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from unwrap360.address import is_url
+from unwrap360.address.identity import identify
+from unwrap360.calibration.recall import newest_camera
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
-from unwrap360.masking import masked
 from unwrap360.media import Clip, Layout, Sink
+from unwrap360.notes import Note
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
@@ -21,9 +23,9 @@ from unwrap360.sinks.encoding import Y4M, Encoding
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sinks.live.fragments import SingleFile
 from unwrap360.sinks.live.recording import RecordingSink
-from unwrap360.sinks.live.segments import Keep, Segments
+from unwrap360.sinks.live.retention import Keep
+from unwrap360.sinks.live.segments import Segments
 from unwrap360.sinks.live.stream import Stream
-from unwrap360.sources.naming import is_url
 
 log = logging.getLogger(__name__)
 
@@ -39,13 +41,6 @@ class Plan:
     duration: float | None = None
     segment: float | None = None
     keep: Keep | None = None
-
-
-def _identity(source: str) -> str:
-    """The same for one camera from run to run, whatever its login or the current folder."""
-    if is_url(source):
-        return masked(source).split("://", 1)[1].rpartition("@")[2]
-    return os.path.abspath(source) if os.path.isfile(source) else source
 
 
 class Recorder:
@@ -77,12 +72,19 @@ class Recorder:
             self._folder = path if self._segmented else path.parent
             check_writable(self._folder)
 
+    def earlier_camera(self) -> Camera | None:
+        if not self._segmented:
+            return None
+        return newest_camera(Path(self._plan.output), identify(self._source).digest)
+
     def start(self, camera: Camera, view: View, clip: Clip, layout: Layout) -> Branch:
         plan = self._plan
         if self._segmented:
-            length, identity = plan.segment or _DEFAULT_SEGMENT, _identity(self._source)
+            length, identity = plan.segment or _DEFAULT_SEGMENT, identify(self._source)
             folder, ending = Path(plan.output), plan.encoding.ending
-            self._destination = Segments(folder, ending, length, plan.keep, identity)
+            self._destination = Segments(
+                folder, ending, length, plan.keep, identity, Note.of(camera, False)
+            )
         sink: Sink
         if self._destination:
             sink = RecordingSink(self._destination, plan.encoding, clip)

@@ -39,7 +39,9 @@ class Session:
     ) -> None:
         self.source, self.view, self.recorder = source, view, recorder
         layout = source.first.layout
-        self.camera = locate(camera, from_source(source))
+        self.camera = locate(
+            camera, from_source(source), recorder.earlier_camera() if recorder else None
+        )
         Mapping(self.camera, view, layout.raster)  # refuses an impossible view now, not later
         branch = recorder.start(self.camera, view, source.clip, layout) if recorder else None
         self.capture = Capture(source, branch)

@@ -5,6 +5,7 @@ import stat
 from dataclasses import dataclass
 from pathlib import Path
 
+from unwrap360.address import is_url
 from unwrap360.errors import SourceError
 from unwrap360.sources.files.still_source import StillSource
 
@@ -13,7 +14,7 @@ from .files.paced import PacedSource
 from .live.endpoint import Endpoint
 from .live.network import NetworkCamera
 from .live.source import LiveSource
-from .naming import is_still, is_url
+from .naming import is_still
 from .usb.device_list import find_camera
 from .usb.devices import Microphone, UsbCamera
 from .usb.modes import Wish

@@ -52,7 +52,3 @@ def partner_of(path: Path) -> tuple[Path, Path] | None:
             "name it with --second-lens, or rename this file to unwrap it alone."
         )
     return None if missing else pair
-
-
-def is_url(text: str) -> bool:
-    return bool(re.match(r"[a-z][a-z0-9+]+://", text, re.I))

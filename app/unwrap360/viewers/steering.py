@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -16,6 +15,7 @@ from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
 from unwrap360.media import Frame
+from unwrap360.paths.free_names import next_free
 
 _WIDEST_PERSPECTIVE = 0.5
 
@@ -127,8 +127,7 @@ class Steering:
     def save(self) -> Path:
         path = profile_path(self._profile)
         if not self._overwrite:
-            numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
-            path = next(each for each in chain([path], numbered) if not each.exists())
+            path = next_free(path, "-{}", first=2)
         save_profile(self.look.camera, path.absolute(), self._overwrite)
         self._profile, self._overwrite = str(path.absolute()), True
         return path

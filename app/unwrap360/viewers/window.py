@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import chain, count
 from pathlib import Path
 from typing import get_args
 
@@ -21,9 +20,10 @@ from unwrap360.jobs.recorder import Plan, Recorder
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
+from unwrap360.paths.free_names import next_free
+from unwrap360.paths.segment_names import TIME_NAME
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
-from unwrap360.sinks.live.segments import TIME_NAME
 
 from .captions import STATUS_HEIGHT, draw_help, draw_status
 from .qt_zoom import zoom_resetter
@@ -117,8 +117,7 @@ class Window:
 
     def _new_file(self, ending: str) -> Path:
         stem = f"unwrap360-{time.strftime(TIME_NAME, time.gmtime())}"
-        stems = chain([stem], (f"{stem}_{number}" for number in count(1)))
-        return next(path for s in stems if not (path := self._folder / f"{s}{ending}").exists())
+        return next_free(self._folder / f"{stem}{ending}", "_{}")
 
     def _snapshot(self) -> None:
         path = self._new_file(".jpg")

@@ -1,27 +1,23 @@
 """Cameras saved as small TOML files."""
 
 import codecs
-import difflib
 import json
 import os
 import tomllib
-from dataclasses import MISSING, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.geometry.camera import Camera, Circle, with_circles
+from unwrap360.geometry.camera import Camera
 from unwrap360.paths.atomic import check_target, whole_or_nothing
 
+from .document import from_document, to_document
 from .opencv_files import CALIBRATION_ENDINGS, read_calibration
 
-VERSION = 1
 _LARGEST = 1 << 20
-_CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")
-_CIRCLE_KEYS = tuple(field.name for field in fields(Circle))
-_LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -72,62 +68,6 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _unquoted(value: Any) -> Any:
-    """People put numbers in quotes."""
-    if isinstance(value, tuple):
-        return tuple(map(_unquoted, value))
-    if not isinstance(value, str):
-        return value
-    try:
-        return float(value)
-    except ValueError:
-        return value.strip()
-
-
-def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
-    if not isinstance(table, dict):
-        raise UsageError("Each circle must be a [[circle]] table.")
-    values = {}
-    for given, value in table.items():
-        key = given.strip().replace("-", "_")
-        if key not in known:
-            nearest = difflib.get_close_matches(key, known, 1, 0)[0]
-            if key in (*_CAMERA_KEYS, "version"):
-                raise UsageError(f"{key!r} is inside a [[circle]]. Move it above the first one.")
-            raise UsageError(f"The key {given!r} is not known. Did you mean {nearest!r}?")
-        if key in _LIST_LENGTHS and (key, value) != ("level", "auto"):
-            if not isinstance(value, list) or len(value) != _LIST_LENGTHS[key]:
-                raise UsageError(f"{key} must be a list of {_LIST_LENGTHS[key]} numbers.")
-            value = tuple(value)
-        if key == "mirror" and not isinstance(value, bool):
-            raise UsageError("mirror must be true or false, without quotes.")
-        values[key] = _unquoted(value)
-    return values
-
-
-def _circle(table: object) -> Circle:
-    values = _checked(table, _CIRCLE_KEYS)
-    if missing := [key for key in ("x", "y", "radius") if key not in values]:
-        raise UsageError(f"A circle needs x, y and radius. Add {missing[0]}.")
-    return Circle(**values)
-
-
-def _camera(document: dict[str, Any]) -> Camera:
-    version = _unquoted(document.get("version", VERSION))
-    if version != VERSION:
-        raise UsageError(f"It has version {version!r}, and this program reads {VERSION}. Upgrade.")
-    if not document:
-        raise UsageError("It is empty. Make one with detect --save.")
-    values = _checked(document, ("version", "circle", *_CAMERA_KEYS))
-    values.pop("version", None)
-    values.setdefault("level", (0.0, 0.0))  # so that a profile with no mount means the default
-    tables = values.pop("circle", [])
-    circles = [_circle(table) for table in (tables if isinstance(tables, list) else [tables])]
-    if len(circles) > 2:
-        raise UsageError("A camera has one or two circles. Remove the others.")
-    return with_circles(Camera(**values), circles) if circles else Camera(**values)
-
-
 def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Camera:
     """`fov` replaces a profile's, and says how much of its lens a calibration is to cover."""
     path = profile_path(profile)
@@ -135,7 +75,7 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
     try:
         if is_calibration(path):
             return read_calibration(path, _text(data), fov)
-        camera = _camera(tomllib.loads(_text(data).lower()))
+        camera = from_document(tomllib.loads(_text(data).lower()))
     except tomllib.TOMLDecodeError as error:
         raise SourceError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except UsageError as error:
@@ -146,19 +86,6 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
 def load_profile(profile: str | os.PathLike[str]) -> Camera:
     """Reads a camera from a profile, by name or path, or from an OpenCV fisheye calibration."""
     return load_camera(profile)
-
-
-def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
-    """Only what differs from the defaults."""
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, tuple):
-            return [plain(part) for part in item]
-        return json.loads(f"{item:.7g}") if isinstance(item, float) else item
-
-    defaults = {field.name: field.default for field in fields(value)}
-    items = ((key, getattr(value, key)) for key in keys)
-    return {key: plain(item) for key, item in items if item != defaults.get(key, MISSING)}
 
 
 def _lines(table: dict[str, Any]) -> str:
@@ -176,9 +103,9 @@ def writable_path(profile: str | os.PathLike[str], overwrite: bool) -> Path:
 
 def save_profile(camera: Camera, profile: str | os.PathLike[str], overwrite: bool) -> Path:
     path = writable_path(profile, overwrite)
-    text = _lines({"version": VERSION, **_table(camera, _CAMERA_KEYS)})
-    for circle in camera.circles:
-        text += "\n[[circle]]\n" + _lines(_table(circle, _CIRCLE_KEYS))
+    document = to_document(camera)
+    circles = document.pop("circle")
+    text = "\n[[circle]]\n".join(_lines(table) for table in (document, *circles))
     with whole_or_nothing(path, overwrite) as partial:
         partial.write_text(text, encoding="utf-8")
     return path

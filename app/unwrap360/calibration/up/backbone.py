@@ -31,15 +31,13 @@ class Features(NamedTuple):
 
 
 class _Layer(NamedTuple):
-    """A convolution with its batch normalisation."""
+    """A convolution, with its batch normalisation folded in."""
 
     weights: Pixels
     """Rows, columns, inputs, outputs."""
-    scale: Pixels
     bias: Pixels
 
-    def normalised(self, values: Pixels, limited: bool = True) -> Pixels:
-        values *= self.scale
+    def activated(self, values: Pixels, limited: bool = True) -> Pixels:
         values += self.bias
         return values.clip(0, _LARGEST_ACTIVATION, out=values) if limited else values
 
@@ -62,8 +60,8 @@ def _layers() -> tuple[_Layer, list[_Block]]:
             for name in ("weight", "bias", "running_mean", "running_var")
         )
         scale = gain / np.sqrt(variance + _NORM_EPSILON)
-        weights = arrays[f"{prefix}{convolution}.weight"].transpose(2, 3, 1, 0).copy()
-        return _Layer(weights, scale, bias - mean * scale)
+        weights = arrays[f"{prefix}{convolution}.weight"].transpose(2, 3, 1, 0)
+        return _Layer(np.ascontiguousarray(weights * scale), bias - mean * scale)
 
     def block(index: int) -> _Block:
         prefix = f"_blocks.{index}."
@@ -89,12 +87,12 @@ def _windows(values: Pixels, side: int, stride: int) -> Pixels:
 def _mixed(values: Pixels, layer: _Layer, limited: bool = True) -> Pixels:
     rows = values.reshape(values.shape[0] * values.shape[1], -1)
     mixed = rows @ layer.weights.reshape(rows.shape[1], -1)
-    return layer.normalised(mixed, limited).reshape(*values.shape[:2], -1)
+    return layer.activated(mixed, limited).reshape(*values.shape[:2], -1)
 
 
 def _filtered(values: Pixels, layer: _Layer, stride: int) -> Pixels:
     kernels = layer.weights[:, :, 0]
-    return layer.normalised(
+    return layer.activated(
         np.einsum("yxijc,ijc->yxc", _windows(values, len(kernels), stride), kernels)
     )
 

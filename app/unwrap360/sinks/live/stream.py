@@ -6,11 +6,11 @@ import time
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
-from urllib.parse import urlsplit
 
+from unwrap360.address import Address
+from unwrap360.address.masking import masked
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
-from unwrap360.masking import masked, with_login
 from unwrap360.media import Frame
 
 from .recording import Muxer
@@ -33,21 +33,18 @@ _PROTOCOLS: dict[str, tuple[str, int | None, dict[str, str]]] = {
 
 class Stream:
     def __init__(self, url: str) -> None:
-        self._url = with_login(url)
-        scheme = self._url.split(":")[0]
-        try:
-            parts = urlsplit(self._url)
-            self._host, port = parts.hostname, parts.port
-        except ValueError:
-            self._host = None
+        address = Address.parse(url)
+        self._url, self._host, scheme, port = (
+            address.url,
+            address.host,
+            address.scheme,
+            address.port,
+        )
         if scheme not in _PROTOCOLS or not self._host:
-            raise UsageError(
-                f"Cannot send to {masked(url)}. Give a URL of {', '.join(_PROTOCOLS)}."
-            )
+            raise UsageError(f"Cannot send to {address}. Give a URL of {', '.join(_PROTOCOLS)}.")
         self.format, usual_port, self._options = _PROTOCOLS[scheme]
         self._port = usual_port and (port or usual_port)
-        # The path of an RTMP address is its secret key.
-        self.current = f"{scheme}://{self._host}" if self.format == "flv" else masked(self._url)
+        self.current = str(address)
         self._muxer: Muxer | None = None
         self._retry_at: float | None = None
         self._has_connected = False

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from unwrap360 import masking
+from unwrap360.address import Address
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.libraries import av
 from unwrap360.sources.opening import SELF_CONTAINED
@@ -19,8 +19,8 @@ _UNREACHABLE = (errno.EHOSTUNREACH, errno.ENETUNREACH)
 
 class NetworkCamera:
     def __init__(self, url: str, timeout: float, transport: str = "tcp") -> None:
-        self._url = masking.with_login(url, os.environ.get(PASSWORD_VARIABLE))
-        self.name, self.timeout = masking.masked(self._url), timeout
+        address = Address.parse(url).with_password(os.environ.get(PASSWORD_VARIABLE))
+        self._url, self.name, self.timeout = address.url, str(address), timeout
         self._scheme, self._transport = self._url.split(":")[0], transport
         if self._scheme not in _SCHEMES:
             raise UsageError(f"Cannot read {self.name}. Use one of: {', '.join(_SCHEMES)}.")

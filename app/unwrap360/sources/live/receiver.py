@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from unwrap360.address.masking import masked
 from unwrap360.errors import SourceError, Unwrap360Error
 from unwrap360.libraries import av
-from unwrap360.masking import masked
 from unwrap360.media import Clip, SoundTrack
 from unwrap360.sources.decoding import VideoDecoder
 from unwrap360.sources.opening import frame_rate, video_streams

@@ -9,9 +9,9 @@ from importlib.resources import files
 
 from aiohttp import web
 
+from unwrap360.address.masking import masked
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.jobs.session import Session
-from unwrap360.masking import masked
 
 from ..steering import Steering
 from . import controls

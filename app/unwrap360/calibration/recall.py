@@ -1,0 +1,60 @@
+"""Let a recorder that restarts in the dark keep the camera of its own newest segment."""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from unwrap360.errors import SourceError
+from unwrap360.geometry.camera import Camera, level_is_set, resized
+from unwrap360.media import Pixels
+from unwrap360.notes import read_note
+from unwrap360.paths.segment_names import segment_names
+
+from .circle.circles import find_circles
+from .evidence import Evidence
+from .orient import mount_is_open
+
+log = logging.getLogger(__name__)
+
+_DARK = 45  # the mean level in the middle of the picture
+_COLOURLESS = 3  # as in a camera's infrared mode
+_NEWEST_SEGMENTS = 500
+
+
+def newest_camera(folder: Path, digest: str) -> Camera | None:
+    for name in segment_names(folder)[: -_NEWEST_SEGMENTS - 1 : -1]:
+        with suppress(OSError, SourceError):
+            note = read_note(folder / name.file)
+            if note and note.source == digest:
+                return note.stored_camera(name.file)
+    return None
+
+
+def _is_night(picture: Pixels) -> bool:
+    height, width = picture.shape[:2]
+    middle = picture[height // 4 : -height // 4 : 4, width // 4 : -width // 4 : 4]
+    return bool(
+        not middle.size or middle.mean() < _DARK or np.ptp(middle, axis=2).mean() < _COLOURLESS
+    )
+
+
+def recalled(camera: Camera, evidence: Evidence, earlier: Camera) -> Camera:
+    """Takes from `earlier` what `camera` leaves to a picture, if this one is too poor to tell."""
+    open_circle, open_mount = camera.circle == "auto", mount_is_open(camera)
+    if not (earlier.circles and (open_circle or open_mount or camera.level == "auto")):
+        return camera
+    no_rim = open_circle and not find_circles(evidence.pictures, evidence.two_lenses).circles
+    if not (no_rim or _is_night(evidence.brightest)):
+        return camera
+    log.info("%s is dark or unclear, so it is taken to be as in its newest segment.", evidence.name)
+    two_lenses = len(earlier.circles) == 2
+    if camera.level == "auto" or (open_mount and two_lenses and not level_is_set(camera)):
+        camera = replace(camera, level=earlier.level)
+    if open_mount:
+        camera = replace(camera, mount=earlier.mount)
+    if open_circle:
+        camera = replace(camera, circle=resized(earlier, evidence.size).circle, picture_size=None)
+    return camera
