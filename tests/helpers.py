@@ -20,6 +20,7 @@ from unwrap360.libraries import av, cv2
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_videos"
+STORED = ROOT / "tests" / "stored" / "first_release"
 FOOTAGE = Path(os.environ.get("UNWRAP360_FOOTAGE", ROOT.parent / "shared" / "footage"))
 COMMAND = [sys.executable, "-m", "unwrap360"]
 PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
@@ -121,6 +122,19 @@ def sound(path, track=0):
         parts = [part for frame in container.decode(audio=track) for part in mono.resample(frame)]
     when = np.concatenate([p.time + np.arange(p.samples) / p.sample_rate for p in parts])
     return when, np.concatenate([part.to_ndarray()[0] for part in parts])
+
+
+def beeps(path):
+    """When each begins."""
+    when, level = sound(path)
+    loud = when[abs(level) > 0.1]
+    return loud[np.diff(loud, prepend=-9) > 0.3]
+
+
+def flashes(path):
+    pictures = frames(path)
+    lit = np.array([plane(frame, 0).mean() > 128 for frame in pictures])
+    return [pictures[index + 1].time for index in np.flatnonzero(lit[1:] > lit[:-1])]
 
 
 def psnr(first, second, where=...):

@@ -14,8 +14,9 @@ import time
 import gi
 
 gi.require_version("Gst", "1.0")
+gi.require_version("GstRtsp", "1.0")
 gi.require_version("GstRtspServer", "1.0")
-from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
+from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
 RATE, SAMPLES = 25, 320
 BEEP = struct.pack(f"<{SAMPLES}h", *(int(12000 * math.sin(n * 0.7)) for n in range(SAMPLES)))
@@ -25,6 +26,7 @@ parser.add_argument("port")
 parser.add_argument("--size", type=int, default=128)
 parser.add_argument("--login")
 parser.add_argument("--mute", action="store_true", help="announce sound, and then stop sending it")
+parser.add_argument("--udp-only", action="store_true")
 parser.add_argument("--clip")
 parser.add_argument("--receive", help="take a stream, and write its video to this file")
 parser.add_argument("--seconds", type=int, default=300)
@@ -104,6 +106,8 @@ else:
     )
     factory.connect("media-configure", configure)
 
+if options.udp_only:
+    factory.set_protocols(GstRtsp.RTSPLowerTrans.UDP)
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=options.port)
 if options.login:
     token, auth = GstRtspServer.RTSPToken(), GstRtspServer.RTSPAuth()

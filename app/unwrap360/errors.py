@@ -12,6 +12,14 @@ class SourceError(Unwrap360Error):
     """A file or camera cannot be read."""
 
 
+class AwayError(SourceError):
+    """A camera does not open now, and may later."""
+
+
+class LoginError(SourceError):
+    """A camera refuses the login."""
+
+
 class OutputError(Unwrap360Error):
     """The result cannot be written."""
 

@@ -1,11 +1,12 @@
 """What travels from sources to sinks: frames, sound and stills, and what describes them."""
 
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,9 @@ from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.libraries import av, cv2
 
 Pixels = NDArray[Any]
+StreamType = TypeVar("StreamType", bound=av.stream.Stream)
 
+LIVE_TICK = Fraction(1, 90000)
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's values for color_range
 
 _SUBSAMPLING = {
@@ -66,6 +69,8 @@ class Layout:
     siting: str = "left"
     """Where chroma samples lie among their luma samples, by FFmpeg's names."""
     spherical: bool = False
+    unturned: bool = False
+    """A sphere whose directions are the camera's own, and so those of its microphones."""
 
     def grids(self) -> tuple[Grid, Grid]:
         """Luma and chroma."""
@@ -84,7 +89,9 @@ class Frame:
     time: Fraction = Fraction(0)
     duration: Fraction = Fraction(0)
     arrived: float | None = None
-    """When a live frame reached this machine, by time.monotonic."""
+    """When a live frame reached this machine, by time.monotonic. In a burst, when it is due."""
+    taken: float | None = None
+    """When it was captured, in seconds since 1970."""
 
 
 @dataclass(frozen=True)
@@ -103,11 +110,12 @@ class SoundTrack(NamedTuple):
     rate: int
     channels: int
     stream: av.AudioStream | None = None
-    """A file's own stream, from which the track can be copied."""
-
-    @classmethod
-    def of(cls, stream: av.AudioStream) -> "SoundTrack":
-        return cls(stream.codec_context.sample_rate, stream.codec_context.channels, stream)
+    """A file's own stream."""
+    copyable: bool = False
+    """That stream describes all of the track, so its packets can be kept as they are."""
+    ambisonic: bytes = b""
+    """The box that says so, if the channels are directions."""
+    codec: str = ""
 
 
 @dataclass
@@ -155,6 +163,21 @@ class Still:
     exif: bytes = b""
     colour_profile: bytes = b""
     spherical: bool = False
+
+
+def detached(stream: StreamType) -> StreamType:
+    """A copy of a stream's description, with a fresh codec, that outlives its container."""
+    return av.open(io.BytesIO(), "w", "null").add_stream_from_template(stream, opaque=True)
+
+
+def copy_of(packet: "av.Packet[Any]") -> "av.Packet[Any]":
+    """Muxing changes a packet, and several outputs may get the same one."""
+    copy: av.Packet[Any] = av.Packet(bytes(packet))
+    copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration or 0
+    copy.time_base, copy.is_keyframe = packet.time_base, packet.is_keyframe
+    for side_data in packet.iter_sidedata():
+        copy.set_sidedata(side_data)
+    return copy
 
 
 def planes(image: av.VideoFrame) -> list[Pixels]:

@@ -78,7 +78,9 @@ def test_ordinary_files(name, arguments, caplog):
         assert np.ptp(picture.astype(int), axis=2).max() <= 1
         picture, truth = picture[..., 0], cv2.cvtColor(truth, cv2.COLOR_BGR2GRAY)
     assert psnr(cv2.resize(picture, (400, 100)), truth) > 20
-    assert [text for text in warnings_in(caplog) if "bits" not in text] == []
+    assert [
+        text for text in warnings_in(caplog) if "bits" not in text and "--input-fps" not in text
+    ] == []
 
 
 @pytest.mark.parametrize("name", ["a b é.mp4", "100%d.mp4", "http:x.mp4", "UP.MP4", "-dash.mp4"])

@@ -105,7 +105,7 @@ def test_a_tagged_video_is_used_as_a_sphere():
 
 @pytest.fixture
 def untagged(monkeypatch):
-    monkeypatch.setattr(video_file, "tag_file", lambda path: None)
+    monkeypatch.setattr(video_file, "tag_file", lambda *_: None)
     data = convert().read_bytes()
     return data[: data.index(b"mdat") - 4], data[data.index(b"mdat") + 4 :]
 

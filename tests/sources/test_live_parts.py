@@ -17,7 +17,7 @@ from unwrap360.libraries import av
 from unwrap360.media import Sound, SoundTrack
 from unwrap360.sinks.live.durable import DiskWorker, DurableFile
 from unwrap360.sinks.sound import SoundEncoder
-from unwrap360.sources.live.clock import Clock
+from unwrap360.sources.timeline.live import Clock
 from unwrap360.sources.usb.device_list import Device, explain_device_error, modes_in_log, pick
 from unwrap360.sources.usb.modes import Mode, Wish, choose
 
@@ -150,7 +150,7 @@ def test_modes_are_read_from_the_windows_and_macos_listings():
         "  1280x720@[1.000000 30.000000]fps\n"
     )
     expected = (1920, 1080, 30, "mjpeg"), (640, 480, 29.97, "yuyv422"), (1280, 720, 30, "nv12")
-    assert modes_in_log(listing) == expected
+    assert modes_in_log(listing) == tuple(Mode(*each) for each in expected)
 
 
 def test_devices_are_picked_by_number_or_name():

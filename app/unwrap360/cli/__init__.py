@@ -4,12 +4,14 @@ Nothing here may load OpenCV or PyAV at import, so that `--help` answers at once
 """
 
 import gc
+import glob
 import os
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
+from unwrap360.address import is_url
 from unwrap360.errors import UsageError
 
 from . import console
@@ -56,9 +58,24 @@ def _root(
     """Turn the round picture of a 360° camera into a landscape panorama."""
 
 
+def _arguments() -> list[str]:
+    """On Windows, wildcards are left to the program. Typer would expand $ in passwords too."""
+    arguments = sys.argv[1:]
+    if sys.platform != "win32" or arguments[:1] != ["convert"]:
+        return arguments
+    expanded = []
+    for argument in arguments:
+        is_pattern = not is_url(argument) and ("*" in argument or "?" in argument)
+        matches = (
+            sorted(glob.glob(argument.replace("[", "[[]"), recursive=True)) if is_pattern else []
+        )
+        expanded += matches or [argument]
+    return expanded
+
+
 def _run() -> int:
     try:
-        return int(app(prog_name="unwrap360", standalone_mode=False) or 0)
+        return int(app(_arguments(), "unwrap360", standalone_mode=False) or 0)
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()
         if len(sys.argv) > 1:

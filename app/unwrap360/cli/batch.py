@@ -1,6 +1,7 @@
 """Work out which files a `convert` command means, and where each result goes."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -8,12 +9,21 @@ from typing import NamedTuple
 from unwrap360.address import is_url
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.paths.default_names import MARK, default_name, is_folder
-from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, lens_files
+from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, lens_files, why_unreadable
+
+# Hidden folders, and those in which network disks and systems keep thumbnails and deleted files.
+_HOUSEKEEPING = re.compile(
+    r"\..*|@(eaDir|Recycle|Recently-Snapshot|__thumb|tmp)|#(recycle|snapshot)|\$RECYCLE\.BIN"
+    r"|System Volume Information|__MACOSX|lost\+found",
+    re.I | re.S,
+)
 
 
 class Job(NamedTuple):
     source: str
     target: str
+    unreadable: str | None = None
+    """Why not, for a picture in a folder that is of a kind that cannot be read."""
 
 
 def is_batch(sources: list[str], output: str | None) -> bool:
@@ -26,11 +36,10 @@ def _media_below(folder: Path) -> Iterator[Path]:
         raise SourceError(f"Cannot list {error.filename}: {error.strerror}. Check its permissions.")
 
     for parent, folders, files in os.walk(folder, onerror=unreadable):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in folders if not _HOUSEKEEPING.fullmatch(name))
         for path in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
-            if path.suffix.lower() in STILL_ENDINGS | VIDEO_ENDINGS and not path.stem.endswith(
-                MARK
-            ):
+            is_media = path.suffix.lower() in STILL_ENDINGS | VIDEO_ENDINGS or why_unreadable(path)
+            if is_media and not path.stem.endswith(MARK):
                 yield path
 
 
@@ -65,6 +74,7 @@ def plan(sources: list[str], output: str | None, video_ending: str) -> list[Job]
             raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
         for path in map(_front_lens, paths):
             folder = Path(output or ".", path.parent.relative_to(root))
-            job = Job(str(path), str(folder / default_name(path, video_ending)))
+            why = why_unreadable(path) if os.path.isdir(source) else None
+            job = Job(str(path), str(folder / default_name(path, video_ending)), why)
             jobs.setdefault(os.path.abspath(path), job)
     return list(jobs.values())

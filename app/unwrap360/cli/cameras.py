@@ -20,8 +20,11 @@ def cameras() -> None:
         if best := choose(camera.name, list(camera.modes), Wish()):
             console.result(f"  default: {best}")
         rates = defaultdict(list)
-        for mode in sorted(camera.modes, reverse=True):
-            rates[f"{mode.width}x{mode.height} {mode.format}"].append(f"{mode.rate:.4g}")
+        for mode in sorted(camera.modes, key=lambda each: each[:4], reverse=True):
+            size = f"{mode.width}x{mode.height}"
+            if mode.sizes:
+                size = f"{mode.sizes.widths.start}x{mode.sizes.heights.start} to {size}"
+            rates[f"{size} {mode.format}"].append(f"{mode.rate:.4g}")
         for picture, offered in rates.items():
             console.result(f"  {picture:<22} {', '.join(offered)} fps")
     for microphone in device_list.microphones():

@@ -1,6 +1,7 @@
 """Messages, signals and the way out of the process."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -76,8 +77,10 @@ def set_up() -> None:
     logger.setLevel(logging.INFO)
     logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs are not masked
     remember_addresses(sys.argv[1:])
-    with suppress(AttributeError):  # file names need not be valid text
-        sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A result's name must come out as the file system spells it, whatever the code page.
+        encoding, errors = sys.getfilesystemencoding(), sys.getfilesystemencodeerrors()
+        sys.stdout.reconfigure(encoding=encoding, errors=errors)
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):

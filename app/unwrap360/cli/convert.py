@@ -14,7 +14,7 @@ from unwrap360.errors import OutputError, OutputExistsError, UsageError
 
 from . import console, values
 from .batch import Job, is_batch, plan
-from .options import CameraOptions, Duration, EncodingOptions, SecondLens, ViewOptions
+from .options import CameraOptions, Duration, EncodingOptions, InputFps, SecondLens, ViewOptions
 from .progress import progress_bar
 
 _M_ARENA_MAX = -8
@@ -44,6 +44,7 @@ def convert(
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="T", help="Begin at this time.")] = None,
     duration: Duration = None,
+    input_fps: InputFps = None,
     second_lens: SecondLens = None,
     camera: CameraOptions,
     view: ViewOptions,
@@ -62,6 +63,7 @@ def convert(
         codec=encoding.codec,
         crf=encoding.crf,
         preset=encoding.preset,
+        input_fps=input_fps,
         audio=not encoding.no_audio,
         overwrite=encoding.overwrite,
         second_lens=second_lens,
@@ -88,6 +90,10 @@ def _run_batch(jobs: list[Job], run: Callable[[Job], None]) -> None:
     counts: Counter[str] = Counter()
     owners: dict[str, str] = {}
     for job in jobs:
+        if job.unreadable:
+            console.say(f"Skipped {job.source}: {job.unreadable}")
+            counts["skipped"] += 1
+            continue
         try:
             owner = owners.setdefault(os.path.normcase(job.target), job.source)
             if owner != job.source:

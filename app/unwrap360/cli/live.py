@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from unwrap360.address.tls import trusted_file
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import View
 
 from . import console, values
-from .options import Save, SecondLens
+from .options import InputFps, Save, SecondLens
 
 if TYPE_CHECKING:
     from unwrap360.jobs.recorder import Recorder
@@ -30,22 +31,26 @@ class SourceOptions:
     input_size: Annotated[
         str | None, Option(metavar="WxH", help="Ask a USB camera for this size.")
     ] = None
-    input_fps: Annotated[
-        float | None, Option(metavar="N", help="Ask a USB camera for this frame rate.")
-    ] = None
+    input_fps: InputFps = None
     input_format: Annotated[
         str | None, Option(metavar="NAME", help="Ask a USB camera for mjpeg, yuyv422 or such.")
     ] = None
     microphone: Annotated[
         str | None, Option(metavar="NAME", help="Take the sound from this microphone.")
     ] = None
-    transport: Annotated[str, Option(metavar="tcp|udp", help="How RTSP travels.")] = "tcp"
+    transport: Annotated[
+        str | None, Option(metavar="tcp|udp", help="How RTSP travels. Default: tcp, else udp.")
+    ] = None
+    tls_ca: Annotated[
+        str | None,
+        Option(metavar="system|FILE", help="Check TLS certificates against these. Default: none."),
+    ] = None
     timeout: Annotated[
         str, Option(metavar="T", help="Silence after which a camera is reopened.")
     ] = "3s"
     second_lens: SecondLens = None
 
-    def build(self, sound: bool) -> "Access":
+    def build(self, sound: bool, wait: bool = False) -> "Access":
         from unwrap360.sources.choose import Access
         from unwrap360.sources.usb.modes import Wish
 
@@ -54,12 +59,15 @@ class SourceOptions:
             raise UsageError("--input-size needs a width and a height, such as 1920x1080.")
         if self.input_fps is not None:
             check_range("--input-fps", self.input_fps, 0.01, 1000)
-        check_choice("--transport", self.transport.lower(), ("tcp", "udp"))
+        transport = self.transport and self.transport.lower()
+        if transport is not None:
+            check_choice("--transport", transport, ("tcp", "udp"))
         timeout = values.seconds("--timeout", self.timeout)
         check_range("--timeout", timeout, 0.1, 3600)
         mode = Wish(size, self.input_fps, self.input_format)
+        trusted = trusted_file(self.tls_ca)
         return Access(
-            mode, timeout, self.transport.lower(), self.microphone, self.second_lens, sound
+            mode, timeout, transport, self.microphone, self.second_lens, sound, trusted, wait
         )
 
 

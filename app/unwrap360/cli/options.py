@@ -34,6 +34,10 @@ SecondLens = Annotated[
     Path | None,
     Option("--second-lens", metavar="FILE", help="The back lens's file, if each lens has its own."),
 ]
+InputFps = Annotated[
+    float | None,
+    Option("--input-fps", metavar="N", help="The frame rate of a USB camera, or of a raw stream."),
+]
 Save = Annotated[
     str | None, Option("--save", metavar="PROFILE", help="The name or file to save the camera as.")
 ]

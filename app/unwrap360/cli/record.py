@@ -46,6 +46,9 @@ def record(
             metavar="SIZE|AGE", help="Delete the oldest segments beyond 50GB, 7d or such."
         ),
     ] = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for a camera that is off at the start.")
+    ] = False,
     viewer: ViewerOptions,
     access: SourceOptions,
     camera: CameraOptions,
@@ -63,7 +66,7 @@ def record(
         values.length_of_time("--segment", segment),
         None if keep is None else _keep(keep),
     )
-    settings = access.build(not encoding.no_audio), camera.build(), view.build()
+    settings = access.build(not encoding.no_audio, wait), camera.build(), view.build()
     server, recorder = viewer.server(), Recorder(plan, source)
     console.stamp_messages()
     with (

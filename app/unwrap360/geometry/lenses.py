@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .camera import Camera, Circle, fov_of, level_of, mount_of
+from .camera import Camera, Circle, fov_of, level_of, mount_of, sees_all_round
 
 Floats = NDArray[np.floating[Any]]
 Rays = tuple[Floats, Floats, Floats]
@@ -28,6 +28,7 @@ _MOUNTS = {
     "wall": np.eye(3),
 }
 _FACING_BACK = np.diag([-1.0, 1, -1])
+_INAUDIBLE_TURN = 5  # degrees
 _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
 
@@ -54,6 +55,14 @@ def _mounted(camera: Camera) -> Floats:
 
 def room_to_body(camera: Camera) -> Floats:
     return _mounted(camera) @ rotation(0, *level_of(camera)).T
+
+
+def is_unturned(camera: Camera) -> bool:
+    """Whether the room's directions are the picture's own, as nearly as ears can tell."""
+    if camera.mirror or max(map(abs, level_of(camera))) > _INAUDIBLE_TURN:
+        return False
+    # One lens's mount says how the whole camera, microphones and all, was built to stand.
+    return not sees_all_round(camera) or mount_of(camera) == "wall"
 
 
 def up_of(camera: Camera) -> Floats:

@@ -13,7 +13,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
 from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Sink
-from unwrap360.paths.atomic import check_target, whole_or_nothing
+from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch, run_to_end
 from unwrap360.remap.frames import FrameRemapper
@@ -21,6 +21,7 @@ from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sources.files.lens_pairs import open_recording
+from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.naming import is_still, lens_files
 
 _LONGEST = 10**9
@@ -37,6 +38,7 @@ def convert(
     codec: str | None = None,
     crf: float | None = None,
     preset: str | None = None,
+    input_fps: float | None = None,
     audio: bool = True,
     overwrite: bool = False,
     second_lens: str | os.PathLike[str] | None = None,
@@ -65,19 +67,21 @@ def convert(
         if target is None:
             raise UsageError(f"{path} is a still, and -o - streams video. Name a file with -o.")
         _convert_still(path, second, target, camera, view, overwrite)
+        keep_file_time(path, target)
         return target
 
     container = container_for(target) if target else Y4M
     encoding.check(container)
-    with closing(
-        open_recording(path, second, start, duration, audio and container != Y4M)
-    ) as video:
+    reading = Reading(start, duration, audio and container != Y4M, input_fps, to_copy=True)
+    with closing(open_recording(path, second, reading)) as video:
         layout, clip = video.first.layout, video.clip
         format = encoding.pixel_format(layout.format, container)
         remap = FrameRemapper(locate(camera, from_source(video)), view, layout, format, IN_FLIGHT)
         with _sink(target, overwrite, encoding, clip) as sink:
             report = progress or (lambda done, total: None)
             run_to_end(video, Branch(remap, sink), lambda done: report(done, clip.duration))
+    if path and target:
+        keep_file_time(path, target)
     return target or Path("-")
 
 

@@ -1,12 +1,22 @@
 """Write a file beside its final name, and give it that name only when it is whole."""
 
 import os
-import tempfile
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from unwrap360.errors import OutputError, OutputExistsError, write_failure
+
+_DELETE_SOON = """
+import os, sys, time
+for _ in range(100):
+    try:
+        sys.exit(os.remove(sys.argv[1]))
+    except PermissionError:
+        time.sleep(0.1)
+"""
 
 _unfinished: set[Path] = set()
 
@@ -32,9 +42,23 @@ def check_target(target: Path, overwrite: bool, *sources: Path | None) -> None:
 def check_writable(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # On Windows, tempfile would try name after name in a folder that refuses them all.
+        trial = hidden_name(folder / "trial")
+        trial.touch(exist_ok=False)
+        trial.unlink()
     except OSError as error:
         raise write_failure(f"in {folder}", error) from None
+
+
+def sync(descriptor: int) -> None:
+    """Returns once the file would survive a power cut."""
+    if sys.platform == "darwin":  # where fsync stops at the drive's own cache
+        import fcntl
+
+        with suppress(OSError):  # which network disks answer
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def hidden_name(target: Path) -> Path:
@@ -64,7 +88,7 @@ def whole_or_nothing(target: Path, overwrite: bool) -> Iterator[Path]:
         partial.touch(exist_ok=False)
         yield partial
         with partial.open("r+b") as file:
-            os.fsync(file.fileno())
+            sync(file.fileno())
         publish(partial, target, overwrite)
     except OSError as error:
         raise write_failure(target, error) from None
@@ -74,8 +98,26 @@ def whole_or_nothing(target: Path, overwrite: bool) -> Iterator[Path]:
         _unfinished.discard(partial)
 
 
+def keep_file_time(source: Path, result: Path) -> None:
+    """Galleries sort by it, and many cameras' files hold no other date."""
+    with suppress(OSError):  # some network disks refuse
+        status = source.stat()
+        os.utime(result, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def _delete_after_exit(path: Path) -> None:
+    """Windows cannot delete a file that is open, and the thread that has it may be stuck."""
+    helper = [sys.executable, "-I", "-S", "-c", _DELETE_SOON, str(path)]
+    with suppress(OSError):
+        subprocess.Popen(
+            helper, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+
 def remove_unfinished() -> None:
     """For a process that is about to exit without waiting for its threads."""
     for partial in list(_unfinished):
-        with suppress(OSError):
-            partial.unlink()
+        try:
+            partial.unlink(missing_ok=True)
+        except OSError:
+            _delete_after_exit(partial)

@@ -6,7 +6,9 @@ from pathlib import Path
 from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, is_still
 
 MARK = ".unwrapped"
-_WRITTEN_AS = {".bmp": ".png", ".insp": ".jpg"}
+_WRITTEN_AS = {".bmp": ".png"} | dict.fromkeys(
+    (".insp", ".heic", ".heif", ".hif", ".avif", ".jfif"), ".jpg"
+)
 
 
 def is_folder(output: str | os.PathLike[str]) -> bool:
@@ -29,7 +31,7 @@ def default_name(source: Path | None, video_ending: str) -> str:
     given = source.suffix.lower()
     if is_still(source):
         ending = _WRITTEN_AS.get(given, source.suffix if given in STILL_ENDINGS else ".png")
-        rivals = {ending.lower()}
+        rivals = {ending.lower(), *(each for each in _WRITTEN_AS if _WRITTEN_AS[each] == ending)}
     else:
         ending, rivals = video_ending, VIDEO_ENDINGS
     clash = given != ending.lower() and _has_namesake(source, rivals)

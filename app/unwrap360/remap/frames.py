@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View
@@ -44,8 +45,10 @@ class FrameRemapper:
         self._view, self._purpose = view, purpose
         from_rgb = first.format.family == "gbrp"
         full_range = format.family == "gbrp" if from_rgb else first.full_range
+        spherical = mapping.kind == "sphere"
+        unturned = spherical and not (view.pan or view.tilt) and is_unturned(camera)
         self.layout = Layout(
-            Raster(*mapping.size), format, full_range, spherical=mapping.kind == "sphere"
+            Raster(*mapping.size), format, full_range, spherical=spherical, unturned=unturned
         )
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
         self._converter = av.video.reformatter.VideoReformatter()

@@ -1,6 +1,7 @@
 """Put a sound track into a container: copied where it fits, converted where it does not."""
 
 import io
+import logging
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, cast
@@ -8,7 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from unwrap360.libraries import av
-from unwrap360.media import Pixels, Sound, SoundTrack
+from unwrap360.media import Pixels, Sound, SoundTrack, copy_of
+from unwrap360.sound_decoding import SoundDecoder
+
+log = logging.getLogger(__name__)
 
 Packets = Iterator["av.Packet[Any]"]
 
@@ -42,7 +46,7 @@ class SoundCopy:
         self._last: Fraction | None = None
 
     def encode(self, sound: Sound) -> Packets:
-        packet, time = cast("av.Packet[Any]", sound.data), sound.time
+        packet, time = copy_of(cast("av.Packet[Any]", sound.data)), sound.time
         if self._last is not None:  # muxers refuse a packet that does not move on
             time = max(time, self._last + max(packet.time_base, self.stream.time_base or 0))
         self._last = time
@@ -60,37 +64,51 @@ class SoundEncoder:
     def __init__(
         self, container: av.container.OutputContainer, track: SoundTrack, live: bool = False
     ) -> None:
-        codec = "libopus" if container.format.name == "webm" else "aac"
+        many = track.channels not in _LAYOUTS  # more than AAC has speakers for
+        codec = "libopus" if many or container.format.name == "webm" else "aac"
+        if many and container.format.name == "mov":
+            codec = "pcm_s24le"
+        # Channels that are not speakers must pass unmixed, and none of them as a subwoofer.
+        self._numbered = many or bool(track.ambisonic)
         # At a low rate the encoder would hold back too much for a recording that may be killed.
         keeps_rate = codec == "aac" and track.rate in _AAC_RATES and not live
         self._rate = track.rate if keeps_rate else 48000
-        self._layout = _LAYOUTS.get(track.channels, "stereo")
-        self._channels = av.AudioLayout(self._layout).nb_channels
-        stream = container.add_stream(codec, self._rate, layout=self._layout)
+        layouts = _LAYOUTS | {6: "6.0"} if self._numbered else _LAYOUTS
+        self._layout = layouts.get(track.channels, f"{track.channels} channels")
+        self._channels = track.channels
+        options = {"mapping_family": "255"} if self._numbered and codec == "libopus" else {}
+        stream = container.add_stream(codec, self._rate, options, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
         self.stream.bit_rate = self._channels * min(96000, 4 * max(8000, track.rate))
         self._input: tuple[str, str, int] | None = None
-        self._resampler = av.AudioResampler()
+        self._resampler, self._decoder = av.AudioResampler(), SoundDecoder()
+        self._told_of_mixing = False
         self._position: int | None = 0 if live else None
 
     def encode(self, sound: Sound) -> Packets:
         if isinstance(sound.data, av.AudioFrame):
             yield from self._place(sound.data, sound.time)
             return
-        try:
-            frames = cast(list[av.AudioFrame], sound.data.decode())
-        except av.FFmpegError:
-            return  # the gap becomes silence
         time = sound.time
-        for frame in frames:
+        for frame in self._decoder.decode(sound.data):  # a gap becomes silence
             yield from self._place(frame, time)
             time += Fraction(frame.samples, frame.sample_rate)
+
+    def _resampler_for(self, layout: av.AudioLayout) -> av.AudioResampler:
+        if layout.nb_channels > self._channels and not self._told_of_mixing:
+            self._told_of_mixing = True
+            log.warning(
+                "The sound goes from %d to %d channels, and is mixed down to the %d it began with.",
+                self._channels, layout.nb_channels, self._channels,
+            )  # fmt: skip
+        as_it_is = self._numbered and layout.nb_channels == self._channels
+        return av.AudioResampler("fltp", layout if as_it_is else self._layout, self._rate)
 
     def _place(self, frame: av.AudioFrame, time: Fraction) -> Packets:
         kind = frame.format.name, frame.layout.name, frame.sample_rate
         in_step = kind == self._input
         if not in_step:
-            self._input, self._resampler = kind, av.AudioResampler("fltp", self._layout, self._rate)
+            self._input, self._resampler = kind, self._resampler_for(frame.layout)
         frame.pts = None
         parts = [part.to_ndarray() for part in self._resampler.resample(frame)]
         if self._position is None:
@@ -130,7 +148,7 @@ def add_track(
 ) -> SoundCopy | SoundEncoder:
     source = track.stream
     writer: SoundCopy | SoundEncoder
-    if source and _fits(container.format.name, source):
+    if source and track.copyable and _fits(container.format.name, source):
         writer = SoundCopy(container, source)
     else:
         writer = SoundEncoder(container, track)

@@ -1,4 +1,7 @@
-"""Turn one video stream's packets into frames that are whole, in order and described."""
+"""Turn one video stream's packets into frames that are whole, in order and described.
+
+Their times are the stream's own stamps, or UNSTAMPED. A timeline puts them right.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -8,13 +11,16 @@ from fractions import Fraction
 from typing import Any, cast
 
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Layout
+from unwrap360.media import LIVE_TICK, Frame, Layout
 
 from .layouts import filter_chain, layout_of
-from .opening import MAX_VIDEO_PIXELS, frame_rate
+from .opening import MAX_VIDEO_PIXELS
 
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _LONGEST_GROUP = 1000
+_SOMETIMES = 8  # frames to each one out of order, for the stamps to count as presentation times
+
+UNSTAMPED = Fraction(-(2**63))
 
 
 def _decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
@@ -38,27 +44,37 @@ class VideoDecoder:
     """Holds nothing of the container, so it can outlive it."""
 
     def __init__(
-        self, stream: av.VideoStream, low_delay: bool = False, tick: Fraction | None = None
+        self,
+        stream: av.VideoStream,
+        rate: Fraction,
+        live: bool = False,
+        stamped_in_decoding_order: bool = False,
     ) -> None:
-        """`tick` is the unit of timestamps that the caller puts in place of the stream's."""
+        """A live source puts its own stamps on the packets."""
         self.failures = 0
-        self._tick = tick or Fraction(stream.time_base or Fraction(1, 90000))
+        self._tick = LIVE_TICK if live else Fraction(stream.time_base or LIVE_TICK)
         self._context = stream.codec_context
         # Frame threads are faster, but each holds a frame back.
-        self._context.thread_type = av.codec.context.ThreadType["SLICE" if low_delay else "AUTO"]
+        self._context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
         self._context.options = _LIMITS
-        # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
-        self._stamped_in_decoding_order = stream.container.format.name == "avi" and not tick
-        self._since_key_frame: list[av.Packet[Any]] | None = None if low_delay else []
+        self._context.framerate = Fraction(0)  # until the stream itself states one
+        self._stamped_in_decoding_order = stamped_in_decoding_order
+        self._since_key_frame: list[av.Packet[Any]] | None = None if live else []
         self._unanswered = 0
-        self._interval = 1 / frame_rate(stream)
+        self._interval = 1 / rate
         self._stream_aspect = stream.sample_aspect_ratio
         self._first_size: tuple[int, int] | None = None
         self._key: tuple[int, int, str, int] | None = None
         self._layout: Layout | None = None
-        self._previous: Frame | None = None
+        self._latest: Fraction | None = None
+        self._last_pts: int | None = None
+        self._count = self._out_of_order = 0
         self._deinterlacer: av.filter.Graph | None = None
         self._waiting: deque[Frame] = deque()
+
+    @property
+    def states_rate(self) -> bool:
+        return bool(self._context.framerate)
 
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         """None drains the decoder."""
@@ -67,7 +83,7 @@ class VideoDecoder:
             if key != self._key or self._layout is None:
                 yield from self._deinterlace(None)
                 self._key, self._layout = key, layout_of(image, self._pixel_aspect(image))
-            frame = self._previous = self._timed(image, self._layout)
+            frame = self._timed(image, self._layout)
             if image.interlaced_frame or self._deinterlacer:
                 yield from self._deinterlace(frame)
             else:
@@ -102,14 +118,16 @@ class VideoDecoder:
         for packet in (*packets, None):
             for image in self._decode(context, packet):
                 stamp = self._stamp(image)
-                if self._previous and stamp is not None and stamp > self._previous.time:
+                if self._latest is not None and stamp is not None and stamp > self._latest:
                     yield image
 
     def _stamp(self, image: av.VideoFrame) -> Fraction | None:
         if self._stamped_in_decoding_order:
             delay = self._context.reorder_depth * self._interval
             return None if image.dts is None else image.dts * self._tick - delay
-        stamp = image.best_effort_timestamp
+        # FFmpeg's own choice gives up on the presentation times after one bad one.
+        trusted = image.pts is not None and self._out_of_order <= 1 + self._count / _SOMETIMES
+        stamp = image.pts if trusted else image.best_effort_timestamp
         return None if stamp is None else stamp * self._tick
 
     def _pixel_aspect(self, image: av.VideoFrame) -> float:
@@ -119,15 +137,14 @@ class VideoDecoder:
         return float(aspect) if aspect and 0.1 <= aspect <= 10 else 1.0
 
     def _timed(self, image: av.VideoFrame, layout: Layout) -> Frame:
-        stamp, previous = self._stamp(image), self._previous
-        if stamp is not None and (previous is None or stamp > previous.time):
-            time = stamp
-        elif previous is None:
-            time = Fraction(0)
-        else:
-            # A repeated stamp moves on only a little, so that later frames keep their own.
-            time = previous.time + (previous.duration if stamp is None else Fraction(1, 1000))
-        return Frame(image, layout, time, image.duration * self._tick or self._interval)
+        stamp = self._stamp(image)
+        self._count += 1
+        if image.pts is not None:
+            self._out_of_order += self._last_pts is not None and image.pts <= self._last_pts
+            self._last_pts = image.pts
+        self._latest = self._latest if stamp is None else stamp
+        duration = image.duration * self._tick or self._interval
+        return Frame(image, layout, UNSTAMPED if stamp is None else stamp, duration)
 
     def _deinterlace(self, frame: Frame | None) -> Iterator[Frame]:
         """Remapping would smear the two fields into each other. None drains the filter."""

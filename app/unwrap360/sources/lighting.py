@@ -1,15 +1,22 @@
 """Wait for a frame with something in it: clips fade in, and cameras wake up black."""
 
-from collections import deque
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from unwrap360.media import Frame, Item
 
+from .peeking import Peekable
+
 _LIT = 24  # levels of 255 between the dark and the bright parts
-_HELD_PIXELS = 150_000_000
+HELD_PIXELS = 150_000_000
+"""The most that is kept in memory to look ahead."""
 _HELD_SECONDS = 2
+
+
+def pixels_in(item: Item) -> int:
+    return item.image.width * item.image.height if isinstance(item, Frame) else 0
 
 
 def is_lit(frame: Frame) -> bool:
@@ -18,34 +25,20 @@ def is_lit(frame: Frame) -> bool:
     return int(levels[-len(levels) // 10]) - int(levels[len(levels) // 50]) >= _LIT
 
 
-class Lookahead:
+class Lookahead(Peekable[Item]):
     """Lets frames be looked at before the iteration, which still gives them all."""
 
-    def __init__(self, items: Iterator[Item]) -> None:
-        self._items = items
-        self._held: deque[Item] = deque()
-
-    def _frames(self) -> Iterator[Frame]:
-        for item in self._items:
-            self._held.append(item)
-            if isinstance(item, Frame):
-                yield item
+    def _frames(self, room: float) -> Iterator[Frame]:
+        return (item for item in self.ahead(room, pixels_in) if isinstance(item, Frame))
 
     def first_frame(self) -> Frame | None:
-        return next(self._frames(), None)
+        return next(self._frames(math.inf), None)
 
     def until_lit(self, first: Frame) -> list[Frame]:
         """`first`, and if it is dark a later frame, as far on as memory allows."""
-        if is_lit(first):
-            return [first]
         last = first
-        for count, last in enumerate(self._frames()):
-            pixels = count * last.image.width * last.image.height
-            if is_lit(last) or pixels > _HELD_PIXELS or last.time - first.time > _HELD_SECONDS:
+        for last in self._frames(HELD_PIXELS):
+            if is_lit(last) or last.time + last.duration - first.time > _HELD_SECONDS:
                 break
-        return [first, last] if last.layout.raster == first.layout.raster else [first]
-
-    def __iter__(self) -> Iterator[Item]:
-        while self._held:
-            yield self._held.popleft()
-        yield from self._items
+        alike = last is not first and last.layout.raster == first.layout.raster
+        return [first, last] if alike else [first]

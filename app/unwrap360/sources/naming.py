@@ -5,7 +5,19 @@ from pathlib import Path
 
 from unwrap360.errors import SourceError
 
-STILL_ENDINGS = {".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".insp"}
+STILL_ENDINGS = {
+    ".jpg", ".jpeg", ".jfif", ".png", ".tif", ".tiff", ".webp", ".bmp", ".insp", ".heic", ".heif",
+    ".hif", ".avif",
+}  # fmt: skip
+RAW_REMEDY = "Raw camera files are not read. Develop it into a TIFF or JPEG first."
+_RAW_ENDINGS = {
+    ".dng", ".gpr", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef",
+    ".srw", ".raw",
+}  # fmt: skip
+_OTHER_PICTURES = {
+    ".fit", ".fits", ".fts", ".xisf", ".jxl", ".jp2", ".exr", ".hdr", ".psd", ".ppm", ".pgm",
+    ".tga", ".ser",
+}  # fmt: skip
 _JPEG_STREAMS = {".mjpeg", ".mjpg"}
 VIDEO_ENDINGS = _JPEG_STREAMS | {
     ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".ts", ".mts", ".m2ts", ".webm", ".gif", ".h264",
@@ -14,8 +26,12 @@ VIDEO_ENDINGS = _JPEG_STREAMS | {
 }  # fmt: skip
 
 _STILL_SIGNATURE = re.compile(
-    rb"\xff\xd8\xff|\x89PNG|II[*+]\0|MM\0[*+]|RIFF....WEBP|BM....\0", re.S
+    rb"\xff\xd8\xff|\x89PNG|II[*+]\0|MM\0[*+]|RIFF....WEBP|BM....\0"
+    rb"|....ftyp(?:hei[cxms]|mif[12]|avif|crx )",
+    re.S,
 )
+_JPEG_AFTER_JPEG = re.compile(rb"\xff\xd9\s*\xff\xd8\xff")
+_TWO_FRAMES_WITHIN = 1 << 24  # bytes
 _INSTA360_LENS = re.compile(r"(.*\d_)([01])(0_\d+\.(insv|mp4))", re.I)
 
 
@@ -31,7 +47,25 @@ def is_still(path: Path) -> bool:
 
 
 def _is_jpeg_stream(path: Path) -> bool:
-    return path.suffix.lower() in _JPEG_STREAMS
+    """Photographs hold further JPEGs too, so one that is named as a still is taken at its word."""
+    if (ending := path.suffix.lower()) in _JPEG_STREAMS | STILL_ENDINGS:
+        return ending in _JPEG_STREAMS
+    with path.open("rb") as file:
+        head = file.read(_TWO_FRAMES_WITHIN)
+    return (
+        head.startswith(b"\xff\xd8")
+        and b"MPF\0" not in head[: 1 << 17]
+        and bool(_JPEG_AFTER_JPEG.search(head))
+    )
+
+
+def why_unreadable(path: Path) -> str | None:
+    """For the endings of pictures that cannot be read."""
+    if path.suffix.lower() in _RAW_ENDINGS:
+        return RAW_REMEDY
+    if path.suffix.lower() in _OTHER_PICTURES:
+        return f"{path.suffix} pictures are not read. Save it as a TIFF or PNG first."
+    return None
 
 
 def lens_files(path: Path) -> tuple[Path, Path] | None:

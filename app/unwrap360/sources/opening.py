@@ -1,18 +1,19 @@
 """Open files and pipes as containers, safely, and say why when that fails."""
 
-import os
-import select
+import mmap
 import stat
-import sys
 from fractions import Fraction
 from pathlib import Path
 
 from unwrap360.errors import SourceError
 from unwrap360.geometry.checks import MAX_PIXELS, MAX_SIDE
 from unwrap360.libraries import av
+from unwrap360.mp4_boxes import BoxError, index_of
+
+from .naming import why_unreadable
+from .standard_input import ChunkReader, standard_input
 
 MAX_VIDEO_PIXELS = 150_000_000
-PIPE_TIMEOUT = 15.0
 
 # Only formats that hold their own pictures. Playlists, concat scripts and the like are left out,
 # because they make FFmpeg open other files and network addresses.
@@ -20,6 +21,8 @@ SELF_CONTAINED = (
     "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,nut,mxf,dv,dhav,ivf,obu,av1,gif,apng,yuv4mpegpipe,"
     "h264,hevc,mpegvideo,m4v,mjpeg,mpjpeg,jpeg_pipe"
 )
+UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "obu", "av1")
+"""Formats with no timestamps, for which FFmpeg makes some up."""
 _SOUND_ONLY = "wav,mp3,aac,flac,ac3,aiff"  # opened only to tell that they hold no picture
 
 # Nothing is printed at this level, but errors are counted, and their text reaches exceptions.
@@ -53,52 +56,50 @@ def check_size(name: object, width: int, height: int, limit: int = MAX_PIXELS) -
         )
 
 
-class _StandardInput:
-    """Standard input, which must begin within the time-out."""
-
-    def __init__(self) -> None:
-        if sys.stdin is None or sys.stdin.isatty():
-            raise SourceError(
-                "Nothing is piped in. Pipe a video to standard input, or name a file."
-            )
-        self._descriptor = sys.stdin.fileno()
-        if os.name == "posix" and not select.select([self._descriptor], [], [], PIPE_TIMEOUT)[0]:
-            raise SourceError(
-                f"Nothing came on standard input in {PIPE_TIMEOUT:g} s. Check the pipe."
-            )
-
-    def read(self, size: int) -> bytes:
-        return os.read(self._descriptor, size)
-
-
 def _is_mp4(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(8)[4:] == b"ftyp"
 
 
+def _lacks_index(path: Path) -> bool:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        try:
+            index_of(data)
+        except BoxError:
+            return True
+    return False
+
+
 def _explain(name: str, path: Path | None, error: av.FFmpegError) -> SourceError:
-    if path and _is_mp4(path):
+    if path and (why := why_unreadable(path)):
+        return SourceError(f"Cannot use {name}. {why}")
+    if path and _is_mp4(path) and _lacks_index(path):
         return SourceError(
             f"{name} is an MP4 without a readable index (moov): its recording or its copy was "
             "cut off. Copy it again, or rebuild the index with a repair tool such as untrunc."
         )
     return SourceError(
         f"{name} is not a video or picture that can be read ({error.strerror}). "
-        "Use MP4, MOV, MKV, AVI, TS, WebM, GIF, JPEG, PNG, TIFF or WebP."
+        "Use MP4, MOV, MKV, AVI, TS, WebM, GIF, JPEG, PNG, TIFF, WebP, HEIC or AVIF."
     )
 
 
-def open_container(path: Path | None) -> av.container.InputContainer:
-    """None is standard input."""
+def open_container(path: Path | None, probe_seconds: float = 0) -> av.container.InputContainer:
+    """None is standard input. After probing for so long, the caller must seek back."""
     options = {
         "format_whitelist": f"{SELF_CONTAINED},{_SOUND_ONLY}",
         "protocol_whitelist": "file",
         "max_pixels": str(MAX_VIDEO_PIXELS),
     }
+    if probe_seconds:
+        options |= {"analyzeduration": str(int(probe_seconds * 1e6)), "probesize": str(1 << 60)}
+        options |= {"fflags": "+nobuffer", "scan_all_pmts": "1"}
     try:
         if path is None:
             options["analyzeduration"] = "500000"
-            return av.open(_StandardInput(), "r", options=options, metadata_errors="replace")
+            return av.open(
+                ChunkReader(standard_input()), "r", options=options, metadata_errors="replace"
+            )
         check_readable(path)
         if _is_mp4(path):  # its index tells all that FFmpeg would decode trial frames for
             options["skip_frame"] = "all"
@@ -112,6 +113,8 @@ def video_streams(name: str, container: av.container.InputContainer) -> list[av.
     """The picture streams, largest first. Cover art and thumbnails are not among them."""
     decoration = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
     streams = [each for each in container.streams.video if not each.disposition & decoration]
+    moving = [each for each in streams if each.frames != 1]  # an animation's poster has one
+    streams = moving or streams
     if not streams:
         what = "only sound" if container.streams.audio else "no video"
         raise SourceError(f"{name} holds {what}. Choose a source with a picture.")

@@ -29,6 +29,7 @@ from .captions import STATUS_HEIGHT, draw_help, draw_status
 from .qt_zoom import zoom_resetter
 from .screen import Screen, Size, fitted
 from .steering import Steering
+from .window_system import is_closed, visible_size, wheel_notches
 
 log = logging.getLogger(__name__)
 
@@ -150,7 +151,7 @@ class Window:
     def _on_mouse(self, event: int, x: int, y: int, flags: int, _: object) -> None:
         if event == cv2.EVENT_MOUSEWHEEL:
             self._undo_qt_zoom()
-            self._attempt(partial(self._steering.zoom_by, _ZOOM_STEP ** (1 if flags > 0 else -1)))
+            self._attempt(partial(self._steering.zoom_by, _ZOOM_STEP ** wheel_notches(y, flags)))
             return
         pressed = event != cv2.EVENT_LBUTTONUP and flags & cv2.EVENT_FLAG_LBUTTON
         last, self._pointer = self._pointer, (x, y) if pressed else None
@@ -209,27 +210,19 @@ class Window:
         self._undo_qt_zoom = zoom_resetter()
         cv2.setMouseCallback(TITLE, self._on_mouse)
 
-    def _size_if_open(self) -> Size | None:
-        try:
-            if cv2.getWindowProperty(TITLE, cv2.WND_PROP_VISIBLE) == 0:
-                return None
-            _, _, width, height = cv2.getWindowImageRect(TITLE)
-        except cv2.error:
-            return None
-        return (width, height) if width > 0 else None
-
     def run(
         self, screen: Size, stop: threading.Event, on_shown: Callable[[Frame], None] | None = None
     ) -> None:
         session = self._session
         self._open(screen)
         while not (stop.is_set() or self._switches["quit"] or session.capture.done.is_set()):
-            if (size := self._size_if_open()) is None:
+            if is_closed(TITLE, recording=session.recorder is not None):
                 break
             previous = self._frame
             if not self._switches["paused"]:
                 self._frame = session.capture.next_frame(previous, 0.01) or previous
-            self._draw(size)
+            if size := visible_size(TITLE):
+                self._draw(size)
             if (code := cv2.waitKeyEx(10 if self._switches["paused"] else 1)) >= 0:
                 self._on_key(code)
             if on_shown and self._frame is not previous:

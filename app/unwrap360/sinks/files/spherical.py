@@ -7,17 +7,24 @@ later take that room, so the index keeps its length and no offset in the file ch
 import logging
 import mmap
 import struct
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from unwrap360.libraries import av
+from unwrap360.mp4_boxes import (
+    Box,
+    BoxError,
+    boxes,
+    children,
+    index_of,
+    new_box,
+    path_to,
+    sample_entry,
+)
 
 log = logging.getLogger(__name__)
 
-Bytes = bytes | bytearray | mmap.mmap
-
-_FILLER_TAG, _FILLER = "keywords", "room for spherical video boxes " * 24
+_FILLER_TAG, _FILLER = "keywords", "room for spherical video boxes " * 32
 _V1_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 _V1_XML = (
     '<?xml version="1.0"?>'
@@ -29,52 +36,7 @@ _V1_XML = (
     "<GSpherical:ProjectionType>equirectangular</GSpherical:ProjectionType>"
     "</rdf:SphericalVideo>"
 )
-_FIELDS_BEFORE_CHILDREN = {b"stsd": 8, b"meta": 4}
 _VISUAL_ENTRY_FIELDS = 78
-_TO_SAMPLE_ENTRIES = (b"mdia", b"minf", b"stbl", b"stsd")
-
-
-class BoxError(ValueError):
-    """The data is not the MP4 structure that was expected."""
-
-
-class Box(NamedTuple):
-    kind: bytes
-    start: int
-    body: int
-    end: int
-
-
-def boxes(data: Bytes, start: int, end: int) -> Iterator[Box]:
-    while start < end:
-        if end - start < 8:
-            raise BoxError("a box header is cut off")
-        size, kind = struct.unpack_from(">I4s", data, start)
-        body = start + 8
-        if size == 1 and end - start >= 16:
-            size, body = struct.unpack_from(">Q", data, body)[0], body + 8
-        size = size or end - start
-        if not body - start <= size <= end - start:
-            raise BoxError("a box does not fit its parent")
-        yield Box(kind, start, body, start + size)
-        start += size
-
-
-def _box(kind: bytes, *parts: bytes) -> bytes:
-    return struct.pack(">I4s", 8 + sum(map(len, parts)), kind) + b"".join(parts)
-
-
-def _children(data: Bytes, parent: Box) -> list[Box]:
-    return list(boxes(data, parent.body + _FIELDS_BEFORE_CHILDREN.get(parent.kind, 0), parent.end))
-
-
-def _path(data: Bytes, parent: Box, kinds: tuple[bytes, ...]) -> list[Box]:
-    path = [parent]
-    for kind in kinds:
-        path += [box for box in _children(data, path[-1]) if box.kind == kind][:1]
-        if path[-1].kind != kind:
-            raise BoxError(f"there is no {kind.decode()} box")
-    return path
 
 
 def _splice(data: bytearray, parents: list[Box], start: int, end: int, new: bytes) -> None:
@@ -91,10 +53,10 @@ def _root(index: bytearray) -> Box:
 
 
 def _remove_filler(index: bytearray) -> None:
-    path = _path(index, _root(index), (b"udta",))
-    if any(box.kind == b"meta" for box in _children(index, path[-1])):  # MP4, as opposed to MOV
-        path = _path(index, path[0], (b"udta", b"meta", b"ilst"))
-    for box in _children(index, path[-1]):
+    path = path_to(index, _root(index), (b"udta",))
+    if any(box.kind == b"meta" for box in children(index, path[-1])):  # MP4, as opposed to MOV
+        path = path_to(index, path[0], (b"udta", b"meta", b"ilst"))
+    for box in children(index, path[-1]):
         if _FILLER.encode() in index[box.body : box.end]:
             _splice(index, path, box.start, box.end, b"")
             return
@@ -102,46 +64,51 @@ def _remove_filler(index: bytearray) -> None:
 
 
 def _add_v2(index: bytearray) -> None:
-    path = _path(index, _root(index), (b"trak", *_TO_SAMPLE_ENTRIES))  # video is the first track
-    entries = _children(index, path[-1])
-    if not entries or entries[0].end - entries[0].body < _VISUAL_ENTRY_FIELDS:
+    *path, entry = sample_entry(index, _root(index), 0)  # video is the first track
+    if entry.end - entry.body < _VISUAL_ENTRY_FIELDS:
         raise BoxError("there is no video sample entry")
-    entry = entries[0]
     # The specification puts it after the codec's set-up and before the optional boxes.
     setup = next(boxes(index, entry.body + _VISUAL_ENTRY_FIELDS, entry.end), entry)
     version = bytes(4)
-    projection = _box(b"proj", _box(b"prhd", version, bytes(12)), _box(b"equi", version, bytes(16)))
-    sv3d = _box(b"sv3d", _box(b"svhd", version, b"unwrap360\0"), projection)
+    projection = new_box(
+        b"proj", new_box(b"prhd", version, bytes(12)), new_box(b"equi", version, bytes(16))
+    )
+    sv3d = new_box(b"sv3d", new_box(b"svhd", version, b"unwrap360\0"), projection)
     _splice(index, [*path, entry], setup.end, setup.end, sv3d)
 
 
-def tag(data: bytearray | mmap.mmap) -> None:
-    """Tags the index among these top-level boxes, or raises BoxError and changes nothing."""
-    moov = next((box for box in boxes(data, 0, len(data)) if box.kind == b"moov"), None)
-    if moov is None:
-        raise BoxError("there is no index")
+def tag(data: bytearray | mmap.mmap, ambisonics: Sequence[bytes] = ()) -> None:
+    """Tags the index among these top-level boxes, or raises BoxError and changes nothing.
+
+    `ambisonics` holds, for each sound track, its SA3D box or nothing.
+    """
+    moov = index_of(data)
     index = bytearray(data[moov.start : moov.end])
     _remove_filler(index)
     _add_v2(index)
-    path = _path(index, _root(index), (b"trak",))
-    _splice(index, path, path[-1].end, path[-1].end, _box(b"uuid", _V1_UUID, _V1_XML.encode()))
+    for track, box in enumerate(ambisonics, 1):
+        path = sample_entry(index, _root(index), track)
+        if b"SA3D" not in index[path[-1].body : path[-1].end]:
+            _splice(index, path, path[-1].end, path[-1].end, box)
+    path = path_to(index, _root(index), (b"trak",))
+    _splice(index, path, path[-1].end, path[-1].end, new_box(b"uuid", _V1_UUID, _V1_XML.encode()))
     spare = moov.end - moov.start - len(index)
     if spare < 8:
         raise BoxError("too little room was reserved")
-    _splice(index, [_root(index)], len(index), len(index), _box(b"free", bytes(spare - 8)))
+    _splice(index, [_root(index)], len(index), len(index), new_box(b"free", bytes(spare - 8)))
     data[moov.start : moov.end] = index
 
 
-def try_to_tag(data: bytearray | mmap.mmap) -> None:
+def try_to_tag(data: bytearray | mmap.mmap, ambisonics: Sequence[bytes] = ()) -> None:
     try:
-        tag(data)
+        tag(data, ambisonics)
     except BoxError as error:
         log.warning("The video is whole, but could not be tagged as 360°: %s.", error)
 
 
-def tag_file(path: Path) -> None:
+def tag_file(path: Path, ambisonics: Sequence[bytes] = ()) -> None:
     with path.open("r+b") as file, mmap.mmap(file.fileno(), 0) as data:
-        try_to_tag(data)
+        try_to_tag(data, ambisonics)
 
 
 def reserve_room(container: av.container.OutputContainer) -> bool:

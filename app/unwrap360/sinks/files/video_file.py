@@ -1,5 +1,6 @@
 """Encode a conversion into one ordinary file."""
 
+import logging
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from unwrap360.sinks.encoding import Encoding, VideoEncoder, container_for
 from unwrap360.sinks.sound import add_track
 
 from .spherical import reserve_room, tag_file
+from .tags import kept_tags, needs_keys
 
-_STALE_TAGS = {"major_brand", "minor_version", "compatible_brands", "encoder", "duration"}
+log = logging.getLogger(__name__)
 
 
 class VideoFileSink:
@@ -19,18 +21,28 @@ class VideoFileSink:
         """Writes to `path` what will be called `name`."""
         self._path, self._name, self._encoding, self._clip = path, name, encoding, clip
         format = container_for(name)
+        tags = kept_tags(clip.tags)
         # The index goes first, so that browsers play while they load.
-        options = {"movflags": "+faststart"} if format in ("mp4", "mov") else {}
+        flags = "+faststart+use_metadata_tags" if needs_keys(tags) else "+faststart"
+        options = {"movflags": flags} if format in ("mp4", "mov") else {}
         self._container = av.open(f"file:{path}", "w", format, container_options=options)
+        self._container.metadata.update(tags)
+        self._ambisonics: list[bytes] = []
         self._video: VideoEncoder | None = None
         self._early: list[Sound] = []
         self._to_tag = False
 
     def _begin(self, first: Frame) -> VideoEncoder:
         container = self._container
-        tags = {key.lower(): value for key, value in self._clip.tags.items()}
-        container.metadata.update({key: tags[key] for key in tags.keys() - _STALE_TAGS})
         self._to_tag = first.layout.spherical and reserve_room(container)
+        if self._to_tag and first.layout.unturned:
+            self._ambisonics = [track.ambisonic for track in self._clip.sound_tracks]
+        elif any(track.ambisonic for track in self._clip.sound_tracks):
+            log.warning(
+                "%s keeps the ambisonic sound's channels, but is not tagged as ambisonic. Its "
+                "directions stay true only in an MP4 or MOV sphere that is not turned or levelled.",
+                self._name,
+            )
         video = VideoEncoder(container, self._encoding, self._clip, first, container.format.name)
         self._tracks = [add_track(container, track) for track in self._clip.sound_tracks]
         container.start_encoding()
@@ -59,7 +71,7 @@ class VideoFileSink:
         except av.FFmpegError as error:
             raise write_failure(self._name, error) from None
         if self._to_tag:
-            tag_file(self._path)
+            tag_file(self._path, self._ambisonics)
 
     def abandon(self) -> None:
         with suppress(av.FFmpegError, OSError):

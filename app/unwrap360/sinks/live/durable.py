@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from unwrap360.errors import OutputExistsError
-from unwrap360.paths.atomic import hidden_name, publish
+from unwrap360.paths.atomic import hidden_name, publish, sync
 
 
 class DiskWorker:
@@ -99,7 +99,7 @@ class DurableFile:
         if self._syncing is None:
             self._syncing = self._worker.submit(lambda: self._publish(descriptor))
         elif self._syncing.running() or self._syncing.done():  # else the waiting one will do
-            self._syncing = self._worker.submit(lambda: os.fsync(descriptor))
+            self._syncing = self._worker.submit(lambda: sync(descriptor))
 
     def _take_name(self) -> None:
         while not self._named:
@@ -112,12 +112,12 @@ class DurableFile:
                 self.path = name
 
     def _publish(self, descriptor: int) -> None:
-        os.fsync(descriptor)
+        sync(descriptor)
         self._take_name()
         with suppress(OSError):  # Windows cannot sync a folder
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:
-                os.fsync(folder)
+                sync(folder)
             finally:
                 os.close(folder)
 
@@ -126,10 +126,10 @@ class DurableFile:
         try:
             if not self._failed:
                 descriptor = self._append()
-                self._publish(descriptor) if self._syncing is None else os.fsync(descriptor)
+                self._publish(descriptor) if self._syncing is None else sync(descriptor)
                 for place, data in self._patches:
                     self._put(descriptor, place, data)
-                os.fsync(descriptor)
+                sync(descriptor)
         finally:
             if self._descriptor is not None:
                 os.close(self._descriptor)

@@ -25,6 +25,8 @@ _OPTIONS = {"mp4": _HYBRID, "mov": _HYBRID, "matroska": _CLUSTERS, "webm": _CLUS
 
 
 def wall_time(frame: Frame) -> datetime:
+    if frame.taken is not None:
+        return datetime.fromtimestamp(frame.taken, UTC)
     age = 0 if frame.arrived is None else time.monotonic() - frame.arrived
     return datetime.fromtimestamp(time.time() - age, UTC)
 

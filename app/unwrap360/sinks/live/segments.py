@@ -18,6 +18,7 @@ from .fragments import FileOutput, wall_time, writing
 from .retention import Keep, Retention
 
 _OUTAGE = Fraction(2)  # seconds without a frame after which a new segment begins
+_OUTAGE_STEPS = 4
 _PRUNE_EVERY = 10.0
 
 
@@ -38,7 +39,7 @@ class Segments:
         self._retention = Retention(folder, source, keep) if keep else None
         self._worker = DiskWorker()
         self._output: FileOutput | None = None
-        self._gap = Fraction(0)
+        self._gap: Fraction | None = None
         self._pruned = time.monotonic()
         self._prune_soon()  # to make room, if the last run ended on a full disk
 
@@ -54,7 +55,9 @@ class Segments:
     def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
         if time.monotonic() - self._pruned > min(_PRUNE_EVERY, float(self._length) / 2):
             self._prune_soon()
-        outage, self._gap = gap > max(_OUTAGE, 4 * self._gap), gap
+        # The first gap may be just the pace of a slow camera.
+        outage = self._gap is not None and gap > max(_OUTAGE, _OUTAGE_STEPS * self._gap)
+        self._gap = gap
         return length >= self._length or outage
 
     def open(self, streams: list[av.stream.Stream], first: Frame) -> FileOutput:

@@ -1,6 +1,7 @@
 """Notice what a damaged or shortened file has lost, and put it in words."""
 
 import re
+from fractions import Fraction
 from typing import Any
 
 from unwrap360.libraries import av
@@ -19,6 +20,8 @@ class DamageReport:
         self._rate = float(frame_rate(video))
         self._declared_end = _declared_end(container, video)
         self._errors_seen = av.logging.get_last_error()[0]
+        # A transport stream's counters also jump where two recordings were joined without loss.
+        self._trusts_flags = container.format.name != "mpegts"
         self._reached = 0.0
         self._now = 0.0
         self._damaged: tuple[float, float] | None = None
@@ -26,13 +29,13 @@ class DamageReport:
     def note_damage(self) -> None:
         self._damaged = self._damaged[0] if self._damaged else self._now, self._now
 
-    def note_packet(self, packet: "av.Packet[Any]", now: float) -> None:
-        """`now` is the position in the clip, in seconds."""
-        self._now = max(0, now)
+    def note_packet(self, packet: "av.Packet[Any]", origin: Fraction) -> None:
+        """`origin` is the stamp at which the clip starts."""
         if packet.pts is not None and packet.time_base:
+            self._now = max(0, float(packet.pts * packet.time_base - origin))
             end = float((packet.pts + (packet.duration or 0)) * packet.time_base)
             self._reached = max(self._reached, end)
-        if packet.is_corrupt:
+        if packet.is_corrupt and self._trusts_flags:
             self.note_damage()
         self.note_log()
 

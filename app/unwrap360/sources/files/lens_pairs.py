@@ -13,7 +13,7 @@ from unwrap360.libraries import av
 from unwrap360.media import Frame, Item, Source, copy_colour_tags, pixel_format, planes
 from unwrap360.sources.naming import partner_of
 
-from .video_file import VideoFile
+from .video_file import Reading, VideoFile
 
 log = logging.getLogger(__name__)
 
@@ -86,27 +86,24 @@ class LensPair:
 
 
 def open_recording(
-    path: Path | None,
-    second: Path | None = None,
-    start: float = 0,
-    duration: float | None = None,
-    sound: bool = True,
+    path: Path | None, second: Path | None = None, reading: Reading | None = None
 ) -> Source:
     """A video with all its lenses. `path` None is standard input."""
-    front = VideoFile(path, start, duration, sound)
+    reading = reading or Reading()
+    front, silent = VideoFile(path, reading), replace(reading, sound=False)
     try:
         size, *others = front.video_sizes
         one_lens_each = 0.7 < size[0] / size[1] < 1.4
         if second:
-            return LensPair(front, VideoFile(second, start, duration, False))
+            return LensPair(front, VideoFile(second, silent))
         if one_lens_each and others[:1] == [size]:
             if path is None:
                 raise SourceError("A video with a stream for each lens cannot be piped. Name it.")
-            return LensPair(front, VideoFile(path, start, duration, False, stream=1))
+            return LensPair(front, VideoFile(path, silent, stream=1))
         if one_lens_each and path and (pair := partner_of(path)):
             log.info("Joining the two lenses in %s and %s.", pair[0].name, pair[1].name)
             front.close()
-            return open_recording(*pair, start, duration, sound)
+            return open_recording(*pair, reading)
         if others:
             log.warning("%s has several video streams. Only the largest is used.", front.name)
         return front

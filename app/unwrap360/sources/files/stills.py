@@ -7,15 +7,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from PIL import ExifTags, Image, ImageFile
+from PIL import ExifTags, Image, ImageFile, ImageSequence
 
 from unwrap360.errors import SourceError
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels, Still
+from unwrap360.sources.naming import RAW_REMEDY, why_unreadable
 from unwrap360.sources.opening import check_readable, check_size
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ _ORIENTATIONS = {
 _KEPT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright", "ImageDescription")
 _STALE_EXIF_TAGS = ("MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset")
 _STRIP_ROWS = 256
+_MOST_PAGES = 8
 _pillow_lock = threading.Lock()
 
 
@@ -79,8 +82,11 @@ def _has_deep_colour(image: ImageFile.ImageFile) -> bool:
     return max(bits) == 16 or any(";16" in str(tile.args) for tile in image.tile)
 
 
-def _deep_pixels(path: Path) -> Pixels:
-    pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+def _deep_pixels(path: Path, page: int) -> Pixels:
+    pages = cv2.imdecodemulti(
+        np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED, None, (page, page + 1)
+    )[1]
+    pixels = pages[0] if pages else None
     if pixels is None or pixels.dtype != np.uint16:
         raise OSError("its 16-bit pixels do not decode")
     if pixels.ndim == 3:
@@ -92,7 +98,7 @@ def _pixels(path: Path, image: ImageFile.ImageFile) -> Pixels:
     if image.mode in ("I", "F"):
         raise OSError("it has 32 bits a channel")
     if _has_deep_colour(image):
-        return _deep_pixels(path)
+        return _deep_pixels(path, image.tell())
     whole: Image.Image = image
     try:
         image.load()
@@ -112,13 +118,42 @@ def _pixels(path: Path, image: ImageFile.ImageFile) -> Pixels:
     return pixels[..., 0] if mode == "L" else pixels
 
 
+def _is_raw(path: Path, head: bytes) -> bool:
+    """Most raw files are TIFFs whose first picture is only a preview."""
+    canon = (head.startswith(b"II*\0") and head[8:10] == b"CR") or head[4:12] == b"ftypcrx "
+    return canon or (head.startswith((b"II", b"MM")) and why_unreadable(path) == RAW_REMEDY)
+
+
+def _turn_to_largest(path: Path, tiff: Image.Image) -> None:
+    """The first picture of a TIFF may be a thumbnail."""
+    tags = tiff.getexif()
+    is_preview = tags.get(ExifTags.Base.NewSubfileType, 0) & 1
+    if ExifTags.Base.DNGVersion in tags or (is_preview and ExifTags.Base.SubIFDs in tags):
+        raise SourceError(f"Cannot use {path}. {RAW_REMEDY}")
+    areas = [page.width * page.height for page in islice(ImageSequence.Iterator(tiff), _MOST_PAGES)]
+    tiff.seek(areas.index(max(areas)))
+
+
+def _open(path: Path) -> ImageFile.ImageFile:
+    with path.open("rb") as file:
+        head = file.read(12)
+    if _is_raw(path, head):
+        raise SourceError(f"Cannot use {path}. {RAW_REMEDY}")
+    formats = ["JPEG", "PNG", "TIFF", "WEBP", "BMP"]
+    if head[4:8] == b"ftyp":
+        from pi_heif import register_heif_opener
+
+        register_heif_opener()
+        formats = ["AVIF", "HEIF"]
+    return Image.open(path, formats=formats)
+
+
 def read_still(path: Path) -> Still:
     check_readable(path)
     try:
-        with (
-            _lenient_pillow(),
-            Image.open(path, formats=["JPEG", "PNG", "TIFF", "WEBP", "BMP"]) as image,
-        ):
+        with _lenient_pillow(), _open(path) as image:
+            if image.format == "TIFF":
+                _turn_to_largest(path, image)
             check_size(path, *image.size)
             # Both decoders turn a TIFF upright themselves, and Pillow then forgets its tags.
             exif = image.getexif() if image.format == "TIFF" else None
@@ -129,15 +164,23 @@ def read_still(path: Path) -> Still:
                 exif = image.getexif()
                 kept, turn = _kept_exif(exif), exif.get(ExifTags.Base.Orientation)
             if getattr(image, "is_animated", False) and image.format != "MPO":
-                log.warning("%s holds several pictures. Only the first is used.", path)
+                log.warning("%s holds several pictures. Only one is used.", path)
             profile = b"" if image.mode in ("CMYK", "LAB") else image.info.get("icc_profile")
             orientation = _ORIENTATIONS.get(turn or 1, (False, False, False))
             raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
             return Still(pixels, raster, kept, profile or b"", _is_sphere(path, image))
-    except (OSError, ValueError, SyntaxError, TypeError, cv2.error) as error:
+    except (
+        OSError,
+        ValueError,
+        SyntaxError,
+        TypeError,
+        EOFError,
+        RuntimeError,
+        cv2.error,
+    ) as error:
         raise SourceError(
             f"{path} is not a picture that can be read ({error}). "
-            "Use a whole JPEG, PNG, TIFF or WebP of 8 or 16 bits."
+            "Use a whole JPEG, PNG, TIFF, WebP, HEIC or AVIF of 8 or 16 bits."
         ) from None
 
 

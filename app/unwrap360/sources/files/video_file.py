@@ -4,168 +4,207 @@ import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack
+from unwrap360.media import Clip, Frame, Item, Sound
 from unwrap360.sources.decoding import VideoDecoder, decode_alone
 from unwrap360.sources.lighting import Lookahead, is_lit
-from unwrap360.sources.opening import frame_rate, open_container, video_streams
+from unwrap360.sources.opening import UNTIMED, frame_rate, open_container, video_streams
 
 from .damage import DamageReport
+from .frame_times import evenly_timed, repaired
+from .packets import Packets
+from .sound_tracks import sound_tracks, with_late_sound
 
 log = logging.getLogger(__name__)
 
 _SAMPLE_PLACES = (0.15, 0.5, 0.85)
-_UNREADABLE_IN_A_ROW = 1000
-_CLOCK_RESTART = 1  # seconds by which timestamps must jump back to count as a new recording
+_SEEK_MARGINS = (1, 10, 60)  # seconds
+_FILE_PATIENCE, _PIPE_PATIENCE = 200, 30  # packets to read ahead; a pipe may be live
+_SOUND_LAG = 2  # seconds by which sound can be stored later than its picture
+_FOR_EVER = 10**9
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What to take from a file."""
+
+    start: float = 0
+    duration: float | None = None
+    sound: bool = True
+    rate: float | None = None
+    """Frames a second, for a format that has no times of its own."""
+    to_copy: bool = False
+    """The sound may be copied, so it is worth looking through for changes first."""
+
+
+def _exact(seconds: float) -> Fraction:
+    return Fraction(seconds).limit_denominator(10**6)
 
 
 class VideoFile:
-    def __init__(
-        self,
-        path: Path | None,
-        start: float = 0,
-        duration: float | None = None,
-        sound: bool = True,
-        stream: int = 0,
-    ) -> None:
+    def __init__(self, path: Path | None, reading: Reading | None = None, stream: int = 0) -> None:
         """`path` None is standard input. `stream` counts the video streams, largest first."""
         self.name = str(path or "Standard input")
         self._path, self._stream_number = path, stream
-        self._start, self._duration = Fraction(start).limit_denominator(10**6), duration
-        self._container = open_container(path)
+        self._reading = reading = reading or Reading()
+        self._start = _exact(reading.start)
+        self._until = reading.start + (reading.duration or _FOR_EVER)
+        self._container = self._open()
         try:
-            self.video_sizes = [(each.width, each.height) for each in self._video_streams()]
-            self._select_streams(sound)
+            streams = video_streams(self.name, self._container)
+            self.video_sizes = [(each.width, each.height) for each in streams]
+            self._video = streams[stream]
             self.clip = self._describe()
-            if start and path:
-                self._seek(sound)
-            self.clip.sound_tracks = [SoundTrack.of(each) for each in self._tracks]
+            self._begin_reading()
+            starts = [self._packets.start_of(each) for each in self._streams()]
+            self._video_start = starts[0]
+            self._origin = min((each for each in starts if each is not None), default=Fraction(0))
+            if reading.start > _SEEK_MARGINS[0] and path and not self._untimed:
+                self._seek()
             self._items = Lookahead(self._read())
             self.first = self._first_frame()
         except BaseException:
             self.close()
             raise
 
-    def _video_streams(self) -> list[av.VideoStream]:
-        return video_streams(self.name, self._container)
+    def _open(self) -> av.container.InputContainer:
+        container = open_container(self._path)
+        if self._path and self._reading.sound and self._reading.to_copy:
+            return with_late_sound(container, self._path, self._until)
+        return container
 
-    def _select_streams(self, sound: bool) -> None:
-        self._video = self._video_streams()[self._stream_number]
-        tracks = self._container.streams.audio if sound else ()
-        self._tracks = [each for each in tracks if each.codec_context and each.sample_rate]
-        if len(self._tracks) < len(tracks):
-            log.warning("%s has a sound track that cannot be read. It is left out.", self.name)
+    @property
+    def _untimed(self) -> bool:
+        return self._container.format.name in UNTIMED
+
+    def _streams(self) -> list[av.stream.Stream]:
+        return [self._video, *(track.stream for track in self.clip.sound_tracks if track.stream)]
 
     def _describe(self) -> Clip:
-        starts = [
-            stream.start_time * stream.time_base
-            for stream in (self._video, *self._tracks)
-            if stream.start_time is not None and stream.time_base
-        ]
-        self._origin = min(starts, default=Fraction(0))
-        length = None
-        if self._container.duration and self._container.duration > 0:
-            length = max(0.0, self._container.duration / av.time_base - float(self._start))
-        if self._duration is not None:
-            length = self._duration if length is None else min(length, self._duration)
+        reading, length = self._reading, None
+        if self._container.duration and self._container.duration > 0 and not self._untimed:
+            length = max(0.0, self._container.duration / av.time_base - reading.start)
+        if reading.duration is not None:
+            length = reading.duration if length is None else min(length, reading.duration)
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
-        tags = dict(self._container.metadata)
-        return Clip(frame_rate(self._video), time_base, length, tags=tags)
+        clip = Clip(frame_rate(self._video), time_base, length, tags=dict(self._container.metadata))
+        if reading.rate and self._untimed:
+            clip.rate, clip.time_base = _exact(reading.rate), Fraction(1, 90000)
+        elif reading.rate:
+            log.warning("%s has times of its own, so --input-fps is not used.", self.name)
+        if reading.sound:
+            until = self._until if reading.to_copy else None
+            clip.sound_tracks = sound_tracks(self._container, self.name, self._path, until)
+        return clip
 
-    def _seek(self, sound: bool) -> None:
+    def _begin_reading(self) -> None:
+        self._damage = DamageReport(self._container, self._video)
+        patience = 0 if self._untimed else _FILE_PATIENCE if self._path else _PIPE_PATIENCE
+        step, on_damage = 1 / self.clip.rate, self._damage.note_damage
+        self._packets = Packets(
+            self._container, self._video, self.clip.sound_tracks, step, on_damage, patience
+        )
+
+    def _lands_before(self, place: int, goal: Fraction) -> bool:
+        with suppress(av.FFmpegError, StopIteration):
+            self._container.seek(place)
+            key = next(each for each in self._container.demux(self._video) if each.is_keyframe)
+            return key.pts is not None and self._origin <= key.pts * key.time_base <= goal
+        return False
+
+    def _seek(self) -> None:
         """Some formats land after the key frame asked for, so each try is checked."""
         goal = self._origin + self._start
-        for margin in (1, 10, 60):
-            if margin >= self._start:
-                break
-            with suppress(av.FFmpegError, StopIteration):
-                place = int((goal - margin) * av.time_base)
-                self._container.seek(place)
-                key = next(each for each in self._container.demux(self._video) if each.is_keyframe)
-                if key.pts is not None and key.pts * key.time_base <= goal:
-                    self._container.seek(place)
-                    return
-        self._container.close()
-        self._container = open_container(self._path)
-        self._select_streams(sound)
+        places = (int((goal - each) * av.time_base) for each in _SEEK_MARGINS if each < self._start)
+        place = next((each for each in places if self._lands_before(each, goal)), None)
+        if place is not None:
+            self._container.seek(place)
+        else:
+            indices = [each.index for each in self._streams()]
+            self._container.close()
+            self._container = self._open()
+            self._video = video_streams(self.name, self._container)[self._stream_number]
+            by_index = {each.index: each for each in self._container.streams.audio}
+            self.clip.sound_tracks = [
+                track._replace(stream=by_index[index])
+                for track, index in zip(self.clip.sound_tracks, indices[1:], strict=True)
+            ]
+        self._begin_reading()
+        self._video_start = None
 
-    def _packets(self, damage: DamageReport) -> Iterator["av.Packet[Any]"]:
-        """Goes on past unreadable places, and joins recordings that were appended to each other."""
-        failures, shift = 0, Fraction(0)
-        ends: dict[int, Fraction] = {}
-        while failures < _UNREADABLE_IN_A_ROW:
-            try:
-                for packet in self._container.demux([self._video, *self._tracks]):
-                    failures = 0
-                    if not packet.size:
-                        continue
-                    if packet.dts is not None:
-                        tick, index = packet.time_base, packet.stream_index
-                        time = packet.dts * tick + shift
-                        if time < ends.get(index, time) - _CLOCK_RESTART:
-                            shift += max(ends.values()) - time
-                            ends = dict.fromkeys(ends, max(ends.values()))
-                        packet.dts += round(shift / tick)
-                        if packet.pts is not None:
-                            packet.pts += round(shift / tick)
-                        ends[index] = (packet.dts + (packet.duration or 0)) * tick
-                    yield packet
-                return
-            except av.FFmpegError:
-                failures += 1
-                damage.note_damage()
-
-    def _read(self) -> Iterator[Item]:
-        decoder, damage = VideoDecoder(self._video), DamageReport(self._container, self._video)
-        zero = self._origin + self._start
-        end = Fraction(self._duration or 10**9).limit_denominator(10**6)
-        tracks = {stream.index: number for number, stream in enumerate(self._tracks)}
-        sound_ends = dict.fromkeys(tracks, Fraction(0))
-        now, whole = Fraction(0), True
-        for packet in chain(self._packets(damage), [None]):
+    def _decoded(self, decoder: VideoDecoder) -> Iterator[Item]:
+        """With the file's own times."""
+        tracks = {stream.index: number for number, stream in enumerate(self._streams()[1:])}
+        sound_ends = dict.fromkeys(tracks, self._origin)
+        started = False
+        for packet in chain(self._packets, [None]):
             if packet is not None:
-                damage.note_packet(packet, float(now + self._start))
+                self._damage.note_packet(packet, self._origin)
             if packet is not None and (index := packet.stream_index) in tracks:
-                time = sound_ends[index]
-                if packet.pts is not None:
-                    time = packet.pts * packet.time_base - zero
+                time = sound_ends[index] if packet.pts is None else packet.pts * packet.time_base
                 sound_ends[index] = time + (packet.duration or 0) * packet.time_base
-                if time < end and (time >= 0 or not self._start):
-                    yield Sound(tracks[index], packet, time)
+                yield Sound(tracks[index], packet, time)
                 continue
             failures = decoder.failures
             for frame in decoder.decode(packet):
-                if not self._start and not now:
-                    zero = min(zero, frame.time)
-                now = frame.time - zero
-                if 0 <= now < end:
-                    yield replace(frame, time=now)
-            if decoder.failures > failures and now > 0:
-                damage.note_damage()
-            # Sound can be stored somewhat later than the picture that it belongs to.
-            if now >= end and (now >= end + 2 or all(at >= end for at in sound_ends.values())):
+                started = True
+                yield frame
+            if decoder.failures > failures and started:
+                self._damage.note_damage()
+
+    def _timed(self, decoder: VideoDecoder) -> Iterator[Item]:
+        items = self._decoded(decoder)
+        if not self._untimed:
+            return repaired(items, 1 / self.clip.rate, self._video_start)
+        self._origin = Fraction(0)
+        return evenly_timed(items, 1 / self.clip.rate)
+
+    def _read(self) -> Iterator[Item]:
+        # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
+        is_avi = self._container.format.name == "avi"
+        decoder = VideoDecoder(self._video, self.clip.rate, stamped_in_decoding_order=is_avi)
+        self._decoder = decoder
+        items, zero = self._timed(decoder), self._origin + self._start
+        end = _exact(self._reading.duration or _FOR_EVER)
+        heard = [Fraction(0)] * len(self.clip.sound_tracks)
+        now, whole = Fraction(0), True
+        for item in items:
+            if isinstance(item, Frame) and not (self._start or now):
+                zero = min(zero, item.time)
+            time = item.time - zero
+            if isinstance(item, Frame):
+                now = time
+            else:
+                heard[item.track] = time
+            if time < end and (time >= 0 or not self._start):
+                yield replace(item, time=time)
+            if now >= end and (now >= end + _SOUND_LAG or all(each >= end for each in heard)):
                 whole = False
                 break
-        damage.note_log()
-        if now > 0 and (verdict := damage.verdict(decoder.failures, whole)):
+        self._damage.note_log()
+        if now > 0 and (verdict := self._damage.verdict(decoder.failures, whole)):
             log.warning("%s %s.", self.name, verdict)
 
     def _first_frame(self) -> Frame:
         if first := self._items.first_frame():
+            if self._untimed and not (self._reading.rate or self._decoder.states_rate):
+                log.warning(
+                    "%s does not say its frame rate, so %g is assumed. Give --input-fps.",
+                    self.name, float(self.clip.rate),
+                )  # fmt: skip
             return first
         if self._start:
             raise SourceError(
                 f"{self.name} has no frame at {float(self._start):g} s. Lower --start."
             )
-        raise SourceError(f"{self.name} has no frame that decodes. Copy it from the camera again.")
+        raise SourceError(f"{self.name} has no frame that decodes. Check that it plays elsewhere.")
 
     def samples(self) -> list[Frame]:
         """The first frame, and key frames from along the clip, which may fade in from black."""
@@ -175,7 +214,11 @@ class VideoFile:
         with open_container(self._path) as container:
             stream = video_streams(self.name, container)[self._stream_number]
             for fraction in _SAMPLE_PLACES if self.clip.duration else ():
-                moment = self._origin + self._start + fraction * (self.clip.duration or 0)
+                moment = (
+                    (self._video_start or self._origin)
+                    + self._start
+                    + fraction * (self.clip.duration or 0)
+                )
                 with suppress(av.FFmpegError, StopIteration):
                     container.seek(int(moment * av.time_base))
                     key = next(each for each in container.demux(stream) if each.is_keyframe)
@@ -199,7 +242,9 @@ class VideoFile:
 
     def _first_lit_frame(self) -> list[Frame]:
         """For a dark start with no later key frame to jump to."""
-        again = VideoFile(self._path, float(self._start), 10, False, self._stream_number)
+        rate = float(self.clip.rate) if self._untimed else None
+        reading = Reading(self._reading.start, 10, sound=False, rate=rate)
+        again = VideoFile(self._path, reading, self._stream_number)
         try:
             frames = (item for item in again if isinstance(item, Frame) and is_lit(item))
             return [*islice(frames, 0, 20, 19)]

@@ -1,54 +1,103 @@
-"""IP cameras."""
+"""IP cameras that FFmpeg talks to: RTSP, RTMP, and bare streams on UDP or TCP."""
 
-import errno
 import os
+import re
+import socket
+import ssl
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from unwrap360.address import Address
-from unwrap360.errors import SourceError, UsageError
+from unwrap360.address.tls import tls_options
+from unwrap360.errors import LoginError, UsageError
 from unwrap360.libraries import av
 from unwrap360.sources.opening import SELF_CONTAINED
 
-PASSWORD_VARIABLE = "UNWRAP360_PASSWORD"
+from .causes import PASSWORD_VARIABLE, explain_network_error, last_words
+from .endpoint import Endpoint, Feed, as_they_come
+from .http_camera import HttpCamera
+
 _SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "udp", "tcp")
+_RTSP_PORTS = {"rtsp": 554, "rtsps": 322}
 _OPEN_TIMEOUT = 5.0
-_UNREACHABLE = (errno.EHOSTUNREACH, errno.ENETUNREACH)
+_NO_TCP = re.compile(r"SETUP failed: 461|Nonmatching transport")
+
+
+def _asks_for_sha256(address: Address) -> bool:
+    """FFmpeg answers such a challenge wrongly, and then reports a wrong password."""
+    place = address.host.strip("[]"), address.port or _RTSP_PORTS[address.scheme]
+    with suppress(OSError), socket.create_connection(place, _OPEN_TIMEOUT) as plain:
+        unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        unchecked.check_hostname, unchecked.verify_mode = False, ssl.CERT_NONE
+        with unchecked.wrap_socket(plain) if address.scheme == "rtsps" else plain as connection:
+            # The path may hold secrets, which an unchecked server must not be told.
+            url = address.url_without_login if connection is plain else f"rtsps://{address.place}/"
+            connection.sendall(f"DESCRIBE {url} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
+            return bool(re.search(rb'(?i)algorithm="?SHA-(256|512)', connection.recv(8192)))
+    return False
 
 
 class NetworkCamera:
-    def __init__(self, url: str, timeout: float, transport: str = "tcp") -> None:
-        address = Address.parse(url).with_password(os.environ.get(PASSWORD_VARIABLE))
-        self._url, self.name, self.timeout = address.url, str(address), timeout
-        self._scheme, self._transport = self._url.split(":")[0], transport
-        if self._scheme not in _SCHEMES:
-            raise UsageError(f"Cannot read {self.name}. Use one of: {', '.join(_SCHEMES)}.")
+    can_reopen = True
 
-    def open(self) -> av.container.InputContainer:
-        options = {"analyzeduration": "300000", "fpsprobesize": "3"}
-        if self._scheme.startswith("rtsp"):
-            options["rtsp_transport"] = self._transport
-        else:
-            options["format_whitelist"] = SELF_CONTAINED
-        if self._scheme in ("udp", "tcp"):  # joined mid-stream, with no description of it
-            options["analyzeduration"] = "3000000"
-        timeouts = max(_OPEN_TIMEOUT, self.timeout), self.timeout
-        began = time.monotonic()
+    def __init__(
+        self, address: Address, timeout: float, transport: str | None, trusted: str | None
+    ) -> None:
+        """With no `transport`, RTSP travels by TCP unless the camera refuses that."""
+        self.name, self.timeout = str(address), timeout
+        self._address, self._trusted = address, trusted
+        self._given_transport = transport
+        self._fell_back = False
+
+    def _options(self, transport: str) -> dict[str, str]:
+        scheme = self._address.scheme
+        options = tls_options(self._trusted) if scheme.endswith("s") else {}
+        if scheme in _RTSP_PORTS:
+            # Its description tells enough. Probing would wait for several frames, however slow.
+            return options | {
+                "rtsp_transport": transport,
+                "probesize": "32",
+                "analyzeduration": "1",
+            }
+        joins_midway = scheme in ("udp", "tcp")
+        options["analyzeduration"] = "3000000" if joins_midway else "300000"
+        return options | {"fpsprobesize": "3", "format_whitelist": SELF_CONTAINED}
+
+    def _open(self, transport: str) -> av.container.InputContainer:
+        # A frame is known to be whole only when the next one begins.
+        timeouts = max(_OPEN_TIMEOUT, 2 * self.timeout), self.timeout
+        began, options = time.monotonic(), self._options(transport)
         try:
-            container = av.open(
-                self._url, "r", options=options, timeout=timeouts, metadata_errors="replace"
+            return av.open(
+                self._address.url, "r", options=options, timeout=timeouts, metadata_errors="replace"
             )
         except av.InvalidDataError:
             if time.monotonic() - began >= timeouts[0]:  # which is how RTSP reports a time-out
                 raise TimeoutError from None
             raise
-        if self._scheme.startswith("http") and container.duration and container.size:
-            container.close()
-            raise SourceError(f"{self.name} is a file, not a live stream. Download it first.")
-        return container
+        except av.HTTPUnauthorizedError:
+            rtsp_login = self._address.password and self._address.scheme in _RTSP_PORTS
+            if rtsp_login and _asks_for_sha256(self._address):
+                raise LoginError(
+                    f"Cannot log in to {self.name}: it asks for a SHA-256 digest, and only MD5 can "
+                    "be answered over RTSP. Set its RTSP digest algorithm to MD5 alone."
+                ) from None
+            raise
 
-    def packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
+    def open(self) -> Feed:
+        self._fell_back = False
+        try:
+            container = self._open(self._given_transport or "tcp")
+        except av.FFmpegError as error:
+            if self._given_transport or not _NO_TCP.search(last_words(error)):
+                raise
+            self._fell_back = True
+            container = self._open("udp")
+        return Feed(container, as_they_come(self._packets(container)))
+
+    def _packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
         asked = time.monotonic()
         for packet in container.demux():
             # At a time-out FFmpeg first hands over what its parser holds, and would wait again.
@@ -58,23 +107,28 @@ class NetworkCamera:
             asked = time.monotonic()
 
     def explain(self, error: Exception) -> tuple[str, str]:
-        if isinstance(error, av.HTTPUnauthorizedError | av.HTTPForbiddenError):
+        refused = _NO_TCP.search(last_words(error))
+        if refused and self._given_transport:
             return (
-                "the user name or password is wrong or missing",
-                f"Put USER:PASSWORD@ before the host, or USER@ with {PASSWORD_VARIABLE} set",
+                f"it refuses the {self._given_transport.upper()} transport",
+                "Leave out --transport",
             )
-        if isinstance(error, av.HTTPNotFoundError):
-            return "the camera has no such stream", "Check the path in the camera's manual"
-        if isinstance(error, av.ExitError | TimeoutError):
-            return "it does not answer", "Check that it is on, or raise --timeout"
-        if isinstance(error, EOFError):
-            return "the stream ended", "Check the camera"
-        if isinstance(error, ConnectionRefusedError):
-            return "the connection was refused", "Check the address, the port, and that it is on"
-        if isinstance(error, av.InvalidDataError | av.ArgumentError):
-            return "it does not send video", "Give the stream's address, not that of a web page"
-        if "resolve" in str(getattr(error, "log", "")):
-            return "its host name is not known", "Check the spelling, or use its IP address"
-        if getattr(error, "errno", None) in _UNREACHABLE:
-            return "there is no route to it", "Check the address and the network"
-        return str(getattr(error, "strerror", error)), "Check the address and the network"
+        if refused:
+            return "it refuses both the TCP and the UDP transport", "Check its RTSP settings"
+        if self._fell_back and isinstance(error, av.ExitError | TimeoutError):
+            return "it refuses the TCP transport, and by UDP nothing comes", "Check the firewall"
+        return explain_network_error(error)
+
+
+def network_camera(
+    url: str, timeout: float, transport: str | None, rate: float | None, trusted: str | None
+) -> Endpoint:
+    address = Address.parse(url).with_password(os.environ.get(PASSWORD_VARIABLE))
+    if address.scheme not in _SCHEMES:
+        raise UsageError(f"Cannot read {address}. Use one of: {', '.join(_SCHEMES)}.")
+    listens = address.scheme in ("udp", "tcp") and address.port
+    if not (address.host or listens) or (address.port or 0) > 65535:
+        raise UsageError(f"Cannot read {address}: it names no host and port. Check the address.")
+    if address.scheme.startswith("http"):
+        return HttpCamera(address, timeout, rate, trusted)
+    return NetworkCamera(address, timeout, transport, trusted)

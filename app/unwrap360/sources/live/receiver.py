@@ -1,4 +1,4 @@
-"""Keep one live endpoint connected, and stamp its packets with real time as they come."""
+"""Keep one live endpoint connected, and note when each of its packets comes."""
 
 import logging
 import threading
@@ -7,42 +7,53 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
 from fractions import Fraction
+from http.client import HTTPException
+from itertools import chain
 from typing import Any, NamedTuple
 
 from unwrap360.address.masking import masked
-from unwrap360.errors import SourceError, Unwrap360Error
+from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
-from unwrap360.media import Clip, SoundTrack
-from unwrap360.sources.decoding import VideoDecoder
+from unwrap360.media import SoundTrack, detached
+from unwrap360.sound_decoding import SoundDecoder
 from unwrap360.sources.opening import frame_rate, video_streams
+from unwrap360.sources.timeline.live import Seen
 
-from .clock import Received, in_real_time
-from .endpoint import Endpoint
+from .causes import status_of
+from .endpoint import Endpoint, Feed
 
 log = logging.getLogger(__name__)
 
-TICK = Fraction(1, 90000)
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.1, 1.0
 _WAIT_AFTER_BAD_LOGIN = 10.0  # cameras lock accounts that fail too often
-_OPENING_GRACE = 12.0  # seconds beyond the time-out, for drivers and name look-ups that ignore it
-_BACKLOG = 0.15  # seconds in which packets held back while connecting have all come in
-_FAILURES = (av.FFmpegError, OSError, EOFError, Unwrap360Error)
+_OPENING_GRACE = 12.0  # seconds beyond the time-outs, for drivers and look-ups that ignore them
+_LONGEST_OPENING = 86400.0
+_FAILURES = (av.FFmpegError, OSError, EOFError, HTTPException, Unwrap360Error)
+_HOLD_A_FRAME = ("rtsp", "mpegts")  # their parsers let a frame go only when the next one begins
+_LONG_HOLD = 0.12
 
 
 @dataclass(frozen=True, eq=False)
 class Connection:
-    video: VideoDecoder | None
-    sound: "av.AudioCodecContext | None"
-    clip: Clip
+    video: av.VideoStream | None
+    rate: Fraction | None
+    """If the camera states it."""
+    timed: bool
+    began: float
+    holds_a_frame: bool
 
 
 class Arrival(NamedTuple):
     connection: Connection
-    packet: "av.Packet[Any]"
-    is_video: bool
-    time: float
-    """When it was captured, by time.monotonic."""
+    content: "av.Packet[Any] | av.AudioFrame"
+    """A picture still coded, or a sound decoded."""
+    seen: Seen
     arrived: float
+    """Later than `seen.arrived`, if a parser held it back."""
+
+
+def _is_bad_login(error: Exception) -> bool:
+    return isinstance(error, LoginError) or status_of(error) == 401
 
 
 class Receiver:
@@ -53,119 +64,150 @@ class Receiver:
         self.outages = 0
         self.down_since: float | None = None
         self.crash: BaseException | None = None
+        self.ended = False
+        self.sound: SoundTrack | None = None
         self._endpoint, self._deliver = endpoint, deliver
         self._wants_video, self._wants_sound = video, sound
         self._stopping = threading.Event()
         self._causes: set[str] = set()
+        self._told_of_sound = False
         self._wait = _SHORTEST_WAIT
         try:
-            container = self._open()
-            self.connection = self._connect(container)
+            first = self._open()
         except Unwrap360Error:
             raise
         except _FAILURES as error:
             cause, remedy = endpoint.explain(error)
-            raise SourceError(masked(f"Cannot open {endpoint.name}: {cause}. {remedy}.")) from None
-        self._container: av.container.InputContainer | None = container
-        self._thread = threading.Thread(target=self._run, name="receive", daemon=True)
+            kind = LoginError if _is_bad_login(error) else AwayError
+            raise kind(masked(f"Cannot open {endpoint.name}: {cause}. {remedy}.")) from None
+        self._thread = threading.Thread(target=self._run, args=[first], name="receive", daemon=True)
         self._thread.start()
 
-    def _open(self) -> av.container.InputContainer:
-        opened: Future[av.container.InputContainer] = Future()
+    def _connect(self) -> tuple[Feed, Iterator[Arrival]]:
+        """It counts as open once something has come."""
+        began, feed = time.monotonic(), self._endpoint.open()
+        try:
+            arrivals = self._arrivals(feed, began)
+            return feed, chain([next(arrivals)], arrivals)
+        except BaseException:
+            feed.close()
+            raise
+
+    def _open(self) -> tuple[Feed, Iterator[Arrival]]:
+        opened: Future[tuple[Feed, Iterator[Arrival]]] = Future()
 
         def work() -> None:
             try:
-                opened.set_result(self._endpoint.open())
+                opened.set_result(self._connect())
             except Exception as error:
                 opened.set_exception(error)
 
         threading.Thread(target=work, name="open", daemon=True).start()
-        return opened.result(self._endpoint.timeout + _OPENING_GRACE)
+        return opened.result(min(_LONGEST_OPENING, 3 * self._endpoint.timeout + _OPENING_GRACE))
 
-    def _connect(self, container: av.container.InputContainer) -> Connection:
-        video = video_streams(self._endpoint.name, container)[0] if self._wants_video else None
-        tracks = [each for each in container.streams.audio if each.codec_context]
-        sound = tracks[0] if tracks and self._wants_sound else None
-        self._is_video = {each.index: each is video for each in (video, sound) if each}
-        clip = Clip(frame_rate(video) if video else Fraction(1), TICK)
-        clip.sound_tracks = [SoundTrack.of(sound)._replace(stream=None)] if sound else []
-        decoder = VideoDecoder(video, low_delay=True, tick=TICK) if video else None
-        return Connection(decoder, sound.codec_context if sound else None, clip)
-
-    def _run(self) -> None:
+    def _run(self, opened: tuple[Feed, Iterator[Arrival]] | None) -> None:
         try:
             while not self._stopping.is_set():
-                self._attempt()
+                self._attempt(opened)
+                if not self._endpoint.can_reopen:
+                    break
+                opened = None
                 self._stopping.wait(self._wait)
                 self._wait = min(_LONGEST_WAIT, 2 * self._wait)
         except BaseException as error:
             self.crash = error
+        self.ended = True
 
-    def _attempt(self) -> None:
-        container, self._container = self._container, None
+    def _attempt(self, opened: tuple[Feed, Iterator[Arrival]] | None) -> None:
         try:
-            if container is None:
-                container = self._open()
-                self.connection = self._connect(container)
-            self._pump(container)
+            opened = opened or self._open()
+            self._note_return()
+            for arrival in opened[1]:
+                if self._stopping.is_set():
+                    return
+                self._deliver(arrival)
         except _FAILURES as error:
-            self._note_outage(error)
+            if self._endpoint.can_reopen and not self._stopping.is_set():
+                self._note_outage(error)
         finally:
-            if container is not None:
-                container.close()
+            if opened:
+                opened[0].close()
 
-    def _note_outage(self, error: Exception) -> None:
-        if self._stopping.is_set():
-            return
-        cause = (
-            str(error) if isinstance(error, Unwrap360Error) else self._endpoint.explain(error)[0]
-        )
-        bad_login = isinstance(error, av.HTTPUnauthorizedError)
-        needs_a_person = bad_login or isinstance(error, PermissionError | Unwrap360Error)
-        if self.down_since is None:
-            self.down_since, self.outages = time.monotonic(), self.outages + 1
-            log.warning("Lost %s: %s. Reconnecting.", self._endpoint.name, masked(cause))
-        elif needs_a_person and cause not in self._causes:
-            log.warning("Still cannot open %s: %s.", self._endpoint.name, masked(cause))
-        self._causes.add(cause)
-        self._wait = _WAIT_AFTER_BAD_LOGIN if bad_login else self._wait
-
-    def _received(self, container: av.container.InputContainer) -> Iterator[Received]:
-        # These formats have no timestamps, and FFmpeg makes them up at 25 a second.
-        timed = container.format.name not in ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc")
-        last_picture = time.monotonic()
-        for packet in self._endpoint.packets(container):
-            now, is_video = time.monotonic(), self._is_video.get(packet.stream_index)
-            if self._stopping.is_set():
-                return
-            if not packet.size:
-                continue
-            if is_video or not self._wants_video:
-                last_picture = now
-            elif now - last_picture > 2 * self._endpoint.timeout:
-                raise TimeoutError  # the sound goes on, and the picture has stopped
-            if is_video is not None:
-                ticks = packet.pts if packet.dts is None else packet.dts
-                stamp = float(ticks * packet.time_base) if timed and ticks is not None else None
-                yield Received(packet, is_video, stamp, now)
-        raise EOFError
-
-    def _pump(self, container: av.container.InputContainer) -> None:
-        received, backlog = self._received(container), []
-        for each in received:
-            backlog.append(each)
-            if each.arrived - backlog[0].arrived > _BACKLOG:
-                break
-        if backlog and self.down_since is not None:
+    def _note_return(self) -> None:
+        if self.down_since is not None:
             away = time.monotonic() - self.down_since
             log.info("%s is back after %.0f s.", self._endpoint.name, away)
         self.down_since, self._wait = None, _SHORTEST_WAIT
         self._causes.clear()
 
-        for each, captured in in_real_time(backlog, received, float(self.connection.clip.rate)):
-            self._deliver(
-                Arrival(self.connection, each.packet, each.is_video, captured, each.arrived)
+    def _note_outage(self, error: Exception) -> None:
+        ours = isinstance(error, Unwrap360Error)
+        cause = masked(str(error) if ours else self._endpoint.explain(error)[0])
+        needs_a_person = ours or _is_bad_login(error) or isinstance(error, PermissionError)
+        if self.down_since is None:
+            self.down_since, self.outages = time.monotonic(), self.outages + 1
+            log.warning("Lost %s: %s. Reconnecting.", self._endpoint.name, cause)
+        elif needs_a_person and cause not in self._causes:
+            log.warning("Still cannot open %s: %s.", self._endpoint.name, cause)
+        self._causes.add(cause)
+        self._wait = _WAIT_AFTER_BAD_LOGIN if _is_bad_login(error) else self._wait
+
+    def _describe(self, feed: Feed, video: av.VideoStream | None, began: float) -> Connection:
+        tracks = [each for each in feed.container.streams.audio if each.codec_context]
+        sound = None
+        if tracks and self._wants_sound:
+            rate = max(each.sample_rate or 48000 for each in tracks)
+            sound = SoundTrack(rate, max(each.channels or 2 for each in tracks))
+        self.sound = sound
+        stated = frame_rate(video) if video and feed.states_rate else None
+        holds = bool(
+            video and video.name != "mjpeg" and feed.container.format.name in _HOLD_A_FRAME
+        )
+        return Connection(video and detached(video), stated, feed.timed, began, holds)
+
+    def _can_decode(self, stream: av.stream.Stream) -> bool:
+        if not (stream.codec_context or self._told_of_sound):
+            self._told_of_sound = True
+            log.warning(
+                "The sound of %s is in a codec that cannot be decoded, and is left out. Set the "
+                "camera's audio to AAC or G.711.", self._endpoint.name,
+            )  # fmt: skip
+        return bool(stream.codec_context)
+
+    def _arrivals(self, feed: Feed, began: float) -> Iterator[Arrival]:
+        video = video_streams(self._endpoint.name, feed.container)[0] if self._wants_video else None
+        connection, decoder = self._describe(feed, video, began), SoundDecoder()
+        sounding: int | None = (
+            None  # of several tracks, such as for talking back, the one that sends
+        )
+        last_picture: float | None = None
+        for packet, now in feed.packets:
+            if not packet.size:
+                continue
+            stamp = (
+                None
+                if packet.pts is None or not feed.timed
+                else float(packet.pts * packet.time_base)
             )
+            if video and packet.stream_index == video.index:
+                held = connection.holds_a_frame and last_picture and now - last_picture > _LONG_HOLD
+                whole_at, last_picture = last_picture if held and last_picture else now, now
+                yield Arrival(connection, packet, Seen(True, whole_at, stamp), now)
+                continue
+            if video and now - (last_picture or began) > 2 * self._endpoint.timeout:
+                raise TimeoutError  # the sound goes on, and the picture has stopped
+            if not (
+                self._wants_sound
+                and packet.stream.type == "audio"
+                and self._can_decode(packet.stream)
+            ):
+                continue
+            sounding = packet.stream_index if sounding is None else sounding
+            for block in decoder.decode(packet) if packet.stream_index == sounding else ():
+                length = block.samples / block.sample_rate
+                yield Arrival(connection, block, Seen(False, now, stamp, length), now)
+                stamp = None if stamp is None else stamp + length
+        raise EOFError
 
     def stop(self) -> None:
         self._stopping.set()

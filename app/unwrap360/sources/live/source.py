@@ -1,51 +1,62 @@
 """A camera as one endless, evenly timed run of frames and sound, whatever happens to it."""
 
+import logging
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from queue import Empty, SimpleQueue
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Item, Sound
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound
+from unwrap360.sources.decoding import UNSTAMPED
 from unwrap360.sources.lighting import Lookahead
+from unwrap360.sources.timeline.live import Schedule, usual_rate
 
 from .endpoint import Endpoint
-from .receiver import TICK, Arrival, Connection, Receiver
+from .inbox import Inbox, Timed
+from .pictures import Pictures, stamped
+from .receiver import Connection, Receiver
 
-_FIRST_FRAME_TIMEOUT = 20.0
-_QUEUED_BYTES = 200_000_000
+log = logging.getLogger(__name__)
+
+_USUAL_RATE = Fraction(25)
+_LEAST_STEP = Fraction(1, 1000)
 _DECODER_BEHIND = 0.7  # seconds of delay at which frames are skipped up to the next key frame
 _SETTLING = 5.0
-_KEY_FRAME_PATIENCE = 250  # packets; some cameras refresh gradually and never send one
+# Seconds to wait for the first picture: before saying so, once key frames have failed, and at all.
+_LONG_WAIT, _WAIT_IN_VAIN, _LONGEST_WAIT = 5.0, 20.0, 300.0
 
 
 class LiveSource:
     def __init__(self, camera: Endpoint, microphone: Endpoint | None, sound: bool) -> None:
         self.name = camera.name
-        self.skipped = 0
-        self._arrivals: SimpleQueue[Arrival] = SimpleQueue()
+        self.clip = Clip(_USUAL_RATE, LIVE_TICK)
+        self._inbox, self._schedule = Inbox(), Schedule()
         self._epoch = time.monotonic()
         self._patient_until = float("inf")
-        self._closed = self._overflowed = self._catching_up = False
+        self._closed = False
+        self._skipped = self._lost_seen = 0
         self._connection: Connection | None = None
-        self._without_key_frame: int | None = 0
+        self._pictures: Pictures | None = None
         self._last: Frame | None = None
-        self._receivers = [Receiver(camera, self._enqueue, True, sound and not microphone)]
+        self._receivers = [Receiver(camera, self._inbox.put, True, sound and not microphone)]
         try:
             if microphone and sound:
-                self._receivers.append(Receiver(microphone, self._enqueue, False, True))
-            tracks = self._receivers[-1].connection.clip.sound_tracks
-            self.clip = replace(self._receivers[0].connection.clip, sound_tracks=tracks)
-            self._items = Lookahead(self._read(time.monotonic() + camera.timeout))
+                self._receivers.append(Receiver(microphone, self._inbox.put, False, True))
+            self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
+            heard = [each.sound for each in self._receivers if each.sound]
+            self.clip.sound_tracks = heard[:1]
         except BaseException:
             self.close()
             raise
 
     def _no_picture(self) -> Frame:
+        if self._pictures is None:
+            raise SourceError(f"{self.name} sends no picture. Try its other streams.")
+        if not self._pictures.key_frames:
+            raise SourceError(f"{self.name} sends no key frame. Shorten its key frame interval.")
         raise SourceError(f"{self.name} sends no picture that decodes. Try its other streams.")
 
     @property
@@ -56,68 +67,77 @@ class LiveSource:
     def reconnecting(self) -> bool:
         return self._receivers[0].down_since is not None
 
-    def _enqueue(self, arrival: Arrival) -> None:
-        if self._arrivals.qsize() * max(arrival.packet.size, 20_000) < _QUEUED_BYTES:
-            self._arrivals.put(arrival)
-        elif arrival.is_video:
-            self._overflowed = True
-            self.skipped += 1
+    @property
+    def skipped(self) -> int:
+        return self._skipped + self._inbox.lost_pictures
 
-    def _read(self, started: float) -> Iterator[Item]:
+    def _gives_up(self, waited: float) -> bool:
+        only_waiting = self._pictures and not (self._pictures.key_frames or self.reconnecting)
+        return waited > (_LONGEST_WAIT if only_waiting else _WAIT_IN_VAIN)
+
+    def _read(self, timeout: float) -> Iterator[Item]:
+        began, told = time.monotonic(), False
         while not self._closed:
-            if self._last is None and time.monotonic() - started > _FIRST_FRAME_TIMEOUT:
-                return
+            if self._last is None:
+                waited = time.monotonic() - began
+                if self._gives_up(waited - min(2 * timeout, _LONGEST_WAIT)):
+                    return
+                if waited > _LONG_WAIT and not told:
+                    log.info("Waiting for the first whole picture from %s.", self.name)
+                    told = True
             for receiver in self._receivers:
                 if receiver.crash:
                     raise receiver.crash
-            try:
-                arrival = self._arrivals.get(timeout=0.1)
-            except Empty:
-                continue
-            yield from self._frames(arrival) if arrival.is_video else self._sounds(arrival)
+            ended, batch = self._receivers[0].ended, self._inbox.take()
+            for each in batch:
+                yield from self._items_of(each)
+            if ended and not batch:
+                yield from self._frames(None, time.monotonic())
+                return
 
-    def _time(self, arrival: Arrival) -> Fraction:
-        return round((arrival.time - self._epoch) / TICK) * TICK
+    def _connect(self, connection: Connection, video: av.VideoStream) -> Pictures:
+        step = self._inbox.step_of(connection)
+        rate = connection.rate or (usual_rate(step) if step else _USUAL_RATE)
+        if self._last is None:
+            self.clip.rate = rate
+        self._connection, self._pictures = connection, Pictures(video, rate, connection.timed)
+        return self._pictures
 
-    def _worth_decoding(self, arrival: Arrival) -> bool:
-        now = time.monotonic()
-        fresh = arrival.connection is not self._connection
-        behind = now > self._patient_until and now - arrival.arrived > _DECODER_BEHIND
-        if fresh:
-            self._connection, self._catching_up = arrival.connection, False
-        self._catching_up |= behind or self._overflowed
-        if fresh or behind or self._overflowed:
-            self._without_key_frame, self._overflowed = 0, False
-        if self._without_key_frame is None:
-            return True
-        self._without_key_frame += 1
-        if behind or not (
-            arrival.packet.is_keyframe or self._without_key_frame > _KEY_FRAME_PATIENCE
-        ):
-            self.skipped += self._catching_up
-            return False
-        self._without_key_frame, self._catching_up = None, False
-        return True
-
-    def _frames(self, arrival: Arrival) -> Iterator[Frame]:
-        decoder, packet = arrival.connection.video, arrival.packet
-        if decoder is None or not self._worth_decoding(arrival):
+    def _items_of(self, timed: Timed) -> Iterator[Item]:
+        connection, content, _, arrived = timed.arrival
+        moment = round((timed.time - self._epoch) / LIVE_TICK) * LIVE_TICK
+        if isinstance(content, av.AudioFrame):
+            yield Sound(0, content, moment)
             return
-        packet.pts, packet.dts, packet.duration = int(self._time(arrival) / TICK), None, 0
-        for frame in decoder.decode(packet):
-            after = self._last.time + Fraction(1, 1000) if self._last else frame.time
-            self._last = replace(frame, time=max(frame.time, after), arrived=arrival.arrived)
+        assert connection.video
+        pictures = self._pictures if connection is self._connection else None
+        pictures = pictures or self._connect(connection, connection.video)
+        due, now = self._schedule.due(timed.time, arrived), time.monotonic()
+        behind = now > self._patient_until and now - due > _DECODER_BEHIND
+        lost, self._lost_seen = (
+            self._inbox.lost_pictures - self._lost_seen,
+            self._inbox.lost_pictures,
+        )
+        if behind or lost:
+            pictures.start_again()
+        if behind or not pictures.accepts(content):
+            self._skipped += pictures.catching_up
+            return
+        yield from self._frames(stamped(content, moment), due)
+
+    def _frames(self, packet: "av.Packet[av.VideoStream] | None", due: float) -> Iterator[Frame]:
+        for frame in self._pictures.decode(packet) if self._pictures else ():
+            moment = frame.time
+            if self._last:
+                step = self._last.duration if moment == UNSTAMPED else _LEAST_STEP
+                moment = max(moment, self._last.time + step)
+            elif moment == UNSTAMPED:
+                moment = Fraction(0)
+            self._last = replace(frame, time=moment, arrived=due, taken=self._wall_time(moment))
             yield self._last
 
-    def _sounds(self, arrival: Arrival) -> Iterator[Sound]:
-        if arrival.connection.sound is None or not self.clip.sound_tracks:
-            return
-        moment, blocks = self._time(arrival), []
-        with suppress(av.FFmpegError):  # the gap becomes silence
-            blocks = arrival.connection.sound.decode(arrival.packet)
-        for block in blocks:
-            yield Sound(0, block, moment)
-            moment += Fraction(block.samples, block.sample_rate)
+    def _wall_time(self, moment: Fraction) -> float:
+        return time.time() - (time.monotonic() - self._epoch - float(moment))
 
     def samples(self) -> list[Frame]:
         return self._items.until_lit(self.first)

@@ -20,6 +20,7 @@ CAMERA_DRIVER, MICROPHONE_DRIVER = {
     "win32": ("dshow", "dshow"),
 }.get(sys.platform, ("v4l2", "alsa"))
 
+_SCREEN = re.compile(r"Capture screen \d+")
 _ALSA = Path("/usr/share/alsa")
 
 
@@ -46,7 +47,7 @@ def explain_device_error(error: Exception) -> tuple[str, str]:
         return "it is not a camera", "See `unwrap360 cameras`"
     if isinstance(error, TimeoutError | av.ExitError):
         return "it sends nothing", "Plug it in again, or raise --timeout"
-    return str(getattr(error, "strerror", error)), "See `unwrap360 cameras`, or try another mode"
+    return str(getattr(error, "strerror", error)), "See `unwrap360 cameras`"
 
 
 def modes_in_log(log: str) -> tuple[Mode, ...]:
@@ -67,7 +68,18 @@ def _listed(driver: str, kind: str) -> list[Device]:
     return [
         Device(number, each.description or each.name, address.get(driver, "{}").format(each.name))
         for number, each in enumerate(found)
+        if not (driver == "avfoundation" and _SCREEN.fullmatch(each.description))
     ]
+
+
+def as_it_is_now(device: Device, kind: str = "video") -> Device:
+    """macOS opens devices by their place in a list, which shifts when one is unplugged."""
+    if CAMERA_DRIVER != "avfoundation":
+        return device
+    namesakes = [each for each in _listed(CAMERA_DRIVER, kind) if each.name == device.name]
+    if not namesakes:
+        raise OSError(errno.ENODEV, "unplugged")
+    return next((each for each in namesakes if each.address == device.address), namesakes[0])
 
 
 def with_modes(device: Device) -> Device:
@@ -95,6 +107,8 @@ def cameras() -> list[Device]:
     for node in _nodes():
         try:
             found.append(with_modes(node))
+        except SourceError as error:
+            found.append(node._replace(problem=str(error)))
         except OSError as error:
             if error.errno != errno.ENOTTY:
                 found.append(node._replace(problem=". ".join(explain_device_error(error))))

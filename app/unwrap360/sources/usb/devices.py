@@ -5,22 +5,25 @@ import logging
 import select
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, cast
 
 from unwrap360.libraries import av
+from unwrap360.sources.live.endpoint import Feed, as_they_come
 
 from . import v4l2
 from .device_list import (
     CAMERA_DRIVER,
     MICROPHONE_DRIVER,
     Device,
+    as_it_is_now,
     explain_device_error,
     microphones,
     pick,
     with_modes,
 )
-from .modes import Mode, Wish, choose
+from .modes import Mode, Wish, choose, driver_options
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +47,10 @@ def _poll(
                 if len(data) >= least:
                     break
         except av.BlockingIOError:
-            select.select(descriptors, [], [], 0.1) if descriptors else time.sleep(_POLL)
+            if descriptors:
+                select.select(descriptors, [], [], 0.1)
+            else:
+                time.sleep(_POLL)
         finally:
             del packet
         if len(data) >= least:
@@ -59,6 +65,7 @@ def _poll(
 
 
 class UsbCamera:
+    can_reopen = True
     explain = staticmethod(explain_device_error)
 
     def __init__(self, device: Device, wish: Wish, timeout: float) -> None:
@@ -66,37 +73,39 @@ class UsbCamera:
         self._device, self._wish = device, wish
         self._obtained: Mode | None = None
 
-    def _options(self) -> dict[str, str]:
+    def _open_in_mode(self, device: Device) -> av.container.InputContainer:
         wish = self._wish
-        if mode := choose(self.name, list(with_modes(self._device).modes), wish):
+        if mode := choose(self.name, list(with_modes(device).modes), wish):
             wish = Wish((mode.width, mode.height), mode.rate, mode.format)
-        options = {"video_size": "{}x{}".format(*wish.size)} if wish.size else {}
-        options |= {"framerate": f"{wish.rate:.6f}"} if wish.rate else {}
-        if CAMERA_DRIVER == "dshow":
-            options["rtbufsize"] = "64M"
-        if CAMERA_DRIVER == "v4l2" and wish.ffmpeg_format:
-            options["input_format"] = wish.ffmpeg_format
-        elif wish.ffmpeg_format not in (None, "mjpeg", "h264"):
-            options["pixel_format"] = str(wish.ffmpeg_format)
-        return options
+        *hopeful, last = driver_options(CAMERA_DRIVER, wish)
+        for options in hopeful:
+            with suppress(av.FFmpegError):
+                return av.open(device.address, "r", CAMERA_DRIVER, options)
+        return av.open(device.address, "r", CAMERA_DRIVER, last)
 
-    def open(self) -> av.container.InputContainer:
-        container = av.open(self._device.address, "r", CAMERA_DRIVER, self._options())
+    def open(self) -> Feed:
+        container = self._open_in_mode(as_it_is_now(self._device))
         stream = container.streams.video[0]
         codec = stream.codec_context.name
         format = str(stream.pix_fmt) if codec == "rawvideo" else codec
         obtained = Mode(stream.width, stream.height, float(stream.guessed_rate or 0), format)
         if obtained != self._obtained:
             log.info("%s gives %s.", self.name, obtained)
+            if self._wish.ffmpeg_format not in (None, format):
+                log.warning(
+                    "%s was to give %s, but its driver picks the format by size and rate. Choose "
+                    "an --input-size and --input-fps that only that format has.",
+                    self.name, self._wish.ffmpeg_format,
+                )  # fmt: skip
         self._obtained = obtained
-        return container
-
-    def packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
         descriptors = v4l2.stop_blocking(self._device.address) if CAMERA_DRIVER == "v4l2" else []
-        return _poll(container, self.timeout, descriptors)
+        packets = as_they_come(_poll(container, self.timeout, descriptors))
+        return Feed(container, packets, states_rate=True)
 
 
 class Microphone:
+    can_reopen = True
+
     def explain(self, error: Exception) -> tuple[str, str]:
         if getattr(error, "errno", None) == errno.EIO:  # ALSA's answer to everything
             return "it is absent, busy or not permitted", "See `unwrap360 cameras`"
@@ -105,14 +114,13 @@ class Microphone:
     def __init__(self, wanted: str, timeout: float) -> None:
         device = pick(wanted, microphones())
         # ALSA has more names than it lists, such as plughw:1.
-        self._address = device.address if device else wanted
+        self._device = device or Device(0, wanted, wanted)
         self.name, self.timeout = f"the microphone {device.name if device else wanted}", timeout
 
-    def open(self) -> av.container.InputContainer:
+    def open(self) -> Feed:
+        address = as_it_is_now(self._device, "audio").address
         try:
-            return av.open(self._address, "r", MICROPHONE_DRIVER)
+            container = av.open(address, "r", MICROPHONE_DRIVER)
         except av.FFmpegError:  # ALSA is asked for stereo, and many microphones are mono
-            return av.open(self._address, "r", MICROPHONE_DRIVER, {"ch_layout": "mono"})
-
-    def packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
-        return _poll(container, self.timeout, [], _SOUND_BYTES)
+            container = av.open(address, "r", MICROPHONE_DRIVER, {"ch_layout": "mono"})
+        return Feed(container, as_they_come(_poll(container, self.timeout, [], _SOUND_BYTES)))

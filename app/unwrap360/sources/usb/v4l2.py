@@ -7,12 +7,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 
-from .modes import Mode
+from unwrap360.errors import SourceError
+from unwrap360.v4l2_calls import ask, capabilities
+
+from .modes import Mode, SizeRange
 
 # From linux/videodev2.h. Each request holds the size of its structure.
-_QUERYCAP, _ENUM_FMT = 0x80685600, 0xC0405602
+_ENUM_FMT = 0xC0405602
 _ENUM_FRAMESIZES, _ENUM_FRAMEINTERVALS = 0xC02C564A, 0xC034564B
-_VIDEO_CAPTURE = _DISCRETE = 1
+_DISCRETE = 1
+_CAPTURE, _CAPTURE_IN_PLANES = 0x1, 0x1000  # capabilities
+_BUFFER_TYPES = {_CAPTURE: 1, _CAPTURE_IN_PLANES: 9}
+_CONVERTER = 0x4000 | 0x8000  # memory to memory: a codec or a scaler
+_SENSOR_DRIVERS = ("unicam", "rp1-cfe")  # a Raspberry Pi's
+_SENSOR_REMEDY = (
+    "Pipe it in: rpicam-vid -t 0 -n --inline --codec mjpeg -o - | unwrap360 record - -o footage/"
+)
 _FORMATS = {
     b"MJPG": "mjpeg", b"JPEG": "mjpeg", b"H264": "h264", b"YUYV": "yuyv422", b"UYVY": "uyvy422",
     b"NV12": "nv12", b"YU12": "yuv420p", b"422P": "yuv422p", b"GREY": "gray", b"Y16 ": "gray16le",
@@ -20,18 +30,10 @@ _FORMATS = {
 }  # fmt: skip
 
 
-def _ask(descriptor: int, request: int, question: bytes = b"") -> bytes:
-    if sys.platform != "linux":
-        raise OSError("V4L2 is Linux's")
-    import fcntl
-
-    return fcntl.ioctl(descriptor, request, question.ljust(request >> 16 & 0x3FFF, b"\0"))
-
-
 def _enumerate(descriptor: int, request: int, subject: bytes) -> Iterator[bytes]:
     with suppress(OSError):  # which ends every list
         for index in count():
-            yield _ask(descriptor, request, struct.pack("I", index) + subject)
+            yield ask(descriptor, request, struct.pack("I", index) + subject)
 
 
 def _rates(descriptor: int, subject: bytes) -> list[float]:
@@ -43,27 +45,35 @@ def _rates(descriptor: int, subject: bytes) -> list[float]:
     return rates or [30]
 
 
-def _modes(descriptor: int) -> Iterator[Mode]:
-    for format in _enumerate(descriptor, _ENUM_FMT, struct.pack("I", _VIDEO_CAPTURE)):
+def _modes(descriptor: int, buffer_type: int) -> Iterator[Mode]:
+    for format in _enumerate(descriptor, _ENUM_FMT, struct.pack("I", buffer_type)):
         if (code := format[44:48]) not in _FORMATS:
             continue
         for size in _enumerate(descriptor, _ENUM_FRAMESIZES, code):
-            kind, width, height, _, _, tallest = struct.unpack_from("6I", size, 8)
-            if kind != _DISCRETE:  # a range: its second and fifth numbers are the largest size
-                width, height = height, tallest
+            kind, *numbers = struct.unpack_from("7I", size, 8)
+            (width, height), sizes = numbers[:2], None
+            if kind != _DISCRETE:
+                narrowest, width, across, lowest, height, down = numbers
+                sizes = SizeRange(
+                    range(narrowest, width + 1, across or 1), range(lowest, height + 1, down or 1)
+                )
             for rate in _rates(descriptor, code + struct.pack("2I", width, height)):
-                yield Mode(width, height, rate, _FORMATS[code])
+                yield Mode(width, height, rate, _FORMATS[code], sizes)
 
 
 def describe(path: str) -> tuple[str, list[Mode]] | None:
     """A device's name and modes. None for the nodes that carry no picture."""
-    descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
+    descriptor = os.open(path, os.O_RDWR | getattr(os, "O_NONBLOCK", 0))
     try:
-        answer = _ask(descriptor, _QUERYCAP)
-        if not struct.unpack_from("I", answer, 88)[0] & _VIDEO_CAPTURE:
+        driver, name, abilities = capabilities(descriptor)
+        kind = next((each for each in _BUFFER_TYPES if abilities & each), None)
+        if kind is None or abilities & _CONVERTER:
             return None
-        name = answer[16:48].split(b"\0")[0].decode(errors="replace")
-        return name, list(dict.fromkeys(_modes(descriptor)))
+        if driver.startswith(_SENSOR_DRIVERS):
+            raise SourceError(
+                f"{path} is a raw sensor, which only libcamera can run. {_SENSOR_REMEDY}"
+            )
+        return name, list(dict.fromkeys(_modes(descriptor, _BUFFER_TYPES[kind])))
     finally:
         os.close(descriptor)
 
@@ -73,7 +83,7 @@ def stop_blocking(path: str) -> list[int]:
     device, found = os.path.realpath(path), []
     for entry in os.listdir("/proc/self/fd"):
         with suppress(OSError):
-            if os.readlink(f"/proc/self/fd/{entry}") == device:
+            if sys.platform == "linux" and os.readlink(f"/proc/self/fd/{entry}") == device:
                 os.set_blocking(int(entry), False)
                 found.append(int(entry))
     return found

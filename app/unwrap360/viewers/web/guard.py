@@ -33,6 +33,17 @@ def _is_loopback(name: str) -> bool:
         return name == "localhost"
 
 
+def _is_same_origin(request: web.Request, behind_a_proxy: bool) -> bool:
+    """A browser sends the cookie also for pages on the host's other ports, so this still counts."""
+    origin = request.headers.get("Origin", "").lower()
+    if origin in ("", f"http://{request.host}".lower()):
+        return True
+    # Pages cannot set these headers, or only after a preflight, which is never granted.
+    hosts = request.host.lower(), request.headers.get("X-Forwarded-Host", "").lower()
+    by_name = any(origin in (f"http://{host}", f"https://{host}") for host in hosts if host)
+    return behind_a_proxy and (by_name or request.headers.get("Sec-Fetch-Site") == "same-origin")
+
+
 class Guard:
     def __init__(self, host: str | None, port: int) -> None:
         """With a host, every request needs the token."""
@@ -68,12 +79,13 @@ class Guard:
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not self._is_ours(request):
+        # The token proves more than a name does, and a proxy or a mapped port changes the name.
+        has_token = self.token is not None and self._has_token(request)
+        if not (has_token or self._is_ours(request)):
             raise web.HTTPForbidden(text="This server does not go by that name. Use its address.")
-        own_origin = f"http://{request.host}".lower()
-        if request.headers.get("Origin", own_origin).lower() != own_origin:
+        if not _is_same_origin(request, behind_a_proxy=has_token):
             raise web.HTTPForbidden(text="Pages from other sites may not use this camera.")
-        if self.token and not self._has_token(request):
+        if self.token and not has_token:
             raise web.HTTPUnauthorized(
                 text="Open the address, with its token, that unwrap360 printed when it started.",
                 headers={"WWW-Authenticate": "Bearer"},

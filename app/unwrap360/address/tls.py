@@ -1,0 +1,28 @@
+"""Whether and how to check the certificate of a camera or a server."""
+
+from unwrap360.errors import UsageError
+
+
+def trusted_file(choice: str | None) -> str | None:
+    """The file of certificates that --tls-ca names."""
+    if choice is None:
+        return None
+    import ssl
+
+    import certifi
+
+    path = choice
+    if choice.lower() == "system":
+        path = ssl.get_default_verify_paths().cafile or certifi.where()
+    try:
+        ssl.create_default_context(cafile=path or "?")
+    except OSError:
+        raise UsageError(
+            f"--tls-ca cannot be {choice!r}. Give system, or a file of PEM certificates."
+        ) from None
+    return path
+
+
+def tls_options(trusted: str | None) -> dict[str, str]:
+    """For FFmpeg, whose own default differs between versions."""
+    return {"tls_verify": "1", "ca_file": trusted} if trusted else {"tls_verify": "0"}

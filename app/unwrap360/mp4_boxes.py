@@ -1,0 +1,91 @@
+"""Walk the boxes of an MP4 file, for what FFmpeg neither reads nor writes."""
+
+import mmap
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+Bytes = bytes | bytearray | mmap.mmap
+
+TO_SAMPLE_ENTRIES = (b"mdia", b"minf", b"stbl", b"stsd")
+_FIELDS_BEFORE_CHILDREN = {b"stsd": 8, b"meta": 4}
+
+
+class BoxError(ValueError):
+    """The data is not the MP4 structure that was expected."""
+
+
+class Box(NamedTuple):
+    kind: bytes
+    start: int
+    body: int
+    end: int
+
+
+def boxes(data: Bytes, start: int, end: int) -> Iterator[Box]:
+    while start < end:
+        if end - start < 8:
+            raise BoxError("a box header is cut off")
+        size, kind = struct.unpack_from(">I4s", data, start)
+        body = start + 8
+        if size == 1 and end - start >= 16:
+            size, body = struct.unpack_from(">Q", data, body)[0], body + 8
+        size = size or end - start
+        if not body - start <= size <= end - start:
+            raise BoxError("a box does not fit its parent")
+        yield Box(kind, start, body, start + size)
+        start += size
+
+
+def new_box(kind: bytes, *parts: bytes) -> bytes:
+    return struct.pack(">I4s", 8 + sum(map(len, parts)), kind) + b"".join(parts)
+
+
+def children(data: Bytes, parent: Box) -> list[Box]:
+    return list(boxes(data, parent.body + _FIELDS_BEFORE_CHILDREN.get(parent.kind, 0), parent.end))
+
+
+def path_to(data: Bytes, parent: Box, kinds: tuple[bytes, ...]) -> list[Box]:
+    path = [parent]
+    for kind in kinds:
+        path += [box for box in children(data, path[-1]) if box.kind == kind][:1]
+        if path[-1].kind != kind:
+            raise BoxError(f"there is no {kind.decode()} box")
+    return path
+
+
+def index_of(data: Bytes) -> Box:
+    moov = next((box for box in boxes(data, 0, len(data)) if box.kind == b"moov"), None)
+    if moov is None:
+        raise BoxError("there is no index")
+    return moov
+
+
+def sample_entry(data: Bytes, moov: Box, track: int) -> list[Box]:
+    """The boxes from the index down to the one that describes a track's codec."""
+    tracks = [box for box in children(data, moov) if box.kind == b"trak"]
+    path = [moov, *path_to(data, tracks[track], TO_SAMPLE_ENTRIES)] if track < len(tracks) else []
+    entries = children(data, path[-1]) if path else []
+    if not entries:
+        raise BoxError("a track has no sample entry")
+    return [*path, entries[0]]
+
+
+def ambisonic_boxes(file: Path) -> dict[int, bytes]:
+    """By track, the SA3D box, which says that its channels are directions and not speakers."""
+    found = {}
+    with (
+        suppress(BoxError, OSError, ValueError),
+        file.open("rb") as opened,
+        mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        moov = index_of(data)
+        for track in range(sum(box.kind == b"trak" for box in children(data, moov))):
+            entry = sample_entry(data, moov, track)[-1]
+            # Where an entry's children start depends on its version and its maker.
+            if (place := data.find(b"SA3D", entry.body + 4, entry.end)) >= 0:
+                box = next(boxes(data, place - 4, entry.end))
+                found[track] = data[box.start : box.end]
+    return found

@@ -1,0 +1,57 @@
+"""Give a file's decoded frames their true times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count
+
+from unwrap360.media import Frame, Item
+from unwrap360.sources.decoding import UNSTAMPED
+from unwrap360.sources.lighting import HELD_PIXELS, pixels_in
+from unwrap360.sources.peeking import Peekable
+from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
+
+_FEWEST_HELD, _MOST_HELD = 8, 64  # frames
+_NEAR_THE_START = 5  # seconds
+
+
+def _stamp(frame: Frame) -> Stamp:
+    return None if frame.time == UNSTAMPED else frame.time
+
+
+def _size(item: Item) -> float:
+    if not isinstance(item, Frame):
+        return 0
+    return min(max(pixels_in(item), HELD_PIXELS / _MOST_HELD), HELD_PIXELS / _FEWEST_HELD)
+
+
+def repaired(items: Iterator[Item], step: Fraction, start: Fraction | None) -> Iterator[Item]:
+    """Packets come in decoding order, so only now can a wrong presentation time be seen.
+
+    `start` is when the first frame is expected.
+    """
+    coming, timeline = Peekable(items), None
+
+    def upcoming(_: int = 0) -> Iterator[Stamp]:
+        return (
+            _stamp(each) for each in coming.ahead(HELD_PIXELS, _size) if isinstance(each, Frame)
+        )
+
+    for item in coming:
+        if isinstance(item, Frame):
+            stamp = _stamp(item)
+            if timeline is None:
+                doubtful = stamp is None or (
+                    start is not None and abs(stamp - start) > _NEAR_THE_START
+                )
+                first = first_time([stamp, *upcoming()], step) if doubtful else stamp
+                timeline = Timeline({0: step}, {0: start if first is None else first})
+            time = timeline.place(0, stamp, upcoming)
+            item = item if time == item.time else replace(item, time=time)
+        yield item
+
+
+def evenly_timed(items: Iterator[Item], step: Fraction) -> Iterator[Item]:
+    for number, frame in zip(count(), items):
+        if isinstance(frame, Frame):
+            yield replace(frame, time=number * step, duration=step)

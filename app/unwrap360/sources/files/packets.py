@@ -1,0 +1,101 @@
+"""Read a file's packets, past unreadable places and with their timestamps put right."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+from unwrap360.libraries import av
+from unwrap360.media import SoundTrack
+from unwrap360.sources.peeking import Peekable
+from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
+
+from .sound_tracks import with_true_lengths
+
+_UNREADABLE_IN_A_ROW = 1000
+_HELD_BYTES, _LEAST_PACKET_BYTES = 200_000_000, 200_000  # so a thousand packets at most
+_FIRST_PACKETS = 12
+_SOUND_STEP = Fraction(1, 40)
+_SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two stamps are unrelated
+
+
+def _stamp(packet: "av.Packet[Any]") -> Stamp:
+    return None if packet.dts is None else packet.dts * packet.time_base
+
+
+class Packets:
+    def __init__(
+        self,
+        container: av.container.InputContainer,
+        video: av.VideoStream,
+        tracks: list[SoundTrack],
+        video_step: Fraction,
+        on_damage: Callable[[], None],
+        patience: int,
+    ) -> None:
+        """`patience` is how many packets of a stream are read ahead."""
+        self._on_damage, self._patience = on_damage, patience
+        streams: list[av.stream.Stream] = [video, *(each.stream for each in tracks if each.stream)]
+        self._coming = Peekable(with_true_lengths(self._readable(container, streams), tracks))
+        self._steps = {each.index: _SOUND_STEP for each in streams} | {video.index: video_step}
+        self._starts = {each.index: self._first_time(each) for each in streams}
+        self._timeline = Timeline(self._steps, self._starts)
+
+    def _readable(
+        self, container: av.container.InputContainer, streams: list[av.stream.Stream]
+    ) -> Iterator["av.Packet[Any]"]:
+        failures = 0
+        while failures < _UNREADABLE_IN_A_ROW:
+            try:
+                for packet in container.demux(streams):
+                    failures = 0
+                    if packet.size:
+                        yield packet
+                return
+            except av.FFmpegError:
+                failures += 1
+                self._on_damage()
+
+    def _ahead(self, index: int) -> Iterator["av.Packet[Any]"]:
+        room = min(_HELD_BYTES, 5 * self._patience * _LEAST_PACKET_BYTES)
+        coming = self._coming.ahead(room, lambda each: max(each.size, _LEAST_PACKET_BYTES))
+        return islice((each for each in coming if each.stream_index == index), self._patience)
+
+    def _upcoming(self, index: int) -> Iterator[Stamp]:
+        return map(_stamp, self._ahead(index))
+
+    def _first_time(self, stream: av.stream.Stream) -> Stamp:
+        stamps: list[Stamp] = []
+        for packet in self._ahead(stream.index):
+            if not stamps and stream.type == "audio" and packet.duration:
+                self._steps[stream.index] = packet.duration * packet.time_base
+            stamps.append(_stamp(packet))
+            if len(stamps) - stamps.count(None) == _FIRST_PACKETS:
+                break
+        return first_time(stamps, self._steps[stream.index])
+
+    def start_of(self, stream: av.stream.Stream) -> Stamp:
+        """When its first frame or sample plays."""
+        found = self._starts[stream.index]
+        if stream.start_time is None or not stream.time_base:
+            return found
+        declared = stream.start_time * stream.time_base
+        if found is None:
+            return declared
+        if stream.container.format.name.startswith("matroska"):
+            # FFmpeg takes negative times in Matroska's video for unknown ones.
+            unstamped = sum(each.pts is None for each in self._ahead(stream.index))
+            declared -= unstamped * self._steps[stream.index]
+        edited = stream.container.format.name.startswith("mov") and found < declared
+        return declared if edited or abs(declared - found) < _SHOWN_SOON else found
+
+    def __iter__(self) -> Iterator["av.Packet[Any]"]:
+        for packet in self._coming:
+            if (stamp := _stamp(packet)) is not None and packet.dts is not None:
+                time = self._timeline.place(packet.stream_index, stamp, self._upcoming)
+                shift = self._timeline.shift_of(packet.stream_index)
+                if packet.pts is not None:
+                    related = abs(packet.pts * packet.time_base - stamp) < _SHOWN_SOON
+                    packet.pts += round((time - stamp if related else shift) / packet.time_base)
+                packet.dts = round(time / packet.time_base)
+            yield packet

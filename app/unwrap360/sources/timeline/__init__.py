@@ -1,0 +1,1 @@
+"""Turn the timestamps that files and cameras give into true times. Numbers in, numbers out."""
