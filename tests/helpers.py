@@ -22,12 +22,14 @@ ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_videos"
 STORED = ROOT / "tests" / "stored" / "first_release"
 FOOTAGE = Path(os.environ.get("UNWRAP360_FOOTAGE", ROOT.parent / "shared" / "footage"))
+CAMERAS, SCENES = FOOTAGE.with_name("cameras"), FOOTAGE.with_name("scenes")
 COMMAND = [sys.executable, "-m", "unwrap360"]
 PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
 TONE = "-f lavfi -i sine=440:d=1"
 
+HAS_FOOTAGE = all((folder / "index.csv").exists() for folder in (FOOTAGE, CAMERAS, SCENES))
 needs_footage = pytest.mark.skipif(
-    not (FOOTAGE / "index.csv").exists(), reason="needs real footage: set UNWRAP360_FOOTAGE"
+    not HAS_FOOTAGE, reason="needs real footage: set UNWRAP360_FOOTAGE"
 )
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -39,7 +41,7 @@ def needs(*programs):
 
 def footage(*kinds):
     """Rows of the footage's index, as test parameters."""
-    if not (FOOTAGE / "index.csv").exists():
+    if not HAS_FOOTAGE:
         return [pytest.param(None, marks=needs_footage)]
     rows = csv.DictReader((FOOTAGE / "index.csv").read_text().splitlines())
     return [
@@ -173,9 +175,15 @@ def true_band(world, size, top, bottom, span=360, pan=0):
     return shrunk(world(rays), size)
 
 
-def photograph():
-    """The equirectangular photograph of the footage, and a world made of it."""
-    picture = cv2.imread(str(FOOTAGE / "equirect" / "pannellum_rocks.jpg"))
+def labelled(folder):
+    """The rows of a folder's index, each with its `path`."""
+    rows = csv.DictReader((folder / "index.csv").read_text().splitlines())
+    return [row | {"path": folder / row["file"]} for row in rows]
+
+
+def photograph(path=FOOTAGE / "equirect" / "pannellum_rocks.jpg"):
+    """An equirectangular photograph, and a world made of it."""
+    picture = cv2.imread(str(path))
 
     def world(rays):
         east, north, up = np.moveaxis(rays, -1, 0)

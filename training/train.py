@@ -18,12 +18,15 @@ import torch
 from torch import Tensor, nn
 
 import dataset
+from shapes import Array
 from unwrap360.calibration.up import network
+from unwrap360.calibration.up.backbone import Features
 from unwrap360.calibration.up.glances import GLANCES
 
 VIEWS, HELD_OUT_VIEWS = 15000, 500
 EPOCHS, BATCH = 8, 32
 WIDTH, MIDDLE_WIDTH = 256, 96
+RIDGE = 1.0
 DROPOUT = 0.2
 WHOLE_PICTURE_WORTH = 3.0  # the loss of the mean vote, beside that of the single cells
 
@@ -58,7 +61,7 @@ class Head(nn.Module):
         hidden = self.fine(fine) + wider.repeat_interleave(2, 1).repeat_interleave(2, 2)
         return self.last(self.middle(hidden.relu()).relu())
 
-    def save(self, path: Path) -> None:
+    def arrays(self) -> dict[str, Array]:
         """With the standardising folded into the first layer."""
         arrays = {"bias": self.fine.bias, "middle_bias": self.middle.bias}
         arrays |= {"middle": self.middle.weight.T, "last": self.last.weight.T}
@@ -66,7 +69,7 @@ class Head(nn.Module):
             spread, mean = self.spreads[reads]
             arrays[name] = getattr(self, name).weight.T / spread[:, None]
             arrays["bias"] = arrays["bias"] - mean @ arrays[name]
-        np.savez_compressed(path, **{k: v.detach().half().numpy() for k, v in arrays.items()})
+        return {name: each.detach().half().numpy() for name, each in arrays.items()}
 
 
 def _votes(head: Head, views: Views, chosen: Tensor) -> list[Tensor]:
@@ -108,15 +111,26 @@ def train(views: Views, held_out: Views) -> Head:
     return head
 
 
+def linear_reading(views: dict[str, Array]) -> dict[str, Array]:
+    """Ridge regression from the zones' mean features to up."""
+    seen = [Features(views[f"fine{n}"], views[f"coarse{n}"]) for n in range(len(GLANCES))]
+    inputs, up = network.summary(seen), views["up"]
+    mean, spread = inputs.mean(axis=0), inputs.std(axis=0)
+    standard = (inputs - mean) / spread
+    normal = standard.T @ standard + RIDGE * len(up) * np.eye(len(mean), dtype=np.float32)
+    weights = np.linalg.solve(normal, standard.T @ (up - up.mean(axis=0))) / spread[:, None]
+    return {"linear": weights, "linear_bias": up.mean(axis=0) - mean @ weights}
+
+
+def _tensors(arrays: dict[str, Array]) -> Views:
+    return {name: torch.from_numpy(array) for name, array in arrays.items()}
+
+
 def main(scenes: Path, cache: Path) -> None:
-    views, held_out = (
-        {
-            name: torch.from_numpy(array)
-            for name, array in dataset.load(scenes, cache, *part).items()
-        }
-        for part in ((VIEWS, False), (HELD_OUT_VIEWS, True))
-    )
-    train(views, held_out).save(Path(network.__file__).with_name("head.npz"))
+    views = dataset.load(scenes, cache, VIEWS)
+    held_out = dataset.load(scenes, cache, HELD_OUT_VIEWS, held_out=True)
+    arrays = train(_tensors(views), _tensors(held_out)).arrays() | linear_reading(views)
+    np.savez_compressed(Path(network.__file__).with_name("head.npz"), allow_pickle=False, **arrays)
 
 
 if __name__ == "__main__":

@@ -87,6 +87,7 @@ def test_only_the_login_does_not_count(first, second, password, other_password):
         assert (identity(first, password) == identity(other, password)) == (first == other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -9,12 +9,14 @@ import pytest
 import scene
 import unwrap360
 from helpers import (
+    CAMERAS,
     FOOTAGE,
     SAMPLES,
     bgr,
     ffmpeg,
     footage,
     frames,
+    labelled,
     needs_footage,
     run,
     square_fisheye,
@@ -80,6 +82,7 @@ def hard_case(seed):
     return cv2.imdecode(jpeg, cv2.IMREAD_COLOR), (x0, y0, radius, stretch, inner)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_random_hard_cases_to_half_a_pixel(seed):
     picture, (x, y, radius, stretch, inner) = hard_case(seed)
@@ -92,7 +95,7 @@ def test_random_hard_cases_to_half_a_pixel(seed):
 
 
 def is_right(row):
-    detection = unwrap360.detect(FOOTAGE / row["file"])
+    detection = unwrap360.detect(row["path"], Camera(mount="ceiling"))
     [circle], radius = detection.camera.circles, float(row["radius"])
     off_centre = math.dist((circle.x, circle.y), (float(row["x"]), float(row["y"])))
     return (
@@ -100,19 +103,51 @@ def is_right(row):
     )
 
 
+@pytest.mark.slow
 @needs_footage
 def test_labelled_real_circles():
-    rows = [each.values[0] for each in footage("circle")]
+    rows = [row for folder in (FOOTAGE, CAMERAS) for row in labelled(folder) if row["x"]]
     missed = [row["file"] for row in rows if not is_right(row)]
-    assert len(rows) >= 15 and len(missed) <= 1, missed
+    assert len(rows) >= 50 and not missed, missed
 
 
+@needs_footage
+@pytest.mark.parametrize(
+    "name", ["ankit_car_garage.png", "ankit_car_street.png", "ocam_kaidan.jpg"]
+)
+def test_dead_centres_that_dark_things_touch(name):
+    [circle] = unwrap360.detect(CAMERAS / "mirror" / name).camera.circles
+    assert 0.15 < circle.inner_radius / circle.radius < 0.3
+
+
+@pytest.mark.slow
+@needs_footage
+def test_detect_and_convert_agree_on_two_lenses_that_touch():
+    source = CAMERAS / "vendor" / "exifast_oners_preview_frame.png"
+    assert len(json.loads(run("detect", source, "--json", "--save", "p").stdout)["lenses"]) == 2
+    run("convert", source, "-o", "found.png")
+    run("convert", source, "-o", "saved.png", "--profile", "p")
+    assert cv2.PSNR(bgr("found.png"), bgr("saved.png")) > 50
+
+
+def test_the_horizon_of_a_wide_lens_is_not_its_rim():
+    x, y = np.meshgrid(np.arange(800) - 399.5, np.arange(640) - 319.5)
+    distance = np.hypot(x, y)[..., None]
+    gravel = cv2.GaussianBlur(np.random.default_rng(0).normal(70, 40, x.shape), (0, 0), 1.5)
+    picture = np.where(distance < 280, (230, 190, 150), gravel[..., None])
+    picture = (picture * np.clip((440 - distance) / 24, 0, 1)).astype(np.uint8)
+    [circle] = unwrap360.detect(picture).camera.circles
+    assert (circle.x, circle.y, circle.radius) == pytest.approx((400, 320, 430), abs=12)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("row", footage("circle", "look"))
 def test_real_mirrors_have_a_dead_centre_and_other_lenses_none(row):
     [circle] = unwrap360.detect(FOOTAGE / row["file"]).camera.circles
     assert (circle.inner_radius > 0.1 * circle.radius) == row["file"].startswith("mirror/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", footage("none", "scene"))
 def test_real_pictures_without_a_circle(row):
     assert not unwrap360.detect(bgr(FOOTAGE / row["file"])).found

@@ -47,6 +47,7 @@ def sphere_psnr(result):
     return psnr(result, sphere(), np.s_[20:-20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "picture",
     [
@@ -87,6 +88,7 @@ def test_the_solved_values_are_the_true_ones_and_are_stored():
     assert back.rotation == pytest.approx((0.8, -0.6, 1.1), abs=0.1)
 
 
+@pytest.mark.slow
 @needs_footage
 def test_the_photograph_with_no_flags():
     truth, world = photograph()
@@ -97,6 +99,7 @@ def test_the_photograph_with_no_flags():
     assert score > 28
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", footage("dual"))
 def test_real_lenses_agree_at_the_seam_and_stand_upright(row, caplog):
     camera, picture = unwrap360.detect(FOOTAGE / row["file"]).camera, bgr(FOOTAGE / row["file"])
@@ -161,6 +164,7 @@ def test_the_seam_is_feathered():
     assert (horizon[220:580, 0] == 200).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["panorama", "cylinder", "double", "quad", "ptz"])
 def test_every_view_works_on_two_lenses_as_on_a_sphere(kind):
     view = View(kind, size=240, pan=70)
@@ -200,6 +204,7 @@ def test_one_stream_for_each_lens():
     assert_whole_sphere(unwrap360.convert("both.insv", view=SMALL))
 
 
+@pytest.mark.slow
 def test_one_file_for_each_lens():
     front, back = halves()
     assert "1 converted" in run("convert", ".", "--size", "480").stderr

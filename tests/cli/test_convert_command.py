@@ -103,6 +103,7 @@ def test_a_reader_that_leaves_gets_one_line():
     assert Path("log.txt").read_text().count("\n") == 1
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_terminal_gets_a_progress_bar():
     import pty
@@ -142,6 +143,7 @@ def huge_png(path):
     path.write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(chunks))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -164,6 +166,7 @@ def test_bad_files_get_one_message(make, cause):
     assert listing() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "cause"),
     [
@@ -195,6 +198,7 @@ def test_impossible_requests_get_one_message(clip, arguments, status, cause):
     assert listing() == ["in.mp4"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -213,6 +217,7 @@ def test_a_playlist_opens_nothing(clip, name, text):
             server.accept()
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("output", ["out.mp4", "out.y4m", "out.png"])
 def test_a_disk_that_takes_no_more_leaves_nothing(output):

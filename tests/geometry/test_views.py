@@ -156,6 +156,7 @@ def test_small_outputs_do_not_shimmer(size):
     assert spreads[0] < 1.3 * spreads[1] / np.sqrt(1600 / width * 400 / height)
 
 
+@pytest.mark.slow
 @needs_footage
 def test_a_wall_fisheye_beats_v360():
     truth, world = photograph()

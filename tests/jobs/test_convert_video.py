@@ -269,6 +269,7 @@ def test_harmed_files_give_every_frame_that_decodes(name, harm, caplog):
     assert harm in warning or name == "in.ts"  # which declares no length
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", footage())
 def test_real_footage_converts_whole(row, caplog):
     source = FOOTAGE / row["file"]

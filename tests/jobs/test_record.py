@@ -42,6 +42,7 @@ from helpers import (
     wait_for,
 )
 
+pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")
 
 

@@ -72,6 +72,7 @@ def test_planes_that_do_not_fit_the_table_are_refused():
                 kernel._shuffle.apply(table, 0, *planes, 0)
 
 
+@pytest.mark.slow
 @needs_kernel
 @pytest.mark.parametrize("sample", ["desk.mp4", "two_lenses.mp4"])
 def test_every_kernel_converts_alike(sample, monkeypatch):
@@ -91,6 +92,7 @@ def test_a_kernel_that_is_not_there_is_refused():
     assert "opencv" in done.stderr
 
 
+@pytest.mark.slow
 @linux_only
 @needs("gcc")
 @needs_kernel
@@ -101,6 +103,7 @@ def test_clean_under_the_sanitizers():
     assert tuple(output_of("./check").split()) == kernel.BUILT
 
 
+@pytest.mark.slow
 @needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
 @pytest.mark.parametrize("flags", ["-O3", "-O1 -fsanitize=address"])
 def test_neon(flags, monkeypatch):
@@ -109,6 +112,7 @@ def test_neon(flags, monkeypatch):
     assert output_of("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", "./check").split() == ["neon"]
 
 
+@pytest.mark.slow
 @linux_only
 def test_without_a_compiler_the_wheel_builds_and_works():
     shutil.copytree(ROOT / "app", "copy/app", ignore=shutil.ignore_patterns("*.so", "*.egg-info"))

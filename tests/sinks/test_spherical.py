@@ -70,6 +70,7 @@ def test_a_panorama_is_not_tagged():
     assert b"sv3d" not in convert(view=View(size=256)).read_bytes()
 
 
+@pytest.mark.slow
 @needs_readers
 def test_recorded_segments_are_tagged_closed_or_killed():
     with running(

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import scene
 from cameras import RtspCamera, needs_rtsp, numbers, steps
 from helpers import (
     SAMPLES,
@@ -32,6 +33,7 @@ from helpers import (
 from unwrap360 import load_profile
 from unwrap360.libraries import cv2
 
+pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
 JSON = {"Content-Type": "application/json"}
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -187,6 +189,19 @@ def test_a_dragged_circle_is_saved_and_convert_uses_it(browser, site):
 
 
 @needs("chromium")
+def test_level_it(browser):
+    cv2.imwrite(
+        "in.png", scene.fisheye(world_for("wall"), (500, 500), axes=scene.mount_axes("wall", 9, -6))
+    )
+    with serving("preview", "in.png", "--mount", "wall") as site, visiting(browser, site) as page:
+        page.click("#setup-tab")
+        page.click("#level")
+        wait_for(lambda: "Levelled" in page.inner_text("#message"))
+        angles = [float(page.input_value(f"[name={name}]")) for name in ("pitch", "roll")]
+    assert angles == pytest.approx([9, -6], abs=0.5)
+
+
+@needs("chromium")
 def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
     phone = {
         "viewport": {"width": 375, "height": 700},
@@ -299,6 +314,31 @@ def test_with_a_host_everything_needs_the_token():
         assert site.status_of("/page/save", "{}", JSON) == 401
         assert site.status_of("/status", headers={"Authorization": f"Bearer {token}"}) == 200
     assert Path("log.txt").read_text().count(token) == 1
+
+
+def test_a_valid_token_works_under_any_name_and_behind_a_proxy():
+    token = "a-lasting-token-for-tests"
+    environment = os.environ | {"UNWRAP360_TOKEN": token}
+    with serving("preview", CLIP, address="127.0.0.1:0", env=environment) as site:
+        bearer, cookie = (
+            {"Authorization": f"Bearer {token}"},
+            {"Cookie": f"unwrap360-{site.port}={token}"},
+        )
+        named, proxied = {"Host": "camera.test:9000"}, {"Origin": "https://camera.test:9000"}
+        rewritten = proxied | {"Sec-Fetch-Site": "same-origin"}
+        for headers, status in [
+            (named | bearer, 200),
+            (named | proxied | cookie, 200),
+            (rewritten | cookie, 200),
+            (named, 403),
+            (named | {"Authorization": "Bearer wrong"}, 403),
+            (rewritten, 403),
+            (
+                named | cookie | {"Origin": "https://camera.test", "Sec-Fetch-Site": "same-site"},
+                403,
+            ),
+        ]:
+            assert site.status_of("/status", headers=headers) == status, headers
 
 
 def test_a_token_of_ones_own_is_used_and_not_printed():

@@ -32,6 +32,7 @@ from helpers import (
 from unwrap360.libraries import cv2
 from unwrap360.viewers.captions import STATUS_HEIGHT
 
+pytestmark = pytest.mark.slow
 needs_screen = needs("Xvfb", "xdotool", "openbox", "wmctrl", "xwd")
 WORLD = world_for("ceiling")
 
@@ -184,3 +185,12 @@ def test_it_says_reconnecting_and_still_answers(display):
 def test_without_a_display_it_points_to_record(name):
     done = run("preview", SAMPLES / "ceiling.mp4", status=1, env=os.environ | {"DISPLAY": name})
     assert "unwrap360 record" in done.stderr and done.stderr.count("\n") == 1
+
+
+@needs_screen
+def test_level_it(display):
+    cv2.imwrite("in.png", scene.fisheye(WORLD, (600, 600), axes=scene.mount_axes("ceiling", 10, 5)))
+    with preview(display, "in.png", "--mount", "ceiling") as window:
+        window.keys("v", "w")
+        saved = wait_for(lambda: list(Path("config").glob("*.toml")))[0]
+    assert tomllib.loads(saved.read_text())["level"] == pytest.approx([10, 5], abs=0.5)

@@ -20,6 +20,7 @@ from .backbone import CELL
 
 DISC_SIDE = 256
 _OVERSAMPLING = 2
+_MIDDLE = 0.45  # of the radius
 _BAND_INNER_EDGE = 0.15  # of the radius; nearer to the centre a panorama is only a smear
 
 
@@ -67,6 +68,17 @@ class Glance:
     def take(self, disc: Pixels) -> Pixels:
         large = cv2.remap(disc, *self._table, cv2.INTER_LINEAR)
         return cv2.resize(large, (self.width, self.height), interpolation=cv2.INTER_AREA)
+
+    def zones(self, rows: int, columns: int) -> list[Pixels]:
+        """Masks of cells: a panorama's tiers, or a round picture's middle, top, foot and sides."""
+        y, x = np.indices((rows, columns)) + 0.5
+        if self.turn:
+            return [(3 * y / rows).astype(int) == tier for tier in range(3)]
+        y, x = 2 * y / rows - 1, 2 * x / columns - 1
+        middle, inside = np.hypot(x, y) < _MIDDLE, np.hypot(x, y) < 1
+        sides = abs(y) < abs(x) - 1e-6
+        ring = inside & ~middle
+        return [middle, ring & ~sides & (y < 0), ring & ~sides & (y > 0), ring & sides]
 
     def _rays(self, right: float = 0, down: float = 0) -> Floats:
         """Through the cells, for an equidistant lens of 180°, which is near enough to any."""

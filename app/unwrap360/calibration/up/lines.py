@@ -18,6 +18,8 @@ from unwrap360.media import Pixels
 
 from .glances import disc_of
 
+MOST_TILT = math.radians(35)  # nearer to 45°, a level direction could pass for up
+
 _WORKING_SIDE = 640
 _SHORTEST = 9  # pixels
 _MOST_LINES = 700
@@ -50,10 +52,15 @@ class Lines(NamedTuple):
 
 
 class Plumb(NamedTuple):
-    up: Floats
+    axes: Floats
+    """Rows: up, and the two level directions."""
     support: float
     """The weighted length of the lines that fit."""
     sure: bool
+
+    @property
+    def up(self) -> Floats:
+        return self.axes[0]
 
 
 def unit(vectors: Floats) -> Floats:
@@ -156,7 +163,7 @@ def _refined(lines: Lines, axes: Floats) -> Plumb:
     built = fitting.max(axis=0).sum() > _LEAST_FITTING_SHARE * total
     over_chance, least_length = _FAIRLY_VERTICAL if built else _PLAINLY_VERTICAL
     sure = vertical > max(over_chance * by_chance, least_length) and doubt < _MOST_DOUBT
-    return Plumb(axes[0], float((fitting * worth).sum()), bool(sure))
+    return Plumb(axes, float((fitting * worth).sum()), bool(sure))
 
 
 def _cone(middle: Floats, reach: float) -> Floats:
@@ -171,7 +178,7 @@ def _cone(middle: Floats, reach: float) -> Floats:
 def plumb(lines: Lines, expected: Floats, reach: float) -> Plumb:
     """The up, within `reach` radians of the expected one, that the lines bear out best."""
     if not len(lines.length):
-        return Plumb(expected, 0, False)
+        return Plumb(np.vstack([expected, *_level_axes(expected[None])]), 0, False)
     ups = _cone(expected, reach)
     scores, frames = _frames(lines, ups)
     results = []

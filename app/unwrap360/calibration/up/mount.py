@@ -7,18 +7,14 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .glances import disc_of
-from .network import up_in
+from .network import mounted_up
 
 # How far up must lean towards a mount, of about 1 at most. Turning a ceiling camera's picture over
-# is the worst mistake, so the other two mounts need more.
-_SURE = {"ceiling": 0.25, "desk": 0.35, "wall": 0.35}
-_WITHOUT_A_RIM = 2.0  # times that, since the picture may not be a fisheye's at all
-_UP_FOR: dict[Mount, tuple[int, int, int]] = {
-    "ceiling": (0, 0, -1),
-    "desk": (0, 0, 1),
-    "wall": (0, -1, 0),
-}
-_LEAST_CONTRAST = 14  # levels between the darkest and the brightest part of the scene
+# is the worst mistake: these turn 3% of the hard ceiling views that training holds out.
+_SURE_OF_CEILING, _SURE_OF_DESK, _SURE_OF_WALL = 0.2, 0.18, 0.3
+# Times that, for a picture that may not be a fisheye's at all, or is a mirror's, which looks down.
+_UNLIKELY = 3
+BLANK = 14  # levels between the darkest and the brightest part of the scene
 
 
 def contrast(disc: Pixels) -> float:
@@ -31,11 +27,14 @@ def contrast(disc: Pixels) -> float:
 def find_mount(pictures: list[Pixels], circle: Circle, rim_found: bool) -> Mount | None:
     """None where the pictures leave it in doubt."""
     discs = sorted((disc_of(each, circle) for each in pictures), key=contrast, reverse=True)
-    least = max(_LEAST_CONTRAST, contrast(discs[0]) / 2)  # leaves out the frames of a fade
+    least = max(BLANK, contrast(discs[0]) / 2)  # leaves out the frames of a fade
     discs = [disc for disc in discs if contrast(disc) >= least]
     if not discs:
         return None
-    up = up_in(discs)
-    mount = max(_UP_FOR, key=lambda each: float(up @ _UP_FOR[each]))
-    needed = _SURE[mount] * (1 if rim_found else _WITHOUT_A_RIM)
-    return mount if up @ _UP_FOR[mount] > needed else None
+    _, down, ahead = mounted_up(discs) / (1 if rim_found and not circle.inner_radius else _UNLIKELY)
+    # A camera that looks up is seldom tipped far, but one that looks down often is.
+    if -down > max(_SURE_OF_WALL, -ahead):
+        return "wall"
+    if ahead > _SURE_OF_DESK:
+        return "desk"
+    return "ceiling" if -ahead > _SURE_OF_CEILING else None
