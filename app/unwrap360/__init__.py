@@ -16,6 +16,7 @@ __all__ = [
     "View",
     "convert",
     "detect",
+    "frames",
     "load_profile",
 ]
 
@@ -24,6 +25,7 @@ if _TYPE_CHECKING:
     from unwrap360.calibration.profiles.store import load_profile
     from unwrap360.jobs.conversion import convert
     from unwrap360.jobs.detection import detect
+    from unwrap360.jobs.frames import frames
     from unwrap360.jobs.unwrapper import Unwrapper
 else:
     # OpenCV and PyAV load on first use, so that `--help` does not wait for them.
@@ -31,6 +33,7 @@ else:
         "convert": "jobs.conversion",
         "Unwrapper": "jobs.unwrapper",
         "detect": "jobs.detection",
+        "frames": "jobs.frames",
         "Detection": "calibration.locate",
         "load_profile": "calibration.profiles.store",
     }

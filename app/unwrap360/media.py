@@ -2,17 +2,20 @@
 
 import io
 import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
-from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.libraries import av, cv2
+from unwrap360.notes import Note
 
 Pixels = NDArray[Any]
 StreamType = TypeVar("StreamType", bound=av.stream.Stream)
@@ -71,6 +74,8 @@ class Layout:
     spherical: bool = False
     unturned: bool = False
     """A sphere whose directions are the camera's own, and so those of its microphones."""
+    camera: Camera | None = None
+    """In a folder of recordings, whose segments each have their own."""
 
     def grids(self) -> tuple[Grid, Grid]:
         """Luma and chroma."""
@@ -95,6 +100,34 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Coding:
+    """What a container must be told about coded pictures."""
+
+    stream: av.VideoStream
+    layout: Layout
+    in_band: bool = False
+    """Every key frame says the same again, so a decoder can follow a change."""
+
+    @property
+    def codec(self) -> str:
+        return self.stream.codec_context.codec.canonical_name
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A picture as a camera or an encoder coded it. These come in the order of decoding."""
+
+    packet: "av.Packet[Any]"
+    coding: Coding
+    time: Fraction
+    duration: Fraction
+    delay: Fraction = Fraction(0)
+    """From its decoding to its showing."""
+    arrived: float | None = None
+    taken: float | None = None
+
+
+@dataclass(frozen=True)
 class Sound:
     """A piece of a sound track: still coded from a file, decoded from a live source."""
 
@@ -103,7 +136,7 @@ class Sound:
     time: Fraction
 
 
-Item = Frame | Sound
+Item = Frame | Coded | Sound
 
 
 class SoundTrack(NamedTuple):
@@ -129,6 +162,10 @@ class Clip:
     tags: dict[str, str] = field(default_factory=dict)
     two_lenses: bool = False
     """The frames are two streams or files, put side by side."""
+    coded: bool = False
+    """Each picture also comes as it was coded."""
+    note: Note | None = None
+    """If it is a recording of ours."""
 
 
 class Source(Protocol):
@@ -168,6 +205,26 @@ class Still:
 def detached(stream: StreamType) -> StreamType:
     """A copy of a stream's description, with a fresh codec, that outlives its container."""
     return av.open(io.BytesIO(), "w", "null").add_stream_from_template(stream, opaque=True)
+
+
+def described(
+    stream: av.VideoStream, extradata: bytes | None, image: av.VideoFrame | None = None
+) -> av.VideoStream:
+    """A detached stream, with what only its packets have told."""
+    copy = detached(stream)
+    context = copy.codec_context
+    context.extradata = extradata
+    if image:
+        context.width, context.height, context.format = image.width, image.height, image.format
+    cast(av.container.OutputContainer, copy.container).start_encoding()  # which takes these over
+    return copy
+
+
+def wall_time(picture: Frame | Coded) -> float:
+    """When a live picture was taken, in seconds since 1970."""
+    if picture.taken is not None:
+        return picture.taken
+    return time.time() - (0 if picture.arrived is None else time.monotonic() - picture.arrived)
 
 
 def copy_of(packet: "av.Packet[Any]") -> "av.Packet[Any]":

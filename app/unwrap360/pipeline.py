@@ -1,13 +1,19 @@
-"""The capture loop: one thread reads, and each branch remaps and writes on two more."""
+"""The capture loop: one thread reads, and each branch remaps and writes on two more.
+
+A file waits for its slowest branch. A live frame waits only so long, and is then dropped from
+that branch alone. Coded pictures and sound are never dropped.
+"""
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from queue import SimpleQueue
 
 from unwrap360.errors import OutputError
-from unwrap360.media import Frame, Item, Sink
+from unwrap360.media import Coded, Frame, Item, Sink, Sound
+from unwrap360.thinning import Share, Thinning
 
 _QUEUED_FRAMES, _QUEUED_SOUNDS = 2, 512
 IN_FLIGHT = _QUEUED_FRAMES + 2
@@ -16,6 +22,9 @@ IN_FLIGHT = _QUEUED_FRAMES + 2
 _POLL = 0.05
 _LATE = 0.35  # seconds; with a fragment's length, this keeps a kill from costing a second
 _SETTLING = 3.0  # seconds in which a backlog from starting up may be worked off
+# Seconds past their deadline between which ever fewer frames are taken. That leaves the
+# processor to the decoder, which could otherwise catch up only by skipping to a key frame.
+_FALLING_BEHIND, _FAR_BEHIND, _LEAST_SHARE = 0.08, 0.3, 0.1
 
 
 class _Queue:
@@ -57,45 +66,78 @@ def _start(name: str, work: Callable[[], None]) -> threading.Thread:
 
 
 class Branch:
-    """Remaps frames and writes them to a sink. Only live frames are ever dropped."""
+    """Remaps frames and writes them to a sink. With no `remap`, it writes coded pictures."""
 
     def __init__(
-        self, remap: Callable[[Frame], Frame], sink: Sink, duration: float | None = None
+        self,
+        remap: Callable[[Frame], Frame] | None,
+        sink: Sink,
+        duration: float | None = None,
+        thinning: Thinning | None = None,
+        sound: bool = True,
     ) -> None:
         self.written = self.dropped = 0
         self.position = 0.0
         """The time of the last frame written, in seconds."""
         self.done = threading.Event()
         self._remap, self._sink, self._duration = remap, sink, duration
+        self.needs_frames = remap is not None
+        self._thinning, self._sound, self._share = thinning, sound, Share()
+        self._overloaded = False
         self._first: Fraction | None = None
         self._started = time.monotonic()
-        self._error: BaseException | None = None
+        self.error: BaseException | None = None
         self._ended = False
         self._aborted = threading.Event()
         self._input, self._output = _Queue(self._aborted), _Queue(self._aborted)
         self._threads = [_start("remap", self._remap_all), _start("write", self._write_all)]
 
-    def offer(self, item: Item) -> None:
+    def offer(self, item: Item, alone: bool = True) -> None:
         if self._ended:
             return
-        if not isinstance(item, Frame):
-            self._input.put(item)
+        if isinstance(item, Sound):
+            if self._sound:
+                self._input.put(item)
             return
-        self._first = item.time if self._first is None else self._first
-        if self._duration is not None and item.time - self._first >= self._duration:
+        if isinstance(item, Frame) != self.needs_frames:
+            return
+        moment = item.time if isinstance(item, Frame) else item.time - item.delay
+        self._first = moment if self._first is None else self._first
+        if self._duration is not None and moment - self._first >= self._duration:
             self.end()
-        elif item.arrived is None:
+        elif isinstance(item, Coded):
             self._input.put(item)
-        elif not self._input.put(item, item.arrived + self._allowed_delay()):
-            self.dropped += 1
+        elif frame := self._thinned(item):
+            self._offer_frame(frame, alone)
 
-    def _allowed_delay(self) -> float:
-        return max(_LATE, _SETTLING - (time.monotonic() - self._started))
+    def _thinned(self, frame: Frame) -> Frame | None:
+        if not self._thinning:
+            return frame
+        if (moment := self._thinning.place(frame.time)) is None:
+            return None
+        return replace(frame, time=moment, duration=max(frame.duration, self._thinning.step))
+
+    def _offer_frame(self, frame: Frame, alone: bool) -> None:
+        if frame.arrived is None:
+            self._input.put(frame)
+            return
+        now = time.monotonic()
+        deadline = frame.arrived + max(_LATE, _SETTLING - (now - self._started))
+        share = (deadline + _FAR_BEHIND - now) / (_FAR_BEHIND - _FALLING_BEHIND)
+        if share < 1 and not self._share.admits(max(share, _LEAST_SHARE)):
+            self.dropped += 1
+            return
+        if not alone:  # the others must not wait long, nor again and again, for a slow one
+            deadline = min(deadline, now + (0 if self._overloaded else _LATE))
+        self._overloaded = not self._input.put(frame, deadline)
+        self.dropped += self._overloaded
 
     def _remap_all(self) -> None:
         try:
             for item in self._input:
-                self._output.put(self._remap(item) if isinstance(item, Frame) else item)
+                if self._remap and isinstance(item, Frame):
+                    item = self._remap(item)
+                self._output.put(item)
         except BaseException as error:
             self.abort(error)
         self._output.end()
@@ -104,7 +146,7 @@ class Branch:
         try:
             for item in self._output:
                 self._sink.write(item)
-                if isinstance(item, Frame):
+                if not isinstance(item, Sound):
                     self.written += 1
                     self.position = float(item.time)
             if not self._aborted.is_set():
@@ -121,7 +163,7 @@ class Branch:
         self._input.end()
 
     def abort(self, error: BaseException | None = None) -> None:
-        self._error = self._error or error
+        self.error = self.error or error
         self._aborted.set()
         self.end()
         self._output.end()
@@ -135,17 +177,22 @@ class Branch:
         if not self.done.wait(timeout):
             raise OutputError("The output has stopped taking frames. Check the disk or the reader.")
         self.wait_out()
-        if self._error:
-            raise self._error
+        if self.error:
+            raise self.error
 
 
 class Capture:
-    """Reads a source, feeds the branch if there is one, and keeps the newest frame for viewers."""
+    """Reads a source, feeds the branches, and keeps the newest frame for viewers."""
 
-    def __init__(self, items: Iterable[Item], branch: Branch | None = None) -> None:
-        self.branch = branch
+    def __init__(
+        self, items: Iterable[Item], branches: Sequence[Branch] = (), coded: bool = False
+    ) -> None:
+        """`coded` says that every picture comes coded, and perhaps not as a frame."""
+        self.branches = branches
         self.newest: Frame | None = None
         self.count = 0
+        self.last_arrived = 0.0
+        self._coded = coded
         self.error: BaseException | None = None
         self.done = threading.Event()
         self._items = items
@@ -158,12 +205,15 @@ class Capture:
             for item in self._items:
                 if self._stopping:
                     break
+                if not isinstance(item, Sound) and isinstance(item, Coded) == self._coded:
+                    self.count, self.last_arrived = self.count + 1, item.arrived or 0
                 if isinstance(item, Frame):
                     with self._news:
-                        self.newest, self.count = item, self.count + 1
+                        self.newest = item
                         self._news.notify_all()
-                if branch := self.branch:
-                    branch.offer(item)
+                branches = self.branches
+                for branch in branches:
+                    branch.offer(item, alone=len(branches) == 1)
         except BaseException as error:
             self.error = error
         self.done.set()
@@ -180,21 +230,33 @@ class Capture:
         self._thread.join(timeout)
 
 
-def run_to_end(items: Iterable[Item], branch: Branch, on_progress: Callable[[float], None]) -> None:
-    """Sends every item through the branch."""
-    capture = Capture(items, branch)
+def run_to_end(
+    items: Iterable[Item], branches: Sequence[Branch], on_progress: Callable[[float], None]
+) -> None:
+    """Sends every item through every branch. If one fails, all are abandoned."""
+    capture = Capture(items, branches)
+
+    def report() -> None:
+        on_progress(min(branch.position for branch in branches))
+        for branch in branches:
+            if branch.done.is_set():
+                branch.join()
+
     try:
-        while not capture.done.wait(_POLL) and not branch.done.is_set():
-            on_progress(branch.position)
+        while not capture.done.wait(_POLL):
+            report()
         if capture.error:
             raise capture.error
-        branch.end()
-        while not branch.done.wait(_POLL):
-            on_progress(branch.position)
+        for branch in branches:
+            branch.end()
+        for branch in branches:
+            while not branch.done.wait(_POLL):
+                report()
+            branch.join()
     except BaseException:
-        branch.abort()
-        branch.wait_out()
+        for branch in branches:
+            branch.abort()
+            branch.wait_out()
         raise
     finally:
         capture.stop(timeout=30)
-    branch.join()

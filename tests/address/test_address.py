@@ -50,7 +50,7 @@ def test_a_pasted_password_reaches_the_camera(host, secret):
         ("rtsp://admin:p@ss@cam/stream1", "cam", "p@ss", "rtsp://admin:***@cam/stream1"),
         ("rtsp://me@mail.test:pw@cam.lan/", "cam.lan", "pw", "rtsp://me@mail.test:***@cam.lan/"),
         ("rtmp://nvr:1935/live?password=Admin@123", "nvr:1935", "", "rtmp://nvr:1935/live?***"),
-        ("rtsp://a:b@192.0.2.7/x?pwd=c@d.e", "192.0.2.7", "b", "rtsp://a:***@192.0.2.7/x?***"),
+        ("rtsp://a:b@192.0.2.7/1?pwd=c@d.e", "192.0.2.7", "b", "rtsp://a:***@192.0.2.7/1?***"),
         ("rtsp://admin:123/4@192.0.2.7/", "192.0.2.7", "123/4", "rtsp://admin:***@192.0.2.7/"),
         ("rtmp://192.0.2.7/live/stream", "192.0.2.7", "", "rtmp://192.0.2.7/live/***"),
         ("rtsp://admin:forgot the host", "", "", "rtsp://***"),

@@ -23,6 +23,7 @@ def test_the_public_names():
         "View",
         "convert",
         "detect",
+        "frames",
         "load_profile",
     ]
 

@@ -15,6 +15,7 @@ import imageio_ffmpeg
 import numpy as np
 import pytest
 
+import habits
 from cameras import (
     RtspCamera,
     after,
@@ -29,6 +30,7 @@ from helpers import (
     PATTERN,
     SAMPLES,
     TONE,
+    beeps,
     ffmpeg,
     frames,
     free_port,
@@ -41,6 +43,7 @@ from helpers import (
     times,
     wait_for,
 )
+from unwrap360.notes import read_note
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")
@@ -84,7 +87,7 @@ def assert_sound_in_step(path):
 def test_a_clean_stop_leaves_an_ordinary_mp4(camera, stop):
     with running("record", camera.url, "-o", "out.mp4", *FLAT) as process:
         wait_for(Path("out.mp4").exists)
-        time.sleep(2.5)
+        time.sleep(4.3)
         process.send_signal(stop)
         assert process.wait(10) == 0
     assert [kind for kind in top_level_boxes("out.mp4") if kind != "free"] == [
@@ -96,8 +99,8 @@ def test_a_clean_stop_leaves_an_ordinary_mp4(camera, stop):
     assert np.median(np.diff(times("out.mp4"))) == pytest.approx(0.04, abs=1e-3)
     assert assert_sound_in_step("out.mp4") >= 2
     with opened("out.mp4") as container:
-        container.seek(2_300_000)
-        assert next(container.decode(video=0)).time == pytest.approx(2, abs=0.1)
+        container.seek(4_200_000)
+        assert next(container.decode(video=0)).time == pytest.approx(4, abs=0.1)
         assert container.metadata["creation_time"].startswith(time.strftime("%Y", time.gmtime()))
 
 
@@ -109,6 +112,7 @@ def test_twenty_kills_lose_a_second_at_most(camera):
             f"{number}.mp4" if number < 9 else f"{number}.mkv" if number < 11 else f"{number}"
         )
         extra = () if output.suffix else ("--segment", "1")
+        extra += ("--original",) if number % 2 else ()
         with running(
             "record", camera.url, "-o", output, *FLAT, *extra, log=f"{number}.txt"
         ) as process:
@@ -126,10 +130,30 @@ def test_twenty_kills_lose_a_second_at_most(camera):
     assert max(losses) <= 1
 
 
+@pytest.mark.parametrize("options", [(), ("--original",)])
+def test_a_kill_costs_a_second_at_most_at_five_frames_a_second(options):
+    def kill_one(number):
+        name = f"{number}.mp4"
+        with habits.camera("rtsp") as url:
+            arguments = "record", f"{url}/step=0.2", "-o", name, *options, *FLAT
+            with running(*arguments, log=f"{number}.txt") as process:
+                wait_for(Path(name).exists)
+                time.sleep(1.5 + 0.13 * number)
+                process.kill()
+                killed = time.time()
+        return killed - read_note(Path(name)).start - times(name)[-1]
+
+    with ThreadPoolExecutor(3) as pool:
+        losses = list(pool.map(kill_one, range(3)))
+    print(f"seconds lost: {min(losses):.2f} to {max(losses):.2f}")
+    assert max(losses) <= 1
+
+
 @needs_rtsp
-def test_each_frame_is_in_exactly_one_segment(camera):
-    run("record", camera.url, "-o", "out/", "--segment", "0.7", "--duration", "8", *FLAT)
-    assert len(segments()) >= 11
+@pytest.mark.parametrize(("options", "count"), [((), 11), (("--original",), 8)])
+def test_each_frame_is_in_exactly_one_segment(camera, options, count):
+    run("record", camera.url, "-o", "out/", "--segment", "0.7", "--duration", "8", *options, *FLAT)
+    assert len(segments()) >= count
     assert set(steps(numbers(*segments()))) == {1}
     assert len(numbers(*segments())) == pytest.approx(200, abs=5)
     assert all(frames(path)[0].key_frame and times(path)[0] == 0 for path in segments())
@@ -139,9 +163,11 @@ def test_each_frame_is_in_exactly_one_segment(camera):
 
 
 @needs_rtsp
-@pytest.mark.parametrize("outage", ["killed", "frozen"])
-def test_recording_resumes_after_an_outage(camera, outage):
-    with running("record", camera.url, "-o", "out.mp4", *FLAT) as process:
+@pytest.mark.parametrize(
+    ("outage", "options"), [("killed", ()), ("frozen", ()), ("killed", ("--original",))]
+)
+def test_recording_resumes_after_an_outage(camera, outage, options):
+    with running("record", camera.url, "-o", "out.mp4", *options, *FLAT) as process:
         wait_for(Path("out.mp4").exists)
         camera.kill() if outage == "killed" else camera.process.send_signal(signal.SIGSTOP)
         time.sleep(4.5)
@@ -158,7 +184,8 @@ def test_recording_resumes_after_an_outage(camera, outage):
     run_of = [number_of(frame) for frame in recorded]
     resumed = int(np.argmax(steps(run_of))) + 1
     assert after(run_of[resumed], returned) / 25 < 3 + 1
-    assert {(frame.width, frame.height) for frame in recorded} == {(256, 64)}
+    sizes = {(128, 128), (192, 192)} if options else {(256, 64)}
+    assert {(frame.width, frame.height) for frame in recorded} == sizes
     real = [after(number, run_of[0]) / 25 for number in run_of]
     assert [frame.time for frame in recorded] == pytest.approx(real, abs=0.25)
     assert assert_sound_in_step("out.mp4") >= 2
@@ -166,8 +193,9 @@ def test_recording_resumes_after_an_outage(camera, outage):
 
 
 @needs_rtsp
-def test_an_outage_ends_a_segment(camera):
-    with running("record", camera.url, "-o", "out/", *FLAT) as process:
+@pytest.mark.parametrize("options", [(), ("--original",)])
+def test_an_outage_ends_a_segment(camera, options):
+    with running("record", camera.url, "-o", "out/", *options, *FLAT) as process:
         wait_for(segments)
         camera.kill()
         time.sleep(4)
@@ -275,6 +303,20 @@ def test_a_file_is_recorded_whole(name, codec):
     assert (abs(sound(name)[1]) > 0.05).mean() > 0.5
 
 
+def test_an_original_with_b_frames_plays_after_a_kill():
+    with (
+        habits.camera("rtsp") as url,
+        running("record", f"{url}/bframes=2", "-o", "a.mp4", "--original", *FLAT),
+    ):
+        wait_for(Path("a.mp4").exists)
+        time.sleep(1.5)
+    recorded = [(frame.time, habits.number_of(frame)) for frame in frames("a.mp4")][:-2]
+    assert len(recorded) > 25
+    zero = recorded[0][0]
+    assert all(time - zero == pytest.approx(number / 25, abs=0.09) for time, number in recorded)
+    assert beeps("a.mp4")[:2] - zero == pytest.approx([0, 1], abs=0.06)
+
+
 def test_a_file_plays_at_its_own_pace_and_pipes_work():
     piped, began = (
         ffmpeg("-f lavfi -i testsrc2=s=64x64:d=2", "in.ts").read_bytes(),
@@ -306,7 +348,7 @@ def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower
     shown = run("record", ffmpeg(noisy, "in.mp4"), "-o", "out.mp4", *heavy, *FLAT).stderr
     recorded = np.array(times("out.mp4"))
     assert f"Recorded {len(recorded)} frames. Dropped: {600 - len(recorded)}." in shown
-    assert "Lower --size" in shown
+    assert "Lower --size" in shown and "--original" in shown
     assert abs(recorded * 100 - np.round(recorded * 100)).max() < 0.05
     assert recorded[-1] > 4
 
@@ -316,7 +358,7 @@ def test_a_disk_that_takes_no_more_ends_with_an_error_and_a_file_that_plays():
     import resource
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
 
     done = run("record", SAMPLES / "ceiling.mp4", "-o", "out.mp4", status=1, preexec_fn=limit)
     assert "Cannot write out.mp4" in done.stderr

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import scene
-from cameras import RtspCamera, needs_rtsp, numbers, steps
+from cameras import CYCLE, RtspCamera, needs_rtsp, number_now, numbers, steps
 from helpers import (
     SAMPLES,
     bgr,
@@ -30,6 +30,7 @@ from helpers import (
     wait_for,
     world_for,
 )
+from recordings import numbered_frame, write_folder
 from unwrap360 import load_profile
 from unwrap360.libraries import cv2
 
@@ -160,7 +161,9 @@ def test_the_picture_moves_and_pans_by_mouse_and_keyboard(browser, site):
         page.get_by_role("button", name="PTZ").press("Enter")
         wait_for(lambda: decoded(site.get("/snapshot.jpg")).shape == (540, 960, 3))
         wait_for(
-            lambda: re.search(r"Live\s+2\d fps\s+0 dropped\s+0 outages", page.inner_text("footer"))
+            lambda: re.search(
+                r"Playback\s+2\d fps\s+0 dropped\s+0 outages", page.inner_text("footer")
+            )
         )
 
 
@@ -398,3 +401,68 @@ def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
     assert set(steps(numbers("out.mp4"))) == {1}
     assert {(frame.width, frame.height) for frame in frames("out.mp4")} == {(1920, 480)}
     assert b"hunter2" not in served + Path("log.txt").read_bytes()
+
+
+def number_shown(page):
+    """Of a frame from `write_folder`: its luma counts frames, and its blue counts seconds."""
+    blue, green, red = shown(page)[20:-20, 20:-20].mean(axis=(0, 1))
+    light = 0.299 * red + 0.587 * green + 0.114 * blue
+    return (128 + (blue - light) / 1.772 * 224 / 255 - 24) / 8
+
+
+@needs("chromium")
+def test_dragging_to_a_time_in_a_folder_with_a_gap(browser):
+    middle_tones = 12 * 625 + 10 * 25  # numbers whose colours a screen can show
+    write_folder([middle_tones + n for n in (*range(50), *range(125, 175))])
+    with (
+        serving("preview", "out") as site,
+        visiting(browser, site, timezone_id="Europe/Berlin", locale="en-GB") as page,
+    ):
+        page.get_by_role("button", name="Pause").click()
+        page.get_by_role("button", name="Play").wait_for()
+        assert page.inner_text("#first-time") == "29 Mar 2026, 16:05:10"
+        bar, gap = (page.locator(each).bounding_box() for each in ("#gaps", "#gaps > *"))
+        assert (gap["x"] - bar["x"]) / bar["width"] == pytest.approx(2 / 7, abs=0.01)
+        assert gap["width"] / bar["width"] == pytest.approx(3 / 7, abs=0.01)
+        for seconds, second_shown in ((6.5, 16), (1.5, 11)):
+            x, y = middle(bar)
+            drag(page, x, y, bar["width"] * (seconds / 7 - 0.5), 0)
+            wait_for(lambda n=second_shown: abs(number_shown(page) - n) < 0.5)
+            assert page.inner_text("#time").endswith(f"16:05:{second_shown}")
+        page.fill("#go-to", "2026-03-29T16:05")
+        wait_for(lambda: page.inner_text("#time").endswith("16:05:10"))
+
+
+@needs("chromium")
+def test_the_view_is_copied_as_flags(browser, site):
+    with visiting(browser, site, permissions=["clipboard-read", "clipboard-write"]) as page:
+        page.get_by_role("button", name="Pause").click()
+        page.locator("#time-bar").press("ArrowLeft")
+        page.get_by_role("button", name="PTZ").click()
+        drag(page, *middle(page.locator("#view").bounding_box()), 200, 40)
+        page.click("#zoom-in")
+        page.click("#copy")
+        wait_for(lambda: "Copied" in page.inner_text("#message"))
+        flags = page.evaluate("navigator.clipboard.readText()").split()
+    run("convert", CLIP, "-o", "out.mp4", "--duration", "0.1", *flags)
+    on_page, converted = decoded(site.get("/snapshot.jpg")), bgr("out.mp4")
+    assert psnr(shrunk(on_page, (160, 90)), shrunk(converted, (160, 90))) > 30
+
+
+@needs_rtsp
+def test_an_original_recording_decodes_only_for_viewers_and_cannot_seek():
+    options = "-o", "out/", "--original", "--keep", "2d", "--circle", "inscribed"
+    with RtspCamera() as camera, serving("record", camera.url, *options) as site:
+        wait_for(lambda: site.report()["gb_per_day"])
+        before = number_now()
+        picture = decoded(site.get("/snapshot.jpg"))
+        report = site.report()
+        assert site.status_of("/page/time", '{"seek": 0}', JSON) == 400
+    colours = [
+        numbered_frame(n % CYCLE, 0).image.to_ndarray(format="bgr24")
+        for n in range(before - 2, before + 15)
+    ]
+    assert min(abs(each[0, 0] - picture.mean(axis=(0, 1))).max() for each in colours) < 4
+    assert report["days_held"] == 2 and report["fps"] > 20
+    [output] = report["outputs"]
+    assert (output["state"], output["original"], output["dropped"]) == ("recording", True, 0)

@@ -17,6 +17,7 @@ from helpers import (
     SAMPLES,
     bgr,
     centres,
+    ffmpeg,
     frames,
     linux_only,
     needs,
@@ -194,3 +195,17 @@ def test_level_it(display):
         window.keys("v", "w")
         saved = wait_for(lambda: list(Path("config").glob("*.toml")))[0]
     assert tomllib.loads(saved.read_text())["level"] == pytest.approx([10, 5], abs=0.5)
+
+
+@needs_screen
+def test_keys_seek_in_a_file(display):
+    ramp = "-f lavfi -i color=s=64x64:r=5:d=100,geq=16+2*T:128:128 -g 10"
+    with preview(display, ffmpeg(ramp, "in.mp4"), "--circle", "inscribed") as window:
+
+        def seconds():
+            return window.picture(4)[20:-20, 20:-20].mean() * 219 / 255 / 2
+
+        window.keys("space")
+        for keys, moment in ((["Home", "x"], 60), (["d", "d"], 80), (["z", "a"], 10)):
+            window.keys(*keys)
+            assert wait_for(lambda goal=moment: abs(seconds() - goal) < 1.5, 8)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still, eight_bit_bgr, to_bgr
 
@@ -18,6 +19,9 @@ class Evidence:
     decode: Callable[[], list[Pixels]]
     spherical: bool = False
     two_lenses: bool = False
+    stored: Camera | None = None
+    """What an original recording says of its camera."""
+    unwrapped: bool = False
 
     @cached_property
     def pictures(self) -> list[Pixels]:
@@ -40,9 +44,12 @@ def from_source(source: Source) -> Evidence:
     def pictures() -> list[Pixels]:
         return [shown_picture(frame) for frame in source.samples()]
 
-    layout = source.first.layout
-    size = layout.raster.shown_size
-    return Evidence(source.name, size, pictures, layout.spherical, source.clip.two_lenses)
+    layout, clip = source.first.layout, source.clip
+    stored = clip.note.stored_camera(source.name) if clip.note and clip.note.original else None
+    size, unwrapped = layout.raster.shown_size, layout.raster.extent is not None
+    return Evidence(
+        source.name, size, pictures, layout.spherical, clip.two_lenses, stored, unwrapped
+    )
 
 
 def from_still(name: str, still: Still, two_lenses: bool = False) -> Evidence:

@@ -5,11 +5,12 @@ import math
 from dataclasses import dataclass, replace
 
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Circle, inscribed, resized, with_circles
+from unwrap360.geometry.camera import Camera, Circle, inscribed, laid_over, resized, with_circles
+from unwrap360.media import Source
 
 from .circle.candidates import apart
 from .circle.circles import cells, find_circles
-from .evidence import Evidence
+from .evidence import Evidence, from_source
 from .orient import mount_is_open, oriented
 from .recall import recalled
 from .two_lenses.alignment import align
@@ -117,6 +118,10 @@ def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
 
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
     """`earlier` is what this camera was found to be before, to fall back on."""
+    if evidence.unwrapped:
+        return Detection(Camera(lens="equirectangular", picture_size=evidence.size), True, True)
+    if evidence.stored:
+        camera = laid_over(camera, evidence.stored)
     if earlier:
         camera = recalled(camera, evidence, earlier)
     lenses = _with_lenses(camera, evidence)
@@ -124,6 +129,10 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
     guess_mount = mount_is_open(camera) if lenses.camera.circles else camera.mount == "auto"
     camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found, earlier)
     return Detection(camera, lenses.found, mount_found)
+
+
+def camera_of(camera: Camera, source: Source, earlier: Camera | None = None) -> Camera:
+    return source.first.layout.camera or locate(camera, from_source(source), earlier)
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:

@@ -1,22 +1,14 @@
 """Work out which files a `convert` command means, and where each result goes."""
 
 import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.address import is_url
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.paths.default_names import MARK, default_name, is_folder
+from unwrap360.paths.default_names import default_name, is_folder
+from unwrap360.sources.folders import media_below
 from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, lens_files, why_unreadable
-
-# Hidden folders, and those in which network disks and systems keep thumbnails and deleted files.
-_HOUSEKEEPING = re.compile(
-    r"\..*|@(eaDir|Recycle|Recently-Snapshot|__thumb|tmp)|#(recycle|snapshot)|\$RECYCLE\.BIN"
-    r"|System Volume Information|__MACOSX|lost\+found",
-    re.I | re.S,
-)
 
 
 class Job(NamedTuple):
@@ -26,21 +18,20 @@ class Job(NamedTuple):
     """Why not, for a picture in a folder that is of a kind that cannot be read."""
 
 
+def is_one_video(sources: list[str], output: str | None) -> bool:
+    """Whether a folder is to be joined, or several stills are to be a time-lapse."""
+    if not output or is_folder(output):
+        return False
+    stills = all(Path(source).suffix.lower() in STILL_ENDINGS for source in sources)
+    many = stills if len(sources) > 1 else os.path.isdir(sources[0])
+    return many and (output == "-" or Path(output).suffix.lower() in VIDEO_ENDINGS)
+
+
 def is_batch(sources: list[str], output: str | None) -> bool:
     """In a batch, a result that already exists counts as done."""
+    if is_one_video(sources, output):
+        return False
     return len(sources) > 1 or os.path.isdir(sources[0]) or bool(output and is_folder(output))
-
-
-def _media_below(folder: Path) -> Iterator[Path]:
-    def unreadable(error: OSError) -> None:
-        raise SourceError(f"Cannot list {error.filename}: {error.strerror}. Check its permissions.")
-
-    for parent, folders, files in os.walk(folder, onerror=unreadable):
-        folders[:] = sorted(name for name in folders if not _HOUSEKEEPING.fullmatch(name))
-        for path in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
-            is_media = path.suffix.lower() in STILL_ENDINGS | VIDEO_ENDINGS or why_unreadable(path)
-            if is_media and not path.stem.endswith(MARK):
-                yield path
 
 
 def _front_lens(path: Path) -> Path:
@@ -69,7 +60,7 @@ def plan(sources: list[str], output: str | None, video_ending: str) -> list[Job]
             jobs[source] = Job(source, str(Path(output or ".", default_name(None, video_ending))))
             continue
         root = Path(source) if os.path.isdir(source) else Path(source).parent
-        paths = list(_media_below(root)) if os.path.isdir(source) else [Path(source)]
+        paths = list(media_below(root)) if os.path.isdir(source) else [Path(source)]
         if not paths and len(sources) == 1:
             raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
         for path in map(_front_lens, paths):

@@ -4,18 +4,31 @@ import os
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from unwrap360.errors import OutputError, OutputExistsError, UsageError
 
 from . import console, values
-from .batch import Job, is_batch, plan
-from .options import CameraOptions, Duration, EncodingOptions, InputFps, SecondLens, ViewOptions
+from .also import further_outputs
+from .batch import Job, is_batch, is_one_video, plan
+from .options import (
+    Also,
+    CameraOptions,
+    Duration,
+    EncodingOptions,
+    InputFps,
+    RecordedCamera,
+    SecondLens,
+    ViewOptions,
+)
 from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from unwrap360.jobs.outputs import Output
 
 _M_ARENA_MAX = -8
 
@@ -26,6 +39,10 @@ def _share_one_heap() -> None:
 
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
+
+
+def _output(target: str, *, view: ViewOptions, encoding: EncodingOptions) -> "Output":
+    return encoding.output(target, view)
 
 
 def convert(
@@ -42,48 +59,57 @@ def convert(
             help="A file, a folder, or - for YUV4MPEG. Default: NAME.unwrapped.EXT here.",
         ),
     ] = None,
-    start: Annotated[str | None, typer.Option(metavar="T", help="Begin at this time.")] = None,
+    also: Also = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="T", help='Begin at 1:30, or in a recording at "2026-03-29 14:05".'),
+    ] = None,
     duration: Duration = None,
     input_fps: InputFps = None,
     second_lens: SecondLens = None,
+    recorded_camera: RecordedCamera = None,
     camera: CameraOptions,
     view: ViewOptions,
     encoding: EncodingOptions,
 ) -> None:
-    """Unwrap recorded videos and stills."""
-    from unwrap360.jobs import conversion
+    """Unwrap videos and stills, join a recording folder, or make a time-lapse."""
+    from unwrap360.jobs.conversion import convert_to
+    from unwrap360.sources.files.stored import Selection
 
     _share_one_heap()
-    convert_one = partial(
-        conversion.convert,
-        camera=camera.build(),
-        view=view.build(),
-        start=values.seconds("--start", start or "0"),
-        duration=values.length_of_time("--duration", duration),
-        codec=encoding.codec,
-        crf=encoding.crf,
-        preset=encoding.preset,
-        input_fps=input_fps,
-        audio=not encoding.no_audio,
-        overwrite=encoding.overwrite,
-        second_lens=second_lens,
+    given = camera.build()
+    begin, length = (
+        values.moment("--start", start or "0"),
+        values.length_of_time("--duration", duration),
     )
-    settings = encoding.build()
-    jobs = plan(sources, output, settings.ending)
-    if second_lens and len(jobs) > 1:
+    selection = Selection(begin, length, input_fps, second_lens, recorded_camera)
+    outputs = [_output(output or "", view=view, encoding=encoding)]
+    outputs += further_outputs(also, _output, encoding.overwrite)
+    plans = [plan(sources, each.target, each.encoding.ending) for each in outputs]
+    if len({is_one_video(sources, each.target) for each in outputs}) > 1:
+        raise UsageError("One output is a folder, and another a single video. Make them alike.")
+    if second_lens and len(plans[0]) > 1:
         raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
+    targets = {jobs[0].source: [job.target for job in jobs] for jobs in zip(*plans, strict=True)}
+    stills = list(map(Path, sources)) if len(sources) > 1 and is_one_video(sources, output) else []
 
     def run(job: Job) -> None:
+        source = stills or (None if job.source == "-" else Path(job.source))
+        named = [
+            replace(each, target=name)
+            for each, name in zip(outputs, targets[job.source], strict=True)
+        ]
         with progress_bar(Path(job.source).name) as progress:
-            console.interruptibly(lambda: convert_one(job.source, job.target, progress=progress))
-        if job.target != "-":
-            console.result(job.target)
+            console.interruptibly(lambda: convert_to(named, source, given, selection, progress))
+        if "-" not in targets[job.source]:
+            console.result("\n".join(targets[job.source]))
 
     if is_batch(sources, output):
-        settings.check()
-        _run_batch(jobs, run)
+        for each in outputs:
+            each.encoding.check()
+        _run_batch(plans[0], run)
     else:
-        run(jobs[0])
+        run(plans[0][0])
 
 
 def _run_batch(jobs: list[Job], run: Callable[[Job], None]) -> None:

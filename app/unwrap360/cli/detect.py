@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -87,7 +88,7 @@ def detect(
 ) -> None:
     """Find the lens's circle and how the camera hangs, and save them as a profile."""
     from unwrap360.calibration.evidence import from_source
-    from unwrap360.calibration.locate import detect_camera
+    from unwrap360.calibration.locate import camera_of, detect_camera
     from unwrap360.calibration.profiles.store import save_profile, writable_path
     from unwrap360.paths.atomic import check_target
     from unwrap360.sinks.files.stills import still_format
@@ -101,7 +102,7 @@ def detect(
         check_target(writable_path(save, overwrite), overwrite, Path(source))
 
     def work() -> "Detection":
-        with closing(open_real_time(source, settings)) as opened:
+        with closing(open_real_time(source, settings, partial(camera_of, given))) as opened:
             evidence = from_source(opened)
             detection = detect_camera(given, evidence)
             if overlay:

@@ -1,6 +1,8 @@
 """What the commands that read a camera have in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -12,7 +14,7 @@ from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import View
 
 from . import console, values
-from .options import InputFps, Save, SecondLens
+from .options import InputFps, RecordedCamera, Save, SecondLens
 
 if TYPE_CHECKING:
     from unwrap360.jobs.recorder import Recorder
@@ -22,7 +24,10 @@ if TYPE_CHECKING:
     from unwrap360.viewers.web.server import WebServer
 
 Source = Annotated[
-    str, Argument(metavar="SOURCE", help="A camera's number, path or name, a URL, a file, or -.")
+    str,
+    Argument(
+        metavar="SOURCE", help="A camera's number, path or name, a URL, a file, a folder, or -."
+    ),
 ]
 
 
@@ -49,6 +54,7 @@ class SourceOptions:
         str, Option(metavar="T", help="Silence after which a camera is reopened.")
     ] = "3s"
     second_lens: SecondLens = None
+    recorded_camera: RecordedCamera = None
 
     def build(self, sound: bool, wait: bool = False) -> "Access":
         from unwrap360.sources.choose import Access
@@ -67,8 +73,9 @@ class SourceOptions:
         mode = Wish(size, self.input_fps, self.input_format)
         trusted = trusted_file(self.tls_ca)
         return Access(
-            mode, timeout, transport, self.microphone, self.second_lens, sound, trusted, wait
-        )
+            mode, timeout, transport, self.microphone, self.second_lens, sound, trusted, wait,
+            recorded_camera=self.recorded_camera,
+        )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -94,19 +101,21 @@ class ViewerOptions:
         target = self.save or loaded
         overwrite = overwrite or (loaded is not None and target == loaded)
         return Steering(
-            session.camera, session.view, session.source.first.layout.raster, target, overwrite
+            session.camera, session.view, session.source.first.layout, target, overwrite
         )
 
 
 def open_session(
-    source: str, access: "Access", camera: Camera, view: View, recorder: "Recorder | None" = None
+    source: str, access: "Access", camera: Camera, view: View, recorders: Sequence["Recorder"] = ()
 ) -> "Session":
     """Without a recorder, a file plays over and over."""
+    from unwrap360.calibration.locate import camera_of
     from unwrap360.jobs.session import Session
     from unwrap360.sources.choose import open_real_time
 
     def start() -> Session:
-        return Session(open_real_time(source, access, recorder is None), camera, view, recorder)
+        opened = open_real_time(source, access, partial(camera_of, camera), loop=not recorders)
+        return Session(opened, camera, view, recorders)
 
     return console.interruptibly(start)
 

@@ -16,6 +16,7 @@ from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 from . import console, values
 
 if TYPE_CHECKING:
+    from unwrap360.jobs.outputs import Output
     from unwrap360.sinks.encoding import Encoding
 
 
@@ -37,6 +38,20 @@ SecondLens = Annotated[
 InputFps = Annotated[
     float | None,
     Option("--input-fps", metavar="N", help="The frame rate of a USB camera, or of a raw stream."),
+]
+RecordedCamera = Annotated[
+    str | None,
+    Option(
+        "--camera", metavar="NAME", help="Which one, in a folder with several cameras' footage."
+    ),
+]
+Also = Annotated[
+    list[str] | None,
+    Option(
+        "--also",
+        metavar="'OUT [OPTIONS]'",
+        help="One more output, with view and encoding options of its own. May be repeated.",
+    ),
 ]
 Save = Annotated[
     str | None, Option("--save", metavar="PROFILE", help="The name or file to save the camera as.")
@@ -88,7 +103,10 @@ class CameraOptions:
             changes["distortion"] = None
         if self.circle is not None:
             changes |= {"circle": _circle(self.circle), "picture_size": None}
-        return replace(camera, **changes)
+        stated = set(changes)
+        if self.profile is not None:
+            stated |= {"mount", "mirror", "lens", "fov", "level"}
+        return replace(camera, **changes, _stated=frozenset(stated))
 
 
 def _level(text: str) -> str | tuple[float, ...]:
@@ -149,16 +167,28 @@ class EncodingOptions:
     preset: Annotated[
         str | None, Option(metavar="NAME", help="ultrafast to veryslow: slower is smaller.")
     ] = None
+    bitrate: Annotated[
+        str | None, Option(metavar="RATE", help="A cap on the picture's bits a second, such as 2M.")
+    ] = None
+    fps: Annotated[float | None, Option(metavar="N", help="Keep only so many frames a second.")] = (
+        None
+    )
     no_audio: Annotated[bool, Option("--no-audio", help="Leave the sound out.")] = False
     overwrite: Overwrite = False
 
     def build(self) -> "Encoding":
         from unwrap360.sinks.encoding import Encoding
 
-        return Encoding(self.codec, self.crf, self.preset)
+        bitrate = None if self.bitrate is None else values.bit_rate("--bitrate", self.bitrate)
+        return Encoding(self.codec, self.crf, self.preset, bitrate, self.fps)
+
+    def output(self, target: str, view: ViewOptions) -> "Output":
+        from unwrap360.jobs.outputs import Output
+
+        return Output(target, view.build(), self.build(), not self.no_audio, self.overwrite)
 
 
-def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Shows typer each group's fields in place of the group, and packs them up again."""
     groups: dict[str, Any] = {}
     parameters = []
@@ -173,11 +203,11 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter)
 
     @wraps(command)
-    def unpacked(**given: Any) -> None:
+    def unpacked(**given: Any) -> Any:
         for name, group in groups.items():
             given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
         try:
-            command(**given)
+            return command(**given)
         except console.StopRequestedError:
             console.say("Interrupted.")
             raise typer.Exit(130) from None

@@ -24,7 +24,7 @@ def preview(
     view: ViewOptions,
     encoding: EncodingOptions,
 ) -> None:
-    """Watch a camera or a file, in a window or a browser."""
+    """Watch a camera, a file or a recording folder, in a window or a browser."""
     from unwrap360.viewers.display import require_screen
     from unwrap360.viewers.window import Window
 

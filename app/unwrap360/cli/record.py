@@ -1,19 +1,26 @@
 """The `record` command."""
 
+import logging
 import re
 from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from unwrap360.errors import ReaderGoneError, UsageError
+from unwrap360.geometry.view import View
 
 from . import console, values
+from .also import further_outputs
 from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
-from .options import CameraOptions, Duration, EncodingOptions, ViewOptions
+from .options import Also, CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
+    from unwrap360.jobs.outputs import Output
     from unwrap360.sinks.live.retention import Keep
+
+log = logging.getLogger(__name__)
 
 
 def _keep(text: str) -> "Keep":
@@ -27,28 +34,52 @@ def _keep(text: str) -> "Keep":
     raise UsageError(f"--keep cannot be {text!r}. Give a size such as 50GB, or an age such as 7d.")
 
 
+@dataclass(frozen=True)
+class StoringOptions:
+    original: Annotated[
+        bool,
+        typer.Option("--original", help="Store what the camera sends, and unwrap it on playback."),
+    ] = False
+    segment: Annotated[
+        str | None, typer.Option(metavar="T", help="Length of each file in a folder. Default: 10m.")
+    ] = None
+    keep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE|AGE", help="Delete the oldest segments beyond 50GB, 7d or such."
+        ),
+    ] = None
+
+
+def _output(
+    target: str, *, storing: StoringOptions, view: ViewOptions, encoding: EncodingOptions
+) -> "Output":
+    return replace(
+        encoding.output(target, view),
+        original=storing.original,
+        segment=values.length_of_time("--segment", storing.segment),
+        keep=None if storing.keep is None else _keep(storing.keep),
+    )
+
+
 def record(
     source: Source,
     *,
     output: Annotated[
         str,
         typer.Option(
-            "-o", "--output", metavar="OUT", help="A file, a folder, a stream URL, or - for a pipe."
+            "-o",
+            "--output",
+            metavar="OUT",
+            help="A file, a folder, a stream URL, webcam, or - for a pipe.",
         ),
     ],
+    also: Also = None,
     duration: Duration = None,
-    segment: Annotated[
-        str | None, typer.Option(metavar="T", help="Length of each file in a folder. Default: 10m.")
-    ] = None,
-    keep: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SIZE|AGE", help="Delete the oldest segments beyond 50GB, 7d or such."
-        ),
-    ] = None,
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait for a camera that is off at the start.")
     ] = False,
+    storing: StoringOptions,
     viewer: ViewerOptions,
     access: SourceOptions,
     camera: CameraOptions,
@@ -56,21 +87,23 @@ def record(
     encoding: EncodingOptions,
 ) -> None:
     """Record a camera without a screen, until Ctrl-C."""
-    from unwrap360.jobs.recorder import Plan, Recorder
+    from unwrap360.jobs.outputs import check_apart
+    from unwrap360.jobs.recorder import Recorder
 
-    plan = Plan(
-        output,
-        encoding.build(),
-        encoding.overwrite,
-        values.length_of_time("--duration", duration),
-        values.length_of_time("--segment", segment),
-        None if keep is None else _keep(keep),
-    )
-    settings = access.build(not encoding.no_audio, wait), camera.build(), view.build()
-    server, recorder = viewer.server(), Recorder(plan, source)
+    outputs = [_output(output, storing=storing, view=view, encoding=encoding)]
+    outputs += further_outputs(also, _output, encoding.overwrite)
+    check_apart([each.target for each in outputs])
+    length = values.length_of_time("--duration", duration)
+    reading, given = access.build(any(each.sound for each in outputs), wait), camera.build()
+    server, alone = viewer.server(), len(outputs) == 1
+    recorders = [Recorder(each, source, length, alone, reading.trusted) for each in outputs]
+    packets = [each.takes_packets for each in recorders]
+    reading = replace(reading, coded=any(packets), frames=bool(server) or not all(packets))
     console.stamp_messages()
+    if any(each.original and each.view != View() for each in outputs[bool(server) :]):
+        log.warning("--original stores the round picture. Give the view when you convert it.")
     with (
         suppress(console.StopRequestedError, ReaderGoneError),
-        closing(open_session(source, *settings, recorder)) as session,
+        closing(open_session(source, reading, given, view.build(), recorders)) as session,
     ):
         run_headless(session, server, viewer.steering(session, camera.profile, encoding.overwrite))

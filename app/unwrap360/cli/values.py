@@ -1,12 +1,17 @@
 """Read the values that people type."""
 
+import logging
 import math
 import re
+from datetime import UTC, datetime
 
 from unwrap360.errors import UsageError
 
+log = logging.getLogger(__name__)
+
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_YEARS = range(1971, 2500)
 _BYTE_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -19,6 +24,52 @@ def seconds(option: str, text: str) -> float:
     if re.fullmatch(f"({part})+", compact):
         return sum(float(count) * _SECONDS[unit] for count, unit in re.findall(part, compact))
     raise UsageError(f"{option} cannot be {text!r}. Give a time such as 90, 90s, 10m, 1h or 1:30.")
+
+
+def _zoned(option: str, text: str, moment: datetime, zone: str | None) -> datetime:
+    if zone:
+        from zoneinfo import ZoneInfo
+
+        try:
+            moment = moment.replace(
+                tzinfo=UTC if zone.upper() in ("UTC", "GMT") else ZoneInfo(zone)
+            )
+        except (KeyError, ValueError, OSError):
+            raise UsageError(
+                f"{option}: the zone {zone!r} is not known. Give UTC, +02:00 or Europe/Berlin."
+            ) from None
+    # Only around a change of the clocks does it matter which of two alike times is meant.
+    first, second = (moment.replace(fold=fold).timestamp() for fold in (0, 1))
+    if first > second:
+        raise UsageError(f"{option}: the clocks skipped {text!r}. Give a time before or after it.")
+    if first < second:
+        log.warning("%s came twice that night. The first is taken; an offset tells which.", text)
+    return moment
+
+
+def moment(option: str, text: str) -> float | datetime:
+    """Seconds from the start, or a date and time: local, unless a zone is given."""
+    if not re.match(r"\s*\d{4}-", text):
+        return seconds(option, text)
+    written, zone = text.strip(), None
+    if named := re.fullmatch(r"(.*\d)\s+([A-Za-z][\w/+-]+)", written):
+        written, zone = named[1], named[2]
+    written = re.sub(r"T(\d\d)-(\d\d)-(\d\d)Z$", r"T\1:\2:\3Z", written)  # as segments are named
+    written = re.sub(r"[ T]+(\d):", r" 0\1:", re.sub(r"\s+(?=[+-]\d|Z$)", "", written))
+    try:
+        parsed = datetime.fromisoformat(written)
+    except ValueError:
+        parsed = datetime.min
+    if parsed.year not in _YEARS:
+        raise UsageError(f'{option} cannot be {text!r}. Give a date and time: "2026-03-29 14:05".')
+    return _zoned(option, text, parsed, zone)
+
+
+def bit_rate(option: str, text: str) -> float:
+    match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)(?:bps|bit/s|b/s)?", text.strip().lower())
+    if not match:
+        raise UsageError(f"{option} cannot be {text!r}. Give bits a second, such as 2M or 500k.")
+    return float(match[1]) * 1000 ** _BYTE_POWERS[match[2]]
 
 
 def length_of_time(option: str, text: str | None) -> float | None:

@@ -1,6 +1,6 @@
 """What the camera is: where its circles lie, how its lens bends light, and how it hangs."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
@@ -86,6 +86,8 @@ class Camera:
     """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
     picture_size: tuple[float, float] | None = None
     """The picture in which `circle` was measured. None means the one being unwrapped."""
+    _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """Fields that a flag has set, though perhaps to their defaults."""
 
     def __post_init__(self) -> None:
         pair = isinstance(self.circle, tuple) and [*map(type, self.circle)] == [Circle, Circle]
@@ -130,6 +132,21 @@ def resized(camera: Camera, size: tuple[float, float]) -> Camera:
         scaled = [circle.scaled(size[0] / width, size[1] / height) for circle in camera.circles]
         camera = with_circles(camera, scaled)
     return replace(camera, picture_size=size)
+
+
+def laid_over(given: Camera, stored: Camera) -> Camera:
+    """The stored camera, but for what the given one states."""
+    names = {each.name for each in fields(Camera) if getattr(given, each.name) != each.default}
+    names |= given._stated
+    if level_is_set(given):
+        names.add("level")
+    if "circle" in names:
+        names.add("picture_size")
+    if "lens" in names:
+        names.add("distortion")
+    if "mount" in names and given.mount != mount_of(stored):
+        names.add("level")  # which was measured from the other mount
+    return replace(stored, **{name: getattr(given, name) for name in names})
 
 
 def sees_all_round(camera: Camera) -> bool:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .camera import Camera, Circle, fov_of, level_of, mount_of, sees_all_round
+from .raster import Extent, Floats
 
-Floats = NDArray[np.floating[Any]]
 Rays = tuple[Floats, Floats, Floats]
 """x, y and z of directions, broadcastable to one shape, of any length."""
 
@@ -28,6 +27,7 @@ _MOUNTS = {
     "wall": np.eye(3),
 }
 _FACING_BACK = np.diag([-1.0, 1, -1])
+_ANGLE_STEPS = 1 << 14
 _INAUDIBLE_TURN = 5  # degrees
 _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
@@ -112,7 +112,7 @@ class Fisheye:
         self.from_body: Floats = rotation(*(self.circle.rotation or (0, 0, 0))).T @ facing
 
     def _angle_at(self, distance: Floats) -> Floats:
-        angles = np.linspace(0, self.rim_angle, 1024)
+        angles = np.linspace(0, self.rim_angle, _ANGLE_STEPS)
         return np.asarray(np.interp(distance, self._focal * self._law(angles), angles))
 
     def directions(self, x: Floats, y: Floats) -> Floats:
@@ -123,10 +123,16 @@ class Fisheye:
         aside = np.sin(angle) / np.maximum(distance, 1e-12)
         return np.asarray(self.from_body.T @ np.stack([x * aside, y * aside, np.cos(angle)]))
 
+    def holds(self, x: Floats, y: Floats) -> Floats:
+        """Pixels by which points lie inside the lens's picture; negative outside."""
+        distance = np.hypot(x - self.circle.x, (y - self.circle.y) / self.circle.stretch)
+        inside = self.circle.radius - distance
+        return np.where(distance < self.circle.inner_radius, -1, inside)
+
     def project(self, rays: Rays) -> Hits:
         """Rays are in the lens's own axes."""
         x, y, z = rays
-        if z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
+        if x.ndim == 2 and z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
             # Each row is a ring round the axis, so one column gives every radius.
             off_axis = np.hypot(x[:, :1], y[:, :1])
         else:
@@ -145,17 +151,30 @@ class Fisheye:
 
 
 class Equirectangular:
-    """A picture that is already a whole sphere."""
+    """A picture that is already a sphere, or a part of one."""
 
     from_body: Floats = np.eye(3)
 
-    def __init__(self, size: tuple[float, float]) -> None:
+    def __init__(self, size: tuple[float, float], extent: Extent) -> None:
         self._width, self._height = size
+        self._extent = extent
+
+    def holds(self, x: Floats, y: Floats) -> Floats:
+        return np.ones_like(x)
+
+    def directions(self, x: Floats, y: Floats) -> Floats:
+        span, top, bottom = self._extent
+        longitude = (x / self._width - 0.5) * span
+        latitude = top + y / self._height * (bottom - top)
+        out = np.cos(latitude)
+        return np.stack([out * np.sin(longitude), -np.sin(latitude), out * np.cos(longitude)])
 
     def project(self, rays: Rays) -> Hits:
         x, y, z = rays
-        across = (np.arctan2(x, z) / math.tau + 0.5) * self._width
-        down = (np.arctan2(y, np.sqrt(x * x + z * z)) / math.pi + 0.5) * self._height
+        span, top, bottom = self._extent
+        across = (np.arctan2(x, z) / span + 0.5) * self._width
+        down = (np.arctan2(y, np.sqrt(x * x + z * z)) + top) * (self._height / (top - bottom))
         across, down = np.broadcast_arrays(across, down)
-        inside = np.clip(across, 0, self._width), np.clip(down, 0, self._height)
-        return Hits(*inside, np.ones((1, 1), np.float32))
+        if self._extent == Extent():  # where rounding must not make anything unseen
+            across, down = np.clip(across, 0, self._width), np.clip(down, 0, self._height)
+        return Hits(across, down, np.ones(1, np.float32))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .camera import Camera, Circle, mount_of, resized, sees_all_round
-from .checks import MAX_PIXELS, MAX_SIDE, UsageError
-from .lenses import Equirectangular, Fisheye, Floats, Hits, room_to_body, rotation
-from .panes import CANVASES, Band, Field, Perspective
-from .raster import Axis, Grid, Raster
+from .checks import MAX_PIXELS, MAX_SIDE, UsageError, even
+from .lenses import Equirectangular, Fisheye, Hits, room_to_body, rotation
+from .panes import CANVASES, Band, Canvas, Field, Perspective, unchanged
+from .raster import Axis, Extent, Floats, Grid, Raster
 from .view import View, kind_of
 
 OUTSIDE = -64.0
@@ -37,12 +37,16 @@ class Mapping:
     """A camera with known circles, seen through a view."""
 
     def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
+        if raster.extent:
+            camera = Camera(lens="equirectangular")
+        if raster.extent == Extent() and view.kind is None:
+            view = replace(view, kind="sphere")
         self.camera = camera = resized(camera, raster.shown_size)
         self.raster = raster
         self.kind = kind_of(view, camera)
-        self._to_body = room_to_body(camera)
+        self.to_body = room_to_body(camera)
         self.lenses: list[Fisheye | Equirectangular] = (
-            [Equirectangular(raster.shown_size)]
+            [Equirectangular(raster.shown_size, raster.extent or Extent())]
             if camera.lens == "equirectangular"
             else [Fisheye(camera, index) for index in range(len(camera.circles))]
         )
@@ -51,9 +55,12 @@ class Mapping:
         self.field = self._field()
         if view.rows == "complete" and self.kind in ("panorama", "cylinder", "double"):
             self.field = self._complete_rows(self.field)
-        self.canvas = CANVASES[self.kind](view, self.field)
+        own_kind = "sphere" if raster.extent == Extent() else "panorama"
+        steered = bool(view.pan or view.tilt or view.zoom != 1)
+        self.leaves_as_it_is = bool(raster.extent) and self.kind == own_kind and not steered
+        self.canvas = self._canvas(view)
         self.size = width, height = self.canvas.size
-        self.resized = self.size != CANVASES[self.kind](replace(view, size=None), self.field).size
+        self.resized = self.size != self._canvas(replace(view, size=None)).size
         self.resized |= view.zoom < 1
         if max(self.size) > MAX_SIDE or width * height > MAX_PIXELS:
             raise UsageError(
@@ -61,9 +68,24 @@ class Mapping:
                 f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
             )
 
+    def _canvas(self, view: View) -> Canvas:
+        if self.leaves_as_it_is:
+            return unchanged(view, self.field, self.raster.shown_size)
+        return CANVASES[self.kind](view, self.field)
+
+    @property
+    def extent(self) -> Extent | None:
+        """What the output shows, if it is a single band that can be steered in again."""
+        band = self.canvas.panes[0][0]
+        if self.kind not in ("panorama", "sphere") or not isinstance(band, Band):
+            return None
+        return Extent(band.span, band.top, band.bottom) if band.span <= math.tau else None
+
     @property
     def reach(self) -> float:
         """The angle from the lowest to the highest thing that the camera sees."""
+        if extent := self.raster.extent:
+            return extent.top - extent.bottom
         if sees_all_round(self.camera):
             return math.pi
         wall = mount_of(self.camera) == "wall"
@@ -71,6 +93,8 @@ class Mapping:
 
     def _field(self) -> Field:
         lens, quarter = self.lenses[0], math.pi / 2
+        if extent := self.raster.extent:
+            return Field(*extent, self.raster.shown_size[0] / 4)
         if isinstance(lens, Equirectangular):
             return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[0] / 4)
         radius = lens.circle.radius * max(1.0, lens.circle.stretch)
@@ -87,7 +111,7 @@ class Mapping:
         count = 1024
         u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, count + 1)[:, None]
         band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
-        margins = [self._margin(hits) for hits in self._hits(band, u, v)]
+        margins = [self.margin(hits) for hits in self.hits(band, u, v)]
         complete = (np.maximum.reduce(margins) >= 0).all(axis=1)
         edges = np.flatnonzero(np.diff(complete, prepend=False, append=False)).reshape(-1, 2)
         first, end = max(edges.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
@@ -96,12 +120,12 @@ class Mapping:
         step = (seen.top - seen.bottom) / count
         return replace(seen, top=seen.top - first * step, bottom=seen.top - (end - 1) * step)
 
-    def _hits(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Hits]:
+    def hits(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Hits]:
         return [
-            lens.project(pane.rays(u, v, lens.from_body @ self._to_body)) for lens in self.lenses
+            lens.project(pane.rays(u, v, lens.from_body @ self.to_body)) for lens in self.lenses
         ]
 
-    def _margin(self, hits: Hits) -> Floats:
+    def margin(self, hits: Hits) -> Floats:
         """As `hits.margin`, and negative also where the sensor ends."""
         width, height = self.raster.shown_size
         x, y, margin = hits
@@ -112,7 +136,7 @@ class Mapping:
         return np.where(inside, margin, np.float32(-1))
 
     def table(self, hits: Hits, source: Grid) -> Table:
-        unseen = self._margin(hits) < 0
+        unseen = self.margin(hits) < 0
         x, y = self.raster.to_stored(hits.x, hits.y)
         table = Table(_indices(x, source.across), _indices(y, source.down))
         if unseen.any():
@@ -141,7 +165,7 @@ class Mapping:
         columns = _by_pane(output.across, self.size[0], len(panes[0]))
         blocks = [
             [
-                self._pane_tables(self._hits(panes[row][column], u[None, :], v[:, None]), source)
+                self._pane_tables(self.hits(panes[row][column], u[None, :], v[:, None]), source)
                 for column, u in columns
             ]
             for row, v in _by_pane(output.down, self.size[1], len(panes))
@@ -171,9 +195,9 @@ class Mapping:
         u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.02, 0.98, 16)[:, None]
         nudge = 1e-3
         here, right, below = (
-            self._hits(pane, u + du, v + dv)[0] for du, dv in ((0, 0), (nudge, 0), (0, nudge))
+            self.hits(pane, u + du, v + dv)[0] for du, dv in ((0, 0), (nudge, 0), (0, nudge))
         )
-        seen = self._margin(here) >= 0
+        seen = self.margin(here) >= 0
         if not seen.any():
             return 1.0, 1.0
 
@@ -184,6 +208,16 @@ class Mapping:
         width, height = self.size
         panes = self.canvas.panes
         return stride(right, width / len(panes[0])), stride(below, height / len(panes))
+
+
+def fitted(
+    size: tuple[float, float], box: tuple[int, int], enlarge: bool = True
+) -> tuple[int, int]:
+    scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
+    width, height = (
+        min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)
+    )
+    return width, height
 
 
 def _check_overlap(circle: Circle, width: float, height: float) -> None:

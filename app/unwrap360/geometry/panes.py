@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .checks import even
-from .lenses import Floats, Rays, rotation
+from .lenses import Rays, rotation
+from .raster import Floats
 from .view import View, ViewKind
 
 _CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
@@ -56,6 +57,15 @@ class Band:
         first, second, third = axes @ self.turn
         return component(*first), component(*second), component(*third)
 
+    def places(self, rays: Floats) -> tuple[Floats, Floats]:
+        """The pane fractions of rays in the room, given as three rows."""
+        x, y, z = self.turn.T @ rays
+        slope = -y / np.maximum(np.hypot(x, z), 1e-12)
+        level = slope if self.cylinder else np.arctan(slope)
+        middle = self.left + self.span / 2
+        from_middle = (np.arctan2(x, z) - middle + math.pi) % math.tau - math.pi
+        return 0.5 + from_middle / self.span, (level - self.top) / (self.bottom - self.top)
+
 
 @dataclass(frozen=True)
 class Perspective:
@@ -73,6 +83,11 @@ class Perspective:
         )
         return x, y, z
 
+    def places(self, rays: Floats) -> tuple[Floats, Floats]:
+        x, y, z = self.turn.T @ rays
+        ahead = np.where(z > 0, z, np.nan)
+        return 0.5 + x / ahead / (2 * self.half_width), 0.5 + y / ahead / (2 * self.half_height)
+
 
 @dataclass(frozen=True)
 class Canvas:
@@ -87,6 +102,12 @@ def _size(view: View, width: float, aspect: float) -> tuple[int, int]:
         return even(view.size[0]), even(view.size[1])
     width = view.size or width
     return even(width), even(width * aspect)
+
+
+def unchanged(view: View, seen: Field, size: tuple[float, float]) -> Canvas:
+    """A picture that is flat already, at most resized."""
+    whole = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
+    return Canvas(_size(view, size[0], size[1] / size[0]), [[whole]])
 
 
 def _band(view: View, seen: Field) -> Band:

@@ -1,12 +1,30 @@
 """How a picture is stored: turned, flipped, squeezed, and sampled in planes."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .lenses import Floats
+Floats = NDArray[np.floating[Any]]
+
+_RING_ASPECT = 2.5  # a picture this much wider than high is taken to go all the way round
+
+
+class Extent(NamedTuple):
+    """The part of the sphere that a flat picture shows, in radians. Its middle is ahead."""
+
+    span: float = math.tau
+    top: float = math.pi / 2
+    bottom: float = -math.pi / 2
+
+
+def flat_extent(width: float, height: float) -> Extent:
+    """For a picture of unknown angles. It is good for moving about in, and no more."""
+    span = math.tau if width > _RING_ASPECT * height else math.pi / 2 * min(1, width / height)
+    per_pixel = span / width
+    return Extent(span, height * per_pixel / 2, -height * per_pixel / 2)
 
 
 @dataclass(frozen=True)
@@ -19,6 +37,12 @@ class Raster:
     transpose: bool = False
     flip_x: bool = False
     flip_y: bool = False
+    extent: Extent | None = None
+    """If the picture is unwrapped already."""
+
+    @property
+    def is_plain(self) -> bool:
+        return self.pixel_aspect == 1 and not (self.transpose or self.flip_x or self.flip_y)
 
     @property
     def shown_size(self) -> tuple[float, float]:
@@ -32,6 +56,13 @@ class Raster:
         if self.transpose:
             x, y = y, x
         return (x if self.pixel_aspect == 1 else x / self.pixel_aspect), y
+
+    def to_shown(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        width, height = self.shown_size
+        x = x * self.pixel_aspect
+        if self.transpose:
+            x, y = y, x
+        return width - x if self.flip_x else x, height - y if self.flip_y else y
 
     def upright(self, pixels: NDArray[Any]) -> NDArray[Any]:
         turned = np.swapaxes(pixels, 0, 1) if self.transpose else pixels

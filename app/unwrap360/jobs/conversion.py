@@ -1,13 +1,15 @@
-"""Convert one video or still."""
+"""Convert one video, still or folder, into one output or several."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 
-from unwrap360.calibration.evidence import from_source, from_still
-from unwrap360.calibration.locate import locate
+from unwrap360.calibration.evidence import from_still
+from unwrap360.calibration.locate import camera_of, locate
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
@@ -15,14 +17,18 @@ from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Sink
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
-from unwrap360.pipeline import IN_FLIGHT, Branch, run_to_end
-from unwrap360.remap.frames import FrameRemapper
+from unwrap360.paths.segment_names import is_segment_name
+from unwrap360.pipeline import run_to_end
 from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
-from unwrap360.sources.files.lens_pairs import open_recording
+from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.naming import is_still, lens_files
+
+from .outputs import Output, check_apart
+
+Progress = Callable[[float, float | None], None]
 
 _LONGEST = 10**9
 
@@ -33,73 +39,124 @@ def convert(
     *,
     camera: Camera | None = None,
     view: View | None = None,
-    start: float = 0,
+    start: float | datetime = 0,
     duration: float | None = None,
     codec: str | None = None,
     crf: float | None = None,
     preset: str | None = None,
+    bitrate: float | None = None,
+    fps: float | None = None,
     input_fps: float | None = None,
     audio: bool = True,
     overwrite: bool = False,
     second_lens: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
 ) -> Path:
-    """Unwraps a video or still, and returns the path that it wrote.
+    """Unwraps a video, a still, or a folder of segments or stills. Returns the path written.
 
     `output` is a file or a folder; the default is NAME.unwrapped.EXT in the current folder. The
     string "-" is standard input as `source`, and YUV4MPEG on standard output as `output`.
     `progress` is called with the seconds of video done, and their total if it is known.
     Raises Unwrap360Error, and then leaves no output behind.
     """
-    camera, view = camera or Camera(), view or View()
-    encoding = Encoding(codec, crf, preset)
-    check_range("The start", start, 0, _LONGEST)
-    if duration is not None:
-        check_range("The duration", duration, 0.001, _LONGEST)
+    encoding = Encoding(codec, crf, preset, bitrate, fps)
     path = None if source == "-" else Path(source)
-    second = Path(second_lens) if second_lens else None
-    target = None if output == "-" else Path(output or ".")
-    if target and (not output or is_folder(output)):
-        target /= default_name(path, encoding.ending)
-    if target:
-        check_target(target, overwrite, path, second, *(path and lens_files(path)) or ())
-    if path and is_still(path):
-        if target is None:
-            raise UsageError(f"{path} is a still, and -o - streams video. Name a file with -o.")
-        _convert_still(path, second, target, camera, view, overwrite)
-        keep_file_time(path, target)
-        return target
+    if path and path.is_dir() and (not output or is_folder(output)):
+        raise UsageError(f"{path} is a folder. Name the one video that it is to become.")
+    if not output or is_folder(output):
+        output = Path(output or ".", default_name(path, encoding.ending))
+    target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
+    selection = Selection(start, duration, input_fps, Path(second_lens) if second_lens else None)
+    outputs = [Output(target, view or View(), encoding, audio, overwrite)]
+    convert_to(outputs, path, camera or Camera(), selection, progress)
+    return Path(output)
 
-    container = container_for(target) if target else Y4M
-    encoding.check(container)
-    reading = Reading(start, duration, audio and container != Y4M, input_fps, to_copy=True)
-    with closing(open_recording(path, second, reading)) as video:
-        layout, clip = video.first.layout, video.clip
-        format = encoding.pixel_format(layout.format, container)
-        remap = FrameRemapper(locate(camera, from_source(video)), view, layout, format, IN_FLIGHT)
-        with _sink(target, overwrite, encoding, clip) as sink:
-            report = progress or (lambda done, total: None)
-            run_to_end(video, Branch(remap, sink), lambda done: report(done, clip.duration))
-    if path and target:
-        keep_file_time(path, target)
-    return target or Path("-")
+
+def _inputs(source: Path | list[Path] | None, selection: Selection, target: Path) -> list[Path]:
+    """The files that `target` must not be."""
+    if not isinstance(source, Path):
+        return source or []
+    if source.is_dir():
+        return [source / target.name] if is_segment_name(target.name) else []
+    return [source, *filter(None, [selection.second_lens]), *(lens_files(source) or ())]
+
+
+def convert_to(
+    outputs: Sequence[Output],
+    source: Path | list[Path] | None,
+    camera: Camera,
+    selection: Selection,
+    progress: Progress | None = None,
+) -> None:
+    """A list is of stills for a time-lapse, and None is standard input."""
+    if not isinstance(selection.start, datetime):
+        check_range("The start", selection.start, 0, _LONGEST)
+    if selection.duration is not None:
+        check_range("The duration", selection.duration, 0.001, _LONGEST)
+    if selection.input_fps is not None:
+        check_range("The input's frame rate", selection.input_fps, 0.001, 1000)
+    check_apart([output.target for output in outputs])
+    files = [output for output in outputs if output.target != "-"]
+    for output in files:
+        target = Path(output.target)
+        check_target(target, output.overwrite, *_inputs(source, selection, target))
+    if isinstance(source, Path) and not source.is_dir() and is_still(source):
+        if len(files) < len(outputs):
+            raise UsageError(f"{source} is a still, and -o - streams video. Name a file with -o.")
+        _convert_still(outputs, source, selection.second_lens, camera)
+    else:
+        _convert_video(outputs, source, camera, selection, progress or (lambda done, total: None))
+    if isinstance(source, Path) and not source.is_dir():
+        for output in files:
+            keep_file_time(source, Path(output.target))
+
+
+def _container(output: Output) -> str:
+    return Y4M if output.target == "-" else container_for(Path(output.target))
+
+
+def _convert_video(
+    outputs: Sequence[Output],
+    source: Path | list[Path] | None,
+    camera: Camera,
+    selection: Selection,
+    progress: Progress,
+) -> None:
+    for output in outputs:
+        output.encoding.check(_container(output))
+    outputs = [replace(each, sound=each.sound and _container(each) != Y4M) for each in outputs]
+    of_stills = isinstance(source, list) or (
+        source and source.is_dir() and not holds_footage(source)
+    )
+    if of_stills and selection.input_fps is None:  # so that --fps skips none of them
+        selection = replace(selection, input_fps=outputs[0].encoding.fps)
+    reading = Reading(sound=any(output.sound for output in outputs), to_copy=True)
+    with ExitStack() as stack:
+        video = open_stored(source, selection, reading, partial(camera_of, camera))
+        stack.enter_context(closing(video))
+        camera, layout = camera_of(camera, video), video.first.layout
+        remappers = [output.remapper(camera, layout, _container(output)) for output in outputs]
+        sinks = [stack.enter_context(_sink(each, each.clip(video.clip))) for each in outputs]
+        branches = list(map(Output.branch, outputs, remappers, sinks))
+        run_to_end(video, branches, lambda done: progress(done, video.clip.duration))
 
 
 @contextmanager
-def _sink(target: Path | None, overwrite: bool, encoding: Encoding, clip: Clip) -> Iterator[Sink]:
-    if target is None:
+def _sink(output: Output, clip: Clip) -> Iterator[Sink]:
+    if output.target == "-":
         yield Y4mSink(standard_output(), "to standard output", clip.rate)
         return
-    with whole_or_nothing(target, overwrite) as partial:
+    target = Path(output.target)
+    with whole_or_nothing(target, output.overwrite) as partial:
         if container_for(target) == Y4M:
             with partial.open("wb") as file:
                 yield Y4mSink(file.fileno(), target, clip.rate)
         else:
-            yield VideoFileSink(partial, target, encoding, clip)
+            yield VideoFileSink(partial, target, output.encoding, clip)
 
 
 def _convert_still(
-    path: Path, second: Path | None, target: Path, camera: Camera, view: View, overwrite: bool
+    outputs: Sequence[Output], path: Path, second: Path | None, camera: Camera
 ) -> None:
     # Imported here so that converting video does not wait for Pillow.
     from unwrap360.remap.pictures import PictureRemapper
@@ -107,8 +164,15 @@ def _convert_still(
     from unwrap360.sources.files.stills import read_lenses
 
     still = read_lenses(path, second)
-    still_format(target)
+    for output in outputs:
+        still_format(Path(output.target))
     camera = locate(camera, from_still(str(path), still, two_lenses=second is not None))
-    remap = PictureRemapper(camera, view, still.raster, still.pixels, "still")
-    still = replace(still, pixels=remap(still.pixels), spherical=remap.mapping.kind == "sphere")
-    write_still(target, still, overwrite)
+    remappers = [
+        PictureRemapper(camera, output.view, still.raster, still.pixels, "still")
+        for output in outputs
+    ]
+    for output, remap in zip(outputs, remappers, strict=True):
+        result = replace(
+            still, pixels=remap(still.pixels), spherical=remap.mapping.kind == "sphere"
+        )
+        write_still(Path(output.target), result, output.overwrite)

@@ -1,103 +1,153 @@
-"""A source playing in real time, with the recording and the figures that go with it."""
+"""A source playing in real time, with its outputs and the reports on them."""
 
 import logging
 import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from unwrap360.calibration.evidence import from_source
-from unwrap360.calibration.locate import locate
+from unwrap360.calibration.locate import camera_of
+from unwrap360.clock_times import days_in_words
+from unwrap360.errors import OutputError, ReaderGoneError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View
-from unwrap360.jobs.recorder import Recorder
+from unwrap360.media import Frame
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
+from unwrap360.sources.live.source import LiveSource
+
+from .recorder import Recorder
+from .status import Status, dropped_by, room_of, status_of
 
 log = logging.getLogger(__name__)
 
 _RATE_SECONDS = 2.0
 _DROP_REPORT_EVERY = 60.0
 _SILENT = 1.0
-
-
-class Status(NamedTuple):
-    fps: float
-    frames: int
-    dropped: int
-    outages: int
-    reconnecting: bool
-    recording: bool
-    file: str | None
-    free_bytes: int | None
+_WATCHED = 3.0  # seconds after a viewer's last request for which frames are still decoded
+_WAKING = 4.0
 
 
 class Session:
+    """The first recorder's failure ends the session. Another's is reported, and the rest go on."""
+
     def __init__(
-        self, source: RealTimeSource, camera: Camera, view: View, recorder: Recorder | None = None
+        self, source: RealTimeSource, camera: Camera, view: View, recorders: Sequence[Recorder] = ()
     ) -> None:
-        self.source, self.view, self.recorder = source, view, recorder
+        self.source, self.view, self.recorders = source, view, recorders
         layout = source.first.layout
-        self.camera = locate(
-            camera, from_source(source), recorder.earlier_camera() if recorder else None
-        )
-        Mapping(self.camera, view, layout.raster)  # refuses an impossible view now, not later
-        branch = recorder.start(self.camera, view, source.clip, layout) if recorder else None
-        self.capture = Capture(source, branch)
+        earlier = next(filter(None, (each.earlier_camera() for each in recorders)), None)
+        self.camera = camera_of(camera, source, earlier)
+        for each in (view, *(recorder.output.view for recorder in recorders)):
+            Mapping(self.camera, each, layout.raster)  # refuses an impossible view now, not later
+        self._watched_until = 0.0
+        branches = [each.start(self.camera, source.clip, layout) for each in recorders]
+        self._always_decodes = not branches or any(each.needs_frames for each in branches)
+        if isinstance(source, LiveSource):
+            source.frames_wanted = self._decodes
+        self.capture = Capture(source, branches, source.clip.coded)
         self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
         self._fps = 0.0
         self._dropped_before = self._drops_reported = 0
         self._next_drop_report = 0.0
+        self._forecast: set[Recorder] = set()
+        self._failed: list[Recorder] = []
 
-    def start_recording(self, recorder: Recorder, camera: Camera, view: View) -> None:
+    @property
+    def recorder(self) -> Recorder | None:
+        return self.recorders[0] if self.recorders else None
+
+    @property
+    def player(self) -> PacedSource | None:
+        """The source, if a viewer may seek in it."""
+        source = self.source
+        return source if isinstance(source, PacedSource) and source.can_seek else None
+
+    def _decodes(self) -> bool:
+        return self._always_decodes or time.monotonic() < self._watched_until
+
+    def watch(self) -> Frame:
+        """The newest frame. If nothing was being decoded, that takes a moment."""
+        was_idle, seen = not self._decodes(), self.capture.newest
+        self._watched_until = time.monotonic() + _WATCHED + _WAKING * was_idle
+        if was_idle and not self.source.reconnecting:
+            self.capture.next_frame(seen, _WAKING)
+        return self.capture.newest or self.source.first
+
+    def start_recording(self, recorder: Recorder, camera: Camera) -> None:
         layout = (self.capture.newest or self.source.first).layout
-        self.capture.branch = recorder.start(camera, view, self.source.clip, layout)
-        self.recorder = recorder
+        self.capture.branches = [recorder.start(camera, self.source.clip, layout)]
+        self.recorders = [recorder]
         self.hold(False)
 
+    def _finish(self, recorder: Recorder, among: Sequence[Recorder]) -> None:
+        if not (branch := recorder.branch) or recorder in self._failed:
+            return
+        try:
+            recorder.finish()
+        finally:
+            self._dropped_before += branch.dropped
+        log.info(
+            "Recorded %d frames%s. Dropped: %d. Outages: %d.",
+            branch.written, f" to {recorder.current}" if len(among) > 1 else "",
+            dropped_by(recorder, self.source), self.source.outages,
+        )  # fmt: skip
+
+    def _give_up(self, recorder: Recorder, error: BaseException) -> None:
+        self._failed.append(recorder)
+        log.warning("%s has stopped. %s", recorder.current, error)
+
     def stop_recording(self) -> None:
-        """Raises whatever the recording failed with."""
-        recorder, self.recorder, self.capture.branch = self.recorder, None, None
-        if recorder and recorder.branch:
-            try:
-                recorder.finish()
-            finally:
-                self._dropped_before += recorder.branch.dropped
-            log.info(
-                "Recorded %d frames. Dropped: %d. Outages: %d.",
-                recorder.branch.written,
-                recorder.branch.dropped + self.source.skipped,
-                self.source.outages,
-            )
+        """Raises whatever the first output failed with."""
+        recorders, self.recorders, self.capture.branches = self.recorders, (), ()
+        for recorder in recorders:
+            if recorder.branch:
+                recorder.branch.end()
+        try:
+            for recorder in recorders[:1]:
+                self._finish(recorder, recorders)
+        finally:
+            for recorder in recorders[1:]:
+                try:
+                    self._finish(recorder, recorders)
+                except Exception as error:
+                    self._give_up(recorder, error)
 
     def hold(self, held: bool) -> None:
         """A file can wait while the picture is paused. A camera or a recording cannot."""
         if isinstance(self.source, PacedSource):
-            playing = self.source.playing
-            playing.clear() if held and not self.recorder else playing.set()
+            self.source.pause(held and not self.recorders)
 
     @property
     def recording_over(self) -> bool:
-        if not (self.recorder and self.recorder.branch):
+        branches = [each.branch for each in self.recorders if each.branch]
+        if not branches:
             return False
+        failed = branches[0].error
+        if failed and not isinstance(failed, ReaderGoneError):
+            return True
         # While frames come, their own times end it. The clock ends it during an outage.
-        newest = self.capture.newest
-        silent = time.monotonic() - ((newest and newest.arrived) or 0) > _SILENT
-        return self.recorder.branch.done.is_set() or (self.recorder.overdue and silent)
+        silent = time.monotonic() - self.capture.last_arrived > _SILENT
+        ended = all(branch.done.is_set() for branch in branches)
+        return ended or (self.recorders[0].overdue and silent)
 
     def status(self) -> Status:
-        recorder, source = self.recorder, self.source
-        dropping = recorder.branch.dropped if recorder and recorder.branch else 0
+        recorders, source = self.recorders, self.source
+        outputs = tuple(status_of(each, recorders, source) for each in recorders)
+        first = outputs[0] if outputs else None
         return Status(
             round(self._fps, 1),
             self.capture.count,
-            self._dropped_before + dropping + source.skipped,
+            self._dropped_before + (first.dropped if first else source.skipped),
             source.outages,
             source.reconnecting,
-            recorder is not None,
-            recorder.current if recorder else None,
-            recorder.free_bytes if recorder else None,
+            first is not None,
+            first.output if first else None,
+            recorders[0].free_bytes if first else None,
+            first.gb_per_day if first else None,
+            first.days_held if first else None,
+            outputs,
         )
 
     def tick(self) -> None:
@@ -109,13 +159,37 @@ class Session:
         while now - self._counts[1][0] > _RATE_SECONDS:
             self._counts.popleft()
         self._fps = (count - self._counts[0][1]) / (now - self._counts[0][0])
-        dropped = self.status().dropped
-        if dropped > self._drops_reported and now >= self._next_drop_report:
-            self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
-            advice = "the camera's resolution or frame rate"
-            if self.recorder and self.recorder.branch and self.recorder.branch.dropped:
-                advice = f"--size (now {self.recorder.size[0]}), --preset, or {advice}"
-            log.warning("Cannot keep up: %d frames dropped so far. Lower %s.", dropped, advice)
+        for recorder in self.recorders:
+            self._report_forecast(recorder)
+            error = recorder.branch.error if recorder.branch else None
+            if error and recorder is not self.recorder and recorder not in self._failed:
+                self._give_up(recorder, error)
+        if now >= self._next_drop_report:
+            self._report_drops(now)
+
+    def _report_forecast(self, recorder: Recorder) -> None:
+        if recorder in self._forecast or not (room := room_of(recorder, self.recorders)):
+            return
+        self._forecast.add(recorder)
+        log.info(
+            "%s takes about %.3g GB a day, so %s holds %s.",
+            recorder.output.target, (recorder.bytes_per_day or 0) / 1e9, room.limit,
+            days_in_words(room.days),
+        )  # fmt: skip
+
+    def _report_drops(self, now: float) -> None:
+        worst = max(self.recorders, key=lambda each: dropped_by(each, self.source), default=None)
+        dropped = dropped_by(worst, self.source) if worst else self.source.skipped
+        if dropped <= self._drops_reported:
+            return
+        self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
+        advice, where = "the camera's resolution or frame rate", ""
+        if worst and not worst.output.original:
+            advice = f"--size (now {worst.size[0]}), --fps, --preset, or {advice}"
+            advice += ". --original records with hardly any work"
+        if worst and len(self.recorders) > 1:
+            where = f" from {worst.current}"
+        log.warning("Cannot keep up: %d frames dropped so far%s. Lower %s.", dropped, where, advice)
 
     def close(self) -> None:
         try:
@@ -125,3 +199,6 @@ class Session:
             self.capture.stop(timeout=0.3)
         if self.capture.error:
             raise self.capture.error
+        lost = [each for each in self._failed if each.output.target != "-"]
+        if lost:
+            raise OutputError(f"{lost[0].current} stopped early. The reason is above.")

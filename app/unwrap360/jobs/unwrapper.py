@@ -1,16 +1,36 @@
 """Unwrap numpy pictures, for use in any OpenCV loop."""
 
-import numpy as np
+import math
+from typing import NoReturn
 
-from unwrap360.calibration.evidence import from_array
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unwrap360.calibration.evidence import Evidence, from_array
 from unwrap360.calibration.locate import locate
 from unwrap360.errors import UsageError
+from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import View
 from unwrap360.media import Pixels
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sources.opening import check_size
+
+
+def _needs_a_picture() -> NoReturn:
+    raise UsageError("The camera is not known yet. Call the Unwrapper with a picture first.")
+
+
+def _as_points(points: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(points, np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(1)
+    if array.size and array.shape[-1:] != (2,):
+        raise UsageError("Expected points as an N × 2 array of x and y.")
+    return np.where(np.isfinite(array), array, np.nan) if array.size else np.zeros((0, 2))
 
 
 class Unwrapper:
@@ -24,6 +44,7 @@ class Unwrapper:
         self._camera, self._view = camera or Camera(), view or View()
         self._remapper: PictureRemapper | None = None
         self._kind: tuple[object, ...] = ()
+        self._tables: tuple[object, tuple[Floats, Floats]] | None = None
 
     @property
     def camera(self) -> Camera:
@@ -40,6 +61,48 @@ class Unwrapper:
             self._remapper = PictureRemapper(self._camera, self._view, raster, picture, "video")
             self._kind = picture.shape, picture.dtype
         return self._remapper(picture)
+
+    def _mapping(self) -> Mapping:
+        if self._remapper:
+            return self._remapper.mapping
+        circles = self._camera.circles
+        if not (circles or self._camera.picture_size):
+            _needs_a_picture()
+        width, height = self._camera.picture_size or (
+            max(each.x + each.radius for each in circles),
+            max(each.y + each.radius * each.stretch for each in circles),
+        )
+        raster = Raster(math.ceil(width), math.ceil(height))
+        evidence = Evidence("The picture", raster.shown_size, _needs_a_picture)
+        return Mapping(locate(self._camera, evidence), self._view, raster)
+
+    def to_source(self, points: ArrayLike) -> Floats:
+        """Where N × 2 points of the view lie in the camera's picture; NaN where that is unseen.
+
+        Coordinates are continuous: the first pixel's centre is at (0.5, 0.5).
+        """
+        array = _as_points(points)
+        return carrying.to_source(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
+
+    def to_view(self, points: ArrayLike) -> Floats:
+        """The reverse of `to_source`; NaN for points that the view does not show."""
+        array = _as_points(points)
+        return carrying.to_view(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
+
+    @property
+    def tables(self) -> tuple[Floats, Floats]:
+        """x and y as float32, for cv2.remap. What is unseen points outside the picture.
+
+        One pair of tables can neither blend two lenses nor filter a view that is made smaller.
+        """
+        mapping = self._mapping()
+        if self._tables is None or self._tables[0] is not self._remapper:
+            source = Grid.full(mapping.raster.width, mapping.raster.height)
+            (x, y), second, weight = mapping.tables(Grid.full(*mapping.size), source)
+            if second is not None and weight is not None:
+                x, y = np.where(weight > 0.5, second.x, x), np.where(weight > 0.5, second.y, y)
+            self._tables = self._remapper, (np.ascontiguousarray(x), np.ascontiguousarray(y))
+        return self._tables[1]
 
 
 def check_picture(picture: object) -> None:

@@ -23,3 +23,7 @@ def segment_names(folder: Path) -> list[SegmentName]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     return sorted(SegmentName(each[1], int(each[2] or 0), each[0]) for each in matches if each)
+
+
+def is_segment_name(name: str) -> bool:
+    return bool(_SEGMENT_NAME.fullmatch(name))

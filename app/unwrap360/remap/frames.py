@@ -42,7 +42,7 @@ class FrameRemapper:
         purpose: Purpose = "video",
     ) -> None:
         self.mapping = mapping = Mapping(camera, view, first.raster)
-        self._view, self._purpose = view, purpose
+        self._view, self._purpose, self._first = view, purpose, first
         from_rgb = first.format.family == "gbrp"
         full_range = format.family == "gbrp" if from_rgb else first.full_range
         spherical = mapping.kind == "sphere"
@@ -58,9 +58,10 @@ class FrameRemapper:
         self._source = source
         self._working = working = self._working_layout(source)
         mapping = self.mapping
-        if source.raster != mapping.raster:
+        other_camera = source.camera if source.camera != self._first.camera else None
+        if other_camera or source.raster != mapping.raster:
             view = replace(self._view, size=mapping.size)
-            mapping = Mapping(mapping.camera, view, source.raster)
+            mapping = Mapping(other_camera or mapping.camera, view, source.raster)
         interp = self._view.interp or "linear"
         (luma, chroma), (luma_out, chroma_out) = working.grids(), self.layout.grids()
         how = interp, self._purpose, working.format.depth == 8

@@ -99,7 +99,8 @@ class PlaneRemapper:
         self._prepare = partial(
             lookup, source=self._source, interp=interp, single_bytes=single_bytes
         )
-        self._strips = None if purpose == "still" else list(self._build())
+        self._copies = mapping.leaves_as_it_is and mapping.raster.is_plain and source == output
+        self._strips = None if purpose == "still" or self._copies else list(self._build())
 
     def _build(self) -> Iterator[_Strip]:
         across, down = self._output.across.divided(self._samples[0]), self._output.down
@@ -120,6 +121,10 @@ class PlaneRemapper:
         self, sources: Sequence[Pixels], outputs: Sequence[Pixels], blacks: Sequence[int]
     ) -> None:
         """Planes given together share one pass over the tables."""
+        if self._copies:
+            for source, output in zip(sources, outputs, strict=True):
+                output[:] = source
+            return
         sources = [self._merged(plane) for plane in sources]
         for strip in self._strips or self._build():
             for source, output, black in zip(sources, outputs, blacks, strict=True):

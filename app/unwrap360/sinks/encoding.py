@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.geometry.checks import check_choice, check_range
@@ -15,6 +15,10 @@ from unwrap360.media import Clip, Frame, PixelFormat, copy_colour_tags
 
 log = logging.getLogger(__name__)
 
+Use = Literal["file", "recording", "stream"]
+"""A recording must reach the disk within a second, and a stream its viewer at once."""
+
+KEY_FRAME_SECONDS = {"recording": 4, "stream": 2}
 Y4M = "yuv4mpegpipe"
 CONTAINERS = {
     ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm",
@@ -30,6 +34,16 @@ _PRESETS = (
 )  # fmt: skip
 _CRF = {"libx264": (20, 51), "libx265": (23, 51), "libsvtav1": (30, 63), "libvpx-vp9": (30, 63)}
 """The default and the largest."""
+_USUAL_PRESET = {"file": "veryfast", "recording": "superfast", "stream": "ultrafast"}
+_COARSER = {"file": 0, "recording": 3, "stream": 3}  # than the default CRF
+# For x264 with look-ahead. A weak AQ keeps the bits in faces and writing, not in blank walls.
+_RECORDING_CRF, _RECORDING_AQ = 27.5, 0.3
+# Without these, they take a request for a key frame as one for an intra picture, or hold frames.
+_LIVE_HARDWARE = {
+    "nvenc": {"forced-idr": "1", "zerolatency": "1", "delay": "0"},
+    "qsv": {"forced_idr": "1", "async_depth": "1"},
+    "amf": {"forced_idr": "1"},
+}
 _HOLDS = {
     "webm": ("av1", "vp9", "vp8"),
     "mpegts": ("h264", "hevc"),
@@ -50,11 +64,25 @@ def container_for(path: Path) -> str:
     return CONTAINERS[path.suffix.lower()]
 
 
+def check_holds(container: str, codec: str) -> None:
+    if codec not in _HOLDS.get(container, (codec,)):
+        raise UsageError(f"{container} cannot hold {codec}. Write a .mkv file.")
+
+
 @dataclass(frozen=True)
 class Encoding:
     codec: str | None = None
     crf: float | None = None
     preset: str | None = None
+    bitrate: float | None = None
+    """The most, in bits a second."""
+    fps: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.bitrate is not None:
+            check_range("The bit rate", self.bitrate, 10_000, 2_000_000_000)
+        if self.fps is not None:
+            check_range("The frame rate", self.fps, 0.0001, 1000)
 
     def encoder(self, container: str = "mp4") -> str:
         codec = (self.codec or ("vp9" if container == "webm" else "h264")).lower()
@@ -76,8 +104,9 @@ class Encoding:
                 f"There is no video encoder {name!r} in this installation. "
                 "Use --codec h264, hevc, av1, vp9 or lossless."
             )
-        if codec.canonical_name not in _HOLDS.get(container, (codec.canonical_name,)):
-            raise UsageError(f"{container} cannot hold {codec.canonical_name}. Write a .mkv file.")
+        check_holds(container, codec.canonical_name)
+        if self.bitrate and name == "ffv1":
+            raise UsageError("Lossless video has no bit rate to cap. Leave out --bitrate.")
         if self.crf is not None:
             check_range(f"The CRF of {name}", self.crf, 0, _CRF.get(name, (0, 63))[1])
         if self.preset is not None and name in _CRF:
@@ -97,31 +126,54 @@ class Encoding:
             log.warning("%s cannot keep %d bits. --codec lossless can.", name, source.depth)
         return PixelFormat("yuv", 10 if deep else 8, (2, 2))
 
-    def options(self, name: str, live: bool) -> dict[str, str]:
+    def looks_ahead(self, name: str, use: Use) -> bool:
+        return name == "libx264" and use == "recording" and self.preset != "ultrafast"
+
+    def options(self, name: str, use: Use, look_ahead: int = 0) -> dict[str, str]:
         options = {"chroma_sample_location": "left"}
         if name == "ffv1":
             return options | {"level": "3", "g": "1"}
+        if self.bitrate:
+            options |= dict.fromkeys(("maxrate", "bufsize"), str(round(self.bitrate)))
         if name not in _CRF:
-            if self.crf is not None:
-                options |= dict.fromkeys(("cq", "global_quality"), str(round(self.crf)))
-            return options | ({"preset": self.preset} if self.preset else {})
-        crf = _CRF[name][0] + 3 * live if self.crf is None else self.crf
-        preset = self.preset or ("ultrafast" if live else "veryfast")
+            return options | self._hardware_options(name, use)
+        preset = self.preset or _USUAL_PRESET[use]
+        crf = _CRF[name][0] + _COARSER[use] if self.crf is None else self.crf
         effort = _PRESETS.index(preset) if preset in _PRESETS else 0
         if name == "libsvtav1":
             os.environ.setdefault("SVT_LOG", "0")  # its only switch for a long banner
-            options |= {"preset": preset if preset.isdigit() else str(12 - effort)}
-            options |= {"svtav1-params": "pred-struct=1"} if live else {}
+            options["preset"] = preset if preset.isdigit() else str(12 - effort)
+            if use != "file":
+                options["svtav1-params"] = "pred-struct=1"
             return options | {"crf": str(max(1, round(crf)))}
         if name == "libvpx-vp9":
-            options |= {"deadline": "realtime", "lag-in-frames": "0"} if effort < 3 else {}
+            if effort <= _PRESETS.index("veryfast"):
+                options |= {"deadline": "realtime", "lag-in-frames": "0"}
+            if self.bitrate:  # beside a CRF, this is its cap
+                options["b"] = options["maxrate"]
             return options | {"crf": str(round(crf)), "cpu-used": str(8 - effort), "row-mt": "1"}
         options |= {"crf": f"{crf:g}", "preset": preset, "forced-idr": "1"}
-        options |= {"tune": "zerolatency"} if live else {}
+        if use != "file":
+            options["tune"] = "zerolatency"
         if name == "libx265":
             return options | {"x265-params": "log-level=none"}
-        # Our queues already buffer frames, in far less memory. The output is the same.
-        return options | {"x264-params": "sync-lookahead=2"}
+        if not self.looks_ahead(name, use):
+            # Our queues already buffer frames, in far less memory. The output is the same.
+            return options | {"x264-params": "sync-lookahead=2"}
+        # mbtree spends the bits on what stays in the picture. With `stitchable`, an encoder with
+        # another look-ahead can carry on in the same file.
+        tuning = f"mbtree=1:rc-lookahead={look_ahead}:keyint=infinite:stitchable=1"
+        if self.crf is None:
+            options["crf"], tuning = str(_RECORDING_CRF), f"{tuning}:aq-strength={_RECORDING_AQ}"
+        return options | {"x264-params": tuning}
+
+    def _hardware_options(self, name: str, use: Use) -> dict[str, str]:
+        options = {} if use == "file" else dict(_LIVE_HARDWARE.get(name.rpartition("_")[2], {}))
+        if self.crf is not None:
+            options |= dict.fromkeys(("cq", "global_quality"), str(round(self.crf)))
+        if self.preset:
+            options["preset"] = self.preset
+        return options
 
 
 class VideoEncoder:
@@ -134,7 +186,8 @@ class VideoEncoder:
         clip: Clip,
         first: Frame,
         format: str,
-        live: bool = False,
+        use: Use = "file",
+        look_ahead: int = 0,
     ) -> None:
         """`format` is that of the container in which the packets will end up."""
         name, image = encoding.encoder(format), first.image
@@ -151,14 +204,18 @@ class VideoEncoder:
         context.format = _accepted_format(context.codec, image.format)
         context.sample_aspect_ratio = Fraction(1)
         copy_colour_tags(image, context)
-        context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
-        context.options = encoding.options(name, live)
-        if live and name != "ffv1":
+        context.thread_type = av.codec.context.ThreadType["AUTO" if use == "file" else "SLICE"]
+        context.options = encoding.options(name, use, look_ahead)
+        if use != "file":
+            context.flags |= av.codec.context.Flags.global_header
+        if use != "file" and name != "ffv1":
             context.max_b_frames = 0
-            context.gop_size = _LONGEST_LIVE_GROUP
+            # Some hardware gives no key frame on request, and needs a rhythm of its own.
+            own_rhythm = max(1, round(KEY_FRAME_SECONDS[use] * clip.rate))
+            context.gop_size = _LONGEST_LIVE_GROUP if name in _CRF else own_rhythm
         if name not in _CRF and encoding.crf is None:
-            pixels_a_second = image.width * image.height * float(clip.rate)
-            context.bit_rate = round(_HARDWARE_BITS_PER_PIXEL * pixels_a_second)
+            usual = _HARDWARE_BITS_PER_PIXEL * image.width * image.height * float(clip.rate)
+            context.bit_rate = round(min(usual, encoding.bitrate or usual))
         tag_for_apple(self.stream)
         self._open(name)
 
@@ -173,8 +230,11 @@ class VideoEncoder:
             raise OutputError(
                 f"The encoder {name} does not start at {size} ({error.strerror}). {remedy}."
             ) from None
-        if name == "libx264" and self._context.width > _WIDEST_FOR_HARDWARE:
-            log.info("%s is too wide for many phones. --size 4096 plays on them.", size)
+
+    def mention_width(self) -> None:
+        width, height = self._context.width, self._context.height
+        if self._context.name == "libx264" and width > _WIDEST_FOR_HARDWARE:
+            log.info("%dx%d is too wide for many phones. --size 4096 plays on them.", width, height)
 
     def encode(self, frame: Frame, key: bool = False) -> Iterator["av.Packet[Any]"]:
         image = frame.image

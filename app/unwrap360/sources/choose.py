@@ -9,10 +9,13 @@ from pathlib import Path
 
 from unwrap360.address import is_url
 from unwrap360.errors import AwayError, SourceError
+from unwrap360.media import Source
 
-from .files.lens_pairs import open_recording
+from .files.footage import Footage, Settle
 from .files.paced import PacedSource
+from .files.segment_index import SegmentIndex
 from .files.still_source import StillSource
+from .files.stored import Selection, holds_footage, open_stored
 from .files.video_file import Reading
 from .live.endpoint import Endpoint
 from .live.network import network_camera
@@ -44,6 +47,11 @@ class Access:
     """A file of certificates to check the camera's against."""
     wait: bool = False
     """For a camera that is away at the start."""
+    coded: bool = False
+    """Someone wants the pictures as the camera coded them."""
+    frames: bool = True
+    """Someone may want them decoded."""
+    recorded_camera: str | None = None
 
 
 def is_file(source: str) -> bool:
@@ -66,10 +74,10 @@ def _camera(source: str, access: Access) -> Endpoint:
 
 def _live(camera: Endpoint, access: Access) -> LiveSource:
     microphone = Microphone(access.microphone, access.timeout) if access.microphone else None
-    return LiveSource(camera, microphone, access.sound)
+    return LiveSource(camera, microphone, access.sound, access.coded)
 
 
-def _when_it_is_there(source: str, access: Access) -> LiveSource:
+def open_camera(source: str, access: Access) -> LiveSource:
     told = set()
     while True:
         try:
@@ -83,21 +91,43 @@ def _when_it_is_there(source: str, access: Access) -> LiveSource:
         time.sleep(_RETRY)
 
 
-def open_real_time(source: str, access: Access, loop: bool = False) -> RealTimeSource:
-    """`loop` plays a file over and over."""
+def open_still(path: Path, second_lens: Path | None = None) -> StillSource:
+    from .files.stills import read_lenses  # which loads Pillow
+
+    return StillSource(str(path), read_lenses(path, second_lens), second_lens is not None)
+
+
+def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedSource:
+    index = SegmentIndex(folder, access.recorded_camera)
+    index.choose_camera()
+
+    def open_at(moment: float | None) -> Source:
+        return Footage(index, moment, None, access.sound, settle, joining=False)
+
+    return PacedSource(open_at, loop, course=index.course)
+
+
+def open_real_time(
+    source: str, access: Access, settle: Settle, loop: bool = False
+) -> RealTimeSource:
+    """`loop` plays a file over and over, and lets it seek."""
     if source != "-" and not is_file(source):
-        return _when_it_is_there(source, access)
+        return open_camera(source, access)
     if source == "-" and access.mode.rate is None and (camera := piped_camera()):
         return _live(camera, access)
     if access.microphone:
         raise SourceError("A microphone goes with a live camera. Leave out --microphone.")
-    path, second = None if source == "-" else Path(source), access.second_lens
+    path = None if source == "-" else Path(source)
+    if path and holds_footage(path):
+        return _footage(path, access, settle, loop)
     if path and is_still(path):
-        from .files.stills import read_lenses
+        still = open_still(path, access.second_lens)
+        return PacedSource(lambda _: still)
+    reading = Reading(sound=access.sound, coded=access.coded, frames=access.frames)
 
-        still = StillSource(source, read_lenses(path, second), second is not None)
-        return PacedSource(lambda: still)
-    return PacedSource(
-        lambda: open_recording(path, second, Reading(sound=access.sound, rate=access.mode.rate)),
-        loop and path is not None,
-    )
+    def open_at(moment: float | None) -> Source:
+        rate, camera = access.mode.rate, access.recorded_camera
+        selection = Selection(moment or 0, None, rate, access.second_lens, camera)
+        return open_stored(path, selection, reading, settle)
+
+    return PacedSource(open_at, loop and path is not None, access.frames)

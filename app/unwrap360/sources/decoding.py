@@ -23,7 +23,7 @@ _SOMETIMES = 8  # frames to each one out of order, for the stamps to count as pr
 UNSTAMPED = Fraction(-(2**63))
 
 
-def _decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
+def decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
     context = cast(av.VideoCodecContext, av.CodecContext.create(model.codec))
     context.extradata, context.options = model.extradata, dict(_LIMITS)
     context.width, context.height, context.thread_count = model.width, model.height, 1
@@ -35,7 +35,7 @@ def _decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
 
 def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
     with suppress(av.FFmpegError, ValueError):
-        context = _decoder_like(stream.codec_context)
+        context = decoder_like(stream.codec_context)
         return next(iter(context.decode(key_frame) or context.decode(None)), None)
     return None
 
@@ -114,7 +114,7 @@ class VideoDecoder:
     def _rescued(self, packets: list["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         """Frame threads report a bad last packet while draining, and PyAV then drops the frames
         behind it. Decoding the last group again without them brings those back."""
-        context = _decoder_like(self._context)
+        context = decoder_like(self._context)
         for packet in (*packets, None):
             for image in self._decode(context, packet):
                 stamp = self._stamp(image)

@@ -1,6 +1,6 @@
 """Text over the window's picture."""
 
-from unwrap360.jobs.session import Status
+from unwrap360.jobs.status import Status
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
@@ -23,6 +23,8 @@ HELP = (
     ("s", "snapshot"),
     ("r", "start or stop recording"),
     ("space", "pause"),
+    ("a d, z x", "back and on by 10 s, by a minute"),
+    ("PgUp PgDn", "back and on by an hour; Home: to the start"),
     ("f", "full screen"),
     ("h", "this help"),
     ("q, Esc", "quit"),
@@ -35,19 +37,21 @@ def _write(canvas: Pixels, text: str, x: int, y: int, colour: tuple[int, int, in
     return int(x + cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)[0][0] + 18)
 
 
-def draw_status(canvas: Pixels, status: Status, look: str, note: str) -> None:
+def draw_status(canvas: Pixels, status: Status, position: str, look: str, note: str) -> None:
     canvas[-STATUS_HEIGHT:] = 28
     parts = [
         (f"{status.fps:.0f} fps", _WHITE),
         (f"{status.dropped} dropped", _AMBER if status.dropped else _GREY),
-        ("REC" * status.recording, _RED),
-        ("reconnecting" * status.reconnecting, _AMBER),
+        ("REC" if status.recording else "", _RED),
+        ("reconnecting" if status.reconnecting else "", _AMBER),
+        (position, _WHITE),
         (look, _GREY),
         (note or "h: help", _WHITE if note else _GREY),
     ]
     x = 10
     for text, colour in parts:
-        x = _write(canvas, text, x, len(canvas) - 8, colour) if text else x
+        if text:
+            x = _write(canvas, text, x, len(canvas) - 8, colour)
 
 
 def draw_help(canvas: Pixels) -> None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.geometry.checks import even
-from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.maps import Mapping, fitted
+from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Frame, PixelFormat, Pixels
 from unwrap360.remap.frames import FrameRemapper
@@ -16,20 +16,12 @@ from .steering import Look
 Size = tuple[int, int]
 
 
-def fitted(size: tuple[float, float], box: Size, enlarge: bool = True) -> Size:
-    scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
-    width, height = (
-        min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)
-    )
-    return width, height
-
-
 class Screen:
     """Gives BGR pictures, and keeps its tables for as long as the look and the box stay."""
 
     def __init__(self, enlarge: bool = True) -> None:
         self._enlarge = enlarge
-        self._key: tuple[Look, Size | None] | None = None
+        self._key: tuple[Look, Size | None, Raster] | None = None
         self._converter = av.video.reformatter.VideoReformatter()
 
     def _bgr(self, image: av.VideoFrame, size: Size) -> Pixels:
@@ -37,7 +29,7 @@ class Screen:
 
     def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
         """With no box, at full size and quality."""
-        if self._key != (look, box):
+        if self._key != (look, box, frame.layout.raster):
             camera, view = look
             if box:
                 full = Mapping(camera, view, frame.layout.raster).size
@@ -45,7 +37,7 @@ class Screen:
             format = PixelFormat("yuv", 8, (2, 2))
             purpose: Purpose = "screen" if box else "still"
             self._remap = FrameRemapper(camera, view, frame.layout, format, purpose=purpose)
-            self._key = look, box
+            self._key = look, box, frame.layout.raster
         return self._bgr(self._remap(frame).image, self._remap.mapping.size)
 
     def raw(self, frame: Frame, box: Size) -> Pixels:

@@ -12,9 +12,8 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, Mount, level_of, mount_of, resized, with_circles
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
-from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
-from unwrap360.media import Frame
+from unwrap360.media import Frame, Layout
 from unwrap360.paths.free_names import next_free
 
 _WIDEST_PERSPECTIVE = 0.5
@@ -27,17 +26,42 @@ class Look(NamedTuple):
 
 class Steering:
     def __init__(
-        self, camera: Camera, view: View, raster: Raster, profile: str | None, overwrite: bool
+        self, camera: Camera, view: View, layout: Layout, profile: str | None, overwrite: bool
     ) -> None:
         """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
-        self._raster, self._profile, self._overwrite = raster, profile or "camera", overwrite
-        self._start = Look(camera, view)
+        self._layout, self._profile, self._overwrite = layout, profile or "camera", overwrite
         self._adopt(camera, view)
+        self._start = Look(camera, replace(view, kind=self.kind))
 
     def _adopt(self, camera: Camera, view: View) -> None:
         """Raises, and changes nothing, if the two don't go together."""
-        self._mapping = Mapping(camera, view, self._raster)
+        self._mapping = Mapping(camera, view, self._layout.raster)
         self.look = Look(camera, view)  # one assignment, as other threads read it
+
+    def follow(self, layout: Layout) -> None:
+        """Each segment of a recording folder may have a camera of its own, or be a panorama."""
+        old, self._layout = self._layout, layout
+        if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
+            camera, view = layout.camera or Camera(lens="equirectangular"), self.look.view
+            camera = resized(camera, layout.raster.shown_size)
+            self._adopt(
+                camera, view if view.kind in kinds_for(camera) else replace(view, kind=None)
+            )
+
+    @property
+    def flags(self) -> str:
+        """What gives this view on the command line."""
+        view = self.look.view
+        flags = {"view": self.kind, "pan": f"{round(view.pan, 1) + 0:g}"}
+        if view.tilt is not None:
+            flags["tilt"] = f"{round(view.tilt, 1) + 0:g}"
+        if view.zoom != 1:
+            flags["zoom"] = f"{view.zoom:.3g}"
+        if view.size is not None:
+            flags["size"] = "{}x{}".format(*self._mapping.size)
+        if view.rows != "all":
+            flags["rows"] = view.rows
+        return " ".join(f"--{name} {value}" for name, value in flags.items())
 
     @property
     def kind(self) -> ViewKind:

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import get_args
@@ -11,12 +12,14 @@ from typing import get_args
 import numpy as np
 
 from unwrap360.calibration.circle.overlay import draw_circles
-from unwrap360.errors import Unwrap360Error
+from unwrap360.clock_times import local_time
+from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.geometry.camera import level_of, mount_of
-from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import ViewKind
-from unwrap360.jobs.recorder import Plan, Recorder
+from unwrap360.jobs.outputs import Output
+from unwrap360.jobs.recorder import Recorder
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
@@ -27,21 +30,24 @@ from unwrap360.sinks.files.stills import write_still
 
 from .captions import STATUS_HEIGHT, draw_help, draw_status
 from .qt_zoom import zoom_resetter
-from .screen import Screen, Size, fitted
+from .screen import Screen, Size
 from .steering import Steering
 from .window_system import is_closed, visible_size, wheel_notches
 
 log = logging.getLogger(__name__)
 
 TITLE = "unwrap360"
-_ARROWS = {
+_NAMED_KEYS = {
     "left": (65361, 2424832, 63234), "up": (65362, 2490368, 63232),
     "right": (65363, 2555904, 63235), "down": (65364, 2621440, 63233),
+    "page up": (65365, 2162688, 63276), "page down": (65366, 2228224, 63277),
+    "home": (65360, 2359296, 63273),
 }  # fmt: skip
 """Key codes on Linux, Windows and macOS."""
 _ESCAPE = "\x1b"
 _STEP, _ZOOM_STEP, _LEVEL_STEP = 1 / 36, 1.15, 0.5
 _NOTE_SECONDS = 4.0
+_JUMPS = {"a": -10, "d": 10, "z": -60, "x": 60, "page up": -3600, "page down": 3600, "home": -1e12}
 
 
 class Window:
@@ -86,6 +92,8 @@ class Window:
             keys[key] = partial(self._nudge_circle, *move)
         for key, (pitch, roll) in zip("tg,.", ((1, 0), (-1, 0), (0, -1), (0, 1)), strict=True):
             keys[key] = partial(self._nudge_level, pitch * _LEVEL_STEP, roll * _LEVEL_STEP)
+        for key, seconds in _JUMPS.items():
+            keys[key] = partial(self._jump, seconds)
         switches = {"c": "raw", "h": "help", "?": "help", " ": "paused", "f": "full"}
         for key, switch in (switches | {"q": "quit", _ESCAPE: "quit"}).items():
             keys[key] = partial(self._toggle, switch)
@@ -102,6 +110,22 @@ class Window:
         elif switch == "full":
             mode = cv2.WINDOW_FULLSCREEN if on else cv2.WINDOW_NORMAL
             cv2.setWindowProperty(TITLE, cv2.WND_PROP_FULLSCREEN, mode)
+
+    def _jump(self, seconds: float) -> None:
+        if not (player := self._session.player):
+            raise UsageError("Only a file or a recording folder can seek.")
+        course, goal = player.course(), player.position + seconds
+        for since, until in course.gaps:
+            if seconds < 0 and since <= goal < until:  # which would land where we are again
+                goal = since + max(seconds, _JUMPS["a"])
+        player.seek(min(max(goal, course.start), course.end))
+
+    def _position(self) -> str:
+        if not (player := self._session.player):
+            return ""
+        if player.first.taken:
+            return local_time(player.position)
+        return str(timedelta(seconds=int(player.position)))
 
     def _other_lens(self) -> None:
         self._lens = (self._lens + 1) % max(1, len(self._steering.look.camera.circles))
@@ -132,9 +156,9 @@ class Window:
             self._session.stop_recording()
             self._tell(f"Saved {recorder.current}")
         else:
-            plan = Plan(str(self._new_file(self._encoding.ending)), self._encoding)
-            recorder = Recorder(plan, self._session.source.name)
-            self._session.start_recording(recorder, *self._steering.look)
+            camera, view = self._steering.look
+            output = Output(str(self._new_file(self._encoding.ending)), view, self._encoding)
+            self._session.start_recording(Recorder(output, self._session.source.name), camera)
 
     def _attempt(self, action: Callable[[], object]) -> None:
         try:
@@ -143,8 +167,8 @@ class Window:
             self._tell(str(error), logging.WARNING)
 
     def _on_key(self, code: int) -> None:
-        arrow = next((name for name, codes in _ARROWS.items() if code in codes), None)
-        key = arrow or (_ESCAPE if code == 65307 else chr(code).lower() if code < 128 else "")
+        named = next((name for name, codes in _NAMED_KEYS.items() if code in codes), None)
+        key = named or (_ESCAPE if code == 65307 else chr(code).lower() if code < 128 else "")
         if action := self._keys.get(key):
             self._attempt(action)
 
@@ -180,10 +204,10 @@ class Window:
     def _draw(self, size: Size) -> None:
         width, height = max(size[0], 16), max(size[1], STATUS_HEIGHT + 16)
         self._update_picture((width, height - STATUS_HEIGHT))
-        status = self._session.status()._replace(frames=0, free_bytes=None)
+        status = self._session.status()._replace(frames=0, free_bytes=None, outputs=())
         note = self._note if time.monotonic() < self._note_until else ""
-        note = note or "paused" * self._switches["paused"]
-        wanted = self._pictured, status, note, self._switches["help"]
+        note = note or ("paused" if self._switches["paused"] else "")
+        wanted = self._pictured, status, self._position(), note, self._switches["help"]
         if wanted == self._drawn:
             return
         self._drawn = wanted
@@ -194,7 +218,7 @@ class Window:
         if self._switches["help"]:
             draw_help(canvas)
         look = f"{self._steering.kind}, {mount_of(self._steering.look.camera)}"
-        draw_status(canvas, status, look, note)
+        draw_status(canvas, status, self._position(), look, note)
         cv2.imshow(TITLE, canvas)
 
     def _open(self, screen: Size) -> None:
@@ -219,8 +243,10 @@ class Window:
             if is_closed(TITLE, recording=session.recorder is not None):
                 break
             previous = self._frame
-            if not self._switches["paused"]:
+            # A paused file gives a frame only after a seek.
+            if not self._switches["paused"] or (session.player and session.player.paused):
                 self._frame = session.capture.next_frame(previous, 0.01) or previous
+                self._steering.follow(self._frame.layout)
             if size := visible_size(TITLE):
                 self._draw(size)
             if (code := cv2.waitKeyEx(10 if self._switches["paused"] else 1)) >= 0:

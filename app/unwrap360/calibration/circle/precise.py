@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from unwrap360.geometry.camera import Circle
-from unwrap360.geometry.lenses import Floats
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 

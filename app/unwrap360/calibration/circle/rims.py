@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.geometry.camera import Circle
-from unwrap360.geometry.lenses import Floats
+from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
 from .candidates import apart, candidates, fit, on_outline, refined

@@ -11,7 +11,8 @@ import numpy as np
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import DEFAULT_FOV, Camera, Circle
-from unwrap360.geometry.lenses import Floats, radial_law
+from unwrap360.geometry.lenses import radial_law
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 
 CALIBRATION_ENDINGS = (".yml", ".yaml", ".xml", ".json", ".npz")

@@ -6,7 +6,8 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, resized, with_circles
-from unwrap360.geometry.lenses import Fisheye, Floats
+from unwrap360.geometry.lenses import Fisheye
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 

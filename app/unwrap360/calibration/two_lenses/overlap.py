@@ -7,7 +7,8 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import around, sample, within
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.lenses import Fisheye, Floats, Rays
+from unwrap360.geometry.lenses import Fisheye, Rays
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Circle
-from unwrap360.geometry.lenses import Floats
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 

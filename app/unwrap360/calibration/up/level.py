@@ -11,7 +11,8 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, sees_all_round
-from unwrap360.geometry.lenses import Floats, level_for, up_of
+from unwrap360.geometry.lenses import level_for, up_of
+from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
 from .lines import MOST_TILT, find_lines, plumb, unit

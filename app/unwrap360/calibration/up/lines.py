@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.geometry.camera import Camera, Circle
-from unwrap360.geometry.lenses import Fisheye, Floats
+from unwrap360.geometry.lenses import Fisheye
+from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 

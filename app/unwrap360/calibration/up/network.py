@@ -14,7 +14,7 @@ from itertools import cycle
 
 import numpy as np
 
-from unwrap360.geometry.lenses import Floats
+from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
 from .backbone import Features, features

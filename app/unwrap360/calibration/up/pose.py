@@ -14,8 +14,8 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, Circle
-from unwrap360.geometry.lenses import Fisheye, Floats, up_of
-from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.lenses import Fisheye, up_of
+from unwrap360.geometry.raster import Floats, Raster
 from unwrap360.geometry.view import View
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels

@@ -44,6 +44,7 @@ class VideoFileSink:
                 self._name,
             )
         video = VideoEncoder(container, self._encoding, self._clip, first, container.format.name)
+        video.mention_width()
         self._tracks = [add_track(container, track) for track in self._clip.sound_tracks]
         container.start_encoding()
         return video
@@ -55,6 +56,8 @@ class VideoFileSink:
                 while self._early:
                     self.write(self._early.pop(0))
                 self._container.mux(list(self._video.encode(item)))
+            elif not isinstance(item, Sound):
+                return
             elif self._video:
                 self._container.mux(list(self._tracks[item.track].encode(item)))
             else:

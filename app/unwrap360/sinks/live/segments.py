@@ -7,14 +7,14 @@ from pathlib import Path
 
 from unwrap360.address.identity import Identity
 from unwrap360.libraries import av
-from unwrap360.media import Frame
+from unwrap360.media import Coded, wall_time
 from unwrap360.notes import Note
 from unwrap360.paths.free_names import numbered
 from unwrap360.paths.segment_names import TIME_NAME
 from unwrap360.sinks.encoding import CONTAINERS
 
-from .durable import DiskWorker
-from .fragments import FileOutput, wall_time, writing
+from .durable import DiskWorker, DurableFile
+from .fragments import FileWriter, writing
 from .retention import Keep, Retention
 
 _OUTAGE = Fraction(2)  # seconds without a frame after which a new segment begins
@@ -23,6 +23,8 @@ _PRUNE_EVERY = 10.0
 
 
 class Segments:
+    splits = True
+
     def __init__(
         self,
         folder: Path,
@@ -34,18 +36,25 @@ class Segments:
     ) -> None:
         self.format = CONTAINERS[ending]
         self._folder, self._ending = folder, ending
-        self._note = replace(note, source=source.digest, name=source.name)
+        self._note = replace(
+            note, source=source.digest, first_source=source.first_digest, name=source.name
+        )
         self._length = Fraction(length).limit_denominator(1000)
         self._retention = Retention(folder, source, keep) if keep else None
         self._worker = DiskWorker()
-        self._output: FileOutput | None = None
+        self._file: DurableFile | None = None
         self._gap: Fraction | None = None
         self._pruned = time.monotonic()
         self._prune_soon()  # to make room, if the last run ended on a full disk
 
     @property
     def current(self) -> Path:
-        return self._output.file.path if self._output else self._folder
+        return self._file.path if self._file else self._folder
+
+    @property
+    def held_bytes(self) -> int:
+        """In the segments that --keep may delete."""
+        return self._retention.held_bytes if self._retention else 0
 
     def _prune_soon(self) -> None:
         if retention := self._retention:
@@ -57,15 +66,15 @@ class Segments:
             self._prune_soon()
         # The first gap may be just the pace of a slow camera.
         outage = self._gap is not None and gap > max(_OUTAGE, _OUTAGE_STEPS * self._gap)
-        self._gap = gap
+        self._gap = gap or self._gap
         return length >= self._length or outage
 
-    def open(self, streams: list[av.stream.Stream], first: Frame) -> FileOutput:
-        start = wall_time(first).strftime(TIME_NAME)
+    def open(self, first: Coded, sounds: list[av.AudioStream]) -> FileWriter:
+        start = time.strftime(TIME_NAME, time.gmtime(wall_time(first)))
         names = numbered(self._folder / f"{start}{self._ending}", "_{:02}")
-        mark = replace(self._note, segment=start, start=wall_time(first).timestamp()).text
-        self._output = FileOutput(names, False, self._worker, streams, first, mark)
-        return self._output
+        self._file = DurableFile(names, False, self._worker)
+        note = replace(self._note, segment=start)
+        return FileWriter(self._file, self._worker, first, sounds, note)
 
     def close(self) -> None:
         self._prune_soon()

@@ -1,107 +1,152 @@
-"""Send a recording to a server, and reconnect when that goes away."""
+"""Send a recording to a server, through a relay that reconnects. Nothing here waits for it."""
 
+import json
 import logging
-import socket
+import pickle
+import subprocess
+import sys
+import threading
 import time
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from queue import SimpleQueue
+from typing import IO, Any
 
 from unwrap360.address import Address
 from unwrap360.address.masking import masked
+from unwrap360.address.tls import tls_options
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
-from unwrap360.media import Frame
+from unwrap360.media import LIVE_TICK, Coded
 
-from .recording import Muxer
+from . import relay
+from .relay import Piece, Track
 
 log = logging.getLogger(__name__)
 
 _TIMEOUT = 2.0
-_RETRY = 2.0
+_LAST_WORDS = 5.0  # seconds that the relay gets to send the rest
+_MOST_QUEUED = 1000
 _MICROSECONDS = str(int(_TIMEOUT * 1e6))
 _TCP = {"rw_timeout": _MICROSECONDS}
-_PROTOCOLS: dict[str, tuple[str, int | None, dict[str, str]]] = {
-    "rtsp": ("rtsp", 554, {"rtsp_transport": "tcp", "timeout": _MICROSECONDS}),
-    "rtmp": ("flv", 1935, _TCP),
-    "rtmps": ("flv", 443, _TCP),
-    "udp": ("mpegts", None, {"pkt_size": "1316"}),
-    "srt": ("mpegts", None, {"pkt_size": "1316", **_TCP}),
+_PROMPT = {"max_interleave_delta": "100000", "flush_packets": "1"}
+_PROTOCOLS = {
+    "rtsp": ("rtsp", {"rtsp_transport": "tcp", "timeout": _MICROSECONDS}),
+    "rtmp": ("flv", _TCP),
+    "rtmps": ("flv", _TCP),
+    "udp": ("mpegts", {"pkt_size": "1316"}),
+    "srt": ("mpegts", {"pkt_size": "1316", **_TCP}),
 }
-"""For each scheme: the container, the TCP port, and options."""
+"""For each scheme: the container, and options."""
+
+
+def _tracks(first: Coded, sounds: list[av.AudioStream]) -> list[Track]:
+    video = first.coding.stream.codec_context
+    size = {"width": video.width, "height": video.height}
+    tracks = [Track(first.coding.codec, LIVE_TICK, size | {"extradata": video.extradata})]
+    for sound in (each.codec_context for each in sounds):
+        settings = {"sample_rate": sound.sample_rate, "layout": sound.layout.name}
+        tick = Fraction(1, sound.sample_rate)
+        tracks.append(Track(sound.name, tick, settings | {"extradata": sound.extradata}))
+    return tracks
 
 
 class Stream:
-    def __init__(self, url: str) -> None:
+    splits = False
+
+    def __init__(self, url: str, essential: bool, trusted: str | None = None) -> None:
+        """If an essential stream's first connection fails, that is an error."""
         address = Address.parse(url)
-        self._url, self._host, scheme, port = (
-            address.url,
-            address.host,
-            address.scheme,
-            address.port,
-        )
-        if scheme not in _PROTOCOLS or not self._host:
+        if address.scheme not in _PROTOCOLS or not address.host:
             raise UsageError(f"Cannot send to {address}. Give a URL of {', '.join(_PROTOCOLS)}.")
-        self.format, usual_port, self._options = _PROTOCOLS[scheme]
-        self._port = usual_port and (port or usual_port)
-        self.current = str(address)
-        self._muxer: Muxer | None = None
-        self._retry_at: float | None = None
-        self._has_connected = False
+        self.format, options = _PROTOCOLS[address.scheme]
+        if address.scheme == "rtmps":
+            options = options | tls_options(trusted)
+        self.current, self.connected = str(address), False
+        self._essential = essential
+        self._queue: SimpleQueue[object] = SimpleQueue()
+        self._queue.put((address.url, self.format, options | _PROMPT))
+        self._relay: subprocess.Popen[bytes] | None = None
+        self._failure: OutputError | None = None
+        self._last_event = ""
+        self._closing = False
 
     def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
-        if self._muxer or self._retry_at is None or time.monotonic() < self._retry_at:
-            return False
-        self._retry_at = time.monotonic() + _RETRY
-        return True
+        return False
 
-    def open(self, streams: list[av.stream.Stream], first: Frame) -> "_Connection":
-        try:
-            if self._retry_at is not None and self._port:
-                # PyAV holds up every thread while it connects, so knock first.
-                socket.create_connection((self._host, self._port), _TIMEOUT).close()
-            container = av.open(self._url, "w", self.format, container_options=self._options)
-            muxer = Muxer(container, streams)
-            container.start_encoding()
-        except (av.FFmpegError, OSError, ValueError) as error:
-            if not self._has_connected:
-                raise OutputError(self._explain(error)) from None
-            return _Connection(self, None)
-        if self._has_connected:
+    def open(self, first: Coded, sounds: list[av.AudioStream]) -> "_Feed":
+        if not self._relay:
+            command = [sys.executable, "-P", relay.__file__]
+            pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not masked
+            self._relay = child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere)
+            self._listener = threading.Thread(target=self._listen, args=[child.stdout], daemon=True)
+            self._listener.start()
+            threading.Thread(target=self._feed, args=[child.stdin], daemon=True).start()
+        self._queue.put([tuple(track) for track in _tracks(first, sounds)])
+        self._newest = _Feed(self)
+        return self._newest
+
+    def send(self, feed: "_Feed", piece: Piece) -> None:
+        if self._failure:
+            raise self._failure
+        if feed is self._newest and self._queue.qsize() < _MOST_QUEUED:
+            self._queue.put(tuple(piece))
+
+    def _feed(self, pipe: IO[bytes]) -> None:
+        with suppress(OSError), pipe:
+            while (message := self._queue.get()) is not None:
+                pickle.dump(message, pipe)
+                pipe.flush()
+
+    def _listen(self, pipe: IO[bytes]) -> None:
+        with pipe:
+            for line in pipe:
+                self._note(**json.loads(line))
+        if not self._closing:
+            self._failure = OutputError(f"The process that sends to {self.current} has ended.")
+
+    def _note(self, event: str, kind: str, cause: str) -> None:
+        last, self._last_event, self.connected = self._last_event, event, event == "connected"
+        if event == "connected" and last:
             log.info("Sending to %s again.", self.current)
-        self._muxer, self._has_connected, self._retry_at = muxer, True, None
-        return _Connection(self, muxer)
+        elif event == "lost":
+            log.warning("Lost %s: %s. Reconnecting.", self.current, masked(cause))
+        elif event == "refused" and not last and self._essential:
+            self._failure = OutputError(self._explain(kind, cause))
+        elif event == "refused" and not last:
+            log.warning("%s Trying again.", self._explain(kind, cause))
 
-    def _explain(self, error: Exception) -> str:
-        if isinstance(error, av.ProtocolNotFoundError):
+    def _explain(self, kind: str, cause: str) -> str:
+        if kind == av.ProtocolNotFoundError.__name__:
             return f"The installed PyAV cannot send to {self.current}. Use RTSP, RTMP or UDP."
-        if isinstance(error, av.HTTPUnauthorizedError):
+        if kind == av.HTTPUnauthorizedError.__name__:
             return f"{self.current} refuses the user name or password. Check them."
-        cause = masked(str(getattr(error, "strerror", error)))
-        return f"Cannot send to {self.current}: {cause}. Check that the server runs and takes it."
-
-    def lost(self, error: av.FFmpegError) -> None:
-        log.warning("Lost %s: %s. Reconnecting.", self.current, error.strerror)
-        self._muxer, self._retry_at = None, time.monotonic() + _RETRY
+        return (
+            f"Cannot send to {self.current}: {masked(cause)}. "
+            "Check that the server runs and takes it."
+        )
 
     def close(self) -> None:
-        """Its connections close themselves."""
+        self._closing = True
+        self._queue.put(None)
+        if self._relay:
+            with suppress(subprocess.TimeoutExpired):
+                self._relay.wait(_LAST_WORDS if self.connected or self._essential else 0)
+            self._relay.kill()
+            self._relay.wait()
+            self._listener.join()
+        if self._failure:
+            raise self._failure
 
 
-class _Connection:
-    def __init__(self, stream: Stream, muxer: Muxer | None) -> None:
-        self._stream, self._muxer = stream, muxer
+class _Feed:
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
 
-    def mux(self, packet: "av.Packet[Any]") -> None:
-        try:
-            if self._muxer:
-                self._muxer.mux(packet)
-        except av.FFmpegError as error:
-            self._stream.lost(error)
-            self.close()
+    def mux(self, track: int, packet: "av.Packet[Any]") -> None:
+        times = packet.pts or 0, packet.dts or 0, packet.duration or 0
+        piece = Piece(track, bytes(packet), *times, packet.is_keyframe, time.monotonic())
+        self._stream.send(self, piece)
 
     def close(self) -> None:
-        muxer, self._muxer = self._muxer, None
-        if muxer:
-            with suppress(av.FFmpegError):
-                muxer.container.close()
+        """The relay hangs up when the next one begins."""

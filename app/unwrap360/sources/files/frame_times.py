@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
-from unwrap360.media import Frame, Item
+from unwrap360.media import Frame, Item, Sound
 from unwrap360.sources.decoding import UNSTAMPED
 from unwrap360.sources.lighting import HELD_PIXELS, pixels_in
 from unwrap360.sources.peeking import Peekable
@@ -20,7 +20,7 @@ def _stamp(frame: Frame) -> Stamp:
 
 
 def _size(item: Item) -> float:
-    if not isinstance(item, Frame):
+    if isinstance(item, Sound):
         return 0
     return min(max(pixels_in(item), HELD_PIXELS / _MOST_HELD), HELD_PIXELS / _FEWEST_HELD)
 
@@ -52,6 +52,9 @@ def repaired(items: Iterator[Item], step: Fraction, start: Fraction | None) -> I
 
 
 def evenly_timed(items: Iterator[Item], step: Fraction) -> Iterator[Item]:
-    for number, frame in zip(count(), items):
-        if isinstance(frame, Frame):
-            yield replace(frame, time=number * step, duration=step)
+    numbers = count()
+    for item in items:
+        if isinstance(item, Frame):
+            yield replace(item, time=next(numbers) * step, duration=step)
+        elif not isinstance(item, Sound):
+            yield item

@@ -10,7 +10,7 @@ import numpy as np
 from unwrap360.errors import SourceError
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Item, Source, copy_colour_tags, pixel_format, planes
+from unwrap360.media import Coded, Frame, Item, Source, copy_colour_tags, pixel_format, planes
 from unwrap360.sources.naming import partner_of
 
 from .video_file import Reading, VideoFile
@@ -51,6 +51,7 @@ class LensPair:
 
     def __init__(self, front: VideoFile, back: VideoFile) -> None:
         self._front, self._back = front, back
+        front.clip.coded = False  # one lens's packets are only half of the picture
         self.name, self.clip = front.name, replace(front.clip, two_lenses=True)
         self.first = _join(front.first, back.first)
 
@@ -74,7 +75,8 @@ class LensPair:
                     back, coming = coming, next(backs, None)
                 frozen += not coming and item.time > back.time + 2 * back.duration
                 item = _join(item, back)
-            yield item
+            if not isinstance(item, Coded):
+                yield item
         if frozen:
             log.warning("The second lens ends early, and stands still for %d frames.", frozen)
         elif coming and next(backs, None):
@@ -90,7 +92,7 @@ def open_recording(
 ) -> Source:
     """A video with all its lenses. `path` None is standard input."""
     reading = reading or Reading()
-    front, silent = VideoFile(path, reading), replace(reading, sound=False)
+    front, silent = VideoFile(path, reading), replace(reading, sound=False, coded=False)
     try:
         size, *others = front.video_sizes
         one_lens_each = 0.7 < size[0] / size[1] < 1.4

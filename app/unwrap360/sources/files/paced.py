@@ -1,20 +1,37 @@
-"""Files, pipes and stills, played as if they were cameras."""
+"""Files, folders, pipes and stills, played as if they were cameras."""
 
 import heapq
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
-from unwrap360.media import Frame, Item, Source
+from unwrap360.errors import SourceError
+from unwrap360.media import Coded, Frame, Item, Sound, Source
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
 _STALL = 0.25
+_STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
 
 
-def _in_time_order(source: Source) -> Iterator[Item]:
+class Course(NamedTuple):
+    """What there is to seek in. A folder's times are seconds since 1970, and a file's from 0."""
+
+    start: float
+    end: float
+    gaps: tuple[tuple[float, float], ...] = ()
+    by_clock: bool = False
+
+
+def _due(item: Item) -> Fraction:
+    return item.time - item.delay if isinstance(item, Coded) else item.time
+
+
+def _in_time_order(source: Source, pacer: type[Frame | Coded]) -> Iterator[Item]:
     if not source.clip.sound_tracks:
         yield from source
         return
@@ -23,54 +40,107 @@ def _in_time_order(source: Source) -> Iterator[Item]:
     held: list[tuple[Fraction, int, Item]] = []
     seen = heard = Fraction(0)
     for number, item in enumerate(source):
-        heapq.heappush(held, (item.time, number, item))
-        seen, heard = (item.time, heard) if isinstance(item, Frame) else (seen, item.time)
+        heapq.heappush(held, (_due(item), number, item))
+        if isinstance(item, Sound):
+            heard = item.time
+        elif isinstance(item, pacer):
+            seen = _due(item)
         while held and held[0][0] <= min(seen, max(heard, seen - lag)):
             yield heapq.heappop(held)[2]
     yield from (item for _, _, item in sorted(held))
 
 
 class PacedSource:
-    skipped = outages = 0
+    lost = skipped = outages = 0
     reconnecting = False
 
-    def __init__(self, open_source: Callable[[], Source], loop: bool = False) -> None:
-        self.playing = threading.Event()
-        self.playing.set()
-        self._open, self._loop = open_source, loop
-        self._source = source = open_source()
+    def __init__(
+        self,
+        open_at: Callable[[float | None], Source],
+        loop: bool = False,
+        frames: bool = True,
+        course: Callable[[], Course] | None = None,
+    ) -> None:
+        """Only a source that loops can seek. Without `frames`, coded pictures set the pace."""
+        self._open_at, self._loop, self._course = open_at, loop, course
+        self._source = source = open_at(None)
         self.name, self.clip, self.first = source.name, source.clip, source.first
+        self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
+        self.position, self.paused = self.first.taken or 0.0, False
+        self._goal: float | None = None
+        self._opened_at = 0.0
+        self._change = threading.Condition()
 
     def samples(self) -> list[Frame]:
         return self._source.samples()
 
-    def _items(self) -> Iterator[Item]:
-        shift = end = Fraction(0)
-        while True:
-            for item in _in_time_order(self._source):
-                item = replace(item, time=item.time + shift)
-                end = item.time + item.duration if isinstance(item, Frame) else end
-                yield item
-            if not self._loop:
-                return
-            self._source, shift = self._open(), end
+    @property
+    def can_seek(self) -> bool:
+        return self._loop and bool(self._course or self.clip.duration)
+
+    def course(self) -> Course:
+        return self._course() if self._course else Course(0, self.clip.duration or 0)
+
+    def pause(self, paused: bool) -> None:
+        with self._change:
+            self.paused = paused
+            self._change.notify_all()
+
+    def seek(self, moment: float) -> None:
+        """Returns at once. A paused source shows the one frame."""
+        with self._change:
+            self._goal = self.position = moment
+            self._change.notify_all()
+
+    def _interrupted(self, until: float) -> bool:
+        with self._change:
+            self._change.wait_for(lambda: self._goal is not None, until - time.monotonic())
+            self._change.wait_for(lambda: self._goal is not None or not self.paused)
+            return self._goal is not None
+
+    def _play(self, shift: Fraction) -> Generator[Item, None, Fraction]:
+        """Until the end or a seek. Gives the time at which the next item should come."""
+        zero: float | None = None
+        asked, end, shown = time.monotonic(), shift, False
+        for item in _in_time_order(self._source, self._pacer):
+            moment = float(_due(item))
+            if zero is None and not isinstance(item, Sound):
+                zero = time.monotonic() - moment
+            if zero is not None and isinstance(item, self._pacer):
+                if shown and self._interrupted(zero + moment):
+                    break
+                # After a pause or a stalled pipe, play on from here instead of rushing.
+                if (now := time.monotonic()) - max(asked, zero + moment) > _STALL:
+                    zero = now - moment
+                if self._goal is None:
+                    self.position = item.taken or self._opened_at + moment
+                shown, end = True, shift + item.time + item.duration
+            if zero is not None and not isinstance(item, Sound):
+                item = replace(item, arrived=zero + float(item.time), taken=None)
+            yield replace(item, time=item.time + shift)
+            asked = time.monotonic()
+        return end
+
+    def _reopen(self) -> None:
+        with self._change:
+            goal, self._goal = self._goal, None
+        self._source.close()
+        if goal is not None:
+            course = self.course()
+            for back in _STEPS_BACK:
+                with suppress(SourceError):
+                    self._opened_at = max(course.start, min(goal, course.end) - back)
+                    self._source = self._open_at(self._opened_at)
+                    return
+        self._opened_at, self._source = 0.0, self._open_at(None)
 
     def __iter__(self) -> Iterator[Item]:
-        zero: float | None = None
-        asked = time.monotonic()
-        for item in self._items():
-            if isinstance(item, Frame):
-                self.playing.wait()
-                now = time.monotonic()
-                # After a pause or a stalled pipe, play on from here instead of rushing.
-                if zero is None or (now - asked > _STALL and now > zero + item.time):
-                    zero = now - float(item.time)
-                time.sleep(max(0.0, zero + item.time - now))
-                item = replace(item, arrived=zero + item.time)
-            yield item
-            asked = time.monotonic()
+        shift = yield from self._play(Fraction(0))
+        while self._loop:
+            self._reopen()
+            shift = yield from self._play(shift)
 
     def close(self) -> None:
         """The file closes with its last reference: the reader may still be waiting on a pipe."""
         self._loop = False
-        self.playing.set()
+        self.seek(0)

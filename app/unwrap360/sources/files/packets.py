@@ -16,7 +16,7 @@ _UNREADABLE_IN_A_ROW = 1000
 _HELD_BYTES, _LEAST_PACKET_BYTES = 200_000_000, 200_000  # so a thousand packets at most
 _FIRST_PACKETS = 12
 _SOUND_STEP = Fraction(1, 40)
-_SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two stamps are unrelated
+SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two stamps are unrelated
 
 
 def _stamp(packet: "av.Packet[Any]") -> Stamp:
@@ -87,7 +87,7 @@ class Packets:
             unstamped = sum(each.pts is None for each in self._ahead(stream.index))
             declared -= unstamped * self._steps[stream.index]
         edited = stream.container.format.name.startswith("mov") and found < declared
-        return declared if edited or abs(declared - found) < _SHOWN_SOON else found
+        return declared if edited or abs(declared - found) < SHOWN_SOON else found
 
     def __iter__(self) -> Iterator["av.Packet[Any]"]:
         for packet in self._coming:
@@ -95,7 +95,7 @@ class Packets:
                 time = self._timeline.place(packet.stream_index, stamp, self._upcoming)
                 shift = self._timeline.shift_of(packet.stream_index)
                 if packet.pts is not None:
-                    related = abs(packet.pts * packet.time_base - stamp) < _SHOWN_SOON
+                    related = abs(packet.pts * packet.time_base - stamp) < SHOWN_SOON
                     packet.pts += round((time - stamp if related else shift) / packet.time_base)
                 packet.dts = round(time / packet.time_base)
             yield packet

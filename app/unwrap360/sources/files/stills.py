@@ -34,6 +34,9 @@ _MOST_PAGES = 8
 _pillow_lock = threading.Lock()
 
 
+_UNREADABLE = (OSError, ValueError, SyntaxError, TypeError, EOFError, RuntimeError, cv2.error)
+
+
 @contextmanager
 def _lenient_pillow() -> Iterator[None]:
     """Pillow's limits are global, and the program around us may rely on them."""
@@ -169,19 +172,22 @@ def read_still(path: Path) -> Still:
             orientation = _ORIENTATIONS.get(turn or 1, (False, False, False))
             raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
             return Still(pixels, raster, kept, profile or b"", _is_sphere(path, image))
-    except (
-        OSError,
-        ValueError,
-        SyntaxError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        cv2.error,
-    ) as error:
+    except _UNREADABLE as error:
         raise SourceError(
             f"{path} is not a picture that can be read ({error}). "
             "Use a whole JPEG, PNG, TIFF, WebP, HEIC or AVIF of 8 or 16 bits."
         ) from None
+
+
+def read_exif(path: Path) -> Image.Exif:
+    """Without decoding the picture."""
+    try:
+        with _lenient_pillow(), _open(path) as image:
+            exif = Image.Image.getexif(image)  # a PNG's own would decode, to look behind the pixels
+            exif.get_ifd(ExifTags.IFD.Exif)  # which is read on demand, from the open file
+            return exif
+    except _UNREADABLE as error:
+        raise SourceError(f"{path} is not a picture that can be read ({error}).") from None
 
 
 def read_lenses(path: Path, second: Path | None) -> Still:

@@ -7,19 +7,22 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
+from typing import Any
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, Item, Sound
+from unwrap360.media import Clip, Frame, Item, Layout, Sound
+from unwrap360.notes import note_in
 from unwrap360.sources.decoding import VideoDecoder, decode_alone
 from unwrap360.sources.lighting import Lookahead, is_lit
 from unwrap360.sources.opening import UNTIMED, frame_rate, open_container, video_streams
+from unwrap360.sources.originals import Originals, is_storable
 
 from .damage import DamageReport
 from .frame_times import evenly_timed, repaired
-from .packets import Packets
+from .packets import SHOWN_SOON, Packets
 from .sound_tracks import sound_tracks, with_late_sound
 
 log = logging.getLogger(__name__)
@@ -42,6 +45,10 @@ class Reading:
     """Frames a second, for a format that has no times of its own."""
     to_copy: bool = False
     """The sound may be copied, so it is worth looking through for changes first."""
+    coded: bool = False
+    """Give the pictures as they are coded too, if they are worth storing."""
+    frames: bool = True
+    """False gives only the first few, once coded pictures stand in for them."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -56,6 +63,7 @@ class VideoFile:
         self._reading = reading = reading or Reading()
         self._start = _exact(reading.start)
         self._until = reading.start + (reading.duration or _FOR_EVER)
+        self._decodes = True
         self._container = self._open()
         try:
             streams = video_streams(self.name, self._container)
@@ -66,6 +74,7 @@ class VideoFile:
             starts = [self._packets.start_of(each) for each in self._streams()]
             self._video_start = starts[0]
             self._origin = min((each for each in starts if each is not None), default=Fraction(0))
+            self.picture_start = float((starts[0] or self._origin) - self._origin)
             if reading.start > _SEEK_MARGINS[0] and path and not self._untimed:
                 self._seek()
             self._items = Lookahead(self._read())
@@ -95,6 +104,8 @@ class VideoFile:
             length = reading.duration if length is None else min(length, reading.duration)
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
         clip = Clip(frame_rate(self._video), time_base, length, tags=dict(self._container.metadata))
+        tags = (value for key, value in clip.tags.items() if key.lower() == "comment")
+        clip.note = note_in(next(tags, ""))
         if reading.rate and self._untimed:
             clip.rate, clip.time_base = _exact(reading.rate), Fraction(1, 90000)
         elif reading.rate:
@@ -139,11 +150,32 @@ class VideoFile:
         self._begin_reading()
         self._video_start = None
 
+    def _originals(self) -> Originals | None:
+        if not (self._reading.coded and is_storable(self._video)):
+            return None
+        originals = Originals()
+        originals.connect(self._video, self.clip.rate)
+        return originals
+
+    def _shown_at(self, packet: "av.Packet[Any]", number: int) -> Fraction:
+        stamps = [each * packet.time_base for each in (packet.pts, packet.dts) if each is not None]
+        if self._untimed or not stamps:
+            return self._origin + number / self.clip.rate
+        return stamps[0] if abs(stamps[0] - stamps[-1]) < SHOWN_SOON else stamps[-1]
+
+    def _as_recorded(self, layout: Layout) -> Layout:
+        """A panorama of ours is not unwrapped again. A sphere says so itself."""
+        note = self.clip.note
+        if not note or note.original or layout.spherical:
+            return layout
+        extent = note.extent(layout.raster.shown_size)
+        return replace(layout, raster=replace(layout.raster, extent=extent))
+
     def _decoded(self, decoder: VideoDecoder) -> Iterator[Item]:
         """With the file's own times."""
         tracks = {stream.index: number for number, stream in enumerate(self._streams()[1:])}
         sound_ends = dict.fromkeys(tracks, self._origin)
-        started = False
+        started, originals, numbers = False, self._originals(), count()
         for packet in chain(self._packets, [None]):
             if packet is not None:
                 self._damage.note_packet(packet, self._origin)
@@ -152,10 +184,15 @@ class VideoFile:
                 sound_ends[index] = time + (packet.duration or 0) * packet.time_base
                 yield Sound(tracks[index], packet, time)
                 continue
+            if originals and packet is not None:
+                time = self._shown_at(packet, next(numbers))
+                if coded := originals.coded(packet, time, None):
+                    self.clip.coded = True
+                    yield coded
             failures = decoder.failures
-            for frame in decoder.decode(packet):
+            for frame in decoder.decode(packet) if self._decodes else ():
                 started = True
-                yield frame
+                yield replace(frame, layout=self._as_recorded(frame.layout))
             if decoder.failures > failures and started:
                 self._damage.note_damage()
 
@@ -179,10 +216,10 @@ class VideoFile:
             if isinstance(item, Frame) and not (self._start or now):
                 zero = min(zero, item.time)
             time = item.time - zero
-            if isinstance(item, Frame):
-                now = time
-            else:
+            if isinstance(item, Sound):
                 heard[item.track] = time
+            elif isinstance(item, Frame) or not self._decodes:
+                now = time
             if time < end and (time >= 0 or not self._start):
                 yield replace(item, time=time)
             if now >= end and (now >= end + _SOUND_LAG or all(each >= end for each in heard)):
@@ -252,6 +289,7 @@ class VideoFile:
             again.close()
 
     def __iter__(self) -> Iterator[Item]:
+        self._decodes = self._reading.frames or not self.clip.coded
         return iter(self._items)
 
     def close(self) -> None:

@@ -1,5 +1,7 @@
 """Decode one connection's pictures, when they are wanted and as far as there is time."""
 
+import time
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -10,6 +12,7 @@ from unwrap360.sources.decoding import VideoDecoder
 
 _KEY_FRAME_PATIENCE = 250  # packets; some cameras refresh gradually and never send one
 _KEPT_BYTES = 60_000_000
+_CATCHING_UP = 0.8  # of each frame's time, so that packets keep flowing to a recording meanwhile
 
 
 class Pictures:
@@ -18,7 +21,9 @@ class Pictures:
         self.catching_up = False
         self._decoder = VideoDecoder(stream, rate, live=True, stamped_in_decoding_order=not timed)
         self._without_key_frame: int | None = 0
-        self._put_off: list[av.Packet[Any]] = []
+        self._patience = _CATCHING_UP / float(rate)
+        self._put_off: deque[av.Packet[Any]] = deque()
+        self._shown_from: Fraction | None = None
         self._put_off_bytes = 0
 
     def start_again(self) -> None:
@@ -35,20 +40,26 @@ class Pictures:
         return self._without_key_frame is None
 
     def put_off(self, packet: "av.Packet[Any]") -> None:
-        """Keeps what is needed to give a picture at once, when one is wanted again."""
+        """Keeps what is needed to give a picture soon, when one is wanted again."""
         if packet.is_keyframe or self._put_off_bytes > _KEPT_BYTES:
-            self._put_off, self._put_off_bytes = [], 0
+            self._put_off, self._put_off_bytes = deque(), 0
         self._put_off.append(packet)
         self._put_off_bytes += packet.size
 
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         """None drains the decoder."""
-        earlier, self._put_off, self._put_off_bytes = self._put_off, [], 0
-        if packet is not None and not packet.is_keyframe:
-            for each in earlier:
-                for _ in self._decoder.decode(each):
-                    pass
-        yield from self._decoder.decode(packet)
+        if packet is None or not self._put_off:
+            frames = self._decoder.decode(packet)
+            yield from (each for each in frames if each.time >= (self._shown_from or each.time))
+            return
+        self.put_off(packet)
+        # The decoder may still hold frames from before the pause.
+        self._shown_from = (self._put_off[0].pts or 0) * LIVE_TICK
+        deadline, newest = time.monotonic() + self._patience, []
+        while self._put_off and time.monotonic() < deadline:
+            newest = list(self._decoder.decode(self._put_off.popleft()))
+        if not self._put_off:
+            yield from (each for each in newest if each.time >= self._shown_from)
 
 
 def stamped(packet: "av.Packet[Any]", time: Fraction) -> "av.Packet[Any]":

@@ -177,9 +177,8 @@ class Receiver:
     def _arrivals(self, feed: Feed, began: float) -> Iterator[Arrival]:
         video = video_streams(self._endpoint.name, feed.container)[0] if self._wants_video else None
         connection, decoder = self._describe(feed, video, began), SoundDecoder()
-        sounding: int | None = (
-            None  # of several tracks, such as for talking back, the one that sends
-        )
+        # Of several tracks, such as one for talking back, the one that sends.
+        sounding: int | None = None
         last_picture: float | None = None
         for packet, now in feed.packets:
             if not packet.size:
@@ -209,6 +208,6 @@ class Receiver:
                 stamp = None if stamp is None else stamp + length
         raise EOFError
 
-    def stop(self) -> None:
+    def stop(self, patience: float) -> None:
         self._stopping.set()
-        self._thread.join(0.5)  # enough to say goodbye to a camera that answers
+        self._thread.join(patience)

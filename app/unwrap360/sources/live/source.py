@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,6 +11,7 @@ from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound
 from unwrap360.sources.decoding import UNSTAMPED
 from unwrap360.sources.lighting import Lookahead
+from unwrap360.sources.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
 
 from .endpoint import Endpoint
@@ -24,12 +25,18 @@ _USUAL_RATE = Fraction(25)
 _LEAST_STEP = Fraction(1, 1000)
 _DECODER_BEHIND = 0.7  # seconds of delay at which frames are skipped up to the next key frame
 _SETTLING = 5.0
+_GOODBYE = 0.5  # seconds, which is enough with a camera that answers
 # Seconds to wait for the first picture: before saying so, once key frames have failed, and at all.
 _LONG_WAIT, _WAIT_IN_VAIN, _LONGEST_WAIT = 5.0, 20.0, 300.0
 
 
 class LiveSource:
-    def __init__(self, camera: Endpoint, microphone: Endpoint | None, sound: bool) -> None:
+    def __init__(
+        self, camera: Endpoint, microphone: Endpoint | None, sound: bool, coded: bool = False
+    ) -> None:
+        """`coded` asks for the camera's own packets too, if they are worth storing."""
+        self.frames_wanted: Callable[[], bool] = lambda: True
+        self._originals = Originals() if coded else None
         self.name = camera.name
         self.clip = Clip(_USUAL_RATE, LIVE_TICK)
         self._inbox, self._schedule = Inbox(), Schedule()
@@ -46,6 +53,7 @@ class LiveSource:
                 self._receivers.append(Receiver(microphone, self._inbox.put, False, True))
             self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
+            self._originals = self._originals if self.clip.coded else None
             heard = [each.sound for each in self._receivers if each.sound]
             self.clip.sound_tracks = heard[:1]
         except BaseException:
@@ -68,8 +76,13 @@ class LiveSource:
         return self._receivers[0].down_since is not None
 
     @property
+    def lost(self) -> int:
+        return self._inbox.lost_pictures
+
+    @property
     def skipped(self) -> int:
-        return self._skipped + self._inbox.lost_pictures
+        """Pictures that were lost, or that there was no time to decode."""
+        return self._skipped + self.lost
 
     def _gives_up(self, waited: float) -> bool:
         only_waiting = self._pictures and not (self._pictures.key_frames or self.reconnecting)
@@ -101,10 +114,18 @@ class LiveSource:
         if self._last is None:
             self.clip.rate = rate
         self._connection, self._pictures = connection, Pictures(video, rate, connection.timed)
+        if self._originals and is_storable(video):
+            self._originals.connect(video, rate)
+        elif self.clip.coded:
+            raise SourceError(
+                f"{self.name} has changed to {video.name}. Start the recording again."
+            )
+        else:
+            self._originals = None
         return self._pictures
 
     def _items_of(self, timed: Timed) -> Iterator[Item]:
-        connection, content, _, arrived = timed.arrival
+        connection, content, seen, arrived = timed.arrival
         moment = round((timed.time - self._epoch) / LIVE_TICK) * LIVE_TICK
         if isinstance(content, av.AudioFrame):
             yield Sound(0, content, moment)
@@ -114,16 +135,22 @@ class LiveSource:
         pictures = pictures or self._connect(connection, connection.video)
         due, now = self._schedule.due(timed.time, arrived), time.monotonic()
         behind = now > self._patient_until and now - due > _DECODER_BEHIND
-        lost, self._lost_seen = (
-            self._inbox.lost_pictures - self._lost_seen,
-            self._inbox.lost_pictures,
-        )
-        if behind or lost:
+        lost, self._lost_seen = self.lost > self._lost_seen, self.lost
+        packet = stamped(content, moment)
+        if self._originals and lost:
+            self._originals.start_again()
+        if self._originals and (coded := self._originals.coded(packet, moment, seen.stamp)):
+            self.clip.coded = True
+            yield replace(coded, arrived=due, taken=self._wall_time(coded.time))
+        wanted = self.frames_wanted()
+        if lost or (behind and wanted):
             pictures.start_again()
-        if behind or not pictures.accepts(content):
+        if (behind and wanted) or not pictures.accepts(packet):
             self._skipped += pictures.catching_up
-            return
-        yield from self._frames(stamped(content, moment), due)
+        elif wanted:
+            yield from self._frames(packet, due)
+        else:
+            pictures.put_off(packet)
 
     def _frames(self, packet: "av.Packet[av.VideoStream] | None", due: float) -> Iterator[Frame]:
         for frame in self._pictures.decode(packet) if self._pictures else ():
@@ -146,7 +173,8 @@ class LiveSource:
         self._patient_until = time.monotonic() + _SETTLING
         return iter(self._items)
 
-    def close(self) -> None:
+    def close(self, patience: float = _GOODBYE) -> None:
+        """Waits that many seconds for a camera to be let go."""
         self._closed = True
         for receiver in self._receivers:
-            receiver.stop()
+            receiver.stop(patience)

@@ -8,11 +8,13 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import LensLaw, Mount, fov_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
+from unwrap360.jobs.session import Session
 
 from ..steering import Steering
 from .pictures import Wanted
 
 _LARGEST_SIDE = 4096
+_FAR_FUTURE = 2**34
 _CIRCLE_KEYS = ("x", "y", "radius", "inner_radius")
 
 
@@ -64,6 +66,26 @@ def steer(steering: Steering, request: object) -> None:
         raise UsageError("That is not a setting, or not one of its values.")
 
 
+def seek(session: Session, request: object) -> None:
+    if not session.player:
+        raise UsageError("Only a preview of a file or a recording folder can seek.")
+    if not isinstance(request, dict) or len(request) != 1:
+        raise UsageError("Send an object with one key.")
+    [(key, value)] = request.items()
+    if key == "seek":
+        session.player.seek(_number(key, value, -_FAR_FUTURE, _FAR_FUTURE))
+    elif key == "paused" and isinstance(value, bool):
+        session.hold(value)
+    else:
+        raise UsageError("Send seek with a time, or paused with true or false.")
+
+
+def describe_time(session: Session) -> dict[str, Any] | None:
+    if not (player := session.player):
+        return None
+    return player.course()._asdict() | {"position": player.position, "paused": player.paused}
+
+
 def _lenses(steering: Steering) -> list[str]:
     is_sphere = not steering.look.camera.circles
     return [law for law in get_args(LensLaw) if (law == "equirectangular") == is_sphere]
@@ -73,6 +95,7 @@ def describe(steering: Steering) -> dict[str, Any]:
     camera = steering.look.camera
     return {
         "view": steering.kind,
+        "flags": steering.flags,
         "views": kinds_for(camera),
         "size": camera.picture_size,
         "circles": [

@@ -56,8 +56,9 @@ class Pictures:
         self._rest_until = now + _REST * (now - began) * (self._session.recorder is not None)
 
     def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
-        camera, view = self._steering.look
         frame = self._session.capture.newest or self._session.source.first
+        self._steering.follow(frame.layout)
+        camera, view = self._steering.look
         return frame, Look(camera, wanted.view or view)
 
     async def newest(self, wanted: Wanted) -> bytes:
@@ -67,6 +68,7 @@ class Pictures:
         if len(self._feeds) > _KEPT_FEEDS:
             self._feeds.popitem(last=False)
         async with self._turn:
+            await asyncio.wrap_future(self._worker.submit(self._session.watch))
             frame, look = self._current(wanted)
             recent = time.monotonic() - feed.made < _FASTEST
             if feed.shows and feed.shows[1] == look and (recent or feed.shows[0] is frame):

@@ -30,6 +30,8 @@ _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
+    "/player.js": ("player.js", "text/javascript"),
+    "/server.js": ("server.js", "text/javascript"),
     "/icon.svg": ("icon.svg", "image/svg+xml"),
 }
 
@@ -77,6 +79,8 @@ class Routes:
                 web.get("/stream.mjpg", self._stream, allow_head=False),
                 web.get("/page/look", self._look),
                 web.post("/page/look", self._look),
+                web.get("/page/time", self._time),
+                web.post("/page/time", self._time),
                 web.post("/page/level", self._level),
                 web.post("/page/save", self._save),
             ]
@@ -90,7 +94,14 @@ class Routes:
 
     async def _status(self, request: web.Request) -> web.Response:
         own = {"viewers": self._streams, "web_frames": self._pictures.encoded}
-        return web.json_response(self._session.status()._asdict() | own)
+        status = self._session.status()
+        outputs = {"outputs": [each._asdict() for each in status.outputs]}
+        return web.json_response(status._asdict() | outputs | own)
+
+    async def _time(self, request: web.Request) -> web.Response:
+        if request.method == "POST":
+            controls.seek(self._session, await _json(request))
+        return web.json_response(await asyncio.to_thread(controls.describe_time, self._session))
 
     async def _look(self, request: web.Request) -> web.Response:
         if request.method == "POST":
@@ -99,8 +110,8 @@ class Routes:
 
     async def _level(self, request: web.Request) -> web.Response:
         await _json(request)
-        frame = self._session.capture.newest or self._session.source.first
         async with self._levelling:
+            frame = await asyncio.to_thread(self._session.watch)
             outcome = await asyncio.to_thread(self._steering.level_by, frame)
         return web.json_response({"outcome": outcome, "look": controls.describe(self._steering)})
 

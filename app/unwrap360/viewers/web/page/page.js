@@ -1,6 +1,8 @@
 // The server holds the view and the camera. This page sends gestures and shows what comes back.
 
-const $ = (id) => document.getElementById(id);
+import { pollTime } from "./player.js";
+import { $, ask, tell } from "./server.js";
+
 const fields = $("settings").elements;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const GROWTH = { "+": 1, "=": 1, "-": -1 };
@@ -11,23 +13,6 @@ let look = null;
 let chosenCircle = 0;
 let settingUp = false;
 let online = true;
-
-// Talking to the server
-
-let messageTimer;
-function tell(text) {
-  $("message").textContent = text;
-  clearTimeout(messageTimer);
-  messageTimer = setTimeout(() => ($("message").textContent = ""), 7000);
-}
-
-async function ask(path, body) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
-  const options = body ? { ...post, body: JSON.stringify(body) } : {};
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(8000) });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
 
 // One request at a time. Gestures made meanwhile are merged, so a slow link never lags behind.
 const waiting = new Map();
@@ -108,15 +93,20 @@ function show(newLook) {
   fields.mirror.checked = look.mirror;
 }
 
-function showStatus(status) {
+function showStatus(status, playing) {
   const count = (number, word) => `${number} ${word}${number === 1 ? "" : "s"}`;
-  const working = status.recording ? "Recording" : "Live";
+  const working = status.recording ? "Recording" : playing ? "Playback" : "Live";
   $("state").textContent = $("state").className = status.reconnecting ? "Reconnecting" : working;
   $("fps").textContent = `${status.fps.toFixed(0)} fps`;
   $("dropped").textContent = `${status.dropped} dropped`;
   $("outages").textContent = count(status.outages, "outage");
   $("file").textContent = status.file ?? "";
   $("free").textContent = status.free_bytes == null ? "" : `${(status.free_bytes / 1e9).toFixed(1)} GB free`;
+  const round = (number) => Number(number.toPrecision(3)).toLocaleString();
+  const held = status.days_held == null ? "" : `, room for ${round(status.days_held)} days`;
+  $("forecast").textContent = status.gb_per_day == null ? "" : `${round(status.gb_per_day)} GB a day${held}`;
+  const further = status.outputs.slice(1).map(({ output, state }) => `${output}: ${state}`);
+  $("further").textContent = further.join(" · ");
 }
 
 // A picture that nobody sees is not streamed.
@@ -131,7 +121,7 @@ function connectPictures() {
 
 async function poll() {
   try {
-    showStatus(await ask("status"));
+    showStatus(await ask("status"), await pollTime());
     const asked = look;
     const answer = await ask("page/look");
     if (!sending && look === asked) show(answer);
@@ -186,6 +176,13 @@ $("stage").onkeydown = (event) => {
 $("zoom-in").onclick = () => steer("zoom", ZOOM_STEP ** 2);
 $("zoom-out").onclick = () => steer("zoom", ZOOM_STEP ** -2);
 $("reset").onclick = () => steer("reset", true);
+$("copy").onclick = async () => {
+  await sending;
+  // Browsers offer the clipboard only on localhost and over HTTPS.
+  const copied = await navigator.clipboard?.writeText(look.flags).then(() => true, () => false);
+  if (copied) tell(`Copied: ${look.flags}`);
+  else prompt("The flags for this view:", look.flags);
+};
 
 // Setting up
 

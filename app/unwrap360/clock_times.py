@@ -1,0 +1,20 @@
+"""Times as people read them."""
+
+import time
+
+
+def local_time(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def length_in_words(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.{int(seconds < 10 * size)}f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def days_in_words(days: float) -> str:
+    if days >= 2:
+        return length_in_words(86400 * days)
+    return f"{days:.3g} days ({length_in_words(86400 * days)})"

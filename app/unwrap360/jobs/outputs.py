@@ -1,0 +1,66 @@
+"""An output: a view of the source, how it is coded, and where it goes. Every job builds it here."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from unwrap360.address import Address, is_url
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.view import View
+from unwrap360.media import Clip, Frame, Layout, Sink
+from unwrap360.pipeline import IN_FLIGHT, Branch
+from unwrap360.remap.frames import FrameRemapper
+from unwrap360.sinks.encoding import Encoding
+from unwrap360.sinks.live.retention import Keep
+from unwrap360.thinning import Thinning
+
+
+@dataclass(frozen=True)
+class Output:
+    target: str
+    """A file, a folder, a URL, a webcam, or "-"."""
+    view: View = field(default_factory=View)
+    encoding: Encoding = field(default_factory=Encoding)
+    sound: bool = True
+    overwrite: bool = False
+    original: bool = False
+    segment: float | None = None
+    keep: Keep | None = None
+
+    @property
+    def _rate(self) -> Fraction | None:
+        fps = self.encoding.fps
+        return None if fps is None else Fraction(fps).limit_denominator(10**5)
+
+    def clip(self, source: Clip) -> Clip:
+        """What its sink gets."""
+        rate = min(source.rate, self._rate or source.rate)
+        return replace(source, rate=rate, sound_tracks=source.sound_tracks if self.sound else [])
+
+    def remapper(self, camera: Camera, layout: Layout, container: str) -> FrameRemapper:
+        format = self.encoding.pixel_format(layout.format, container)
+        return FrameRemapper(camera, self.view, layout, format, IN_FLIGHT)
+
+    def branch(
+        self,
+        remap: Callable[[Frame], Frame] | None,
+        sink: Sink,
+        duration: float | None = None,
+    ) -> Branch:
+        thinning = Thinning(self._rate) if self._rate else None
+        return Branch(remap, sink, duration, thinning, self.sound)
+
+
+def check_apart(targets: Sequence[str]) -> None:
+    seen = set()
+    for target in targets:
+        if is_url(target):
+            address = Address.parse(target)
+            name, place = str(address), address.identity
+        else:
+            name, place = target, os.path.normcase(os.path.realpath(target))
+        if place in seen:
+            raise UsageError(f"Two outputs go to {name}. Give each a place of its own.")
+        seen.add(place)

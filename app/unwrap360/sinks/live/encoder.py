@@ -1,0 +1,96 @@
+"""Encode live frames, holding back no more of them than a kill may cost.
+
+x264 makes a still scene several times smaller if it may look a few frames ahead. How many frames
+fit into the time allowed depends on the camera's pace, and that drops at night. So the encoder is
+replaced when the frames in it span too long, and again when there is room for many more.
+"""
+
+import io
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from unwrap360.annex_b import head_of, uses_start_codes
+from unwrap360.libraries import av
+from unwrap360.media import Clip, Coded, Coding, Frame, described, wall_time
+from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
+
+_LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded
+_OVERDUE = 0.6
+_WORTH_REOPENING = 1.25  # times the present look-ahead
+_DEEPEST = 12  # frames; more bring little, and take memory
+
+
+def look_ahead_for(rate: float) -> int:
+    return max(0, min(_DEEPEST, int(_LOOK_AHEAD * rate) - 1))
+
+
+class LiveEncoder:
+    def __init__(self, encoding: Encoding, clip: Clip, first: Frame, format: str, use: Use) -> None:
+        self._encoding, self._clip, self._format, self._use = encoding, clip, format, use
+        self._adapts = encoding.looks_ahead(encoding.encoder(format), use)
+        self._video = self._open(first, look_ahead_for(float(clip.rate)) if self._adapts else 0)
+        self._video.mention_width()
+        self.tick, self._layout = self._video.tick, first.layout
+        self._coding: Coding | None = None
+        self._parameter_sets = b""
+        self._inside: deque[tuple[Fraction, Fraction, float]] = deque()
+        """The time, duration and wall time of each frame that has not come out yet."""
+        self._last_key, self._since_key = first.time, 0
+
+    def _open(self, frame: Frame, look_ahead: int) -> VideoEncoder:
+        # The encoder outlives every output, so it gets a container that writes nothing.
+        home, self._look_ahead = av.open(io.BytesIO(), "w", "null"), look_ahead
+        video = VideoEncoder(
+            home, self._encoding, self._clip, frame, self._format, self._use, look_ahead
+        )
+        home.start_encoding()
+        return video
+
+    def _fitting_look_ahead(self, time: Fraction, key: bool) -> int:
+        if self._look_ahead and self._inside and time - self._inside[0][0] > _OVERDUE:
+            return min(self._look_ahead - 1, look_ahead_for(1 / float(time - self._inside[-1][0])))
+        if self._adapts and key and time - self._last_key > _OVERDUE:
+            fitting = look_ahead_for(self._since_key / float(time - self._last_key))
+            if fitting > _WORTH_REOPENING * self._look_ahead + 1:
+                return fitting
+        return self._look_ahead
+
+    def encode(self, frame: Frame, key: bool) -> Iterator[Coded]:
+        """The frame's time must be a whole number of ticks, and later than the last."""
+        key = key or frame.time - self._last_key >= KEY_FRAME_SECONDS[self._use]
+        if (look_ahead := self._fitting_look_ahead(frame.time, key)) != self._look_ahead:
+            yield from self.drain()
+            self._video, key = self._open(frame, look_ahead), True
+        if key:
+            self._last_key, self._since_key = frame.time, 0
+        self._since_key += 1
+        self._inside.append((frame.time, frame.duration, wall_time(frame)))
+        yield from self._coded(self._video.encode(frame, key))
+
+    def drain(self) -> Iterator[Coded]:
+        return self._coded(self._video.drain())
+
+    def _describe(self, packet: "av.Packet[Any]") -> Coding | None:
+        """The Raspberry Pi's encoder has no extradata, and may send it as a packet of its own."""
+        coding = Coding(self._video.stream, self._layout)
+        if coding.stream.codec_context.extradata or not uses_start_codes(coding.codec, None):
+            return coding
+        head = head_of(memoryview(packet), coding.codec)
+        self._parameter_sets += head.parameter_sets
+        if not head.has_picture:
+            return None
+        return replace(coding, stream=described(coding.stream, self._parameter_sets))
+
+    def _coded(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[Coded]:
+        for packet in packets:
+            self._coding = self._coding or self._describe(packet)
+            if not (self._coding and self._inside):
+                continue
+            time = (packet.pts or 0) * packet.time_base
+            while len(self._inside) > 1 and self._inside[0][0] < time:
+                self._inside.popleft()  # the encoder left it out
+            _, duration, taken = self._inside.popleft()
+            yield Coded(packet, self._coding, time, duration, taken=taken)

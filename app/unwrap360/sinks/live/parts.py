@@ -1,0 +1,217 @@
+"""Deal coded pictures and their sound out to one part after another: files, or a connection.
+
+A part begins with a key frame, and has its own time from zero. The one before it stays open for a
+moment, because sound comes out of its encoder later than the picture that it goes with.
+"""
+
+import io
+import logging
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Protocol
+
+from unwrap360.libraries import av
+from unwrap360.media import LIVE_TICK, Coded, Coding, Sound, SoundTrack, copy_of
+from unwrap360.sinks.sound import SoundEncoder
+
+log = logging.getLogger(__name__)
+
+_SOUND_PATIENCE = Fraction(2, 5)  # seconds after which missing sound becomes silence
+_SOUND_LEAD = 1  # seconds by which sound may run on past the last picture
+_SLOW_STEP = Fraction(3, 20)  # between pictures, from which sound does not wait for them
+_LEAST_STEP = Fraction(1, 1000)
+_MOST_WAITING_SOUNDS = 5000
+
+
+class Writer(Protocol):
+    """Of one part. Track 0 is the picture."""
+
+    def mux(self, track: int, packet: "av.Packet[Any]") -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Destination(Protocol):
+    format: str
+    splits: bool
+    """Whether it is meant to be cut. If not, that happens only when it must."""
+
+    def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
+        """Whether a new part begins with a picture, `gap` after the last, `length` into this."""
+
+    def open(self, first: Coded, sounds: list[av.AudioStream]) -> Writer: ...
+
+    def close(self) -> None: ...
+
+
+class _Part:
+    def __init__(self, writer: Writer, key: Coded, tracks: int) -> None:
+        self.writer, self._tracks = writer, tracks
+        self.start, self.shown_from = key.time - key.delay, key.time
+        self.end: Fraction | None = None
+
+    def mux_picture(self, picture: Coded) -> None:
+        packet = copy_of(picture.packet)
+        packet.time_base, packet.duration = LIVE_TICK, round(picture.duration / LIVE_TICK)
+        packet.pts = round((picture.time - self.start) / LIVE_TICK)
+        packet.dts = round((picture.time - picture.delay - self.start) / LIVE_TICK)
+        self.writer.mux(0, packet)
+
+    def mux_sound(self, track: int, packet: "av.Packet[Any]") -> None:
+        shift = int(self.start / packet.time_base)
+        if packet.pts is None or (self.end and packet.pts * packet.time_base > self.end):
+            return
+        if packet.pts >= shift and track < self._tracks:
+            packet.pts = packet.dts = packet.pts - shift
+            self.writer.mux(1 + track, packet)
+
+
+def _can_follow(old: Coding, new: Coding, splits: bool) -> bool:
+    if old is new:
+        return True
+    if old.codec != new.codec:
+        return False
+    if not (old.in_band and new.in_band):
+        return old.stream.codec_context.extradata == new.stream.codec_context.extradata
+    return not splits or old.layout == new.layout
+
+
+class Parts:
+    """Times count from the decoding of the first picture."""
+
+    def __init__(self, destination: Destination, tracks: list[SoundTrack]) -> None:
+        self._destination = destination
+        self._sounds = [self._sound_encoder(track) for track in tracks]
+        self._waiting: deque[Sound] = deque(maxlen=_MOST_WAITING_SOUNDS)
+        self._cuts: deque[Fraction] = deque()
+        self._part: _Part | None = None
+        self._closing: _Part | None = None
+        self._previous: Coded | None = None
+        self._opening_key: Coded | None = None
+        self._needs_cut = False
+        self._announced = self._last_cut = self._sound_until = Fraction(0)
+
+    def _sound_encoder(self, track: SoundTrack) -> SoundEncoder:
+        format = "webm" if self._destination.format == "webm" else "matroska"
+        home = av.open(io.BytesIO(), "w", format)  # which is never written out
+        encoder = SoundEncoder(home, track, live=True)
+        home.start_encoding()
+        return encoder
+
+    @property
+    def sound_bit_rate(self) -> int:
+        return sum(each.stream.bit_rate or 0 for each in self._sounds)
+
+    def announce(self, time: Fraction, slack: Fraction = Fraction(0)) -> bool:
+        """A picture is on its way. Tells whether it should be a key frame, to begin a part."""
+        gap, self._announced = time - self._announced, time
+        wanted = self._destination.wants_cut(time - self._last_cut + slack, gap)
+        if wanted or self._needs_cut:
+            self._cuts.append(time)
+            self._last_cut, self._needs_cut, wanted = time, False, True
+        return wanted
+
+    def write_picture(self, picture: Coded) -> None:
+        previous, step = self._previous, picture.duration
+        if previous:
+            step = (picture.time - picture.delay) - (previous.time - previous.delay)
+            if step < _LEAST_STEP:  # muxers refuse a picture that does not move on
+                picture = replace(picture, time=picture.time + _LEAST_STEP - step)
+        if picture.packet.is_keyframe and self._begins_part(picture):
+            self._cut(picture)
+        if not self._part:
+            return
+        self._previous = picture
+        if picture.time >= self._part.shown_from:
+            self._part.mux_picture(picture)
+        else:
+            self._write_leading(picture)
+        decoded = picture.time - picture.delay
+        self._sound_until = decoded + (_SOUND_LEAD if step > _SLOW_STEP else 0)
+        while self._waiting and self._waiting[0].time <= self._sound_until:
+            self._encode(self._waiting.popleft())
+        for track, sound in enumerate(self._sounds):
+            self._route(track, sound.fill_until(decoded - _SOUND_PATIENCE))
+        if decoded - self._part.shown_from > _SOUND_PATIENCE + Fraction(1, 10):
+            self._close_previous()
+
+    def _begins_part(self, key: Coded) -> bool:
+        if not self._previous or (self._cuts and self._cuts[0] <= key.time):
+            return True
+        return not _can_follow(self._previous.coding, key.coding, self._destination.splits)
+
+    def _cut(self, key: Coded) -> None:
+        while self._cuts and self._cuts[0] <= key.time:
+            self._cuts.popleft()
+        self._last_cut = max(self._last_cut, key.time - key.delay)
+        self._close_previous()
+        if self._part and self._previous:
+            self._part.end = self._previous.time + _SOUND_LEAD  # an outage is not kept as silence
+        writer = self._destination.open(key, [each.stream for each in self._sounds])
+        self._closing, self._part = self._part, _Part(writer, key, len(self._sounds))
+        self._opening_key = key
+        if not (self._sounds or key.delay):
+            self._close_previous()
+
+    def _write_leading(self, picture: Coded) -> None:
+        """In an open group, pictures come after a key frame and are shown before it. They need
+        the group before, so they go into the part before, and that key frame goes into both."""
+        if self._closing:
+            key, self._opening_key = self._opening_key, None
+            if key:
+                self._closing.mux_picture(key)
+            self._closing.mux_picture(picture)
+
+    def write_sound(self, sound: Sound) -> None:
+        if sound.track == len(self._sounds) and isinstance(sound.data, av.AudioFrame):
+            self._add_track(sound.data)
+        if self._part and not self._waiting and sound.time <= self._sound_until:
+            self._encode(sound)
+        else:
+            self._waiting.append(sound)  # the pictures decide which part it belongs to
+
+    def _add_track(self, block: av.AudioFrame) -> None:
+        """For a camera that comes back from an outage with its microphone on."""
+        track = SoundTrack(block.sample_rate, block.layout.nb_channels)
+        self._sounds.append(self._sound_encoder(track))
+        if self._part and self._destination.splits:
+            self._needs_cut = True
+        elif self._part:
+            log.warning(
+                "The camera has begun to send sound, which a file that began without cannot take. "
+                "Start again, or record into a folder."
+            )
+
+    def _encode(self, sound: Sound) -> None:
+        self._route(sound.track, self._sounds[sound.track].encode(sound))
+
+    def _route(self, track: int, packets: Iterable["av.Packet[Any]"]) -> None:
+        for packet in packets:
+            if self._part and (packet.pts or 0) * packet.time_base >= self._part.start:
+                if len(self._sounds) == 1 and self._sound_until > self._part.shown_from:
+                    self._close_previous()
+                self._part.mux_sound(track, packet)
+            elif self._closing:
+                self._closing.mux_sound(track, packet)
+
+    def _close_previous(self) -> None:
+        part, self._closing = self._closing, None
+        if part:
+            part.writer.close()
+
+    def drain(self) -> None:
+        while self._part and self._waiting:
+            self._encode(self._waiting.popleft())
+        for track, sound in enumerate(self._sounds):
+            self._route(track, sound.drain())
+
+    def close(self) -> None:
+        try:
+            self._close_previous()
+            part, self._part = self._part, None
+            if part:
+                part.writer.close()
+        finally:
+            self._destination.close()

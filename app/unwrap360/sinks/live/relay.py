@@ -1,0 +1,127 @@
+"""Send packets to a server, from a process of its own.
+
+PyAV holds up every thread while it connects or hangs up, so a server that does not answer would
+stall the recording beside it. The parent writes pickled tuples to standard input: first the
+target, then the fields of Track and Piece. Each event goes back as a line of JSON.
+"""
+
+import io
+import json
+import pickle
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import av  # noqa: TID251  (there is no OpenCV in this process)
+
+_STALE = 2.5  # seconds; older packets are skipped, up to the next key frame
+_RETRY, _RETRY_AFTER_BAD_LOGIN = 1.0, 10.0
+
+
+class Track(NamedTuple):
+    codec: str
+    tick: Fraction
+    settings: dict[str, Any]
+    """Of its codec context."""
+
+
+class Piece(NamedTuple):
+    track: int
+    data: bytes
+    pts: int
+    dts: int
+    duration: int
+    key: bool
+    made: float
+    """By time.monotonic."""
+
+
+def _tell(event: str, error: Exception | None = None) -> None:
+    cause = str(getattr(error, "strerror", None) or error)
+    print(json.dumps({"event": event, "kind": type(error).__name__, "cause": cause}), flush=True)
+
+
+def _add(container: av.container.OutputContainer, track: Track) -> None:
+    """By way of a template, so that no encoder is opened."""
+    template = av.open(io.BytesIO(), "w", "null").add_stream(track.codec)
+    stream = container.add_stream_from_template(template, True, time_base=track.tick)
+    for name, value in track.settings.items():
+        setattr(stream.codec_context, name, value)
+
+
+class _Link:
+    def __init__(self, url: str, format: str, options: dict[str, str]) -> None:
+        self.tracks: list[Track] = []
+        self._url, self._format, self._options = url, format, options
+        self._container: av.container.OutputContainer | None = None
+        self._retry_at = 0.0
+        self._needs_key = True
+        self._zero = Fraction(0)
+
+    def _connect(self, first: Piece) -> None:
+        try:
+            container = av.open(self._url, "w", self._format, container_options=self._options)
+            for track in self.tracks:
+                _add(container, track)
+            container.start_encoding()
+        except (av.FFmpegError, OSError, ValueError) as error:
+            _tell("refused", error)
+            bad_login = isinstance(error, av.HTTPUnauthorizedError)
+            self._retry_at = time.monotonic() + (_RETRY_AFTER_BAD_LOGIN if bad_login else _RETRY)
+            return
+        self._container, self._zero = container, first.dts * self.tracks[0].tick
+        _tell("connected")
+
+    def send(self, piece: Piece) -> None:
+        now, begins = time.monotonic(), piece.key and piece.track == 0
+        self._needs_key = now - piece.made > _STALE or (self._needs_key and not begins)
+        if begins and not (self._needs_key or self._container) and now >= self._retry_at:
+            self._connect(piece)
+        tick = self.tracks[piece.track].tick
+        shift = round(self._zero / tick)
+        if self._needs_key or not self._container or piece.dts < shift:
+            return
+        packet: av.Packet[Any] = av.Packet(piece.data)
+        packet.stream, packet.time_base = self._container.streams[piece.track], tick
+        packet.pts, packet.dts = piece.pts - shift, piece.dts - shift
+        packet.duration, packet.is_keyframe = piece.duration, piece.key
+        try:
+            self._container.mux(packet)
+        except av.FFmpegError as error:
+            _tell("lost", error)
+            self.hang_up()
+
+    def hang_up(self) -> None:
+        container, self._container = self._container, None
+        if container:
+            with suppress(av.FFmpegError):
+                container.close()
+
+
+def _messages() -> Iterator[Any]:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(sys.stdin.buffer)
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the parent ends it, by closing the pipe
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    messages = _messages()
+    link = _Link(*next(messages))
+    for message in messages:
+        if isinstance(message, list):
+            link.hang_up()
+            link.tracks = [Track(*each) for each in message]
+        else:
+            link.send(Piece(*message))
+    link.hang_up()
+
+
+if __name__ == "__main__":
+    main()

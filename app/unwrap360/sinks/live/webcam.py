@@ -1,0 +1,190 @@
+"""A virtual webcam: v4l2loopback on Linux, and OBS's virtual camera on macOS and Windows."""
+
+import errno
+import os
+import re
+import stat
+import struct
+import sys
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from unwrap360.errors import OutputError
+from unwrap360.libraries import av
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels, planes
+from unwrap360.v4l2_calls import ask, capabilities
+
+USUAL_SIZE = 1280, 720
+_MAKE_ONE = (
+    "Install v4l2loopback (Debian, Ubuntu: apt install v4l2loopback-dkms), and make one with: "
+    "sudo modprobe v4l2loopback video_nr=9 card_label=unwrap360 exclusive_caps=1"
+)
+_DEVICES = Path("/dev")
+# From linux/videodev2.h. The format's union is aligned like a pointer.
+_ALIGNMENT = struct.calcsize("P")
+_SET_FORMAT = 0xC0005605 | (200 + _ALIGNMENT) << 16
+_SET_PACE = 0xC0CC5616
+_CAN_OUTPUT, _OUTPUT_BUFFER, _PROGRESSIVE, _SRGB = 2, 2, 1, 8
+_BT601 = av.video.reformatter.Colorspace.ITU601  # which webcams' readers assume
+
+
+def names_webcam(target: str) -> bool:
+    if target == "webcam":
+        return not os.path.isdir(target)
+    return bool(re.fullmatch(r"/dev/video\d+", os.path.realpath(target)))
+
+
+class _Device(Protocol):
+    name: str
+
+    def start(self, width: int, height: int, rate: Fraction) -> None: ...
+
+    def send(self, i420: Pixels) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Loopback:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        try:
+            if not stat.S_ISCHR(os.stat(name).st_mode):
+                raise FileNotFoundError
+            self._descriptor = os.open(name, os.O_RDWR)
+        except FileNotFoundError:
+            raise OutputError(f"There is no virtual webcam at {name}. {_MAKE_ONE}") from None
+        except OSError as error:
+            raise self._explain(error) from None
+        with suppress(OSError):
+            device = capabilities(self._descriptor)
+            if "loopback" in device.driver and device.abilities & _CAN_OUTPUT:
+                return
+            if "loopback" in device.driver:
+                self.close()
+                raise self._explain(OSError(errno.EBUSY, ""))
+        self.close()
+        raise OutputError(f"{name} is not a virtual webcam. {_MAKE_ONE}")
+
+    def _explain(self, error: OSError) -> OutputError:
+        remedy = {
+            errno.EACCES: "permission denied. Join the group video, and log in again",
+            errno.EBUSY: "another program writes to it, or holds it at another size. Close that",
+        }.get(error.errno or 0, f"{error.strerror}. Check the device")
+        return OutputError(f"Cannot write to {self.name}: {remedy}.")
+
+    def start(self, width: int, height: int, rate: Fraction) -> None:
+        wanted = width, height, b"YU12"
+        question = struct.pack("I", _OUTPUT_BUFFER).ljust(_ALIGNMENT, b"\0")
+        question += struct.pack(
+            "2I4s4I", *wanted, _PROGRESSIVE, width, width * height * 3 // 2, _SRGB
+        )
+        try:
+            answer = ask(self._descriptor, _SET_FORMAT, question)
+        except OSError as error:
+            raise self._explain(error) from None
+        if struct.unpack_from("2I4s", answer, _ALIGNMENT) != wanted:
+            raise self._explain(OSError(errno.EBUSY, ""))
+        with suppress(OSError):  # readers manage without
+            pace = struct.pack("5I", _OUTPUT_BUFFER, 0, 0, rate.denominator, rate.numerator)
+            ask(self._descriptor, _SET_PACE, pace)
+
+    def send(self, i420: Pixels) -> None:
+        try:
+            os.write(self._descriptor, i420.data)
+        except OSError as error:
+            raise self._explain(error) from None
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+class _Obs:
+    name = "OBS Virtual Camera"
+
+    def __init__(self) -> None:
+        try:
+            import pyvirtualcam
+        except ImportError:
+            raise OutputError(
+                "A virtual webcam needs OBS Studio here, and the library pyvirtualcam (GPL-2.0). "
+                "Install OBS, and run: pip install pyvirtualcam"
+            ) from None
+        self._library = pyvirtualcam
+        self._camera: Any = None
+
+    def start(self, width: int, height: int, rate: Fraction) -> None:
+        try:
+            i420 = self._library.PixelFormat.I420
+            self._camera = self._library.Camera(width, height, float(rate), fmt=i420)
+        except RuntimeError as error:
+            raise OutputError(
+                f"The virtual camera does not start ({' '.join(str(error).split())}). Install OBS "
+                "Studio, start and stop its virtual camera once, and close OBS."
+            ) from None
+
+    def send(self, i420: Pixels) -> None:
+        self._camera.send(i420)
+
+    def close(self) -> None:
+        if self._camera:
+            self._camera.close()
+
+
+def _free_loopback() -> _Loopback:
+    refusals = []
+    for path in sorted(_DEVICES.glob("video*")):
+        try:
+            return _Loopback(str(path))
+        except OutputError as error:
+            refusals.append(error)
+    in_the_way = [each for each in refusals if _MAKE_ONE not in str(each)]
+    raise in_the_way[0] if in_the_way else OutputError(f"There is no virtual webcam. {_MAKE_ONE}")
+
+
+class WebcamSink:
+    def __init__(self, target: str) -> None:
+        """Takes the device at once, so that a mistake shows before the camera is opened."""
+        self._device: _Device
+        if target != "webcam":
+            self._device = _Loopback(target)
+        else:
+            self._device = _free_loopback() if sys.platform == "linux" else _Obs()
+        self.current = self._device.name
+        self._converter = av.video.reformatter.VideoReformatter()
+
+    def start(self, size: tuple[int, int], rate: Fraction) -> None:
+        """Smaller pictures get black bars."""
+        width, height = size
+        self._device.start(width, height, rate.limit_denominator(1001))
+        self._i420 = np.full(width * height * 3 // 2, 128, np.uint8)
+        luma, chroma = np.split(self._i420, [width * height])
+        luma[:] = 16
+        self._planes = [luma.reshape(height, width), *chroma.reshape(2, height // 2, width // 2)]
+
+    def write(self, item: Item) -> None:
+        if not isinstance(item, Frame):
+            return
+        image = self._converter.reformat(
+            item.image,
+            format="yuv420p",
+            src_color_range=FULL_RANGE if item.layout.full_range else LIMITED_RANGE,
+            dst_color_range=LIMITED_RANGE,
+            dst_colorspace=_BT601,
+            threads=1,
+        )
+        height, width = self._planes[0].shape
+        top, left = (height - image.height) // 4, (width - image.width) // 4
+        for whole, plane, scale in zip(self._planes, planes(image), (2, 1, 1), strict=True):
+            whole[scale * top :, scale * left :][: len(plane), : plane.shape[1]] = plane
+        self._device.send(self._i420)
+
+    def finish(self) -> None:
+        self._device.close()
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            self._device.close()

@@ -1,0 +1,18 @@
+// Talking to the server, and to the person.
+
+export const $ = (id) => document.getElementById(id);
+
+let messageTimer;
+export function tell(text) {
+  $("message").textContent = text;
+  clearTimeout(messageTimer);
+  messageTimer = setTimeout(() => ($("message").textContent = ""), 7000);
+}
+
+export async function ask(path, body) {
+  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const options = body ? { ...post, body: JSON.stringify(body) } : {};
+  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(8000) });
+  if (!response.ok) throw new Error(await response.text());
+  return response.json();
+}

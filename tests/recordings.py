@@ -1,0 +1,46 @@
+"""Recording folders, written by the recorder's own sink but without waiting for real time."""
+
+from datetime import datetime
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from unwrap360 import Camera, Circle
+from unwrap360.address.identity import identify
+from unwrap360.geometry.raster import Raster
+from unwrap360.libraries import av
+from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
+from unwrap360.notes import Note
+from unwrap360.sinks.encoding import Encoding
+from unwrap360.sinks.live.recording import RecordingSink
+from unwrap360.sinks.live.segments import Segments
+
+TWO_O_CLOCK = datetime.fromisoformat("2026-03-29T14:00:00Z").timestamp()
+STEP = Fraction(1, 25)
+BEEP = (0.4 * np.sin(np.arange(320) * 0.7)).astype("f4")[None, :]
+
+
+def numbered_frame(number, time, size=(64, 64), step=STEP):
+    """One flat colour, which `cameras.number_of` reads."""
+    image = av.VideoFrame(*size, "yuv420p")
+    for place, plane in enumerate(image.planes):
+        plane.update(bytes([24 + 8 * (number // 25**place % 25)]) * plane.buffer_size)
+    return Frame(image, Layout(Raster(*size), PixelFormat("yuv", 8, (2, 2))), time, step)
+
+
+def write_folder(numbers, folder="out", segment=2, original=True, url="rtsp://cam/1", sound=True):
+    """Frame n is taken n 25ths of a second after two o'clock, and each 25th comes with a beep."""
+    note = Note.of(Camera(Circle(32, 32, 32), picture_size=(64, 64)), original)
+    segments = Segments(Path(folder), ".mp4", segment, None, identify(url), note)
+    clip = Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)] if sound else [])
+    sink = RecordingSink(segments, Encoding(crf=10), clip, "recording")
+    for number in numbers:
+        frame = numbered_frame(number, number * STEP, (64, 64) if original else (128, 32))
+        sink.write(Frame(**vars(frame) | {"taken": TWO_O_CLOCK + float(frame.time)}))
+        if sound:
+            block = av.AudioFrame.from_ndarray(BEEP * (number % 25 == 0), "fltp", "mono")
+            block.sample_rate = 8000
+            sink.write(Sound(0, block, frame.time))
+    sink.finish()
+    return sorted(Path(folder).glob("2*.mp4"))

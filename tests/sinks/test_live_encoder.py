@@ -1,0 +1,124 @@
+"""What the live encoder holds back, and stand-ins for hardware that is not here."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cameras import numbers
+from helpers import beeps, frames, times
+from recordings import BEEP, STEP, numbered_frame, write_folder
+from unwrap360.annex_b import head_of
+from unwrap360.libraries import av
+from unwrap360.media import Clip, Sound
+from unwrap360.notes import Note
+from unwrap360.sinks import encoding
+from unwrap360.sinks.encoding import Encoding
+from unwrap360.sinks.live.encoder import LiveEncoder
+from unwrap360.sinks.live.fragments import SingleFile
+from unwrap360.sinks.live.recording import RecordingSink
+from unwrap360.thinning import Share, Thinning
+
+NIGHT = [*np.arange(50) * STEP, *(2 + np.arange(12) * Fraction(1, 2)), *(8 + np.arange(300) * STEP)]
+
+
+@pytest.mark.parametrize(("use", "most", "least"), [("recording", 0.6, 0.2), ("stream", 0, 0)])
+def test_the_look_ahead_follows_the_camera_s_pace(use, most, least):
+    encoder = LiveEncoder(Encoding(), Clip(1 / STEP), numbered_frame(0, NIGHT[0]), "mp4", use)
+    done, held = 0, []
+    for number, time in enumerate(NIGHT):
+        done += len(list(encoder.encode(numbered_frame(number, time), False)))
+        held.append(time - NIGHT[done] if done <= number else 0)
+    assert max(held) <= most and held[-1] >= least
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
+def test_one_file_holds_every_pace_at_its_true_times(name):
+    file = SingleFile(Path(name), False, Note())
+    sink = RecordingSink(file, Encoding(crf=10), Clip(1 / STEP), "recording")
+    for number, time in enumerate(NIGHT):
+        sink.write(numbered_frame(number, time))
+    sink.finish()
+    assert numbers(name) == list(range(len(NIGHT)))
+    assert times(name) == pytest.approx([float(each) for each in NIGHT], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "option"), [("h264_nvenc", "forced-idr"), ("hevc_qsv", "forced_idr")]
+)
+def test_hardware_is_told_to_give_real_key_frames(name, option):
+    assert Encoding().options(name, "recording")[option] == "1"
+    if name in av.codecs_available:
+        known = av.CodecContext.create(name, "w").supported_options.private
+        assert option in [each.name for each in known]
+
+
+def test_an_encoder_that_ignores_requests_still_names_segments_by_their_start(monkeypatch):
+    encode = encoding.VideoEncoder.encode
+    monkeypatch.setattr(
+        encoding.VideoEncoder,
+        "encode",
+        lambda self, frame, key: encode(self, frame, frame.time % 5 == 0),
+    )
+    files = write_folder(range(300), segment=3, sound=False)
+    assert [(path.name[-8:-5], numbers(path)[0]) for path in files] == [
+        ("-00", 0), ("-05", 125), ("-10", 250)
+    ]  # fmt: skip
+
+
+def test_an_encoder_that_sends_its_parameter_sets_only_as_a_first_packet(monkeypatch):
+    """As h264_v4l2m2m does."""
+    encode, start = encoding.VideoEncoder.encode, encoding.VideoEncoder._open
+
+    def without_extradata(self, name):
+        self.stream.codec_context.flags &= ~av.codec.context.Flags.global_header
+        start(self, name)
+        assert not self.stream.codec_context.extradata
+
+    def in_two_packets(self, frame, key):
+        for packet in encode(self, frame, key):
+            if packet.is_keyframe:
+                sets = head_of(bytes(packet), "h264").parameter_sets
+                whole, packet = packet, av.Packet(bytes(packet)[len(sets) :])
+                packet.pts, packet.time_base, packet.is_keyframe = whole.pts, whole.time_base, True
+                yield from [av.Packet(sets)] if whole.pts == 0 else []
+            yield packet
+
+    monkeypatch.setattr(encoding.VideoEncoder, "_open", without_extradata)
+    monkeypatch.setattr(encoding.VideoEncoder, "encode", in_two_packets)
+    assert numbers(*write_folder(range(120))) == list(range(120))
+
+
+def test_sound_that_begins_after_an_outage_gets_a_segment_with_a_track(monkeypatch):
+    write = RecordingSink.write
+
+    def with_late_sound(self, frame):
+        write(self, frame)
+        if frame.time >= 1.5:
+            block = av.AudioFrame.from_ndarray(BEEP * (frame.time % 1 == 0), "fltp", "mono")
+            block.sample_rate = 8000
+            write(self, Sound(0, block, frame.time))
+
+    monkeypatch.setattr(RecordingSink, "write", with_late_sound)
+    silent, sounding = write_folder(range(100), segment=600, sound=False)
+    assert numbers(silent, sounding) == list(range(100))
+    assert beeps(sounding) + len(frames(silent)) / 25 == pytest.approx([2, 3], abs=0.04)
+
+
+@given(st.integers(1, 120), st.fractions(Fraction(1, 3), 60, max_denominator=4))
+def test_thinning_is_even_and_near_the_true_times(source, wanted):
+    thinning, moments = Thinning(wanted), [Fraction(n, source) for n in range(10 * source)]
+    kept = [(time, placed) for time in moments if (placed := thinning.place(time)) is not None]
+    assert len(kept) == pytest.approx(10 * min(source, wanted), abs=1)
+    assert all(abs(time - placed) <= Fraction(1, 2 * source) for time, placed in kept)
+    assert set(np.diff([placed for _, placed in kept])) == {1 / Fraction(min(source, wanted))}
+
+
+@given(st.floats(0.1, 1))
+def test_a_share_is_spread_evenly(part):
+    share = Share()
+    gaps = np.diff(np.flatnonzero([share.admits(part) for _ in range(200)]))
+    assert np.ptp(gaps) <= 1 and 1 / gaps.mean() == pytest.approx(part, rel=0.03)
