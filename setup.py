@@ -3,12 +3,13 @@
 from setuptools import Extension, setup
 
 KERNEL = "app/unwrap360/remap/kernel"
+PARTS = "module", "table", "apply", "rows", "x86", "neon"
 
 setup(
     ext_modules=[
         Extension(
             "unwrap360.remap.kernel._shuffle",
-            sources=[f"{KERNEL}/{name}.c" for name in ("module", "table", "x86", "neon")],
+            sources=[f"{KERNEL}/{name}.c" for name in PARTS],
             depends=[f"{KERNEL}/shuffle.h"],
             extra_compile_args=["-O3", "-fno-trapping-math"],
             py_limited_api=True,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
@@ -97,6 +98,8 @@ class Frame:
     """When a live frame reached this machine, by time.monotonic. In a burst, when it is due."""
     taken: float | None = None
     """When it was captured, in seconds since 1970."""
+    right: av.VideoFrame | None = None
+    """If there is one, `image` is only the left half. They are planar, and alike."""
 
 
 @dataclass(frozen=True)
@@ -164,6 +167,7 @@ class Clip:
     """The frames are two streams or files, put side by side."""
     coded: bool = False
     """Each picture also comes as it was coded."""
+    path: Path | None = None
     note: Note | None = None
     """If it is a recording of ours."""
 
@@ -200,6 +204,7 @@ class Still:
     exif: bytes = b""
     colour_profile: bytes = b""
     spherical: bool = False
+    two_lenses: bool = False
 
 
 def detached(stream: StreamType) -> StreamType:
@@ -252,9 +257,24 @@ def copy_colour_tags(source: av.VideoFrame, target: "av.VideoFrame | av.VideoCod
     target.color_primaries, target.color_trc = source.color_primaries, source.color_trc
 
 
+def joined(first: av.VideoFrame, second: av.VideoFrame, size: Raster) -> av.VideoFrame:
+    """Two planar frames in one of that size: side by side, or else one above the other."""
+    image = av.VideoFrame(size.width, size.height, first.format.name)
+    axis = 1 if size.width > first.width else 0
+    for whole, *parts in zip(planes(image), planes(first), planes(second), strict=True):
+        for half, part in zip(np.split(whole, 2, axis), parts, strict=True):
+            half[:] = part[: half.shape[0], : half.shape[1]]
+    copy_colour_tags(first, image)
+    return image
+
+
+def whole_image(frame: Frame) -> av.VideoFrame:
+    return joined(frame.image, frame.right, frame.layout.raster) if frame.right else frame.image
+
+
 def to_bgr(frame: Frame) -> Pixels:
     """The frame as a player shows it, but with its pixels as wide as stored."""
-    stored = frame.image.to_ndarray(format="bgr24", threads=1)
+    stored = whole_image(frame).to_ndarray(format="bgr24", threads=1)
     return np.ascontiguousarray(frame.layout.raster.upright(stored))
 
 

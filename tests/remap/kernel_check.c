@@ -1,4 +1,4 @@
-/* Runs every kernel on random maps, sizes and strides, against the formula in doubles.
+/* Runs every kernel on random maps, sizes, strides and kinds of pixel, against formulas in doubles.
  * Planes are allocated to the byte, so that AddressSanitizer sees any stray read or write. */
 #include <math.h>
 #include <stdio.h>
@@ -8,17 +8,33 @@
 
 static double between(double low, double high) { return low + (high - low) * rand() / RAND_MAX; }
 
-static Plane random_plane(int largest) {
-    Plane plane = {NULL, 0, 1 + rand() % largest, 1 + rand() % largest};
-    plane.stride = plane.width + rand() % 3 * (rand() % 20);
-    size_t size = (size_t)(plane.stride * (plane.height - 1) + plane.width);
-    plane.pixels = malloc(size);
+static uint8_t *random_bytes(Plane plane, int width) {
+    size_t size = (size_t)(plane.stride * (plane.height - 1) + width * plane.size);
+    uint8_t *bytes = malloc(size);
     for (size_t i = 0; i < size; i++)
-        plane.pixels[i] = rand() % 2 ? (uint8_t)rand() : rand() % 2 * 255;
+        bytes[i] = rand() % 2 ? (uint8_t)rand() : rand() % 2 * 255;
+    return bytes;
+}
+
+static Plane random_plane(int width, int height, int size, int halves) {
+    int padding = rand() % 3 * (rand() % 10) * 2;
+    Plane plane = {NULL, NULL, width * size + padding, halves * width, height, width, size};
+    plane.pixels = random_bytes(plane, width);
+    plane.second = halves == 2 ? random_bytes(plane, width) : NULL;
     return plane;
 }
 
-static double expected(Plane source, double x, double y, int black) {
+static void free_plane(Plane plane) { free(plane.pixels), free(plane.second); }
+
+static int channels_of(Plane plane) { return plane.size == DEEP ? 1 : plane.size; }
+
+static int level(Plane plane, int x, int y, int channel) {
+    const uint8_t *row = (x < plane.split ? plane.pixels : plane.second) + y * plane.stride;
+    x %= plane.split;
+    return plane.size == DEEP ? ((const uint16_t *)row)[x] : row[x * plane.size + channel];
+}
+
+static double bilinear(Plane source, double x, double y, int channel, int black) {
     if (!(fabs(x) < 1e6 && fabs(y) < 1e6))
         return black;
     double sum = 0;
@@ -26,45 +42,82 @@ static double expected(Plane source, double x, double y, int black) {
         for (int column = (int)floor(x); column <= floor(x) + 1; column++) {
             int inside = row >= 0 && column >= 0 && row < source.height && column < source.width;
             sum += (1 - fabs(x - column)) * (1 - fabs(y - row)) *
-                   (inside ? source.pixels[row * source.stride + column] : black);
+                   (inside ? level(source, column, row, channel) : black);
         }
     return round(sum);
 }
 
-int main(void) {
+static size_t shuffled;
+
+static int remaps_rightly(const Kernel *kernel, int size, int largest) {
     static const float odd[] = {NAN, INFINITY, -INFINITY, 3e38f, -64, -1, -0.001f};
+    Plane source = random_plane(1 + rand() % largest, 1 + rand() % largest, size, 1 + rand() % 2);
+    Plane output = random_plane(1 + rand() % 120, 1 + rand() % 120, size, 1);
+    int width = output.width, pixels = width * output.height, right = 1;
+    int black = rand() % (size == DEEP ? 65536 : 256);
+    float *x = malloc(sizeof(float) * pixels), *y = malloc(sizeof(float) * pixels);
+    double turn = between(0, 7), scale = between(0, 2);
+    for (int i = 0; i < pixels; i++) {
+        double u = scale * (i % width - width / 2.0), v = scale * (i / width - output.height / 2.0);
+        x[i] = (float)(source.width / 2.0 + u * cos(turn) + v * sin(turn));
+        y[i] = (float)(source.height / 2.0 - u * sin(turn) + v * cos(turn));
+        if (rand() % 500 == 0)
+            (rand() % 2 ? x : y)[i] = odd[rand() % 7];
+    }
+    Table *table = compile_table(x, y, width, width, output.height, source);
+    shuffled += table->tile_count;
+    apply_table(table, kernel, source, output, black);
+    for (int i = 0; i < pixels; i++)
+        for (int channel = 0; channel < channels_of(output); channel++)
+            right &= fabs(level(output, i % width, i / width, channel) -
+                          bilinear(source, x[i], y[i], channel, black)) <= 1;
+    free_table(table), free(x), free(y), free_plane(source), free_plane(output);
+    return right;
+}
+
+static int averages_rightly(int size) {
+    int across = 1 + rand() % 6, down = 1 + rand() % 4, right = 1;
+    Plane output = random_plane(1 + rand() % 70, 1 + rand() % 4, size, 1);
+    Plane source = random_plane(output.width * across, output.height * down, size, 1);
+    average(source, output, across, down);
+    for (int i = 0; i < output.width * output.height; i++)
+        for (int channel = 0; channel < channels_of(output); channel++) {
+            int x = i % output.width, y = i / output.width;
+            double sum = 0;
+            for (int k = 0; k < across * down; k++)
+                sum += level(source, x * across + k % across, y * down + k / across, channel);
+            right &= fabs(level(output, x, y, channel) - sum / (across * down)) < 0.52;
+        }
+    free_plane(source), free_plane(output);
+    return right;
+}
+
+/* Its values are compared with NumPy's elsewhere. With no gain, it must change nothing. */
+static int shades_within_bounds(int size) {
+    int scale = 1 + rand() % 2, step = 1 + rand() % 8, tinted = size <= DEEP && rand() % 2;
+    Plane plane = random_plane(1 + rand() % 70, 1 + rand() % 20, size, 1);
+    Plane guide = random_plane(scale * plane.width, scale * plane.height, size, 1);
+    size_t count = (size_t)(((plane.height - 1) / step + 2) * plane.width * channels_of(plane));
+    float *zeros = calloc(count, sizeof(float));
+    int before = level(plane, plane.width - 1, plane.height - 1, 0);
+    shade(plane, guide, scale, scale, (Fields){zeros, tinted ? zeros : NULL, step},
+          (Levels){16, 16, 235, 220, size == DEEP ? 65535 : 255});
+    int right = before == level(plane, plane.width - 1, plane.height - 1, 0);
+    free(zeros), free_plane(plane), free_plane(guide);
+    return right;
+}
+
+int main(void) {
     Kernel kernels[2];
     int count = available_kernels(kernels);
-    size_t shuffled = 0;
-    for (int trial = 0; trial < 600; trial++) {
-        Plane source = random_plane(trial % 5 ? 120 : 12), output = random_plane(150);
-        int pixels = output.width * output.height, black = rand() % 256;
-        float *x = malloc(sizeof(float) * pixels), *y = malloc(sizeof(float) * pixels);
-        double turn = between(0, 7), scale = between(0, 2);
-        for (int i = 0; i < pixels; i++) {
-            double u = scale * (i % output.width - output.width / 2.0);
-            double v = scale * (i / output.width - output.height / 2.0);
-            x[i] = (float)(source.width / 2.0 + u * cos(turn) + v * sin(turn));
-            y[i] = (float)(source.height / 2.0 - u * sin(turn) + v * cos(turn));
-            if (rand() % 500 == 0)
-                (rand() % 2 ? x : y)[i] = odd[rand() % 7];
+    for (int k = 0; k < count; k++) {
+        for (int trial = 0; trial < 600; trial++) {
+            int size = 1 + trial % 4;
+            if (!remaps_rightly(&kernels[k], size, trial % 5 ? 120 : 12) ||
+                !averages_rightly(size) || !shades_within_bounds(size))
+                return printf("%s is wrong in trial %d\n", kernels[k].name, trial), 1;
         }
-        Table *table = compile_table(x, y, output.width, output.width, output.height, source.width,
-                                     source.height);
-        shuffled += table->tile_count;
-        for (int k = 0; k < count; k++) {
-            for (int i = 0; i < pixels; i++)
-                output.pixels[i / output.width * output.stride + i % output.width] = (uint8_t)rand();
-            apply_table(table, kernels[k].run, source, output, (uint8_t)black);
-            for (int i = 0; i < pixels; i++) {
-                int got = output.pixels[i / output.width * output.stride + i % output.width];
-                if (fabs(got - expected(source, x[i], y[i], black)) > 1)
-                    return printf("%s is wrong in trial %d\n", kernels[k].name, trial), 1;
-            }
-        }
-        free_table(table), free(x), free(y), free(source.pixels), free(output.pixels);
-    }
-    for (int k = 0; k < count; k++)
         printf("%s ", kernels[k].name);
+    }
     return shuffled < 10000;
 }

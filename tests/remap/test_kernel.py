@@ -19,11 +19,27 @@ from unwrap360.remap import kernel
 
 SOURCES = ROOT / "app" / "unwrap360" / "remap" / "kernel"
 CHECK = [f"-I{SOURCES}", Path(__file__).with_name("kernel_check.c")]
-CHECK += [*(SOURCES / f"{name}.c" for name in ("table", "x86", "neon")), "-lm", "-Wall", "-Werror"]
+CHECK += [
+    *(SOURCES / f"{name}.c" for name in ("table", "apply", "rows", "x86", "neon")),
+    "-lm",
+    "-Wall",
+    "-Werror",
+]
 needs_kernel = pytest.mark.skipif(
     not kernel.BUILT, reason="needs the kernel: install with a C compiler"
 )
 sides = st.integers(1, 140)
+
+
+def exact_remap(source, x, y, black):
+    if cv2.__version__ >= "5":
+        return cv2.remap(source, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_CONSTANT, (black,) * 4)
+    # OpenCV 4 rounds positions to 32nds of a pixel, so it only picks the neighbours.
+    total, left, top = 0, np.floor(x), np.floor(y)
+    for column, row in ((left, top), (left + 1, top), (left, top + 1), (left + 1, top + 1)):
+        near = cv2.remap(source, column, row, cv2.INTER_NEAREST, None, 0, (black,) * 4)
+        total = total + (near.T * ((1 - abs(x - column)) * (1 - abs(y - row))).T.astype(float)).T
+    return np.round(total)
 
 
 @needs_kernel
@@ -35,22 +51,22 @@ sides = st.integers(1, 140)
     st.integers(0, 2**32),
     st.floats(0, 2.5),
     st.sampled_from([0, 0, 0.4, 30]),
+    st.sampled_from([(255, ()), (1023, ()), (65535, ()), (255, (3,)), (255, (4,))]),
 )
-def test_within_one_level_of_cv2_remap(width, height, across, down, seed, scale, roughness):
-    chance = np.random.default_rng(seed)
-    padded = chance.choice(
-        [0, 255, *chance.integers(0, 256, 2)], (height, width + chance.integers(40))
-    )
-    source, black = padded.astype(np.uint8)[:: chance.choice([1, -1]), :width], seed % 256
+def test_within_one_level_of_cv2_remap(width, height, across, down, seed, scale, roughness, kind):
+    chance, (white, channels) = np.random.default_rng(seed), kind
+    levels, dtype = [0, white, *chance.integers(0, white, 2)], np.min_scalar_type(white)
+    padded = chance.choice(levels, (height, width + chance.integers(40), *channels)).astype(dtype)
+    source, black = padded[:: 1 if channels else chance.choice([1, -1]), :width], seed % white
     u, v = np.meshgrid(np.arange(across) - across / 2, np.arange(down) - down / 2)
     turn = chance.uniform(0, 7) + u * chance.uniform(0, 0.01)
     x = width / 2 + scale * (u * np.cos(turn) + v * np.sin(turn))
     y = height / 2 + scale * (v * np.cos(turn) - u * np.sin(turn))
     x, y = ((each + chance.normal(0, roughness, u.shape)).astype("f4") for each in (x, y))
-    expected = cv2.remap(source, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_CONSTANT, black)
-    table = kernel._shuffle.compile(x, y, width, height)
+    expected = exact_remap(source, x, y, black)
+    table = kernel._shuffle.compile(x, y, width, height, white > 255)
     for number in range(len(kernel.BUILT)):
-        output = np.full((down + 2, across + 9), 77, np.uint8)
+        output = np.full((down + 2, across + 9, *channels), 77, dtype)
         kernel._shuffle.apply(table, number, source, output[1:-1, 4:-5], black)
         assert abs(output[1:-1, 4:-5].astype(int) - expected).max() <= 1
         output[1:-1, 4:-5] = 77
@@ -65,6 +81,7 @@ def test_planes_that_do_not_fit_the_table_are_refused():
         fitting[:7],
         np.zeros((8, 16), np.uint8)[:, ::2],
         fitting.astype("u2"),
+        np.zeros((8, 8, 3), np.uint8),
         fitting[0],
     ):
         for planes in ((wrong, fitting), (fitting, wrong)):

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still, eight_bit_bgr, to_bgr
+
+from .two_lenses.insta360 import Trailer, read_trailer
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,17 @@ class Evidence:
     stored: Camera | None = None
     """What an original recording says of its camera."""
     unwrapped: bool = False
+    path: Path | None = None
 
     @cached_property
     def pictures(self) -> list[Pixels]:
         """8-bit BGR, of that size."""
         return self.decode()
+
+    @cached_property
+    def trailer(self) -> Trailer | None:
+        trailer = read_trailer(self.path) if self.path else None
+        return trailer if trailer and trailer.fits(self.size) else None
 
     @property
     def brightest(self) -> Pixels:
@@ -48,15 +57,16 @@ def from_source(source: Source) -> Evidence:
     stored = clip.note.stored_camera(source.name) if clip.note and clip.note.original else None
     size, unwrapped = layout.raster.shown_size, layout.raster.extent is not None
     return Evidence(
-        source.name, size, pictures, layout.spherical, clip.two_lenses, stored, unwrapped
+        source.name, size, pictures, layout.spherical, clip.two_lenses, stored, unwrapped, clip.path
     )
 
 
-def from_still(name: str, still: Still, two_lenses: bool = False) -> Evidence:
+def from_still(path: Path, still: Still) -> Evidence:
     def pictures() -> list[Pixels]:
         return [np.ascontiguousarray(still.raster.upright(eight_bit_bgr(still.pixels, "rgb")))]
 
-    return Evidence(name, still.raster.shown_size, pictures, still.spherical, two_lenses)
+    size = still.raster.shown_size
+    return Evidence(str(path), size, pictures, still.spherical, still.two_lenses, path=path)
 
 
 def from_array(picture: Pixels) -> Evidence:

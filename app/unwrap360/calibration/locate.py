@@ -4,8 +4,17 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
-from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Circle, inscribed, laid_over, resized, with_circles
+from unwrap360.geometry.camera import (
+    WITHOUT_CIRCLES,
+    Camera,
+    Circle,
+    LensLaw,
+    inscribed,
+    laid_over,
+    resized,
+    with_circles,
+)
+from unwrap360.geometry.cube import is_strip
 from unwrap360.media import Source
 
 from .circle.candidates import apart
@@ -13,10 +22,13 @@ from .circle.circles import cells, find_circles
 from .evidence import Evidence, from_source
 from .orient import mount_is_open, oriented
 from .recall import recalled
-from .two_lenses.alignment import align
-from .two_lenses.reference import in_reference_turn
+from .two_lenses.joining import joined, with_seam
 
 log = logging.getLogger(__name__)
+
+_OTHER_CIRCLES = 0.12  # of the radius; a rim's glow reaches a little beyond the maker's circle
+_SAME_SHAPE = 0.01
+_TWO_WIDE = 1.7
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,8 @@ def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
     circles, guessed_one = find_circles(evidence.pictures, evidence.two_lenses, camera.mirror)
     name = evidence.name
     if not circles:
-        two = " Two lenses take six numbers." * (evidence.size[0] > 1.7 * evidence.size[1])
+        has_room_for_two = evidence.size[0] > _TWO_WIDE * evidence.size[1]
+        two = " Two lenses take six numbers." if has_room_for_two else ""
         log.warning(
             "%s shows no clear circle, so the inscribed one is used. If the result looks wrong, "
             "set --circle X,Y,R or --mount.%s", name, two,
@@ -63,7 +76,7 @@ def _adapted(camera: Camera, evidence: Evidence) -> Camera:
     width, height = evidence.size
     old_width, old_height = camera.picture_size or evidence.size
     squeezed = resized(camera, evidence.size)
-    if abs(math.log(width / height * old_height / old_width)) < 0.01:
+    if abs(math.log(width / height * old_height / old_width)) < _SAME_SHAPE:
         return squeezed
     seen = find_circles(evidence.pictures, len(camera.circles) == 2).circles
     if not seen:
@@ -79,31 +92,40 @@ def _adapted(camera: Camera, evidence: Evidence) -> Camera:
     return with_circles(squeezed, min(choices, key=lambda circles: apart(circles[0], seen[0])))
 
 
-def _joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
-    if camera.lens == "orthographic":
-        raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
-    camera, solved = align(evidence.pictures, camera, move_centres=detected)
-    if not solved:
-        log.warning(
-            "%s has too little texture where its lenses overlap, so usual values are used. If the "
-            "seams show, set --fov, or use a profile saved from a more detailed scene.",
-            evidence.name,
-        )  # fmt: skip
-    return in_reference_turn(evidence.brightest, camera)
+def _from_maker(camera: Camera, evidence: Evidence) -> Camera | None:
+    """The maker's calibration, unless the picture clearly shows other circles."""
+    if not evidence.trailer:
+        return None
+    made = resized(evidence.trailer.lenses, evidence.size)
+    seen, guessed_one = find_circles(evidence.pictures, two_lenses=True)
+    misses = [apart(*pair) / pair[0].radius for pair in zip(made.circles, seen, strict=False)]
+    if not guessed_one and max(misses, default=0) > _OTHER_CIRCLES:
+        return None
+    distortion = camera.distortion or (None if camera.lens else made.distortion)
+    return replace(camera, circle=made.circle, distortion=distortion, picture_size=evidence.size)
+
+
+def _lens_without_circles(camera: Camera, evidence: Evidence) -> LensLaw | None:
+    if camera.lens is not None or camera.circles:
+        return camera.lens if camera.lens in WITHOUT_CIRCLES else None
+    width, height = evidence.size
+    if evidence.two_lenses and is_strip(width / 2, height):
+        return "cubemap"
+    return "equirectangular" if evidence.spherical else None
 
 
 def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
-    found, searched = True, False
-    if camera.lens is None and evidence.spherical and not camera.circles:
-        camera = replace(camera, lens="equirectangular")
-    if camera.lens == "equirectangular":
-        return Detection(replace(camera, circle="auto", picture_size=evidence.size), True)
+    if lens := _lens_without_circles(camera, evidence):
+        flat = replace(camera, lens=lens, circle="auto", picture_size=evidence.size)
+        return Detection(flat, True)
+    found, searched = True, camera.circle == "auto"
     if camera.circles:
         camera = _adapted(camera, evidence)
         if evidence.two_lenses and len(camera.circles) == 1:
             log.warning("%s has two lenses, and only one circle is given.", evidence.name)
+    elif searched and (made := _from_maker(camera, evidence)):
+        camera = made
     else:
-        searched = camera.circle == "auto"
         circles = _search(camera, evidence) if searched else _inscribed(evidence)
         found = bool(circles)
         camera = replace(camera, picture_size=evidence.size)
@@ -111,8 +133,11 @@ def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
     if camera.inner is not None:
         circles = [replace(circle, inner_radius=camera.inner) for circle in camera.circles]
         camera = with_circles(replace(camera, inner=None), circles)
-    if len(camera.circles) == 2 and all(circle.rotation is None for circle in camera.circles):
-        camera = _joined(camera, evidence, searched)
+    unaligned = searched or all(circle.rotation is None for circle in camera.circles)
+    if len(camera.circles) == 2 and unaligned:
+        camera = joined(camera, evidence, searched and found)
+        if len(camera.circles) == 1 and camera.mount is None:
+            camera = replace(camera, mount="wall")  # stereo cameras look ahead
     return Detection(camera, found)
 
 
@@ -126,7 +151,10 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
         camera = recalled(camera, evidence, earlier)
     lenses = _with_lenses(camera, evidence)
     # A finished sphere is taken to be upright, unless the user asks.
-    guess_mount = mount_is_open(camera) if lenses.camera.circles else camera.mount == "auto"
+    if lenses.camera.lens == "equirectangular":
+        guess_mount = camera.mount == "auto"
+    else:
+        guess_mount = mount_is_open(camera) and lenses.camera.mount == camera.mount
     camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found, earlier)
     return Detection(camera, lenses.found, mount_found)
 
@@ -136,4 +164,6 @@ def camera_of(camera: Camera, source: Source, earlier: Camera | None = None) -> 
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:
-    return detect_camera(camera, evidence, earlier).camera
+    """The camera to unwrap with."""
+    camera = detect_camera(camera, evidence, earlier).camera
+    return with_seam(camera, evidence) if len(camera.circles) == 2 else camera

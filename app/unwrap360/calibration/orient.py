@@ -6,7 +6,7 @@ from dataclasses import replace
 from unwrap360.geometry.camera import UNSET_LEVEL, Camera, level_is_set, mount_of, sees_all_round
 
 from .evidence import Evidence
-from .up.level import find_level
+from .up.level import find_level, level_by_gravity
 from .up.mount import find_mount
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,11 @@ def _with_mount(
 
 def _with_level(camera: Camera, evidence: Evidence) -> tuple[Camera, bool]:
     camera = replace(camera, level=UNSET_LEVEL)
-    level = find_level(evidence.pictures, camera)
+    ups = evidence.trailer.ups if evidence.trailer and len(camera.circles) == 2 else None
+    if ups is None:
+        level = find_level(evidence.pictures, camera)
+    else:
+        level = level_by_gravity(ups, evidence.brightest, camera)
     if level is None:
         log.info(
             "%s shows nothing to level it by, so it is left as it is. If it is askew, give "

@@ -8,7 +8,8 @@ from unwrap360.address import is_url
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.paths.default_names import default_name, is_folder
 from unwrap360.sources.folders import media_below
-from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, lens_files, why_unreadable
+from unwrap360.sources.lens_names import lens_files
+from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, why_unreadable
 
 
 class Job(NamedTuple):
@@ -63,8 +64,10 @@ def plan(sources: list[str], output: str | None, video_ending: str) -> list[Job]
         paths = list(media_below(root)) if os.path.isdir(source) else [Path(source)]
         if not paths and len(sources) == 1:
             raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
-        for path in map(_front_lens, paths):
-            folder = Path(output or ".", path.parent.relative_to(root))
+        for found in paths:
+            path = _front_lens(found)
+            below = path.parent if path.is_relative_to(root) else found.parent
+            folder = Path(output or ".", below.relative_to(root))
             why = why_unreadable(path) if os.path.isdir(source) else None
             job = Job(str(path), str(folder / default_name(path, video_ending)), why)
             jobs.setdefault(os.path.abspath(path), job)

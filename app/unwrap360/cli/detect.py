@@ -35,7 +35,7 @@ def _report(detection: "Detection") -> dict[str, Any]:
         "width": width,
         "height": height,
         "found": detection.found,
-        "projection": "equirectangular" if camera.lens == "equirectangular" else "fisheye",
+        "projection": "fisheye" if camera.circles else camera.lens,
         "lenses": [_lens(camera, circle) for circle in camera.circles],
         "mount": mount_of(camera),
         "mount_found": detection.mount_found,
@@ -46,6 +46,8 @@ def _report(detection: "Detection") -> dict[str, Any]:
 def _as_text(report: dict[str, Any]) -> str:
     lenses = report["lenses"]
     verdict = ("already a sphere", "one lens", "two lenses")[len(lenses)]
+    if report["projection"] == "cubemap":
+        verdict = "a cube map"
     if not report["found"]:
         verdict = "circle not found, so the inscribed one stands in"
     lines = [f"{report['width']}x{report['height']}: {verdict}"]

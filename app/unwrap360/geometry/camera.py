@@ -4,10 +4,14 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
+from .seam import Seam
 
 Mount = Literal["ceiling", "desk", "wall"]
-LensLaw = Literal["equidistant", "equisolid", "stereographic", "orthographic", "equirectangular"]
+LensLaw = Literal[
+    "equidistant", "equisolid", "stereographic", "orthographic", "equirectangular", "cubemap"
+]
 
+WITHOUT_CIRCLES = ("equirectangular", "cubemap")
 DEFAULT_FOV = 180.0
 _WIDEST_FOV = {"orthographic": 180, "stereographic": 340}
 
@@ -78,7 +82,8 @@ class Camera:
     lens, and "wall" (upright) for a camera that sees all round."""
     mirror: bool = False
     lens: LensLaw | None = None
-    """None is "equidistant", or "equirectangular" for a file that is tagged so."""
+    """None is "equidistant", or "equirectangular" for a file that is tagged so, or "cubemap" for
+    the two tracks of a GoPro MAX."""
     fov: float | None = None
     level: tuple[float, float] | Literal["auto"] = UNSET_LEVEL
     """The pitch (up) and roll (clockwise) in degrees by which the camera hangs askew."""
@@ -88,6 +93,8 @@ class Camera:
     """The picture in which `circle` was measured. None means the one being unwrapped."""
     _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """Fields that a flag has set, though perhaps to their defaults."""
+    _seam: Seam = field(default=Seam(), compare=False, repr=False)
+    """It belongs to one scene, so it is measured for each source, and never stored."""
 
     def __post_init__(self) -> None:
         pair = isinstance(self.circle, tuple) and [*map(type, self.circle)] == [Circle, Circle]
@@ -150,7 +157,7 @@ def laid_over(given: Camera, stored: Camera) -> Camera:
 
 
 def sees_all_round(camera: Camera) -> bool:
-    return len(camera.circles) == 2 or camera.lens == "equirectangular"
+    return len(camera.circles) == 2 or camera.lens in WITHOUT_CIRCLES
 
 
 def mount_of(camera: Camera) -> Mount:

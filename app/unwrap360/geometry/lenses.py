@@ -8,6 +8,7 @@ import numpy as np
 
 from .camera import Camera, Circle, fov_of, level_of, mount_of, sees_all_round
 from .raster import Extent, Floats
+from .seam import FALLOFF_POWERS
 
 Rays = tuple[Floats, Floats, Floats]
 """x, y and z of directions, broadcastable to one shape, of any length."""
@@ -27,7 +28,10 @@ _MOUNTS = {
     "wall": np.eye(3),
 }
 _FACING_BACK = np.diag([-1.0, 1, -1])
+_PARALLAX_ROUNDS = 8
 _ANGLE_STEPS = 1 << 14
+# Tangents of angles from the seam: parallax is wholly taken out within one, and not past the other.
+_PARALLAX_WHOLE, _PARALLAX_NONE = 0.05, 0.4
 _INAUDIBLE_TURN = 5  # degrees
 _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
@@ -110,6 +114,8 @@ class Fisheye:
         self.inner_angle = float(self._angle_at(np.array(self.circle.inner_radius)))
         facing = _FACING_BACK if index else np.eye(3)
         self.from_body: Floats = rotation(*(self.circle.rotation or (0, 0, 0))).T @ facing
+        self._seam = camera._seam
+        self._inwards = -1.0 if index else 1.0
 
     def _angle_at(self, distance: Floats) -> Floats:
         angles = np.linspace(0, self.rim_angle, _ANGLE_STEPS)
@@ -121,7 +127,33 @@ class Fisheye:
         distance = np.hypot(x, y)
         angle = self._angle_at(distance)
         aside = np.sin(angle) / np.maximum(distance, 1e-12)
-        return np.asarray(self.from_body.T @ np.stack([x * aside, y * aside, np.cos(angle)]))
+        seen = self.from_body.T @ np.stack([x * aside, y * aside, np.cos(angle)])
+        rays = seen
+        for _ in range(_PARALLAX_ROUNDS if self._seam.parallax else 0):
+            rays = np.stack([seen[0], seen[1], seen[2] - self._parallax(*rays)])
+        return rays / np.linalg.norm(rays, axis=0) if self._seam.parallax else rays
+
+    def _parallax(self, x: Floats, y: Floats, z: Floats) -> Floats:
+        """What to add to z, in the body's axes: a lens sees near things nearer to its rim."""
+        steps = np.radians(self._seam.parallax, dtype=np.float32)
+        places = np.arctan2(y, x) % np.float32(math.tau) * (len(steps) / math.tau)
+        apart = np.interp(places, np.arange(len(steps) + 1), np.append(steps, steps[0]))
+        out = np.maximum(np.hypot(x, y), 1e-12)
+        near = np.clip((_PARALLAX_NONE - abs(z) / out) / (_PARALLAX_NONE - _PARALLAX_WHOLE), 0, 1)
+        return apart.astype(out.dtype) * (near * near * (3 - 2 * near) * out * (-self._inwards / 2))
+
+    def _with_parallax(self, rays: Rays) -> Rays:
+        x, y, z = rays
+        body = [a * x + b * y + c * z for a, b, c in self.from_body.T.tolist()]
+        shift, along = self._parallax(*body), self.from_body[:, 2].tolist()
+        return x + along[0] * shift, y + along[1] * shift, z + along[2] * shift
+
+    def brightness(self, hits: Hits) -> Floats:
+        """Of what lands there, compared with the circle's centre."""
+        circle = self.circle
+        radius = np.hypot(hits.x - circle.x, (hits.y - circle.y) / circle.stretch) / circle.radius
+        terms = zip(self._seam.falloff, FALLOFF_POWERS, strict=False)
+        return np.exp(sum((-factor * radius**power for factor, power in terms), 0 * radius))
 
     def holds(self, x: Floats, y: Floats) -> Floats:
         """Pixels by which points lie inside the lens's picture; negative outside."""
@@ -131,7 +163,7 @@ class Fisheye:
 
     def project(self, rays: Rays) -> Hits:
         """Rays are in the lens's own axes."""
-        x, y, z = rays
+        x, y, z = self._with_parallax(rays) if self._seam.parallax else rays
         if x.ndim == 2 and z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
             # Each row is a ring round the axis, so one column gives every radius.
             off_axis = np.hypot(x[:, :1], y[:, :1])
@@ -148,6 +180,14 @@ class Fisheye:
         across += self.circle.x
         down += self.circle.y
         return Hits(across, down, margin)
+
+
+def seam_rays(lens: Fisheye, along: Floats, across: Floats) -> Rays:
+    """In a lens's axes, for degrees round the seam and from it towards the second lens."""
+    turn, off = np.broadcast_arrays(np.radians(along), np.radians(across))
+    body = np.stack([np.cos(off) * np.cos(turn), np.cos(off) * np.sin(turn), -np.sin(off)])
+    x, y, z = np.tensordot(lens.from_body, body, 1).astype(np.float32)
+    return x, y, z
 
 
 class Equirectangular:

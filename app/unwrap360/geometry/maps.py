@@ -1,6 +1,7 @@
 """The map builder: a camera and a view give cv2.remap tables."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from .camera import Camera, Circle, mount_of, resized, sees_all_round
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError, even
-from .lenses import Equirectangular, Fisheye, Hits, room_to_body, rotation
+from .cube import CubeHalf
+from .lenses import Equirectangular, Fisheye, Hits, room_to_body
 from .panes import CANVASES, Band, Canvas, Field, Perspective, unchanged
 from .raster import Axis, Extent, Floats, Grid, Raster
 from .view import View, kind_of
@@ -33,11 +35,19 @@ class Tables(NamedTuple):
     weight: Floats | None = None
 
 
+def _lenses(camera: Camera, raster: Raster) -> Sequence[Fisheye | Equirectangular | CubeHalf]:
+    if camera.lens == "equirectangular":
+        return [Equirectangular(raster.shown_size, raster.extent or Extent())]
+    if camera.lens == "cubemap":
+        return [CubeHalf(raster.shown_size, index) for index in (0, 1)]
+    return [Fisheye(camera, index) for index in range(len(camera.circles))]
+
+
 class Mapping:
     """A camera with known circles, seen through a view."""
 
     def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
-        if raster.extent:
+        if raster.extent and camera.lens != "equirectangular":
             camera = Camera(lens="equirectangular")
         if raster.extent == Extent() and view.kind is None:
             view = replace(view, kind="sphere")
@@ -45,11 +55,7 @@ class Mapping:
         self.raster = raster
         self.kind = kind_of(view, camera)
         self.to_body = room_to_body(camera)
-        self.lenses: list[Fisheye | Equirectangular] = (
-            [Equirectangular(raster.shown_size, raster.extent or Extent())]
-            if camera.lens == "equirectangular"
-            else [Fisheye(camera, index) for index in range(len(camera.circles))]
-        )
+        self.lenses = _lenses(camera, raster)
         for circle in camera.circles:
             _check_overlap(circle, *raster.shown_size)
         self.field = self._field()
@@ -97,6 +103,8 @@ class Mapping:
             return Field(*extent, self.raster.shown_size[0] / 4)
         if isinstance(lens, Equirectangular):
             return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[0] / 4)
+        if isinstance(lens, CubeHalf):
+            return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[1])
         radius = lens.circle.radius * max(1.0, lens.circle.stretch)
         if sees_all_round(self.camera):
             return Field(math.tau, quarter / 2, -quarter / 2, radius)
@@ -143,70 +151,64 @@ class Mapping:
             table.x[unseen] = table.y[unseen] = OUTSIDE
         return table
 
+    def second_share(self, hits: list[Hits]) -> Floats:
+        """How much of the second of two lenses goes into each point."""
+        overlap = sum(getattr(lens, "rim_angle", 0) for lens in self.lenses) - math.pi
+        feather = min(_FEATHER, max(0.7 * overlap, 1e-4))
+        weight = np.clip(0.5 + (hits[1].margin - hits[0].margin) / (2 * feather), 0, 1)
+        weight = np.where(self.margin(hits[0]) < 0, np.float32(1), weight)
+        return np.where(self.margin(hits[1]) < 0, np.float32(0), weight)
+
     def _pane_tables(self, hits: list[Hits], source: Grid) -> list[Floats]:
         if len(hits) == 1:
             return [*self.table(hits[0], source)]
         front, back = (self.table(each, source) for each in hits)
-        overlap = sum(lens.rim_angle for lens in self.lenses if isinstance(lens, Fisheye)) - math.pi
-        feather = min(_FEATHER, max(0.7 * overlap, 1e-4))
-        weight = np.clip(0.5 + (hits[1].margin - hits[0].margin) / (2 * feather), 0, 1)
-        weight = np.broadcast_to(weight, front.x.shape).copy()
-        weight[front.x == OUTSIDE] = 1
-        weight[back.x == OUTSIDE] = 0
+        weight = self.second_share(hits)
         only_back = weight == 1
         np.copyto(front.x, back.x, where=only_back)
         np.copyto(front.y, back.y, where=only_back)
         weight[only_back] = 0
         return [*front, *back, weight]
 
-    def tables(self, output: Grid, source: Grid) -> Tables:
-        """The tables that fill the samples of `output` from a plane laid out as `source`."""
+    def over(
+        self, output: Grid, make: Callable[[Band | Perspective, Floats, Floats], list[Floats]]
+    ) -> list[Floats]:
+        """Joins the arrays that `make` gives for each pane's row and column of fractions."""
         panes = self.canvas.panes
         columns = _by_pane(output.across, self.size[0], len(panes[0]))
         blocks = [
-            [
-                self._pane_tables(self.hits(panes[row][column], u[None, :], v[:, None]), source)
-                for column, u in columns
-            ]
+            [make(panes[row][column], u[None, :], v[:, None]) for column, u in columns]
             for row, v in _by_pane(output.down, self.size[1], len(panes))
         ]
-        arrays = blocks[0][0]
-        if len(blocks) > 1 or len(columns) > 1:
-            arrays = [
-                np.block([[pane[index] for pane in row] for row in blocks])
-                for index in range(len(arrays))
-            ]
+        if len(blocks) == len(columns) == 1:
+            return blocks[0][0]
+        return [
+            np.block([[pane[index] for pane in row] for row in blocks])
+            for index in range(len(blocks[0][0]))
+        ]
+
+    def tables(self, output: Grid, source: Grid) -> Tables:
+        """The tables that fill the samples of `output` from a plane laid out as `source`."""
+        arrays = self.over(output, lambda *where: self._pane_tables(self.hits(*where), source))
         if len(arrays) == 2:
             return Tables(Table(*arrays))
         return Tables(Table(*arrays[:2]), Table(*arrays[2:4]), arrays[4])
 
-    def seam_tables(self, source: Grid, length: int, breadth: int) -> list[Table]:
-        """For each of two lenses, the same narrow ring along the seam."""
-        u, v = np.linspace(0, 1, length, endpoint=False), np.linspace(0, 1, breadth)
-        ring = Band(0, math.tau, _FEATHER / 4, -_FEATHER / 4, turn=rotation(0, 90, 0))
-        return [
-            self.table(lens.project(ring.rays(u[None, :], v[:, None], lens.from_body)), source)
-            for lens in self.lenses
-        ]
-
-    def shrink(self) -> tuple[float, float]:
-        """Source pixels per output pixel, across and down, that most of the view stays under."""
-        pane = self.canvas.panes[0][0]
-        u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.02, 0.98, 16)[:, None]
-        nudge = 1e-3
+    def strides(self) -> tuple[Floats, Floats]:
+        """Source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
+        panes, nudge = self.canvas.panes, 1e-3
+        u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.01, 0.99, 48)[:, None]
         here, right, below = (
-            self.hits(pane, u + du, v + dv)[0] for du, dv in ((0, 0), (nudge, 0), (0, nudge))
+            self.hits(panes[0][0], u + du, v + dv) for du, dv in ((0, 0), (nudge, 0), (0, nudge))
         )
-        seen = self.margin(here) >= 0
-        if not seen.any():
-            return 1.0, 1.0
+        margins = np.array([self.margin(hits) for hits in here])
 
-        def stride(there: Hits, pixels: float) -> float:
-            steps = np.sort(np.hypot(there.x - here.x, there.y - here.y)[seen])
-            return float(steps[len(steps) * 3 // 4]) / nudge / pixels
+        def stride(there: list[Hits], pixels: float) -> Floats:
+            steps = [np.hypot(b.x - a.x, b.y - a.y) for a, b in zip(here, there, strict=True)]
+            step = np.choose(margins.argmax(axis=0), steps) / nudge / pixels
+            return np.tile(np.where(margins.max(axis=0) >= 0, step, np.nan), (len(panes), 1))
 
         width, height = self.size
-        panes = self.canvas.panes
         return stride(right, width / len(panes[0])), stride(below, height / len(panes))
 
 

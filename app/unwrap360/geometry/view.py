@@ -18,7 +18,7 @@ class View:
     """A way to lay the camera's picture flat. Angles are in degrees."""
 
     kind: ViewKind | None = None
-    """None is "panorama", or "sphere" for two lenses."""
+    """None is "panorama", or "sphere" for two lenses and for a cube map."""
     _: KW_ONLY
     size: int | tuple[int, int] | None = None
     """The width, or width and height. Rounded to even."""
@@ -55,7 +55,9 @@ def kinds_for(camera: Camera) -> tuple[ViewKind, ...]:
 
 
 def kind_of(view: View, camera: Camera) -> ViewKind:
-    kind = view.kind or ("sphere" if len(camera.circles) == 2 else "panorama")
+    kind = view.kind or (
+        "sphere" if len(camera.circles) == 2 or camera.lens == "cubemap" else "panorama"
+    )
     if kind not in kinds_for(camera):
         raise UsageError(
             f"The {kind} view looks all the way round, and a wall camera sees one side. "

@@ -24,7 +24,8 @@ from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
 from unwrap360.sources.files.video_file import Reading
-from unwrap360.sources.naming import is_still, lens_files
+from unwrap360.sources.lens_names import lens_files
+from unwrap360.sources.naming import is_still
 
 from .outputs import Output, check_apart
 
@@ -166,11 +167,8 @@ def _convert_still(
     still = read_lenses(path, second)
     for output in outputs:
         still_format(Path(output.target))
-    camera = locate(camera, from_still(str(path), still, two_lenses=second is not None))
-    remappers = [
-        PictureRemapper(camera, output.view, still.raster, still.pixels, "still")
-        for output in outputs
-    ]
+    camera = locate(camera, from_still(path, still))
+    remappers = [PictureRemapper(camera, output.view, still.raster, "still") for output in outputs]
     for output, remap in zip(outputs, remappers, strict=True):
         result = replace(
             still, pixels=remap(still.pixels), spherical=remap.mapping.kind == "sphere"

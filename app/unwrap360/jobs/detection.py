@@ -12,7 +12,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.jobs.unwrapper import check_picture
 from unwrap360.media import Pixels
 from unwrap360.sources.files.lens_pairs import open_recording
-from unwrap360.sources.files.stills import read_still
+from unwrap360.sources.files.stills import read_lenses
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.naming import is_still
 
@@ -25,6 +25,6 @@ def detect(source: str | os.PathLike[str] | Pixels, camera: Camera | None = None
         return detect_camera(camera, from_array(source))
     path = Path(source)
     if is_still(path):
-        return detect_camera(camera, from_still(str(path), read_still(path)))
+        return detect_camera(camera, from_still(path, read_lenses(path, None)))
     with closing(open_recording(path, reading=Reading(sound=False))) as recording:
         return detect_camera(camera, from_source(recording))

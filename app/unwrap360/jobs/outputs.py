@@ -12,6 +12,7 @@ from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Frame, Layout, Sink
 from unwrap360.pipeline import IN_FLIGHT, Branch
 from unwrap360.remap.frames import FrameRemapper
+from unwrap360.remap.workers import threads_beside_codecs
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.retention import Keep
 from unwrap360.thinning import Thinning
@@ -41,7 +42,9 @@ class Output:
 
     def remapper(self, camera: Camera, layout: Layout, container: str) -> FrameRemapper:
         format = self.encoding.pixel_format(layout.format, container)
-        return FrameRemapper(camera, self.view, layout, format, IN_FLIGHT)
+        return FrameRemapper(
+            camera, self.view, layout, format, IN_FLIGHT, threads=threads_beside_codecs()
+        )
 
     def branch(
         self,

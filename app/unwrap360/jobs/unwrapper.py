@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unwrap360.calibration.evidence import Evidence, from_array
-from unwrap360.calibration.locate import locate
+from unwrap360.calibration.locate import detect_camera, locate
 from unwrap360.errors import UsageError
 from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
@@ -58,9 +58,13 @@ class Unwrapper:
             self._camera = locate(self._camera, from_array(picture))
         if self._remapper is None or self._kind != (picture.shape, picture.dtype):
             raster = Raster(picture.shape[1], picture.shape[0])
-            self._remapper = PictureRemapper(self._camera, self._view, raster, picture, "video")
+            self._remapper = PictureRemapper(self._camera, self._view, raster, "video")
             self._kind = picture.shape, picture.dtype
         return self._remapper(picture)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Tables and threads stay behind when it is copied, or sent to another process."""
+        return vars(self) | {"_remapper": None, "_tables": None}
 
     def _mapping(self) -> Mapping:
         if self._remapper:
@@ -74,7 +78,7 @@ class Unwrapper:
         )
         raster = Raster(math.ceil(width), math.ceil(height))
         evidence = Evidence("The picture", raster.shown_size, _needs_a_picture)
-        return Mapping(locate(self._camera, evidence), self._view, raster)
+        return Mapping(detect_camera(self._camera, evidence).camera, self._view, raster)
 
     def to_source(self, points: ArrayLike) -> Floats:
         """Where N × 2 points of the view lie in the camera's picture; NaN where that is unseen.

@@ -1,78 +1,74 @@
-"""Match the brightness of a second lens to the first."""
+"""Follow how the second of two lenses differs from the first, in each colour.
+
+The two are compared in patches along their seam. What most patches agree on is the lens's gain.
+What is left changes along the seam, as with flare, and counts only near it. Both follow slowly, so
+that nothing flickers. Clipped and dark places tell nothing, and uneven ones little.
+"""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from unwrap360.geometry.maps import OUTSIDE, Mapping
-from unwrap360.geometry.raster import Grid
-from unwrap360.libraries import cv2
-from unwrap360.media import Pixels
+from unwrap360.geometry.raster import Floats
 
-_PATCHES, _PATCH_SIDE = 48, 12
-_FOLLOWING = 0.04  # of the difference a frame: too slow to flicker, and still a second or two
-_LARGEST_GAIN = 2.0
-_INVISIBLE_GAIN = 0.004  # one level in 255
+from .ring import Ring
+
+PATCHES = 48
+# Of the difference, in each frame.
+_GAIN_FOLLOWS, _REST_FOLLOWS = 0.04, 0.01
+_DARKEST, _BRIGHTEST = 0.04, 0.95
+_LARGEST_GAIN, _LARGEST_REST = math.log(2), math.log(1.25)
+_EVEN = 0.03  # the spread of logarithms within a patch at which it counts half
+_AGREEING = 0.06
+_LEAST_WEIGHT = 0.4  # of all patches together; a perfect one has 1
+_SMOOTHING, _DOUBT = 1.5, 0.15  # patches, and weight that pulls what is left towards nothing
 
 
-class ExposureMatch:
-    """Compares the two lenses along the seam, and scales the second one's half of the source."""
+def _by_patch(values: Floats) -> Floats:
+    """Sums."""
+    return values.reshape(len(values), PATCHES, -1, values.shape[-1]).sum(axis=(0, 2))
 
-    def __init__(self, mapping: Mapping, source: Grid) -> None:
-        self._tables = mapping.seam_tables(source, _PATCHES * _PATCH_SIDE, _PATCH_SIDE)
-        seen = np.logical_and(*(table.x != OUTSIDE for table in self._tables))
-        self._seen = self._by_patch(seen) == 1
-        raster = mapping.raster
-        centres = np.array([(circle.x, circle.y) for circle in mapping.camera.circles])
-        first, second = np.transpose(raster.to_stored(centres[:, 0], centres[:, 1]))
-        across = int(abs(second - first)[0] < abs(second - first)[1])
-        self._axis, self._second_is_after = 1 - across, second[across] > first[across]
-        self._divide = (first + second)[across] / 2 / (raster.width, raster.height)[across]
-        self._log_gain: float | None = None
-        self._copies: list[Pixels] = []
 
-    @staticmethod
-    def _by_patch(ring: Pixels) -> Pixels:
-        return np.asarray(ring.reshape(_PATCH_SIDE, _PATCHES, -1).mean(axis=(0, 2)))
+def _along_the_seam() -> Floats:
+    steps = (np.arange(PATCHES)[:, None] - np.arange(PATCHES) + PATCHES // 2) % PATCHES
+    return np.exp(-(((steps - PATCHES // 2) / _SMOOTHING) ** 2) / 2)
 
-    def _measure(self, plane: Pixels, black: int, white: float) -> float | None:
-        first, second = (
-            (self._by_patch(_colour(cv2.remap(plane, *table, cv2.INTER_NEAREST))) - black) / white
-            for table in self._tables
+
+class Exposure:
+    """Logarithms of the second lens's level over the first's."""
+
+    def __init__(self, ring: Ring, channels: int) -> None:
+        self._ring, self._smoothing = ring, _along_the_seam()
+        self.gain: Floats = np.zeros(channels)
+        self.rest: Floats = np.zeros((PATCHES, channels))
+        self._measured = False
+
+    def _patches(self, colours: Floats) -> tuple[Floats, Floats]:
+        unclipped = colours.max(axis=(0, 3)) < _BRIGHTEST
+        usable = self._ring.seen & unclipped & (colours.mean(axis=3).min(axis=0) > _DARKEST)
+        usable, colours = usable[..., None], self._ring.without_falloff(colours.clip(_DARKEST / 4))
+        count = _by_patch(usable * 1.0)
+        first, second = (_by_patch(each * usable) + 1e-6 for each in colours)
+        light = np.log(colours[1].sum(axis=2) / colours[0].sum(axis=2))[..., None] * usable
+        mean, square = (_by_patch(each) / count.clip(1) for each in (light, light * light))
+        weights = (
+            count / (usable.size / PATCHES) / (1 + (square - mean * mean).clip(0) ** 0.5 / _EVEN)
         )
-        usable = self._seen & (np.minimum(first, second) > 0.04) & (np.maximum(first, second) < 0.9)
-        if usable.sum() < 6:
-            return None
-        ratios = np.sort(np.log(first[usable] / second[usable]))
-        middle = ratios[len(ratios) // 4 : -(len(ratios) // 4)]  # near objects fall out
-        return float(np.clip(middle.mean(), -math.log(_LARGEST_GAIN), math.log(_LARGEST_GAIN)))
+        return np.log(second / first), weights
 
-    def matched(
-        self, planes: Sequence[Pixels], blacks: Sequence[int], white: float
-    ) -> list[Pixels]:
-        measured = self._measure(planes[0], blacks[0], white)
-        if self._log_gain is None:
-            self._log_gain = measured
-        elif measured is not None:
-            self._log_gain += _FOLLOWING * (measured - self._log_gain)
-        if abs(self._log_gain or 0) < _INVISIBLE_GAIN:
-            return list(planes)
-        gain = math.exp(self._log_gain or 0)
-        # The decoder predicts later frames from these planes, so they must stay as they are.
-        self._copies = self._copies or [np.empty(plane.shape, plane.dtype) for plane in planes]
-        for plane, copy, black in zip(planes, self._copies, blacks, strict=True):
-            cut = [round(self._divide * plane.shape[self._axis])]
-            order = 1 if self._second_is_after else -1
-            first, second = np.split(plane, cut, self._axis)[::order]
-            first_copy, second_copy = np.split(copy, cut, self._axis)[::order]
-            first_copy[:] = first
-            cv2.addWeighted(second, gain, second, 0, black * (1 - gain), second_copy)
-            if _colour(plane).shape != plane.shape:
-                second_copy[..., -1] = second[..., -1]
-        return self._copies
-
-
-def _colour(pixels: Pixels) -> Pixels:
-    """Without the alpha channel."""
-    return pixels[..., :-1] if pixels.ndim == 3 and pixels.shape[2] in (2, 4) else pixels
+    def follow(self, colours: Floats) -> None:
+        """Takes the ring's colours, from 0 to 1, with the channels last."""
+        ratios, weights = self._patches(colours)
+        if weights.sum() < _LEAST_WEIGHT:
+            return
+        gain = np.median(ratios[weights[:, 0] > weights.max() / 10], axis=0)
+        for _ in range(3):  # near things and flare fall out
+            near = weights / (1 + ((ratios - gain) / _AGREEING) ** 2)
+            gain = (near * ratios).sum(axis=0) / near.sum(axis=0)
+        gain = gain.clip(-_LARGEST_GAIN, _LARGEST_GAIN)
+        rest = (ratios - gain).clip(-_LARGEST_REST, _LARGEST_REST)
+        rest = self._smoothing @ (weights * rest) / (self._smoothing @ weights + _DOUBT)
+        if self._measured:
+            gain = self.gain + _GAIN_FOLLOWS * (gain - self.gain)
+            rest = self.rest + _REST_FOLLOWS * (rest - self.rest)
+        self.gain, self.rest, self._measured = gain, rest, True

@@ -1,7 +1,9 @@
 """Remap a decoder's planes straight into an encoder's frame."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,8 +24,14 @@ from unwrap360.media import (
     planes,
 )
 
-from .exposure import ExposureMatch
-from .planes import PlaneRemapper, Purpose
+from .filtering import Purpose
+from .halves import Halves, Plane
+from .parallax_watch import ParallaxWatch, without_parallax
+from .planes import PlaneRemapper
+from .shading import Levels, Shading
+from .workers import Workers
+
+_LIMITED_WHITE = 235
 
 
 class FrameRemapper:
@@ -40,6 +48,7 @@ class FrameRemapper:
         format: PixelFormat,
         in_flight: int = 1,
         purpose: Purpose = "video",
+        threads: int = 1,
     ) -> None:
         self.mapping = mapping = Mapping(camera, view, first.raster)
         self._view, self._purpose, self._first = view, purpose, first
@@ -50,25 +59,32 @@ class FrameRemapper:
         self.layout = Layout(
             Raster(*mapping.size), format, full_range, spherical=spherical, unturned=unturned
         )
+        self._workers = Workers(threads)
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
         self._converter = av.video.reformatter.VideoReformatter()
         self._source: Layout | None = None  # tables wait for a frame, so decoding can run meanwhile
 
-    def _prepare(self, source: Layout) -> None:
+    def _prepare(self, source: Layout, keep_parallax: bool = True) -> None:
         self._source = source
         self._working = working = self._working_layout(source)
         mapping = self.mapping
         other_camera = source.camera if source.camera != self._first.camera else None
-        if other_camera or source.raster != mapping.raster:
-            view = replace(self._view, size=mapping.size)
-            mapping = Mapping(other_camera or mapping.camera, view, source.raster)
+        if other_camera or source.raster != mapping.raster or not keep_parallax:
+            camera, view = other_camera or mapping.camera, replace(self._view, size=mapping.size)
+            camera = camera if keep_parallax else without_parallax(camera)
+            mapping = Mapping(camera, view, source.raster)
         interp = self._view.interp or "linear"
         (luma, chroma), (luma_out, chroma_out) = working.grids(), self.layout.grids()
-        how = interp, self._purpose, working.format.depth == 8
-        self._luma = self._chroma = PlaneRemapper(mapping, luma, luma_out, *how)
+        between = partial(
+            PlaneRemapper, mapping, interp=interp, purpose=self._purpose, workers=self._workers
+        )
+        self._luma = self._chroma = between(luma, luma_out)
         if working.format.family == "yuv" and (chroma, chroma_out) != (luma, luma_out):
-            self._chroma = PlaneRemapper(mapping, chroma, chroma_out, *how)
-        self._exposure = ExposureMatch(mapping, luma) if len(mapping.lenses) == 2 else None
+            self._chroma = between(chroma, chroma_out)
+        grids = [luma] if working.format.family == "gray" else [luma, chroma, chroma]
+        two_lenses = len(mapping.camera.circles) == 2
+        self._shading = Shading(mapping, grids, len(grids)) if two_lenses else None
+        self._watch = ParallaxWatch(mapping, luma) if mapping.camera._seam.parallax else None
 
     def _working_layout(self, source: Layout) -> Layout:
         """The source, in the depth, range and colour model of the output."""
@@ -103,25 +119,44 @@ class FrameRemapper:
         self._pool.append(image)
         return image
 
+    def _planes(self, frame: Frame) -> tuple[av.VideoFrame, Sequence[Plane]]:
+        left = self._conformed(frame.image, frame.layout)
+        if frame.right is None:
+            return left, planes(left)
+        pairs = list(
+            zip(planes(left), planes(self._conformed(frame.right, frame.layout)), strict=True)
+        )
+        if all(first.strides == second.strides for first, second in pairs):
+            return left, [Halves(*pair) for pair in pairs]
+        return left, [np.hstack(pair) for pair in pairs]
+
+    @property
+    def _levels(self) -> Levels:
+        format, full_range = self.layout.format, self.layout.full_range
+        largest = (1 << format.depth) - 1
+        white = largest if full_range else _LIMITED_WHITE << format.depth - 8
+        neutral = 1 << format.depth - 1 if format.family == "yuv" else None
+        return Levels(format.blacks(full_range)[0], white, largest, neutral)
+
     def __call__(self, frame: Frame) -> Frame:
         if frame.layout != self._source:
             self._prepare(frame.layout)
-        source, image = self._conformed(frame.image, frame.layout), self._blank()
-        inputs, outputs = planes(source), planes(image)
-        blacks = self.layout.format.blacks(self.layout.full_range)
-        white = (1 << self.layout.format.depth) - 1
-        if self._exposure:
-            inputs = self._exposure.matched(inputs, blacks[: len(inputs)], white)
+        (source, inputs), image, levels = self._planes(frame), self._blank(), self._levels
+        if self._watch and self._watch.has_left(inputs[0], levels.white):
+            self._prepare(frame.layout, keep_parallax=False)
+        outputs, blacks = planes(image), self.layout.format.blacks(self.layout.full_range)
         self._luma.apply(inputs[:1], outputs[:1], blacks[:1])
         if len(inputs) == 3:
             self._chroma.apply(inputs[1:], outputs[1:], blacks[1:])
         else:
             for plane, neutral in zip(outputs[1:], blacks[1:], strict=True):
                 plane[:] = neutral
-        if 255 < white < 65535 and (self._view.interp == "cubic" or self._exposure):
+        if self._view.interp == "cubic" and 8 < self.layout.format.depth < 16:
             for plane in outputs:  # 16-bit arithmetic can overshoot a 10-bit range
-                np.minimum(plane, white, out=plane)
+                np.minimum(plane, levels.largest, out=plane, casting="unsafe")
+        if self._shading:
+            self._shading.apply(inputs, outputs, levels)
         copy_colour_tags(source, image)
         if self.layout.full_range:
             image.color_range = FULL_RANGE
-        return replace(frame, image=image, layout=self.layout)
+        return replace(frame, image=image, layout=self.layout, right=None)

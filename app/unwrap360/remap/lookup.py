@@ -11,13 +11,15 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from . import kernel
+from .halves import Halves, Plane, some_of, whole
 
 _FLAGS = {"nearest": cv2.INTER_NEAREST, "linear": cv2.INTER_LINEAR, "cubic": cv2.INTER_CUBIC}
 _MOST_LOOSE = 0.5  # of the tiles; with more, cv2.remap's vectors beat the kernel's general path
+_LARGEST_BLOCK = 128
 
 
 class Lookup(Protocol):
-    def apply(self, source: Pixels, output: Pixels, black: int) -> None: ...
+    def apply(self, source: Plane, output: Pixels, black: int) -> None: ...
 
 
 class _Remap:
@@ -27,30 +29,43 @@ class _Remap:
         unseen = table.x == OUTSIDE if interp == "cubic" else None
         self._unseen = unseen if unseen is not None and unseen.any() else None
 
-    def apply(self, source: Pixels, output: Pixels, black: int) -> None:
+    def apply(self, source: Plane, output: Pixels, black: int) -> None:
         # Cubic reaches past the picture's edge, where a black border would ring.
         border = cv2.BORDER_REPLICATE if self._interp == "cubic" else cv2.BORDER_CONSTANT
-        cv2.remap(source, self._x, self._y, _FLAGS[self._interp], output, border, (black,) * 4)
+        flags = _FLAGS[self._interp]
+        cv2.remap(whole(source), self._x, self._y, flags, output, border, (black,) * 4)
         if self._unseen is not None:
             output[self._unseen] = black
 
 
 class _Shuffle:
-    def __init__(self, table: Table, source: Grid, name: str) -> None:
+    def __init__(self, table: Table, source: Grid, like: Plane) -> None:
         x, y = np.ascontiguousarray(table.x), np.ascontiguousarray(table.y)
-        self._tiles = kernel._shuffle.compile(x, y, source.across.count, source.down.count)
-        self._kernel = kernel.BUILT.index(name)
+        size, deep = (source.across.count, source.down.count), some_of(like).itemsize == 2
+        split = like.left.shape[1] if isinstance(like, Halves) else 0
+        self._tiles = kernel._shuffle.compile(x, y, *size, deep, split)
+        self._kernel = kernel.BUILT.index(kernel.kernel_in_use())
         self.loose_share = kernel._shuffle.loose_share(self._tiles)
 
-    def apply(self, source: Pixels, output: Pixels, black: int) -> None:
-        kernel._shuffle.apply(self._tiles, self._kernel, source, output, black)
+    def apply(self, source: Plane, output: Pixels, black: int) -> None:
+        second = source.right if isinstance(source, Halves) else None
+        kernel._shuffle.apply(self._tiles, self._kernel, some_of(source), output, black, second)
 
 
-def lookup(table: Table, source: Grid, interp: Interpolation, single_bytes: bool) -> Lookup:
-    """`single_bytes` promises planes of one 8-bit channel."""
-    name = kernel.kernel_in_use()
-    if single_bytes and interp == "linear" and name != kernel.REFERENCE:
-        shuffle = _Shuffle(table, source, name)
+def lookup(table: Table, source: Grid, interp: Interpolation, like: Plane) -> Lookup:
+    """For planes of the same kind as `like`."""
+    if interp == "linear" and kernel.takes(some_of(like)):
+        shuffle = _Shuffle(table, source, like)
         if shuffle.loose_share <= _MOST_LOOSE:
             return shuffle
     return _Remap(table, interp)
+
+
+def average(source: Pixels, output: Pixels, across: int, down: int) -> None:
+    """Each output pixel becomes the mean of a block of the source. What is left over is ignored."""
+    height, width = output.shape[:2]
+    if kernel.takes(source) and max(across, down) <= _LARGEST_BLOCK:
+        kernel._shuffle.average(source, output, across, down)
+    else:
+        blocks = source[: height * down, : width * across]
+        cv2.resize(blocks, (width, height), output, interpolation=cv2.INTER_AREA)

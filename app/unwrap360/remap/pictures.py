@@ -6,29 +6,44 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.geometry.view import View
+from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
-from .exposure import ExposureMatch
-from .planes import PlaneRemapper, Purpose
+from .filtering import Purpose
+from .parallax_watch import ParallaxWatch, without_parallax
+from .planes import PlaneRemapper
+from .shading import Levels, Shading
+from .workers import Workers
 
 
 class PictureRemapper:
-    def __init__(
-        self, camera: Camera, view: View, raster: Raster, like: Pixels, purpose: Purpose
-    ) -> None:
-        """For pictures of the same shape and type as `like`."""
-        self.mapping = mapping = Mapping(camera, view, raster)
-        source = Grid.full(raster.width, raster.height)
-        interp = view.interp or ("cubic" if purpose == "still" else "linear")
-        output, single_bytes = Grid.full(*mapping.size), like.ndim == 2 and like.dtype == np.uint8
-        self._planes = PlaneRemapper(mapping, source, output, interp, purpose, single_bytes)
-        self._exposure = ExposureMatch(mapping, source) if len(mapping.lenses) == 2 else None
+    def __init__(self, camera: Camera, view: View, raster: Raster, purpose: Purpose) -> None:
+        """For pictures of one shape and type. It uses as many threads as OpenCV may."""
+        self._view, self._purpose, self._workers = view, purpose, Workers(cv2.getNumThreads())
+        self._prepare(Mapping(camera, view, raster))
+
+    def _prepare(self, mapping: Mapping) -> None:
+        self.mapping, purpose = mapping, self._purpose
+        self._source = source = Grid.full(mapping.raster.width, mapping.raster.height)
+        interp = self._view.interp or ("cubic" if purpose == "still" else "linear")
+        output = Grid.full(*mapping.size)
+        self._planes = PlaneRemapper(mapping, source, output, interp, purpose, self._workers)
+        self._watch = ParallaxWatch(mapping, source) if mapping.camera._seam.parallax else None
+        self._shading: Shading | None = None
 
     def __call__(self, picture: Pixels) -> Pixels:
-        sources = [np.ascontiguousarray(picture)]
-        if self._exposure:
-            white = np.iinfo(picture.dtype).max if picture.dtype.kind == "u" else picture.max() or 1
-            sources = self._exposure.matched(sources, [0], white)
-        output = np.empty(self.mapping.size[::-1] + picture.shape[2:], picture.dtype)
-        self._planes.apply(sources, [output], [0])
+        source, mapping = np.ascontiguousarray(picture), self.mapping
+        if self._watch and self._watch.has_left(source, _white(source)):
+            self._prepare(Mapping(without_parallax(mapping.camera), self._view, mapping.raster))
+        output = np.empty(mapping.size[::-1] + picture.shape[2:], picture.dtype)
+        self._planes.apply([source], [output], [0])
+        if len(mapping.camera.circles) == 2:
+            channels = 3 if picture.ndim == 3 and picture.shape[2] > 2 else 1
+            self._shading = self._shading or Shading(self.mapping, [self._source], channels)
+            white = _white(source)
+            self._shading.apply([source], [output], Levels(0, white, white))
         return output
+
+
+def _white(picture: Pixels) -> float:
+    return np.iinfo(picture.dtype).max if picture.dtype.kind == "u" else float(picture.max()) or 1

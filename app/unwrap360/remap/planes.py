@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -12,26 +11,14 @@ from unwrap360.geometry.view import Interpolation
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
-from .lookup import Lookup, lookup
-
-Purpose = Literal["video", "still", "screen"]
-"""Video keeps its tables; a still drops each after use; a screen also filters more cheaply."""
+from .filtering import Filtering, Purpose
+from .halves import Halves, Plane, some_of, whole
+from .lookup import Lookup, average, lookup
+from .workers import Workers
 
 _STRIP_SAMPLES = 1 << 18
-_SHIMMER = 1.5  # source pixels per output pixel from which a view is filtered
+_FEWEST_FILTERED_STRIPS = 8
 _SEAM_COLUMNS = 16
-
-
-def _filtering(mapping: Mapping, interp: Interpolation, purpose: Purpose) -> tuple[int, int, int]:
-    """Source pixels to average into one beforehand, and samples per output pixel across, down."""
-    if interp == "nearest" or not mapping.resized:
-        return 1, 1, 1
-    shrink = mapping.shrink()
-    if purpose == "screen":
-        return max(1, int(min(shrink) + 0.25)), 1, 1
-    merge = max(1, int(min(shrink) / 2 + 0.15))
-    across, down = (1 if s < _SHIMMER else min(8, max(2, round(s / merge))) for s in shrink)
-    return merge, across, down
 
 
 class _Seam:
@@ -41,7 +28,7 @@ class _Seam:
         self._columns, self._second = columns, second
         self._weights = np.ascontiguousarray(1 - weight), np.ascontiguousarray(weight)
 
-    def blend(self, source: Pixels, output: Pixels, black: int) -> None:
+    def blend(self, source: Plane, output: Pixels, black: int) -> None:
         first = output[:, self._columns]
         second = np.empty_like(first)
         self._second.apply(source, second, black)
@@ -59,8 +46,14 @@ def _runs(used: Pixels) -> list[slice]:
 
 
 class _Strip:
-    def __init__(self, rows: slice, tables: Tables, prepare: Callable[[Table], Lookup]) -> None:
-        self._rows, self._shape = rows, tables.main.x.shape
+    def __init__(
+        self,
+        rows: slice,
+        samples: tuple[int, int],
+        tables: Tables,
+        prepare: Callable[[Table], Lookup],
+    ) -> None:
+        self._rows, self._samples, self._shape = rows, samples, tables.main.x.shape
         self._main = prepare(tables.main)
         self._seams = []
         if tables.second is not None and tables.weight is not None:
@@ -68,7 +61,7 @@ class _Strip:
                 second = Table(tables.second.x[:, columns], tables.second.y[:, columns])
                 self._seams.append(_Seam(columns, prepare(second), tables.weight[:, columns]))
 
-    def apply(self, source: Pixels, output: Pixels, black: int) -> None:
+    def apply(self, source: Plane, output: Pixels, black: int) -> None:
         strip = samples = output[self._rows]
         if strip.shape[:2] != self._shape:
             samples = np.empty(self._shape + strip.shape[2:], strip.dtype)
@@ -76,7 +69,7 @@ class _Strip:
         for seam in self._seams:
             seam.blend(source, samples, black)
         if samples is not strip:
-            cv2.resize(samples, strip.shape[1::-1], strip, interpolation=cv2.INTER_AREA)
+            average(samples, strip, *self._samples)
 
 
 class PlaneRemapper:
@@ -89,43 +82,66 @@ class PlaneRemapper:
         output: Grid,
         interp: Interpolation,
         purpose: Purpose,
-        single_bytes: bool,
+        workers: Workers,
     ) -> None:
-        """`single_bytes` promises planes of one 8-bit channel."""
-        self._mapping, self._output = mapping, output
-        merge, *self._samples = _filtering(mapping, interp, purpose)
-        self._merge = merge = min(merge, source.across.count, source.down.count)
+        self._mapping, self._output, self._interp = mapping, output, interp
+        self._keeps_tables, self._workers = purpose != "still", workers
+        self._filtering = Filtering(mapping, interp, purpose)
+        self._merge = merge = min(self._filtering.merge, source.across.count, source.down.count)
         self._source = Grid(source.across.merged(merge), source.down.merged(merge))
-        self._prepare = partial(
-            lookup, source=self._source, interp=interp, single_bytes=single_bytes
-        )
         self._copies = mapping.leaves_as_it_is and mapping.raster.is_plain and source == output
-        self._strips = None if purpose == "still" or self._copies else list(self._build())
+        self._strips: list[_Strip] | None = None
 
-    def _build(self) -> Iterator[_Strip]:
-        across, down = self._output.across.divided(self._samples[0]), self._output.down
-        height = max(8, _STRIP_SAMPLES // (across.count * self._samples[1]) // 8 * 8)
-        for top in range(0, down.count, height):
-            grid = Grid(across, down.part(top, top + height).divided(self._samples[1]))
-            tables = self._mapping.tables(grid, self._source)
-            yield _Strip(slice(top, top + height), tables, self._prepare)
+    def _layout(self) -> Iterator[tuple[slice, tuple[int, int]]]:
+        """The rows of each strip, and its samples to a pixel."""
+        width, height, top = self._output.across.count, self._output.down.count, 0
+        tallest = height // _FEWEST_FILTERED_STRIPS if self._filtering.varies else height
+        while top < height:
+            across, down = self._filtering.samples(top / height, (top + 1) / height)
+            rows = max(8, min(tallest, _STRIP_SAMPLES // (width * across * down)) // 8 * 8)
+            yield (
+                slice(top, top + rows),
+                self._filtering.samples(top / height, (top + rows) / height),
+            )
+            top += rows
 
-    def _merged(self, plane: Pixels) -> Pixels:
-        if self._merge == 1:
+    def _strip(self, like: Plane, layout: tuple[slice, tuple[int, int]]) -> _Strip:
+        rows, (across, down) = layout
+        own_rows = self._output.down.part(rows.start, rows.stop)
+        grid = Grid(self._output.across.divided(across), own_rows.divided(down))
+        prepare = partial(lookup, source=self._source, interp=self._interp, like=like)
+        return _Strip(*layout, self._mapping.tables(grid, self._source), prepare)
+
+    def _merged(self, plane: Plane) -> Plane:
+        merge, like = self._merge, some_of(plane)
+        if merge == 1:
             return plane
-        width, height = self._source.across.count, self._source.down.count
-        whole_blocks = plane[: height * self._merge, : width * self._merge]
-        return cv2.resize(whole_blocks, (width, height), interpolation=cv2.INTER_AREA)
+        shape = self._source.down.count, self._source.across.count, *like.shape[2:]
+        merged = np.empty(shape, like.dtype)
+        if isinstance(plane, Halves) and like.shape[1] % merge == 0:
+            average(plane.left, merged[:, : like.shape[1] // merge], merge, merge)
+            average(plane.right, merged[:, like.shape[1] // merge :], merge, merge)
+        else:
+            average(whole(plane), merged, merge, merge)
+        return merged
 
     def apply(
-        self, sources: Sequence[Pixels], outputs: Sequence[Pixels], blacks: Sequence[int]
+        self, sources: Sequence[Plane], outputs: Sequence[Pixels], blacks: Sequence[int]
     ) -> None:
-        """Planes given together share one pass over the tables."""
+        """Planes given together share one pass over the tables, which the first call builds."""
         if self._copies:
             for source, output in zip(sources, outputs, strict=True):
-                output[:] = source
+                output[:] = whole(source)
             return
         sources = [self._merged(plane) for plane in sources]
-        for strip in self._strips or self._build():
+
+        def fill(strip: _Strip) -> None:
             for source, output, black in zip(sources, outputs, blacks, strict=True):
                 strip.apply(source, output, black)
+
+        build = partial(self._strip, sources[0])
+        if not self._keeps_tables:
+            self._workers.map(lambda layout: fill(build(layout)), list(self._layout()))
+            return
+        self._strips = self._strips or self._workers.map(build, list(self._layout()))
+        self._workers.map(fill, self._strips)

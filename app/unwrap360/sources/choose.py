@@ -94,7 +94,7 @@ def open_camera(source: str, access: Access) -> LiveSource:
 def open_still(path: Path, second_lens: Path | None = None) -> StillSource:
     from .files.stills import read_lenses  # which loads Pillow
 
-    return StillSource(str(path), read_lenses(path, second_lens), second_lens is not None)
+    return StillSource(path, read_lenses(path, second_lens))
 
 
 def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedSource:

@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-from unwrap360.errors import SourceError
-
 STILL_ENDINGS = {
     ".jpg", ".jpeg", ".jfif", ".png", ".tif", ".tiff", ".webp", ".bmp", ".insp", ".heic", ".heif",
     ".hif", ".avif",
@@ -22,7 +20,7 @@ _JPEG_STREAMS = {".mjpeg", ".mjpg"}
 VIDEO_ENDINGS = _JPEG_STREAMS | {
     ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".ts", ".mts", ".m2ts", ".webm", ".gif", ".h264",
     ".264", ".h265", ".265", ".hevc", ".mpg", ".mpeg", ".flv", ".wmv", ".asf", ".3gp", ".ogv",
-    ".mxf", ".dav", ".y4m", ".insv",
+    ".mxf", ".dav", ".y4m", ".insv", ".360",
 }  # fmt: skip
 
 _STILL_SIGNATURE = re.compile(
@@ -32,7 +30,6 @@ _STILL_SIGNATURE = re.compile(
 )
 _JPEG_AFTER_JPEG = re.compile(rb"\xff\xd9\s*\xff\xd8\xff")
 _TWO_FRAMES_WITHIN = 1 << 24  # bytes
-_INSTA360_LENS = re.compile(r"(.*\d_)([01])(0_\d+\.(insv|mp4))", re.I)
 
 
 def is_still(path: Path) -> bool:
@@ -66,23 +63,3 @@ def why_unreadable(path: Path) -> str | None:
     if path.suffix.lower() in _OTHER_PICTURES:
         return f"{path.suffix} pictures are not read. Save it as a TIFF or PNG first."
     return None
-
-
-def lens_files(path: Path) -> tuple[Path, Path] | None:
-    """Insta360 names a recording's front file …_00_… and its back file …_10_…"""
-    match = _INSTA360_LENS.fullmatch(path.name)
-    if not match or not (match[4].lower() == "insv" or path.name.upper().startswith("VID_")):
-        return None
-    return path.with_name(f"{match[1]}0{match[3]}"), path.with_name(f"{match[1]}1{match[3]}")
-
-
-def partner_of(path: Path) -> tuple[Path, Path] | None:
-    """Both files of the recording of which `path` holds one lens."""
-    pair = lens_files(path)
-    missing = [file for file in pair or () if not file.exists()]
-    if missing and path.suffix.lower() == ".insv":
-        raise SourceError(
-            f"{path} holds one lens of two, and {missing[0].name} is not beside it. Put it there, "
-            "name it with --second-lens, or rename this file to unwrap it alone."
-        )
-    return None if missing else pair

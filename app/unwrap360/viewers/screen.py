@@ -7,9 +7,9 @@ import numpy as np
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Frame, PixelFormat, Pixels
+from unwrap360.media import Frame, PixelFormat, Pixels, whole_image
+from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
-from unwrap360.remap.planes import Purpose
 
 from .steering import Look
 
@@ -43,5 +43,7 @@ class Screen:
     def raw(self, frame: Frame, box: Size) -> Pixels:
         raster = frame.layout.raster
         width, height = fitted(raster.shown_size, box, self._enlarge)
-        stored = self._bgr(frame.image, (height, width) if raster.transpose else (width, height))
+        stored = self._bgr(
+            whole_image(frame), (height, width) if raster.transpose else (width, height)
+        )
         return np.ascontiguousarray(raster.upright(stored))

@@ -41,7 +41,8 @@ def around(circle: Circle, radii: Floats, count: int) -> tuple[Floats, Floats]:
 def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
     height, width = image.shape[:2]
     # As BORDER_REPLICATE, which is many times slower.
-    x, y = np.clip(x - 0.5, 0, width - 1.001), np.clip(y - 0.5, 0, height - 1.001)
+    x = np.clip(x - 0.5, 0, width - 1.001).astype(np.float32, copy=False)
+    y = np.clip(y - 0.5, 0, height - 1.001).astype(np.float32, copy=False)
     # In one row, a small job is done at once instead of waking OpenCV's threads for it.
     shape = (1, -1) if x.size <= MAX_SIDE else x.shape
     values = cv2.remap(image, x.reshape(shape), y.reshape(shape), cv2.INTER_LINEAR)

@@ -1,4 +1,8 @@
-"""Solve each lens's centre, field of view and rotation from the overlap of the two."""
+"""Solve each lens's centre, field of view and rotation from the overlap of the two.
+
+From each likely start, patches of the overlap are matched, and the unknowns are moved until the
+matches point the same way. That is done three times, with ever narrower searches.
+"""
 
 from dataclasses import replace
 
@@ -14,7 +18,7 @@ from unwrap360.media import Pixels
 from .overlap import NARROWEST_FOV, WIDEST_FOV, Matches, match, rough_fits
 
 USUAL_FOV = 190.0
-_WORKING_RADIUS = 560
+WORKING_RADIUS = 560
 _SEARCHES = 3.6, 1.6, 0.8  # degrees
 _MATCH_ERROR = 0.15  # degrees
 _AGREEING_PATCHES = 6
@@ -83,13 +87,23 @@ def _refine(
     return len(set(matches.patch[close].tolist())), unknowns
 
 
-def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, bool]:
-    """False, and usual values, if the overlap has too little texture. A given `fov` is kept."""
+def at_radius(pictures: list[Pixels], camera: Camera, radius: float) -> tuple[list[Pixels], Camera]:
+    """Shrunk so that the circles are no larger, with the camera to match."""
     height, width = pictures[0].shape[:2]
-    scale = min(1, _WORKING_RADIUS / camera.circles[0].radius)
+    scale = min(1, radius / camera.circles[0].radius)
     size = round(width * scale), round(height * scale)
-    greys = [cv2.cvtColor(shrunk(each, size), cv2.COLOR_BGR2GRAY) for each in pictures]
-    small = resized(camera, size)
+    return [shrunk(each, size) for each in pictures], resized(camera, size)
+
+
+def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, bool]:
+    """False if the overlap has too little texture. A given `fov` is kept.
+
+    What the second circle says of its field of view and roll is tried first, and else stays.
+    """
+    pictures, small = at_radius(pictures, camera, WORKING_RADIUS)
+    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
+    second = camera.circles[1]
+    known = [(second.fov, second.rotation[2])] if second.fov and second.rotation else []
     leeway = _LEEWAY.copy()
     leeway[:2] = _FIXED if camera.fov else leeway[:2]
     leeway[5:] = leeway[5:] if move_centres else _FIXED
@@ -97,8 +111,8 @@ def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[C
     def starting_at(fov: float, roll: float) -> Floats:
         return np.array([camera.fov or fov, 0, 0, 0, roll, 0, 0, 0, 0], float)
 
-    agreeing, best = 0, starting_at(USUAL_FOV, 0)
-    for fov, roll in rough_fits(greys, small):
+    agreeing, best = 0, starting_at(*known[0]) if known else starting_at(USUAL_FOV, 0)
+    for fov, roll in known + rough_fits(greys, small):
         count, unknowns = _refine(greys, small, starting_at(fov, roll), leeway)
         if count >= _AGREEING_PATCHES and count > agreeing:
             agreeing, best = count, unknowns

@@ -7,7 +7,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import around, sample, within
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.lenses import Fisheye, Rays
+from unwrap360.geometry.lenses import Fisheye, Rays, seam_rays
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
@@ -15,7 +15,7 @@ from unwrap360.media import Pixels
 PATCHES = 36
 DEGREES_A_SAMPLE = 0.2
 _AROUND = round(360 / DEGREES_A_SAMPLE)
-_RIM_GUARD = math.radians(0.7)  # the rim itself is dark and blurred
+RIM_GUARD = math.radians(0.7)  # the rim itself is dark and blurred
 _FAINTEST = 0.6  # levels of texture
 _LIKENESS = 0.55
 NARROWEST_FOV, WIDEST_FOV = 182.0, 225.0
@@ -83,10 +83,7 @@ def rough_fits(greys: list[Pixels], camera: Camera) -> list[tuple[float, float]]
 
 def _seam_rays(lens: Fisheye, along: Floats, across: Floats) -> Rays:
     """`along` counts samples round the seam, and `across` from it towards the second lens."""
-    turn, off = np.broadcast_arrays(*(np.radians(a * DEGREES_A_SAMPLE) for a in (along, across)))
-    body = np.stack([np.cos(off) * np.cos(turn), np.cos(off) * np.sin(turn), -np.sin(off)])
-    x, y, z = np.tensordot(lens.from_body, body, 1).astype(np.float32)
-    return x, y, z
+    return seam_rays(lens, along * DEGREES_A_SAMPLE, across * DEGREES_A_SAMPLE)
 
 
 def _peak(scores: Pixels) -> tuple[float, float, float] | None:
@@ -102,9 +99,14 @@ def _peak(scores: Pixels) -> tuple[float, float, float] | None:
     return places[0], places[1], best
 
 
+def shared_degrees(lenses: tuple[Fisheye, Fisheye]) -> float:
+    """How far each lens sees clearly beyond the seam."""
+    return math.degrees(sum(lens.rim_angle for lens in lenses) / 2 - RIM_GUARD) - 90
+
+
 def match(greys: list[Pixels], camera: Camera, search_degrees: float) -> Matches:
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
-    shared = math.degrees(sum(lens.rim_angle for lens in lenses) / 2 - _RIM_GUARD) - 90
+    shared = shared_degrees(lenses)
     half = round(min(5, max(1.2, shared - search_degrees / 2)) / DEGREES_A_SAMPLE)
     search, width = round(search_degrees / DEGREES_A_SAMPLE), _AROUND // PATCHES
     along, across = np.arange(_AROUND)[None, :], np.arange(-half - search, half + search + 1)
@@ -112,7 +114,7 @@ def match(greys: list[Pixels], camera: Camera, search_degrees: float) -> Matches
     found = []
     for grey in greys:
         first, second = (
-            _texture(sample(grey, x, y), within(grey, x, y, 1) & (margin > _RIM_GUARD), 12)
+            _texture(sample(grey, x, y), within(grey, x, y, 1) & (margin > RIM_GUARD), 12)
             for x, y, margin in hits
         )
         second = np.pad(second, ((0, 0), (search, search)), "wrap")

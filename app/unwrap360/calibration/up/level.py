@@ -11,7 +11,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, sees_all_round
-from unwrap360.geometry.lenses import level_for, up_of
+from unwrap360.geometry.lenses import Fisheye, level_for, up_of
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
@@ -62,6 +62,23 @@ def _level_all_round(pictures: list[Pixels], camera: Camera) -> Level | None:
     if moving or (not exact and _angle(up, square) < _NETWORK_ERROR):
         up = square
     return Level(*level_for(camera, up), moving)
+
+
+def level_by_gravity(ups: Floats, picture: Pixels, camera: Camera) -> Level:
+    """`ups` are an accelerometer's, in the first lens's axes.
+
+    Which lens a file puts first is not certain. Where that matters, the picture has its say.
+    """
+    to_body = Fisheye(camera, 0).from_body.T
+    ups, other_way = ups @ to_body.T, ups * (-1, 1, -1) @ to_body.T
+    up, other_up = unit(ups.sum(axis=0)), unit(other_way.sum(axis=0))
+    seen = find_pose(picture, camera) if _angle(up, other_up) > 2 * _NETWORK_ERROR else None
+    if seen and _angle(seen.up, other_up) < _angle(seen.up, up):
+        ups, up = other_way, other_up
+    moving = any(_angle(each, up) > 2 * _STEADY for each in ups)
+    return Level(
+        *level_for(camera, SQUARE_TURNS[(SQUARE_TURNS @ up).argmax()] if moving else up), moving
+    )
 
 
 def find_level(pictures: list[Pixels], camera: Camera) -> Level | None:

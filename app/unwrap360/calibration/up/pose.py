@@ -59,7 +59,7 @@ def _sphere(picture: Pixels, camera: Camera, width: int) -> Pixels:
     small = shrunk(picture, (round(picture.shape[1] * scale), round(picture.shape[0] * scale)))
     body = replace(camera, mount="wall", mirror=False, level=(0, 0))
     view, raster = View("sphere", size=width, interp="linear"), Raster(*small.shape[1::-1])
-    return PictureRemapper(body, view, raster, small, "screen")(small)
+    return PictureRemapper(body, view, raster, "screen")(small)
 
 
 def _look(sphere: Pixels, axes: Floats, fov: float, side: int) -> Pixels:

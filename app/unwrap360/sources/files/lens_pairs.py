@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from unwrap360.errors import SourceError
+from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Coded, Frame, Item, Source, copy_colour_tags, pixel_format, planes
-from unwrap360.sources.naming import partner_of
+from unwrap360.media import Coded, Frame, Item, Source, joined, pixel_format
+from unwrap360.sources.lens_names import partner_of
 
 from .video_file import Reading, VideoFile
 
 log = logging.getLogger(__name__)
+
+_SQUARISH = 1.42
 
 
 def _planar(frame: Frame) -> av.VideoFrame:
@@ -37,13 +38,11 @@ def _join(front: Frame, back: Frame) -> Frame:
     across, down = front.layout.format.subsampling
     width, height = raster.width // across * across, raster.height // down * down
     axis = 0 if raster.transpose else 1
-    joined = replace(raster, width=width * (1 + axis), height=height * (2 - axis))
-    image = av.VideoFrame(joined.width, joined.height, halves[0].format.name)
-    for whole, *parts in zip(planes(image), *map(planes, halves), strict=True):
-        for half, part in zip(np.split(whole, 2, axis), parts, strict=True):
-            half[:] = part[: half.shape[0], : half.shape[1]]
-    copy_colour_tags(front.image, image)
-    return replace(front, image=image, layout=replace(front.layout, raster=joined))
+    both = replace(raster, width=width * (1 + axis), height=height * (2 - axis))
+    frame = replace(front, layout=replace(front.layout, raster=both))
+    if axis == 1 and (width, height) == (raster.width, raster.height):
+        return replace(frame, image=halves[0], right=halves[1])  # which saves a copy
+    return replace(frame, image=joined(halves[0], halves[1], both))
 
 
 class LensPair:
@@ -95,15 +94,14 @@ def open_recording(
     front, silent = VideoFile(path, reading), replace(reading, sound=False, coded=False)
     try:
         size, *others = front.video_sizes
-        one_lens_each = 0.7 < size[0] / size[1] < 1.4
+        one_lens_each = 1 / _SQUARISH < size[0] / size[1] < _SQUARISH
         if second:
             return LensPair(front, VideoFile(second, silent))
-        if one_lens_each and others[:1] == [size]:
+        if (one_lens_each or is_strip(*size)) and others[:1] == [size]:
             if path is None:
                 raise SourceError("A video with a stream for each lens cannot be piped. Name it.")
             return LensPair(front, VideoFile(path, silent, stream=1))
         if one_lens_each and path and (pair := partner_of(path)):
-            log.info("Joining the two lenses in %s and %s.", pair[0].name, pair[1].name)
             front.close()
             return open_recording(*pair, reading)
         if others:

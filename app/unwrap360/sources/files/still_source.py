@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 
@@ -24,8 +25,8 @@ def as_frame(still: Still) -> Frame:
 
 
 class StillSource:
-    def __init__(self, name: str, still: Still, two_lenses: bool) -> None:
-        self.name, self.clip = name, Clip(_RATE, two_lenses=two_lenses)
+    def __init__(self, path: Path, still: Still) -> None:
+        self.name, self.clip = str(path), Clip(_RATE, two_lenses=still.two_lenses, path=path)
         self.first = replace(as_frame(still), duration=1 / _RATE)
         self._still = still
 

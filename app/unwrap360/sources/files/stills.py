@@ -17,6 +17,7 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels, Still
+from unwrap360.sources.lens_names import partner_of
 from unwrap360.sources.naming import RAW_REMEDY, why_unreadable
 from unwrap360.sources.opening import check_readable, check_size
 
@@ -192,6 +193,8 @@ def read_exif(path: Path) -> Image.Exif:
 
 def read_lenses(path: Path, second: Path | None) -> Still:
     """One picture, or the pictures of two lenses side by side."""
+    if second is None and (pair := partner_of(path)):
+        path, second = pair
     front = read_still(path)
     if second is None:
         return front
@@ -201,4 +204,4 @@ def read_lenses(path: Path, second: Path | None) -> Still:
             f"{path} and {second} differ in size or format. Pair the two of one shot."
         )
     pixels = np.hstack(halves)
-    return replace(front, pixels=pixels, raster=Raster(pixels.shape[1], pixels.shape[0]))
+    return replace(front, pixels=pixels, raster=Raster(*pixels.shape[1::-1]), two_lenses=True)

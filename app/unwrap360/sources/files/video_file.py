@@ -105,6 +105,7 @@ class VideoFile:
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
         clip = Clip(frame_rate(self._video), time_base, length, tags=dict(self._container.metadata))
         tags = (value for key, value in clip.tags.items() if key.lower() == "comment")
+        clip.path = self._path
         clip.note = note_in(next(tags, ""))
         if reading.rate and self._untimed:
             clip.rate, clip.time_base = _exact(reading.rate), Fraction(1, 90000)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import LensLaw, Mount, fov_of, mount_of
+from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
 from unwrap360.jobs.session import Session
@@ -87,8 +87,9 @@ def describe_time(session: Session) -> dict[str, Any] | None:
 
 
 def _lenses(steering: Steering) -> list[str]:
-    is_sphere = not steering.look.camera.circles
-    return [law for law in get_args(LensLaw) if (law == "equirectangular") == is_sphere]
+    camera = steering.look.camera
+    laws = [law for law in get_args(LensLaw) if law not in WITHOUT_CIRCLES]
+    return laws if camera.circles else [camera.lens or "equirectangular"]
 
 
 def describe(steering: Steering) -> dict[str, Any]:

@@ -1,0 +1,62 @@
+"""Make one camera of two circles: aligned, turned the reference way, and with its seam measured."""
+
+import logging
+from dataclasses import replace
+
+from unwrap360.calibration.evidence import Evidence
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.seam import Seam
+from unwrap360.libraries import cv2
+
+from . import alignment, falloff
+from .alignment import align, at_radius
+from .parallax import find_parallax
+from .reference import in_reference_turn
+from .stereo import likeness
+
+log = logging.getLogger(__name__)
+
+_SURELY_STEREO, _LIKELY_STEREO = 0.8, 0.5  # the second counts only if no seam is found
+_MOST_PICTURES = 4
+
+
+def _left_eye(camera: Camera, name: str) -> Camera:
+    log.info(
+        "%s is a stereo pair: both lenses look the same way. The left eye is unwrapped. If they "
+        "stand back to back, give both with --circle X,Y,R,X,Y,R.", name,
+    )  # fmt: skip
+    return replace(camera, circle=camera.circles[0])
+
+
+def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
+    """Circles that were detected may be moved a little, or turn out to be a stereo pair."""
+    alike = likeness(evidence.brightest, list(camera.circles)) if detected else 0
+    if alike > _SURELY_STEREO:
+        return _left_eye(camera, evidence.name)
+    if camera.lens == "orthographic":
+        raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
+    calibrated = camera.circles[1].rotation is not None
+    aligned, solved = align(evidence.pictures, camera, move_centres=detected)
+    if not solved and alike > _LIKELY_STEREO:
+        return _left_eye(camera, evidence.name)
+    if not (solved or calibrated):
+        log.warning(
+            "%s has too little texture where its lenses overlap, so usual values are used. If the "
+            "seams show, set --fov, or use a profile saved from a more detailed scene.",
+            evidence.name,
+        )  # fmt: skip
+    return in_reference_turn(evidence.brightest, aligned)
+
+
+def with_seam(camera: Camera, evidence: Evidence) -> Camera:
+    camera = replace(camera, _seam=Seam())
+    pictures, small = at_radius(
+        evidence.pictures[:_MOST_PICTURES], camera, alignment.WORKING_RADIUS
+    )
+    brightest = max(pictures, key=lambda picture: picture[::8, ::8].mean())
+    [tiny], tiny_camera = at_radius([brightest], small, falloff.WORKING_RADIUS)
+    seam = Seam(falloff.find_falloff(tiny, tiny_camera))
+    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
+    parallax = find_parallax(greys, replace(small, _seam=seam))
+    return replace(camera, _seam=replace(seam, parallax=parallax))

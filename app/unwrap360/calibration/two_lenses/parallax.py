@@ -1,0 +1,108 @@
+"""Measure by how much near things are apart in the two lenses, all round the seam.
+
+The lenses sit one behind the other, so a near thing shifts only across the seam. Each shift is
+tried at each place, and the cheapest path through those costs that does not jump about is taken.
+A stretch of it is kept only if it makes the lenses agree much better, in every picture.
+"""
+
+import numpy as np
+
+from unwrap360.calibration.circle.edges import sample, within
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.lenses import Fisheye, seam_rays
+from unwrap360.geometry.raster import Floats
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+from .overlap import DEGREES_A_SAMPLE, RIM_GUARD, shared_degrees
+
+_PLACES = 360
+# Degrees from the seam. This is wider than the blend, or a shift could push a thing out of sight.
+_COMPARED = 6.0
+_LEAST_BLEND = 1.2
+_MOST_APART = 6.0  # degrees, either way: the lenses may have been aligned on the near things
+# Costs are mean differences, in levels.
+_UNLIKE = 40  # beyond which a difference counts no more
+_BENDING = 1.2  # for each step by which the shift changes
+_SHIFTING = 0.8  # for any shift at all
+_WORTH_IT, _MUCH_BETTER = 2.0, 0.7
+_SHORTEST_STRETCH = 2  # places
+_EASING = 1.2  # places
+
+
+def _costs(grey: Pixels, lenses: tuple[Fisheye, Fisheye], shifts: Floats) -> Floats:
+    """Places in rows, and shifts in columns. A shift is in samples, for each of the two lenses."""
+    window = round(min(_COMPARED, shared_degrees(lenses)) / DEGREES_A_SAMPLE)
+    most = int(abs(shifts).max())
+    along = np.arange(0, 360, DEGREES_A_SAMPLE)[None, :] - (360 / _PLACES - DEGREES_A_SAMPLE) / 2
+    across = np.arange(-window - most, window + most + 1)[:, None] * DEGREES_A_SAMPLE
+    strips, seen = [], []
+    for lens in lenses:
+        hits = lens.project(seam_rays(lens, along, across))
+        strip = sample(grey, hits.x, hits.y) / lens.brightness(hits)
+        seen.append(within(grey, hits.x, hits.y, 1) & (hits.margin > RIM_GUARD))
+        # Past its rim, a lens is taken to go on as it ended.
+        first, last = seen[-1].argmax(axis=0), len(strip) - 1 - seen[-1][::-1].argmax(axis=0)
+        rows = np.arange(len(strip))[:, None].clip(first, last)
+        strip = np.take_along_axis(strip.astype(np.float32), rows, 0)
+        strips.append(cv2.GaussianBlur(strip, (0, 0), 0.9))
+    both = seen[0] & seen[1]
+    strips[1] *= np.median((strips[0][both] + 1) / (strips[1][both] + 1)) if both.any() else 1
+    weights = np.hanning(2 * window + 3)[1:-1].astype(np.float32)
+    costs = []
+    for shift in shifts.astype(int):
+        one, other = (slice(most + each, most + each + len(weights)) for each in (shift, -shift))
+        apart = np.minimum(abs(strips[0][one] - strips[1][other]), _UNLIKE)
+        costs.append((weights @ apart).reshape(_PLACES, -1).mean(axis=1) / weights.sum())
+    return np.column_stack(costs)
+
+
+def _cheapest_path(costs: Floats) -> Pixels:
+    """The column for each row. It goes round a little more than once, so that the ends meet."""
+    lead = _PLACES // 12
+    costs = np.vstack([costs[-lead:], costs, costs[:lead]])
+    columns = np.arange(costs.shape[1])
+    bends = _BENDING * abs(columns[:, None] - columns)
+    totals, sources = costs[0], []
+    for row in costs[1:]:
+        ways = totals + bends
+        sources.append(ways.argmin(axis=1))
+        totals = ways.min(axis=1) + row
+    path = [int(totals.argmin())]
+    for source in reversed(sources):
+        path.append(int(source[path[-1]]))
+    return np.array(path[::-1][lead:-lead])
+
+
+def stretches(marked: Pixels) -> list[Pixels]:
+    """The places of each unbroken run round a ring."""
+    start = int(marked.argmin())
+    places = (np.flatnonzero(np.roll(marked, -start)) + start) if marked.any() else np.zeros(0, int)
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    return [run % len(marked) for run in runs if len(run)]
+
+
+def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
+    """Empty if nothing near stands at the seam throughout."""
+    lenses = Fisheye(camera, 0), Fisheye(camera, 1)
+    nearest = min(_MOST_APART, 2 * (shared_degrees(lenses) - _LEAST_BLEND))
+    step = 2 * DEGREES_A_SAMPLE
+    if nearest < step:
+        return ()
+    shifts = np.arange(-int(nearest / step), int(nearest / step) + 1) * 1.0
+    costs = np.array([_costs(grey, lenses, shifts) for grey in greys])
+    none = int(abs(shifts).argmin())
+    path = _cheapest_path(costs.mean(axis=0) + _SHIFTING * (shifts != 0))
+    apart = np.zeros(_PLACES)
+    for run in stretches(path != none):
+        before, after = costs[:, run, none].mean(axis=1), costs[:, run, path[run]].mean(axis=1)
+        better = (after < _MUCH_BETTER * before) & (before - after > _WORTH_IT)
+        if better.all() and len(run) >= _SHORTEST_STRETCH:
+            apart[run] = shifts[path[run]] * step
+    if not apart.any():
+        return ()
+    # Widened first, so that easing takes nothing from a thing's own ends.
+    wrapped, beside = np.tile(apart, (1, 3)), np.ones((1, 3))
+    wrapped = cv2.dilate(wrapped.clip(0), beside) + cv2.erode(wrapped.clip(max=0), beside)
+    eased = cv2.GaussianBlur(wrapped, (0, 1), _EASING)[0, _PLACES:-_PLACES]
+    return tuple(eased.round(2).tolist())

@@ -1,0 +1,30 @@
+"""A plane that is two pictures side by side. The kernel reads them where they are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from unwrap360.media import Pixels
+
+
+@dataclass(frozen=True)
+class Halves:
+    left: Pixels
+    right: Pixels
+
+    @cached_property
+    def joined(self) -> Pixels:
+        return np.hstack([self.left, self.right])
+
+
+Plane = Pixels | Halves
+
+
+def whole(plane: Plane) -> Pixels:
+    return plane.joined if isinstance(plane, Halves) else plane
+
+
+def some_of(plane: Plane) -> Pixels:
+    """Enough to tell its kind of pixel."""
+    return plane.left if isinstance(plane, Halves) else plane

@@ -1,0 +1,160 @@
+"""Even out the light of two lenses, in the finished picture.
+
+A blend of the two is the true scene times the same blend of their darkenings. So one smooth field
+of gains for each colour puts it right afterwards, and no source frame need be copied. In YUV, the
+chroma planes also get a tint, in proportion to the luma. Near white, whatever would darken or tint
+fades out, because a clipped highlight is white in both lenses.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from unwrap360.geometry.lenses import Fisheye
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.panes import Band, Perspective
+from unwrap360.geometry.raster import Axis, Floats, Grid
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+from . import kernel
+from .exposure import PATCHES, Exposure
+from .halves import Plane
+from .ring import ALONG, Ring
+
+_FIELD_WIDTH = 400  # points across, at least
+_LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue
+_BLUE_SPAN, _RED_SPAN = 2 * (1 - _LUMA[2]), 2 * (1 - _LUMA[0])
+_KNEE, _CLIPPED = 0.9, 0.98  # of white
+_REST_REACH = math.radians(30)
+_INVISIBLE = 0.004  # one level in 255
+_FRAMES_BETWEEN_FIELDS = 4
+_MOST_GAIN = 3.0
+
+
+class Levels(NamedTuple):
+    black: float
+    white: float
+    largest: float
+    neutral: float | None = None
+    """Of chroma, if the planes are Y, U and V."""
+
+
+def _shade(
+    plane: Pixels, gain: Floats, tint: Floats | None, guide: Pixels, step: int, levels: Levels
+) -> None:
+    """`gain` and `tint` have a row for each `step` of the plane's, and one more."""
+    zero = levels.black if tint is None or levels.neutral is None else levels.neutral
+    span = levels.white - levels.black
+    white, knee = levels.black + _CLIPPED * span, levels.black + _KNEE * span
+    if kernel.takes(plane):
+        limits = zero, levels.black, white, knee, levels.largest
+        kernel._shuffle.shade(plane, gain, tint, guide, step, limits)
+        return
+    guide = guide[:: len(guide) // len(plane), :: guide.shape[1] // plane.shape[1]]
+    for row, top in enumerate(range(0, len(plane), step)):
+        part = plane[top : top + step]
+        level = part.reshape(len(part), -1).astype(np.float32)
+        below = np.arange(len(part), dtype=np.float32)[:, None] / step
+        light = level if tint is None else guide[top : top + step].astype(np.float32)
+        change = (gain[row] + (gain[row + 1] - gain[row]) * below) * (level - zero)
+        unclipped = ((white - light) / (white - knee)).clip(0, 1)
+        if tint is None:
+            change *= np.where(change < 0, unclipped, 1)
+        else:
+            change += (tint[row] + (tint[row + 1] - tint[row]) * below) * (light - levels.black)
+            change *= unclipped
+        if plane.dtype.kind == "f":
+            part += change.reshape(part.shape)
+        else:
+            part[:] = (level + change + 0.5).clip(0, levels.largest).reshape(part.shape)
+
+
+class Shading:
+    def __init__(self, mapping: Mapping, grids: list[Grid], channels: int) -> None:
+        """`grids` are those of the source's planes. `channels` are 1 or 3, without alpha."""
+        self._mapping, self._ring = mapping, Ring(mapping, mapping.camera, grids)
+        self._exposure = Exposure(self._ring, channels)
+        width, height = mapping.size
+        self._step = step = max(2, width // _FIELD_WIDTH // 2 * 2)
+        columns = -(-width // step)
+        across = Axis(columns, width / columns / 2, width / columns)
+        grid = Grid(across, Axis(-(-height // step) + 1, 0.5, step))
+        self._first, self._second, self._near, place = mapping.over(grid, self._geometry)
+        self._place = place.astype(int)
+        self._fields: list[tuple[Floats, Floats | None]] = []
+        self._made_for: Floats | None = None
+        self._age = 0
+
+    def _geometry(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Floats]:
+        """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
+        mapping = self._mapping
+        hits = mapping.hits(pane, u, v)
+        share = mapping.second_share(hits)
+        first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
+        x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
+        near = (1 - abs(np.arctan2(z, np.hypot(x, y))) / _REST_REACH).clip(0)
+        place = (np.arctan2(y, x) / math.tau * ALONG) % ALONG % ALONG
+        return [(1 - share) * first, share * second, near * near * (3 - 2 * near), place]
+
+    def _colours(self, sources: Sequence[Plane], levels: Levels) -> Floats:
+        samples = [self._ring.levels(plane, number) for number, plane in enumerate(sources)]
+        span = levels.white - levels.black
+        if levels.neutral is None or len(samples) == 1:
+            stacked = samples[0] if samples[0].ndim == 4 else np.stack(samples, axis=-1)
+            has_alpha = stacked.shape[-1] in (2, 4)
+            return (stacked[..., : -1 if has_alpha else None] - levels.black) / span
+        light = (samples[0] - levels.black) / span
+        blue = light + _BLUE_SPAN * (samples[1] - levels.neutral) / span
+        red = light + _RED_SPAN * (samples[2] - levels.neutral) / span
+        green = (light - _LUMA[0] * red - _LUMA[2] * blue) / _LUMA[1]
+        return np.stack([red, green, blue], axis=-1)
+
+    def _gains(self) -> list[Floats]:
+        """For each colour, what to add to a gain of 1."""
+        middles, gains = (np.arange(PATCHES) + 0.5) * ALONG / PATCHES, []
+        for gain, rest in zip(self._exposure.gain, self._exposure.rest.T, strict=True):
+            round_the_seam = np.interp(np.arange(ALONG), middles, rest, period=ALONG).astype("f4")
+            half = np.exp(round_the_seam[self._place] * self._near / 2)
+            darkening = self._first / half + self._second * half * math.exp(gain)
+            gains.append((1 / darkening.clip(1 / _MOST_GAIN) - 1).astype(np.float32))
+        return gains
+
+    def _fields_for(
+        self, outputs: Sequence[Pixels], levels: Levels
+    ) -> list[tuple[Floats, Floats | None]]:
+        def widened(field: Floats, plane: Pixels) -> Floats:
+            wide: Pixels = cv2.resize(field, (plane.shape[1], len(field)))
+            return wide.reshape(len(field), -1)
+
+        gains, first = self._gains(), outputs[0]
+        if max(abs(each).max() for each in gains) < _INVISIBLE:
+            return []
+        if first.ndim == 3:
+            gains += [0 * gains[0]] * (first.shape[2] - len(gains))  # for alpha
+            return [(widened(np.dstack(gains), first), None)]
+        if levels.neutral is None or len(gains) == 1:
+            return [(widened(gain, first), None) for gain in gains]
+        red, green, blue = gains
+        luma = _LUMA[0] * red + _LUMA[1] * green + _LUMA[2] * blue
+        return [
+            (widened(luma, first), None),
+            (widened(blue, outputs[1]), widened((blue - luma) / _BLUE_SPAN, outputs[1])),
+            (widened(red, outputs[2]), widened((red - luma) / _RED_SPAN, outputs[2])),
+        ]
+
+    def apply(self, sources: Sequence[Plane], outputs: Sequence[Pixels], levels: Levels) -> None:
+        self._exposure.follow(self._colours(sources, levels))
+        self._age += 1
+        state = np.vstack([self._exposure.gain, self._exposure.rest / 2])
+        is_due = self._made_for is None or (
+            self._age >= _FRAMES_BETWEEN_FIELDS and abs(state - self._made_for).max() > _INVISIBLE
+        )
+        if is_due:
+            self._fields, self._made_for, self._age = self._fields_for(outputs, levels), state, 0
+        # Chroma comes first, since it goes by the luma as that was.
+        for plane, (gain, tint) in reversed(list(zip(outputs, self._fields, strict=False))):
+            step = self._step * len(plane) // len(outputs[0])
+            _shade(plane, gain, tint, outputs[0], step, levels)

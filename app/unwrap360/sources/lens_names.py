@@ -1,0 +1,66 @@
+"""Cameras that write a file for each lens, and how they name the two."""
+
+import logging
+import os
+import re
+from pathlib import Path
+
+from unwrap360.errors import SourceError
+
+log = logging.getLogger(__name__)
+
+_INSTA360 = re.compile(r"(.*\d_)([01])(0_\d+\.(insv|mp4))", re.I)
+_FUSION = re.compile(r"(|.*[\W_])(GPFR|GPBK|G[FB](?=\d{6}))(\d{4,6}(?:\D.*)?)", re.I)
+_FUSION_FOLDER = re.compile(r"(\d{3})G(?:FRNT|BACK)", re.I)
+_FUSION_MARKS = {2: ("GF", "GB"), 4: ("GPFR", "GPBK")}
+
+
+def _in_case_of(model: str, word: str) -> str:
+    return word.lower() if model.islower() else word
+
+
+def _fusion_file(path: Path, name: str, folder_mark: str) -> Path:
+    """Beside `path`, in the other card's folder beside its own, or on that card itself."""
+    places, own = [path.with_name(name)], Path(os.path.abspath(path)).parent
+    if numbered := _FUSION_FOLDER.fullmatch(own.name):
+        folder = numbered[1] + _in_case_of(own.name, folder_mark)
+        near = path.parent if path.parent.name == own.name else own  # relative, if it can be
+        places.append(near.with_name(folder) / name)
+        if own.parent.name == "DCIM":
+            cards = sorted(own.parent.parent.parent.glob(f"*/DCIM/{folder}"))
+            places += [card / name for card in cards]
+    return next(filter(os.path.exists, places), places[0])
+
+
+def lens_files(path: Path) -> tuple[Path, Path] | None:
+    """The front and the back file, whether they exist or not."""
+    if match := _FUSION.fullmatch(path.name):
+        marks = _FUSION_MARKS[len(match[2])]
+        names = (match[1] + _in_case_of(match[2], mark) + match[3] for mark in marks)
+        return _fusion_file(path, next(names), "GFRNT"), _fusion_file(path, next(names), "GBACK")
+    match = _INSTA360.fullmatch(path.name)
+    if not match or not (match[4].lower() == "insv" or path.name.upper().startswith("VID_")):
+        return None
+    return path.with_name(f"{match[1]}0{match[3]}"), path.with_name(f"{match[1]}1{match[3]}")
+
+
+def partner_of(path: Path) -> tuple[Path, Path] | None:
+    """Both files of the recording of which `path` holds one lens."""
+    pair = lens_files(path)
+    if pair is None or not path.exists():
+        return None
+    missing = [file for file in pair if not file.exists()]
+    if not missing:
+        log.info("Joining the two lenses in %s and %s.", pair[0].name, pair[1].name)
+        return pair
+    if path.suffix.lower() == ".insv":
+        raise SourceError(
+            f"{path} holds one lens of two, and {missing[0].name} is not beside it. Put it there, "
+            "name it with --second-lens, or rename this file to unwrap it alone."
+        )
+    if _FUSION.fullmatch(path.name):
+        log.warning(
+            "%s holds one lens of a GoPro Fusion, and its partner %s is missing. It is unwrapped "
+            "alone. Put that beside it, or name it with --second-lens.", path, missing[0].name,
+        )  # fmt: skip
+    return None
