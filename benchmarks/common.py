@@ -55,18 +55,37 @@ def clip(side: int, lenses: int = 1, repeats: int = 1) -> str:
     return str(partial.rename(path))
 
 
-def race(commands: dict[str, Command], rounds: int) -> dict[str, float]:
-    """Median seconds. The commands take turns, so that a busy moment hits all alike."""
+def recoded(source: str, codec: str, format: str) -> str:
+    """At the same bit rate, or for HEVC at half of it."""
+    path, partial = Path(source).with_suffix(f".{codec}-{format}.mp4"), CLIPS / "unfinished.mp4"
+    if not path.exists():
+        bits = Path(source).stat().st_size * 8 // SECONDS // (2 if codec == "hevc" else 1)
+        coding = ["-c:v", codec, "-pix_fmt", format, "-b:v", str(bits), "-g", "30", "-bf", "0"]
+        effort = ["-preset", "ultrafast" if codec == "hevc" else "veryfast"]
+        command = [*FFMPEG, "-i", source, *coding, *effort, partial]
+        subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
+        partial.rename(path)
+    return str(path)
+
+
+def _seconds(together: list[Command], cpu: bool) -> float:
+    began, used = time.perf_counter(), sum(os.times()[2:4])
+    processes = [
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        for command in together
+    ]
+    for process in processes:
+        complaint = process.communicate()[1]
+        if process.returncode:
+            sys.exit(complaint.decode())
+    return sum(os.times()[2:4]) - used if cpu else time.perf_counter() - began
+
+
+def race(runners: dict[str, list[Command]], rounds: int, cpu: bool = False) -> dict[str, float]:
+    """Median seconds. The runners take turns, so that a busy moment hits all alike."""
     compileall.compile_dir(ROOT / "app", quiet=1)  # as pip does, but not for an editable install
-    seconds: dict[str, list[float]] = {name: [] for name in commands}
-    for _ in range(rounds):
-        for name, command in commands.items():
-            began = time.perf_counter()
-            done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-            seconds[name].append(time.perf_counter() - began)
-            if done.returncode:
-                sys.exit(done.stderr.decode())
-    return {name: statistics.median(values) for name, values in seconds.items()}
+    taken = [{name: _seconds(each, cpu) for name, each in runners.items()} for _ in range(rounds)]
+    return {name: statistics.median(each[name] for each in taken) for name in runners}
 
 
 def print_machine() -> None:

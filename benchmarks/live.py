@@ -1,4 +1,4 @@
-"""A 1920x1920, 30 fps RTSP camera: python benchmarks/live.py record|delay|soak [--minutes N]
+"""A 30 fps RTSP camera: python benchmarks/live.py record|original|delay|soak [--side N]
 
 Needs what the tests need: GStreamer's RTSP server, and for `delay` Xvfb, openbox and wmctrl.
 """
@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,6 +33,8 @@ from unwrap360.viewers.display import require_screen
 from unwrap360.viewers.steering import Steering
 from unwrap360.viewers.window import Window
 
+STARTING = 5  # seconds that are not counted
+
 
 @contextmanager
 def recording(camera: RtspCamera, folder: str, *options: str) -> Iterator[psutil.Process]:
@@ -43,17 +46,19 @@ def recording(camera: RtspCamera, folder: str, *options: str) -> Iterator[psutil
             process.terminate()
 
 
-def record(camera: RtspCamera, minutes: float) -> None:
+def record(camera: RtspCamera, minutes: float, options: tuple[str, ...] = ()) -> None:
     with TemporaryDirectory() as folder:
-        with recording(camera, folder) as process:
+        with recording(camera, folder, *options) as process:
+            time.sleep(STARTING)
+            at_first = sum(process.cpu_times()[:2])
             time.sleep(60 * minutes)
-            busy = sum(process.cpu_times()[:2]) / (60 * minutes)
+            busy = (sum(process.cpu_times()[:2]) - at_first) / (60 * minutes)
         with av.open(next(Path(folder).iterdir())) as container:
             times = [
                 float(p.pts * p.time_base) for p in container.demux(video=0) if p.pts is not None
             ]
     gaps = np.diff(times)
-    print(f"{len(times)} frames, longest gap {1000 * gaps.max():.0f} ms, {busy:.2f} cores busy")
+    print(f"{len(times)} frames, longest gap {1000 * gaps.max():.0f} ms, {busy:.3f} cores busy")
 
 
 def delay(camera: RtspCamera, minutes: float) -> None:
@@ -66,9 +71,9 @@ def delay(camera: RtspCamera, minutes: float) -> None:
     with virtual_screen("1920x1080") as environment:
         os.environ.update(environment)
         screen, stop = require_screen(), threading.Event()
-        source = open_real_time(camera.url, Access(Wish(), timeout=3))
+        source = open_real_time(camera.url, Access(Wish(), timeout=3), lambda _: Camera())
         with closing(Session(source, Camera(), View())) as session:
-            steering = Steering(session.camera, View(), source.first.layout.raster, None, False)
+            steering = Steering(session.camera, View(), source.first.layout, None, False)
             threading.Timer(60 * minutes, stop.set).start()
             Window(session, steering, Path(), Encoding()).run(screen, stop, note)
         median, high = np.percentile(delays, (50, 95))
@@ -84,9 +89,14 @@ def soak(camera: RtspCamera, minutes: float) -> None:
     with TemporaryDirectory() as folder, recording(camera, folder, *options) as process:
         for minute in range(1, round(minutes) + 1):
             time.sleep(24)
-            camera.kill() if minute % 2 else camera.process.send_signal(signal.SIGSTOP)
-            time.sleep(6)
-            camera.start() if minute % 2 else camera.process.send_signal(signal.SIGCONT)
+            if minute % 2:
+                camera.kill()
+                time.sleep(6)
+                camera.start()
+            else:
+                camera.process.send_signal(signal.SIGSTOP)
+                time.sleep(6)
+                camera.process.send_signal(signal.SIGCONT)
             time.sleep(30)
             memory, threads, files = (
                 process.memory_info().rss,
@@ -97,13 +107,21 @@ def soak(camera: RtspCamera, minutes: float) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"record": (record, 1), "delay": (delay, 0.5), "soak": (soak, 20)}
+    runs = {
+        "record": (record, 1),
+        "original": (partial(record, options=("--original",)), 1),
+        "delay": (delay, 0.5),
+        "soak": (soak, 20),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=runs)
     parser.add_argument("--minutes", type=float)
+    parser.add_argument("--side", type=int, default=1920)
     chosen = parser.parse_args()
     run, usual = runs[chosen.run]
     length = chosen.minutes or usual
     print_machine()
-    with RtspCamera("--clip", clip(1920), "--seconds", str(round(70 * length) + 60)) as server:
+    with RtspCamera(
+        "--clip", clip(chosen.side), "--seconds", str(round(70 * length) + 60)
+    ) as server:
         run(server, length)

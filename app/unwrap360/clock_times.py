@@ -10,7 +10,8 @@ def local_time(moment: float) -> str:
 def length_in_words(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:,.{int(seconds < 10 * size)}f} {unit}"
+            count = seconds / size
+            return f"{count:.1f} {unit}" if count < 10 else f"{count:,.0f} {unit}"
     return f"{seconds:.1f} s"
 
 

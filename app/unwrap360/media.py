@@ -293,3 +293,7 @@ def eight_bit_bgr(pixels: Pixels, order: Literal["rgb", "bgr"]) -> Pixels:
         alpha = cv2.cvtColor(channels[..., -1], cv2.COLOR_GRAY2BGR)
         colour = cv2.multiply(colour, alpha, scale=1 / 255)
     return colour
+
+
+def brightest_of(pictures: list[Pixels]) -> Pixels:
+    return max(pictures, key=lambda picture: picture[::16, ::16].mean())

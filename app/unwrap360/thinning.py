@@ -31,6 +31,7 @@ class Share:
 
     def admits(self, share: float) -> bool:
         self._credit += share
-        admitted = self._credit >= 1
-        self._credit -= admitted
-        return admitted
+        if self._credit < 1:
+            return False
+        self._credit -= 1
+        return True

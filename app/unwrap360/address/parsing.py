@@ -83,16 +83,9 @@ class Address:
         host, port = chosen.host.groups()
         rest = after[chosen.host.end() :]
         doubtful = chosen is not splits[-1] and chosen.sureness != _A_NUMBER
-        login = (unquote(each, errors="surrogateescape") for each in (user, password))
-        return cls(
-            scheme.lower(),
-            host,
-            int(port) if port else None,
-            next(login),
-            next(login),
-            rest,
-            doubtful,
-        )
+        user, password = (unquote(each, errors="surrogateescape") for each in (user, password))
+        number = int(port) if port else None
+        return cls(scheme.lower(), host, number, user, password, rest, doubtful)
 
     def with_password(self, password: str | None) -> "Address":
         """For a user name that has none."""

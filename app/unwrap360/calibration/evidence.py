@@ -9,7 +9,7 @@ import numpy as np
 
 from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import cv2
-from unwrap360.media import Frame, Pixels, Source, Still, eight_bit_bgr, to_bgr
+from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bit_bgr, to_bgr
 
 from .two_lenses.insta360 import Trailer, read_trailer
 
@@ -39,7 +39,7 @@ class Evidence:
 
     @property
     def brightest(self) -> Pixels:
-        return max(self.pictures, key=lambda picture: picture[::16, ::16].mean())
+        return brightest_of(self.pictures)
 
 
 def shown_picture(frame: Frame) -> Pixels:

@@ -74,12 +74,10 @@ def oriented(
 ) -> tuple[Camera, bool]:
     """Also tells whether the mount is known, and not just the default."""
     all_round = sees_all_round(camera)
-    if guess_mount:
-        camera = (
-            replace(camera, mount=None)
-            if all_round
-            else _with_mount(camera, evidence, rim_found, earlier)
-        )
+    if guess_mount and all_round:
+        camera = replace(camera, mount=None)
+    elif guess_mount:
+        camera = _with_mount(camera, evidence, rim_found, earlier)
     levelled = False
     if camera.level == "auto" or (guess_mount and all_round and not level_is_set(camera)):
         camera, levelled = _with_level(camera, evidence)

@@ -18,7 +18,7 @@ from . import console
 from .cameras import cameras
 from .convert import convert
 from .detect import detect
-from .options import with_option_groups
+from .groups import GroupedHelp, ParserError, with_option_groups
 from .preview import preview
 from .record import record
 
@@ -30,7 +30,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (convert, preview, record, detect, cameras):
-    app.command()(with_option_groups(_command))
+    app.command(cls=GroupedHelp)(with_option_groups(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -76,7 +76,7 @@ def _arguments() -> list[str]:
 def _run() -> int:
     try:
         return int(app(_arguments(), "unwrap360", standalone_mode=False) or 0)
-    except typer.TyperException as error:
+    except ParserError as error:
         message = getattr(error, "format_message", error.__str__)()
         if len(sys.argv) > 1:
             console.error(f"{message} See unwrap360 --help.")

@@ -11,7 +11,7 @@ import typer
 from unwrap360.address.masking import remember_addresses
 from unwrap360.errors import UsageError
 
-from .options import with_option_groups
+from .groups import ParserError, with_option_groups
 
 if TYPE_CHECKING:
     from unwrap360.jobs.outputs import Output
@@ -45,7 +45,7 @@ def further_outputs(
         remember_addresses([target])
         try:
             output = command.invoke(command.make_context("", [*_words(parts[4]), "--", target]))
-        except (typer.TyperException, UsageError, ValueError) as error:
+        except (ParserError, UsageError, ValueError) as error:
             cause = str(getattr(error, "format_message", error.__str__)()).rstrip(".")
             hint = "" if isinstance(error, UsageError) else " It takes view and encoding options."
             raise UsageError(f"In --also number {number}: {cause}.{hint}") from None

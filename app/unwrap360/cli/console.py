@@ -61,7 +61,8 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         stamp = time.strftime("%Y-%m-%d %H:%M:%S ") if self.timestamps else ""
-        say(f"{stamp}{'Warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+        kind = "Warning: " if record.levelno >= logging.WARNING else ""
+        say(f"{stamp}{kind}{record.getMessage()}")
 
 
 _handler = _Handler()

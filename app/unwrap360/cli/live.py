@@ -33,6 +33,8 @@ Source = Annotated[
 
 @dataclass(frozen=True)
 class SourceOptions:
+    """The source"""
+
     input_size: Annotated[
         str | None, Option(metavar="WxH", help="Ask a USB camera for this size.")
     ] = None
@@ -80,6 +82,8 @@ class SourceOptions:
 
 @dataclass(frozen=True)
 class ViewerOptions:
+    """Watching"""
+
     web: Annotated[
         str | None, Option(metavar="[HOST:]PORT", help="Serve a page to watch and set up with.")
     ] = None

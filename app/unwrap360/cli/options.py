@@ -1,19 +1,15 @@
-"""Every shared option, declared once. A command takes a group by naming it as a parameter."""
+"""Every shared option, declared once."""
 
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import wraps
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-import typer
 from typer import Option
 
 from unwrap360.geometry.camera import Camera, Circle, LensLaw
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
-from . import console, values
+from . import values
 
 if TYPE_CHECKING:
     from unwrap360.jobs.outputs import Output
@@ -61,6 +57,8 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that alre
 
 @dataclass(frozen=True)
 class CameraOptions:
+    """The lens, and how it hangs"""
+
     circle: Annotated[
         str | None,
         Option(metavar="auto|inscribed|X,Y,R", help="Where the round picture is. Default: auto."),
@@ -127,6 +125,8 @@ def _circle(text: str) -> str | Circle | tuple[Circle, Circle]:
 
 @dataclass(frozen=True)
 class ViewOptions:
+    """The view"""
+
     view: Annotated[str | None, _choice("--view", ViewKind, "The layout of the output.")] = None
     size: Annotated[
         str | None, Option(metavar="W|WxH", help="Output size. Default: four radii wide.")
@@ -155,6 +155,8 @@ class ViewOptions:
 
 @dataclass(frozen=True)
 class EncodingOptions:
+    """Encoding"""
+
     codec: Annotated[
         str | None,
         Option(
@@ -170,9 +172,7 @@ class EncodingOptions:
     bitrate: Annotated[
         str | None, Option(metavar="RATE", help="A cap on the picture's bits a second, such as 2M.")
     ] = None
-    fps: Annotated[float | None, Option(metavar="N", help="Keep only so many frames a second.")] = (
-        None
-    )
+    fps: Annotated[float | None, Option(metavar="N", help="Keep so many frames a second.")] = None
     no_audio: Annotated[bool, Option("--no-audio", help="Leave the sound out.")] = False
     overwrite: Overwrite = False
 
@@ -186,32 +186,3 @@ class EncodingOptions:
         from unwrap360.jobs.outputs import Output
 
         return Output(target, view.build(), self.build(), not self.no_audio, self.overwrite)
-
-
-def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Shows typer each group's fields in place of the group, and packs them up again."""
-    groups: dict[str, Any] = {}
-    parameters = []
-    for parameter in inspect.signature(command).parameters.values():
-        if is_dataclass(group := parameter.annotation):
-            groups[parameter.name] = group
-            parameters += [
-                parameter.replace(name=field.name, annotation=field.type, default=field.default)
-                for field in fields(group)
-            ]
-        else:
-            parameters.append(parameter)
-
-    @wraps(command)
-    def unpacked(**given: Any) -> Any:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        try:
-            return command(**given)
-        except console.StopRequestedError:
-            console.say("Interrupted.")
-            raise typer.Exit(130) from None
-
-    unpacked.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    unpacked.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return unpacked

@@ -36,6 +36,8 @@ def _keep(text: str) -> "Keep":
 
 @dataclass(frozen=True)
 class StoringOptions:
+    """Storing"""
+
     original: Annotated[
         bool,
         typer.Option("--original", help="Store what the camera sends, and unwrap it on playback."),
@@ -100,7 +102,8 @@ def record(
     packets = [each.takes_packets for each in recorders]
     reading = replace(reading, coded=any(packets), frames=bool(server) or not all(packets))
     console.stamp_messages()
-    if any(each.original and each.view != View() for each in outputs[bool(server) :]):
+    unwatched = outputs[1:] if server else outputs  # the first one's view is the page's too
+    if any(each.original and each.view != View() for each in unwatched):
         log.warning("--original stores the round picture. Give the view when you convert it.")
     with (
         suppress(console.StopRequestedError, ReaderGoneError),

@@ -70,7 +70,7 @@ class Session:
     def watch(self) -> Frame:
         """The newest frame. If nothing was being decoded, that takes a moment."""
         was_idle, seen = not self._decodes(), self.capture.newest
-        self._watched_until = time.monotonic() + _WATCHED + _WAKING * was_idle
+        self._watched_until = time.monotonic() + _WATCHED + (_WAKING if was_idle else 0)
         if was_idle and not self.source.reconnecting:
             self.capture.next_frame(seen, _WAKING)
         return self.capture.newest or self.source.first

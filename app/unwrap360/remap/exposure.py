@@ -16,7 +16,7 @@ from .ring import Ring
 PATCHES = 48
 # Of the difference, in each frame.
 _GAIN_FOLLOWS, _REST_FOLLOWS = 0.04, 0.01
-_DARKEST, _BRIGHTEST = 0.04, 0.95
+_FAINTEST_COLOUR, _DARKEST, _BRIGHTEST = 0.01, 0.04, 0.95
 _LARGEST_GAIN, _LARGEST_REST = math.log(2), math.log(1.25)
 _EVEN = 0.03  # the spread of logarithms within a patch at which it counts half
 _AGREEING = 0.06
@@ -45,8 +45,13 @@ class Exposure:
 
     def _patches(self, colours: Floats) -> tuple[Floats, Floats]:
         unclipped = colours.max(axis=(0, 3)) < _BRIGHTEST
-        usable = self._ring.seen & unclipped & (colours.mean(axis=3).min(axis=0) > _DARKEST)
-        usable, colours = usable[..., None], self._ring.without_falloff(colours.clip(_DARKEST / 4))
+        lit = colours.mean(axis=3).min(axis=0) > _DARKEST
+        has_each_colour = colours.min(axis=(0, 3)) > _FAINTEST_COLOUR
+        usable = self._ring.seen & unclipped & lit & has_each_colour
+        usable, colours = (
+            usable[..., None],
+            self._ring.without_falloff(colours.clip(_FAINTEST_COLOUR)),
+        )
         count = _by_patch(usable * 1.0)
         first, second = (_by_patch(each * usable) + 1e-6 for each in colours)
         light = np.log(colours[1].sum(axis=2) / colours[0].sum(axis=2))[..., None] * usable

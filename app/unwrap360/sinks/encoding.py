@@ -1,6 +1,7 @@
 """Choose, check and set up a video encoder."""
 
 import logging
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -192,7 +193,7 @@ class VideoEncoder:
         """`format` is that of the container in which the packets will end up."""
         name, image = encoding.encoder(format), first.image
         # Fine enough that cutting and repairing timestamps cannot make two frames collide.
-        self.tick = clip.time_base / max(1, -int(-clip.time_base * 1000 // 1))
+        self.tick = clip.time_base / max(1, math.ceil(clip.time_base * 1000))
         self._last = -1
         try:
             stream = container.add_stream(name, clip.rate, time_base=self.tick)

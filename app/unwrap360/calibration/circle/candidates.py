@@ -1,4 +1,9 @@
-"""Propose circles and upright ellipses that run along a picture's edges."""
+"""Propose circles and upright ellipses that run along a picture's edges.
+
+Edge points are drawn at random, most of them from the outermost edges. Two points and their normals
+give a circle, and three give an ellipse. The shapes with most edges along them are then fitted to
+those edges by least squares, within an ever narrower reach.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +20,13 @@ from .edges import Edges, within
 _SMALLEST, _LARGEST = 0.12, 0.62  # radius over the short side, and over the diagonal
 _MOST_STRETCH = 2.1
 _PAIRS, _TRIPLES, _PROBES = 12000, 600, 64
-_REFINED = 8
+_MOST_PROBED, _REFINED = 1500, 8
+_FEWEST_TO_FIT, _FEWEST_EDGE_POINTS = 8, 30
+_FARTHEST_CENTRE = 0.4  # from the middle, of the picture's side
+_LEAST_CROSSING = 0.4  # the sine of the angle between two normals
+_EQUAL_RADII, _ON_THE_ELLIPSE = 0.04, 0.012  # of the radius
+_LEAST_SUPPORT = 0.12
+_SAME_RESULT, _SAME_GUESS = 1.5, 6  # pixels
 _CLEAR_EDGE = 4  # tone levels a pixel
 _ALIGNED = math.cos(math.radians(14))
 
@@ -25,13 +36,15 @@ Shapes = Floats
 
 def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = None) -> Circle | None:
     """Least squares. With `stretch` None it is fitted too."""
-    if len(x) < 8:
+    if len(x) < _FEWEST_TO_FIT:
         return None
     origin_x, origin_y = float(x[0]), float(y[0])
     x, y = x.astype(float) - origin_x, y.astype(float) - origin_y
     # x² + k·y² = a·x + b·y + c
-    terms = np.stack([x, y, np.ones_like(x)] + ([-y * y] if stretch is None else []))
-    target = x * x + (0 if stretch is None else y * y / stretch**2)
+    if stretch is None:
+        terms, target = np.stack([x, y, np.ones_like(x), -y * y]), x * x
+    else:
+        terms, target = np.stack([x, y, np.ones_like(x)]), x * x + y * y / stretch**2
     weighted = terms if weight is None else terms * weight
     try:
         a, b, c, *rest = np.linalg.solve(weighted @ terms.T, weighted @ target).tolist()
@@ -48,8 +61,8 @@ def _plausible(shapes: Shapes, size: tuple[int, int]) -> Pixels:
     x, y, radius, stretch = shapes.T
     mean_radius = radius * np.sqrt(stretch)
     return np.asarray(
-        (abs(x / size[0] - 0.5) < 0.4)
-        & (abs(y / size[1] - 0.5) < 0.4)
+        (abs(x / size[0] - 0.5) < _FARTHEST_CENTRE)
+        & (abs(y / size[1] - 0.5) < _FARTHEST_CENTRE)
         & (mean_radius > _SMALLEST * min(size))
         & (mean_radius < _LARGEST * math.hypot(*size))
         & (abs(np.log(stretch)) < math.log(_MOST_STRETCH))
@@ -83,7 +96,8 @@ def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
         ],
         axis=1,
     )
-    return shapes[(abs(cross) > 0.4) & (abs(abs(one) - abs(two)) < 0.04 * abs(one))]
+    equally_far = abs(abs(one) - abs(two)) < _EQUAL_RADII * abs(one)
+    return shapes[(abs(cross) > _LEAST_CROSSING) & equally_far]
 
 
 @np.errstate(all="ignore")
@@ -101,7 +115,7 @@ def _ellipses(edges: Edges, triples: Pixels) -> Shapes:
     a, b, c, k = solved[..., 0].T
     radius = np.sqrt(c + a * a / 4 + b * b / 4 / k)
     shapes = np.stack([unit * a / 2, unit * b / 2 / k, unit * radius, k**-0.5], axis=1)
-    return shapes[misfit < 0.012 * radius]
+    return shapes[misfit < _ON_THE_ELLIPSE * radius]
 
 
 def _support(edges: Edges, shapes: Shapes) -> Floats:
@@ -155,24 +169,24 @@ def apart(first: Circle, second: Circle) -> float:
 
 
 def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> Iterator[Circle]:
-    shapes = shapes[_plausible(shapes, edges.size)][:1500]
+    shapes = shapes[_plausible(shapes, edges.size)][:_MOST_PROBED]
     support = _support(edges, shapes)
     found: list[Circle] = []
     for _ in range(count):
-        if not support.size or support.max() < 0.12:
+        if not support.size or support.max() < _LEAST_SUPPORT:
             break
         x, y, radius, stretch = shapes[support.argmax()].tolist()
         circle = refined(edges, Circle(x, y, radius, stretch=stretch), ellipse)
-        if circle and all(apart(circle, other) > 1.5 for other in found):
+        if circle and all(apart(circle, other) > _SAME_RESULT for other in found):
             found.append(circle)
             yield circle
         distance = abs(shapes[:, :3] - (x, y, radius)).sum(axis=1)
-        support[distance + radius * abs(shapes[:, 3] - stretch) < 6] = 0
+        support[distance + radius * abs(shapes[:, 3] - stretch) < _SAME_GUESS] = 0
 
 
 def candidates(edges: Edges) -> Iterator[Circle]:
     """The likeliest first, and made only when asked for."""
-    if len(edges.x) < 30:
+    if len(edges.x) < _FEWEST_EDGE_POINTS:
         return
     random = np.random.default_rng(0)  # the same picture always gives the same answer
     # Noise and glow in the surround hide the rim at one threshold, and a faint rim needs another.

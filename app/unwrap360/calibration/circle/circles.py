@@ -1,4 +1,8 @@
-"""Find the one or two image circles in a camera's pictures."""
+"""Find the one or two image circles in a camera's pictures.
+
+The pictures are averaged, and the best rim is sought in a small copy. If that is not one central
+circle, and there is room, each half is searched too. The rim is then fitted in the full picture.
+"""
 
 import math
 from dataclasses import replace
@@ -21,7 +25,10 @@ _SIDE, _HALF_SIDE, _COARSE_SIDE = 400, 320, 280
 _CLEAR_RIM = 0.85
 _BLANK_SURROUND = 0.8  # detail beyond a ring, below which no scene goes on there
 _SMALLEST_PICTURE = 24
+_MOST_ASPECT = 10
 _SNAP = 1.5  # pixels
+_WITHIN_ITS_HALF = 0.6  # from the half's middle, of its side
+_SAME_SIZE, _FILLS_ITS_HALF, _CENTRAL = 0.1, 0.2, 0.8  # of the radius
 _LIKE_TWO_CIRCLES = math.log(1.4)
 _ROOM_FOR_TWO, _ROOM_FOR_TWO_SQUEEZED = 1.6, 1.25
 
@@ -53,14 +60,10 @@ def _blended(pictures: list[Pixels]) -> Pixels:
 
 
 def _rim(edges: Edges) -> _Rim | None:
-    return next(
-        (
-            _Rim(ring, edges)
-            for ring in rings(edges)
-            if ring.convincing and holds_the_scene(edges, ring.circle)
-        ),
-        None,
-    )
+    for ring in rings(edges):
+        if ring.convincing and holds_the_scene(edges, ring.circle):
+            return _Rim(ring, edges)
+    return None
 
 
 def _second_look(picture: Pixels, first: _Rim | None) -> _Rim | None:
@@ -106,16 +109,17 @@ def _pair(picture: Pixels, certain: bool) -> Found | None:
         circle = _exact(half, rim) if rim else None
         # Half of one large circle is not a lens of its own.
         inside = circle and (
-            abs(circle.x - across / 2) + circle.radius < 0.6 * across
+            abs(circle.x - across / 2) + circle.radius < _WITHIN_ITS_HALF * across
             if width >= height
-            else abs(circle.y - down / 2) + circle.radius * circle.stretch < 0.6 * down
+            else abs(circle.y - down / 2) + circle.radius * circle.stretch < _WITHIN_ITS_HALF * down
         )
         found.append(circle if inside else None)
     first, second = found
     guessed = False
-    if not (first and second and abs(first.radius / second.radius - 1) < 0.1):
+    if not (first and second and abs(first.radius / second.radius - 1) < _SAME_SIZE):
         known = max((each for each in found if each), key=lambda c: c.radius, default=None)
-        fills_its_half = known and apart(known, inscribed(*halves[0][2:])) < 0.2 * known.radius
+        filling = inscribed(*halves[0][2:])
+        fills_its_half = known and apart(known, filling) < _FILLS_ITS_HALF * known.radius
         if not known or not (certain or fills_its_half):
             return None
         first, second, guessed = known, known, True
@@ -126,15 +130,15 @@ def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool 
     """`two_lenses` and `mirror` say that this is known already."""
     picture = _blended(pictures)
     height, width = picture.shape[:2]
-    if min(width, height) < _SMALLEST_PICTURE or not 0.1 < width / height < 10:
+    aspect = max(width, height) / min(width, height)
+    if min(width, height) < _SMALLEST_PICTURE or aspect >= _MOST_ASPECT:
         return Found([])
     if two_lenses:
         return _pair(picture, certain=True) or Found([])
     rim = _second_look(picture, _rim(Edges(picture, _SIDE)))
     central = rim and math.dist((rim.circle.x, rim.circle.y), (width / 2, height / 2)) < (
-        0.8 * rim.circle.radius * min(1, rim.circle.stretch)
+        _CENTRAL * rim.circle.radius * min(1, rim.circle.stretch)
     )
-    aspect = max(width, height) / min(width, height)
     has_room = aspect > (_ROOM_FOR_TWO_SQUEEZED if rim else _ROOM_FOR_TWO)
     # Two circles that touch have an outline much like one wide ellipse.
     may_be_two = not (rim and central) or abs(math.log(rim.circle.stretch)) > _LIKE_TWO_CIRCLES

@@ -14,7 +14,8 @@ from unwrap360.media import Pixels
 _LEVELS = np.sqrt(np.arange(256) + 8.0)
 _TONE = (255 * (_LEVELS - _LEVELS[0]) / (_LEVELS[-1] - _LEVELS[0])).astype(np.float32)
 _BORDER = 2
-_WEAKEST_EDGE = 0.8  # tone levels a pixel
+_WEAKEST_EDGE, _SURE_EDGE, _HEAVIEST_EDGE = 0.8, 3.0, 30  # tone levels a pixel
+_QUIET_RANK, _OVER_NOISE = 999, 8  # so many places are quieter than the one that shows the noise
 _DERIVATIVE_SCALE = 64
 
 
@@ -76,15 +77,15 @@ class Edges:
         xx, xy, yy = (cv2.GaussianBlur(each, (0, 0), 1.3) for each in (xx, xy, yy))
         self.direction = (np.arctan2(2 * xy, xx - yy) / 2).astype(np.float32)
 
-        quiet = float(np.partition(self.strength[::3, ::3], 999, axis=None)[999:1000].sum())
-        weakest = max(_WEAKEST_EDGE, min(3.0, 8 * quiet)) * _DERIVATIVE_SCALE
-        steps = ((each * _DERIVATIVE_SCALE).astype(np.int16) for each in (dx, dy))
-        self.mask = cv2.Canny(next(steps), next(steps), 0.7 * weakest, weakest, L2gradient=True)
+        noise = float(np.partition(self.strength[::3, ::3], _QUIET_RANK, axis=None)[_QUIET_RANK])
+        weakest = max(_WEAKEST_EDGE, min(_SURE_EDGE, _OVER_NOISE * noise)) * _DERIVATIVE_SCALE
+        across, down = ((each * _DERIVATIVE_SCALE).astype(np.int16) for each in (dx, dy))
+        self.mask = cv2.Canny(across, down, 0.7 * weakest, weakest, L2gradient=True)
         self.mask[:_BORDER] = self.mask[-_BORDER:] = 0
         self.mask[:, :_BORDER] = self.mask[:, -_BORDER:] = 0
         rows, columns = np.nonzero(self.mask)
         self.x, self.y = (columns + 0.5).astype("f4"), (rows + 0.5).astype("f4")
-        self.weight = np.minimum(self.strength[rows, columns], 30)
+        self.weight = np.minimum(self.strength[rows, columns], _HEAVIEST_EDGE)
         self.normal_x = np.cos(self.direction[rows, columns])
         self.normal_y = np.sin(self.direction[rows, columns])
 

@@ -1,4 +1,8 @@
-"""Fit a ring that is roughly known to a fraction of a pixel, in the full picture."""
+"""Fit a ring that is roughly known to a fraction of a pixel, in the full picture.
+
+Short rays cross the ring all round, and each gives the place of its steepest change. A circle is
+fitted to those places, with less and less weight on the ones that miss it.
+"""
 
 import math
 
@@ -13,6 +17,11 @@ from .candidates import apart, fit
 from .edges import around, sample, within
 
 _POINTS, _RAYS_A_POINT, _STEPS = 240, 4, 49
+_FEWEST_POINTS = 16
+_OVAL_PIXELS, _OVAL_SHARE = 1.5, 0.005  # by which an ellipse must differ from a circle
+# Real rims are a little out of round anyway, so a slight stretch needs strong proof: the
+# ellipse's misses must be this small a part of the circle's.
+_SLIGHT_STRETCH, _PROOF, _STRONG_PROOF = 0.025, 0.6, 0.3
 
 
 def _crossings(
@@ -26,7 +35,7 @@ def _crossings(
     slopes = np.gradient(profiles, axis=1)
     x, y = around(circle, circle.radius + np.array([-reach / 3, reach / 3]), _POINTS)
     seen = within(picture, x, y, 0.5).all(axis=1)
-    if seen.sum() < 16:
+    if seen.sum() < _FEWEST_POINTS:
         return np.empty(0), np.empty(0), np.empty(0), 0
 
     # Texture has no common direction, so it cancels from the mean and leaves the rim's own slope.
@@ -60,15 +69,15 @@ def precise(picture: Pixels, rough: Circle, doubt: float, own_shape: bool = True
     circle, reach = rough, max(4.0, 2 * doubt)
     for _ in range(3):
         x, y, steepness, width = _crossings(picture, circle, reach)
-        if len(x) < 16:
+        if len(x) < _FEWEST_POINTS:
             break
         weight = np.sqrt(steepness) + 1e-6
         best, spread = robust_fit(x, y, weight, circle, 1 if own_shape else rough.stretch)
         if own_shape:
             ellipse, ellipse_spread = robust_fit(x, y, weight, circle, None)
-            oval = abs(ellipse.stretch - 1) * ellipse.radius > max(1.5, 0.005 * ellipse.radius)
-            # Real rims are a little out of round anyway, so a slight stretch needs strong proof.
-            proof = 0.6 if abs(ellipse.stretch - 1) > 0.025 else 0.3
+            stretched = abs(ellipse.stretch - 1)
+            oval = stretched > max(_OVAL_PIXELS / ellipse.radius, _OVAL_SHARE)
+            proof = _PROOF if stretched > _SLIGHT_STRETCH else _STRONG_PROOF
             best = ellipse if oval and ellipse_spread < proof * spread else best
         if apart(best, rough) > 4 * doubt + 2:
             break

@@ -2,6 +2,10 @@
 
 Glow, barrel reflections and housings look alike all the way round. A scene does not. So the rim is
 the sharp ring at which detail along the outline ends.
+
+Each candidate is measured in three bands: deep inside, just inside and beyond. The best few are
+then varied and combined, since a candidate often fits only part of its ring. Detail and steps are
+in tone levels, and the other measures are shares of the outline.
 """
 
 import math
@@ -19,12 +23,20 @@ from unwrap360.media import Pixels
 from .candidates import apart, candidates, fit, on_outline, refined
 from .edges import Edges, around, sample, within
 
-_ANGLES, _SECTORS = 360, 72
+_ANGLES, _TRACED_ANGLES, _SECTORS = 360, 120, 72
+_FEWEST_IN_A_SECTOR = 6
+_TRACING_REACH = 1.4  # pixels
 CLEARANCE = 4  # pixels that an edge itself takes up
 _NOISE = 0.4  # detail that counts as none
-_HOPELESS = 0.55
+_HOPELESS, _PARTLY_TRACED, _WELL_TRACED, _UNBROKEN, _PERFECT = 0.55, 0.66, 0.8, 0.95, 0.98
+_GLIMPSED, _CORNERS_ONLY, _HALF_SEEN, _MOSTLY_SEEN = 0.12, 0.35, 0.5, 0.75
+_DETAIL_ENDS, _DETAIL_STOPS = 0.45, 0.2  # what is left beyond, of the detail inside
+_CLEAR_STEP, _CRISP = 40, 7
+_QUIET_SURROUND = 2.5
 _BUSIEST_SURROUND = 5.0
 _ELLIPSE_MUST_WIN_BY = 1.08
+_QUIETER_SECTORS, _WEAKEST_SECTORS = 0.4, 0.15  # places in their order, from 0 to 1
+_SAME_RING = 0.5  # pixels
 _MEAN = np.full(3, 1 / 3, np.float32)
 
 
@@ -49,26 +61,29 @@ class Ring(NamedTuple):
 
     @property
     def unmistakable(self) -> bool:
-        whole = self.traced > 0.98 and self.visible > 0.75 and self.step > 40
-        return whole and self.outside + _NOISE < 0.2 * self.inside and self.sharpness > 7
+        whole = self.traced > _PERFECT and self.visible > _MOSTLY_SEEN
+        plain = self.step > _CLEAR_STEP and self.sharpness > _CRISP
+        return whole and plain and self.outside + _NOISE < _DETAIL_STOPS * self.inside
 
     @property
     def convincing(self) -> bool:
-        if self.visible < 0.12 or self.outside > _BUSIEST_SURROUND:
+        if self.visible < _GLIMPSED or self.outside > _BUSIEST_SURROUND:
             return False
-        if self.outside + _NOISE < 0.45 * (self.inside + _NOISE):  # the detail ends here
-            return self.traced > (0.8 if self.visible < 0.35 else 0.66)
-        if self.outside > 2.5 + self.inside:
+        if self.outside + _NOISE < _DETAIL_ENDS * (self.inside + _NOISE):
+            return self.traced > (_WELL_TRACED if self.visible < _CORNERS_ONLY else _PARTLY_TRACED)
+        if self.outside > _QUIET_SURROUND + self.inside:
             return False
         # A blank sky has no detail to end, so the ring itself must be plain to see.
-        unbroken = self.traced > 0.95 and self.visible > 0.5 and self.outside < self.inside + _NOISE
-        return (self.step > 40 and self.traced > 0.8) or (unbroken and self.outside < 2.5)
+        if self.step > _CLEAR_STEP and self.traced > _WELL_TRACED:
+            return True
+        unbroken = self.traced > _UNBROKEN and self.visible > _HALF_SEEN
+        return unbroken and self.outside < min(self.inside + _NOISE, _QUIET_SURROUND)
 
 
 def _by_sector(values: Floats, where: Pixels) -> Floats:
     counts = where.reshape(_SECTORS, -1).sum(axis=1)
     sums = (values * where).reshape(_SECTORS, -1).sum(axis=1)
-    return np.where(counts > 5, sums / np.maximum(counts, 1), np.nan)
+    return np.where(counts >= _FEWEST_IN_A_SECTOR, sums / np.maximum(counts, 1), np.nan)
 
 
 def _typical(by_sector: Floats, fraction: float = 0.5) -> float:
@@ -76,8 +91,8 @@ def _typical(by_sector: Floats, fraction: float = 0.5) -> float:
     return float(known[int(fraction * len(known))]) if len(known) else 0.0
 
 
-def traced_angles(edges: Edges, circle: Circle, count: int = 120) -> Pixels:
-    points = on_outline(edges, circle, 1.4)
+def traced_angles(edges: Edges, circle: Circle, count: int = _TRACED_ANGLES) -> Pixels:
+    points = on_outline(edges, circle, _TRACING_REACH)
     angle = np.arctan2((edges.y[points] - circle.y) / circle.stretch, edges.x[points] - circle.x)
     traced = np.zeros(count, bool)
     traced[np.floor(angle / math.tau * count).astype(int) % count] = True
@@ -109,16 +124,16 @@ def assess(edges: Edges, circle: Circle) -> Ring:
     x, y = around(circle, np.array([radius - 1, radius + 1]), _ANGLES)
     visible = within(edges.mask, x[:, 0], y[:, 0], 2.5)
     across = np.diff(sample(edges.tone, x, y), axis=1)[visible, 0]
-    traced = traced_angles(edges, circle).repeat(_ANGLES // 120)
+    traced = traced_angles(edges, circle).repeat(_ANGLES // _TRACED_ANGLES)
     count = max(1, int(visible.sum()))
     return Ring(
         circle,
-        count / _ANGLES,
-        int((traced & visible).sum()) / count,
-        float(np.sqrt(abs(across) @ _MEAN).sum()) / count,
-        max(_typical(near), _typical(deep) / 2),
-        _typical(beyond, 0.4),
-        _typical(step, 0.15),
+        visible=count / _ANGLES,
+        traced=int((traced & visible).sum()) / count,
+        sharpness=float(np.sqrt(abs(across) @ _MEAN).sum()) / count,
+        inside=max(_typical(near), _typical(deep) / 2),
+        outside=_typical(beyond, _QUIETER_SECTORS),
+        step=_typical(step, _WEAKEST_SECTORS),
     )
 
 
@@ -179,7 +194,7 @@ def rings(edges: Edges) -> list[Ring]:
     for circle in chain(
         *(_variations(edges, each) for each in hopeful[:2]), _unions(edges, hopeful)
     ):
-        if circle and all(apart(circle, other.circle) > 0.5 for other in found):
+        if circle and all(apart(circle, other.circle) > _SAME_RING for other in found):
             found.append(assess(edges, circle))
     return sorted(found, key=_best_first)
 

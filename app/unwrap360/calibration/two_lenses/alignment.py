@@ -22,6 +22,9 @@ WORKING_RADIUS = 560
 _SEARCHES = 3.6, 1.6, 0.8  # degrees
 _MATCH_ERROR = 0.15  # degrees
 _AGREEING_PATCHES = 6
+CONVINCING_PATCHES = 19
+_MOST_ASKEW = 10  # degrees of yaw or pitch
+_FOV_SLACK = 2, 5  # degrees beyond the narrowest and the widest that are searched for
 _FIXED = 1e-4
 
 # The unknowns: mean field of view, the difference between the two, the second lens's yaw, pitch
@@ -81,7 +84,8 @@ def _refine(
         if len(matches.patch) < _AGREEING_PATCHES:
             return 0, expected
         unknowns = _solve(camera, matches, unknowns, expected, leeway)
-        if not NARROWEST_FOV - 2 < unknowns[0] < WIDEST_FOV + 5 or abs(unknowns[2:4]).max() > 10:
+        likely_fov = NARROWEST_FOV - _FOV_SLACK[0] < unknowns[0] < WIDEST_FOV + _FOV_SLACK[1]
+        if not likely_fov or abs(unknowns[2:4]).max() > _MOST_ASKEW:
             return 0, expected
     close = np.hypot(*_misses(_with(camera, unknowns), matches).T) < 2 * _MATCH_ERROR
     return len(set(matches.patch[close].tolist())), unknowns
@@ -95,8 +99,8 @@ def at_radius(pictures: list[Pixels], camera: Camera, radius: float) -> tuple[li
     return [shrunk(each, size) for each in pictures], resized(camera, size)
 
 
-def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, bool]:
-    """False if the overlap has too little texture. A given `fov` is kept.
+def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, int]:
+    """Also gives how many patches agree: 0 with too little texture. A given `fov` is kept.
 
     What the second circle says of its field of view and roll is tried first, and else stays.
     """
@@ -116,6 +120,6 @@ def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[C
         count, unknowns = _refine(greys, small, starting_at(fov, roll), leeway)
         if count >= _AGREEING_PATCHES and count > agreeing:
             agreeing, best = count, unknowns
-        if agreeing > 3 * _AGREEING_PATCHES:
+        if agreeing >= CONVINCING_PATCHES:
             break
-    return _with(camera, best), agreeing > 0
+    return _with(camera, best), agreeing

@@ -8,16 +8,19 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.seam import Seam
 from unwrap360.libraries import cv2
+from unwrap360.media import brightest_of
 
 from . import alignment, falloff
-from .alignment import align, at_radius
+from .alignment import CONVINCING_PATCHES, align, at_radius
 from .parallax import find_parallax
 from .reference import in_reference_turn
 from .stereo import likeness
 
 log = logging.getLogger(__name__)
 
-_SURELY_STEREO, _LIKELY_STEREO = 0.8, 0.5  # the second counts only if no seam is found
+# A corridor looks alike both ways too. So the first counts only without a convincing seam, and the
+# second only with none at all.
+_VERY_ALIKE, _FAIRLY_ALIKE = 0.8, 0.5
 _MOST_PICTURES = 4
 
 
@@ -32,15 +35,15 @@ def _left_eye(camera: Camera, name: str) -> Camera:
 def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
     """Circles that were detected may be moved a little, or turn out to be a stereo pair."""
     alike = likeness(evidence.brightest, list(camera.circles)) if detected else 0
-    if alike > _SURELY_STEREO:
-        return _left_eye(camera, evidence.name)
     if camera.lens == "orthographic":
+        if alike > _FAIRLY_ALIKE:
+            return _left_eye(camera, evidence.name)
         raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
     calibrated = camera.circles[1].rotation is not None
-    aligned, solved = align(evidence.pictures, camera, move_centres=detected)
-    if not solved and alike > _LIKELY_STEREO:
+    aligned, agreeing = align(evidence.pictures, camera, move_centres=detected)
+    if agreeing < CONVINCING_PATCHES and alike > (_VERY_ALIKE if agreeing else _FAIRLY_ALIKE):
         return _left_eye(camera, evidence.name)
-    if not (solved or calibrated):
+    if not (agreeing or calibrated):
         log.warning(
             "%s has too little texture where its lenses overlap, so usual values are used. If the "
             "seams show, set --fov, or use a profile saved from a more detailed scene.",
@@ -54,8 +57,7 @@ def with_seam(camera: Camera, evidence: Evidence) -> Camera:
     pictures, small = at_radius(
         evidence.pictures[:_MOST_PICTURES], camera, alignment.WORKING_RADIUS
     )
-    brightest = max(pictures, key=lambda picture: picture[::8, ::8].mean())
-    [tiny], tiny_camera = at_radius([brightest], small, falloff.WORKING_RADIUS)
+    [tiny], tiny_camera = at_radius([brightest_of(pictures)], small, falloff.WORKING_RADIUS)
     seam = Seam(falloff.find_falloff(tiny, tiny_camera))
     greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
     parallax = find_parallax(greys, replace(small, _seam=seam))

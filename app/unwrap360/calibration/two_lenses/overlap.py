@@ -1,4 +1,8 @@
-"""Find the same things in the overlap of two lenses."""
+"""Find the same things in the overlap of two lenses.
+
+Each lens's side of the seam is laid out as a strip. `rough_fits` slides one whole strip over the
+other: along for the roll, and across for the field of view. `match` then does so patch by patch.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,6 +22,8 @@ _AROUND = round(360 / DEGREES_A_SAMPLE)
 RIM_GUARD = math.radians(0.7)  # the rim itself is dark and blurred
 _FAINTEST = 0.6  # levels of texture
 _LIKENESS = 0.55
+_MOST_SKEW = 12  # degrees from a quarter turn; sensors sit square to the body
+_SAME_FIT = 3  # degrees
 NARROWEST_FOV, WIDEST_FOV = 182.0, 225.0
 
 
@@ -70,14 +76,14 @@ def rough_fits(greys: list[Pixels], camera: Camera) -> list[tuple[float, float]]
     rolls = (np.arange(columns) * 360 / columns) % 360 - 180
     score = agreement / np.sqrt(np.maximum(overlap, 1))
     score[(fovs < NARROWEST_FOV) | (fovs > WIDEST_FOV)] = 0
-    score[:, abs((rolls + 45) % 90 - 45) > 12] = 0  # sensors sit square to the body
+    score[:, abs((rolls + 45) % 90 - 45) > _MOST_SKEW] = 0
     fits = []
     for _ in range(3):
         row, column = np.unravel_index(score.argmax(), shape)
         fits.append((float(fovs[row]), float(rolls[column])))
-        score[
-            np.ix_(abs(fovs - fovs[row]) < 3, abs((rolls - rolls[column] + 180) % 360 - 180) < 3)
-        ] = 0
+        same_fov = abs(fovs - fovs[row]) < _SAME_FIT
+        same_roll = abs((rolls - rolls[column] + 180) % 360 - 180) < _SAME_FIT
+        score[np.ix_(same_fov, same_roll)] = 0
     return fits
 
 

@@ -74,7 +74,7 @@ def _cheapest_path(costs: Floats) -> Pixels:
     return np.array(path[::-1][lead:-lead])
 
 
-def stretches(marked: Pixels) -> list[Pixels]:
+def _stretches(marked: Pixels) -> list[Pixels]:
     """The places of each unbroken run round a ring."""
     start = int(marked.argmin())
     places = (np.flatnonzero(np.roll(marked, -start)) + start) if marked.any() else np.zeros(0, int)
@@ -94,7 +94,7 @@ def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
     none = int(abs(shifts).argmin())
     path = _cheapest_path(costs.mean(axis=0) + _SHIFTING * (shifts != 0))
     apart = np.zeros(_PLACES)
-    for run in stretches(path != none):
+    for run in _stretches(path != none):
         before, after = costs[:, run, none].mean(axis=1), costs[:, run, path[run]].mean(axis=1)
         better = (after < _MUCH_BETTER * before) & (before - after > _WORTH_IT)
         if better.all() and len(run) >= _SHORTEST_STRETCH:
@@ -103,6 +103,6 @@ def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
         return ()
     # Widened first, so that easing takes nothing from a thing's own ends.
     wrapped, beside = np.tile(apart, (1, 3)), np.ones((1, 3))
-    wrapped = cv2.dilate(wrapped.clip(0), beside) + cv2.erode(wrapped.clip(max=0), beside)
-    eased = cv2.GaussianBlur(wrapped, (0, 1), _EASING)[0, _PLACES:-_PLACES]
+    widened = cv2.dilate(wrapped.clip(0), beside) + cv2.erode(wrapped.clip(max=0), beside)
+    eased = cv2.GaussianBlur(widened, (0, 1), _EASING)[0, _PLACES:-_PLACES]
     return tuple(eased.round(2).tolist())

@@ -17,6 +17,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 _CLEARLY = 0.35
+_OPPOSITE = {0: 180, 90: -90, 180: 0, -90: 90}
 
 
 def _has_theta_layout(camera: Camera, width: int, height: int) -> bool:
@@ -45,10 +46,8 @@ def in_reference_turn(picture: Pixels, camera: Camera) -> Camera:
     scale = min(1, 120 / camera.circles[0].radius)
     small = shrunk(picture, (round(width * scale), round(height * scale)))
     small_camera = with_circles(camera, [circle.scaled(scale, scale) for circle in camera.circles])
-    sky = {roll: _sky_share(small, small_camera, roll) for roll in (0, 90, 180, -90)}
-    rise = {
-        roll: sky[roll] - sky[180 if roll == 0 else 0 if roll == 180 else -roll] for roll in sky
-    }
+    sky = {roll: _sky_share(small, small_camera, roll) for roll in _OPPOSITE}
+    rise = {roll: sky[roll] - sky[_OPPOSITE[roll]] for roll in sky}
     likeliest = max(rise, key=rise.__getitem__)
     roll = 90 if _has_theta_layout(camera, width, height) else 0
     turned_alike = abs((camera.circles[1].rotation or (0, 0, 0))[2]) > 135

@@ -13,7 +13,7 @@ from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, sees_all_round
 from unwrap360.geometry.lenses import Fisheye, level_for, up_of
 from unwrap360.geometry.raster import Floats
-from unwrap360.media import Pixels
+from unwrap360.media import Pixels, brightest_of
 
 from .lines import MOST_TILT, find_lines, plumb, unit
 from .pose import SQUARE_TURNS, find_pose
@@ -33,6 +33,10 @@ class Level(NamedTuple):
 
 def _angle(first: Floats, second: Floats) -> float:
     return math.acos(min(1.0, max(-1.0, float(first @ second))))
+
+
+def _nearest_square(up: Floats) -> Floats:
+    return SQUARE_TURNS[(SQUARE_TURNS @ up).argmax()]
 
 
 def _different_views(pictures: list[Pixels]) -> list[Pixels]:
@@ -58,7 +62,7 @@ def _level_all_round(pictures: list[Pixels], camera: Camera) -> Level | None:
     )
     if moving:
         up = unit(np.sum([guess.up for guess in guesses], axis=0))
-    square = SQUARE_TURNS[(SQUARE_TURNS @ up).argmax()]
+    square = _nearest_square(up)
     if moving or (not exact and _angle(up, square) < _NETWORK_ERROR):
         up = square
     return Level(*level_for(camera, up), moving)
@@ -76,15 +80,12 @@ def level_by_gravity(ups: Floats, picture: Pixels, camera: Camera) -> Level:
     if seen and _angle(seen.up, other_up) < _angle(seen.up, up):
         ups, up = other_way, other_up
     moving = any(_angle(each, up) > 2 * _STEADY for each in ups)
-    return Level(
-        *level_for(camera, SQUARE_TURNS[(SQUARE_TURNS @ up).argmax()] if moving else up), moving
-    )
+    return Level(*level_for(camera, _nearest_square(up) if moving else up), moving)
 
 
 def find_level(pictures: list[Pixels], camera: Camera) -> Level | None:
     """None where there is nothing to go by. The camera's circles fit the pictures."""
     if sees_all_round(camera):
         return _level_all_round(pictures, camera)
-    brightest = max(pictures, key=lambda picture: picture[::16, ::16].mean())
-    found = plumb(find_lines(brightest, camera), up_of(camera), MOST_TILT)
+    found = plumb(find_lines(brightest_of(pictures), camera), up_of(camera), MOST_TILT)
     return Level(*level_for(camera, found.up)) if found.sure else None

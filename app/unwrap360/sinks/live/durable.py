@@ -126,7 +126,10 @@ class DurableFile:
         try:
             if not self._failed:
                 descriptor = self._append()
-                self._publish(descriptor) if self._syncing is None else sync(descriptor)
+                if self._syncing is None:
+                    self._publish(descriptor)
+                else:
+                    sync(descriptor)
                 for place, data in self._patches:
                     self._put(descriptor, place, data)
                 sync(descriptor)

@@ -19,14 +19,13 @@ from unwrap360.sinks.encoding import container_for, tag_for_apple
 from unwrap360.sinks.files.spherical import reserve_room, try_to_tag
 
 from .durable import DiskWorker, DurableFile
+from .parts import PROMPT_MUXING
 
 log = logging.getLogger(__name__)
 
 _FRAGMENT_MS = 190  # so that at five frames a second each is written at once
 _LONGEST_HOLD = round(0.15 / LIVE_TICK)
 _INSTANT = round(0.001 / LIVE_TICK)
-# Picture must not wait long in memory for sound that is late.
-_PROMPT = {"max_interleave_delta": "100000", "flush_packets": "1"}
 # Fragments while it grows; an ordinary MP4 once it is closed.
 _HYBRID = {"movflags": "hybrid_fragmented", "frag_duration": str(1000 * _FRAGMENT_MS)}
 _CLUSTERS = {"cluster_time_limit": str(_FRAGMENT_MS)}
@@ -83,7 +82,7 @@ class FileWriter:
     ) -> None:
         self.file, self._worker = file, worker
         format = container_for(file.path)
-        options = _OPTIONS.get(format, {}) | _PROMPT
+        options = _OPTIONS.get(format, {}) | PROMPT_MUXING
         self._container = container = av.open(file, "w", format, container_options=options)
         note = replace(note, start=wall_time(first), channels=sounds[0].channels if sounds else 0)
         began = datetime.fromtimestamp(wall_time(first), UTC)

@@ -18,6 +18,8 @@ from unwrap360.sinks.sound import SoundEncoder
 
 log = logging.getLogger(__name__)
 
+# Picture must not wait long in memory for sound that is late.
+PROMPT_MUXING = {"max_interleave_delta": "100000", "flush_packets": "1"}
 _SOUND_PATIENCE = Fraction(2, 5)  # seconds after which missing sound becomes silence
 _SOUND_LEAD = 1  # seconds by which sound may run on past the last picture
 _SLOW_STEP = Fraction(3, 20)  # between pictures, from which sound does not wait for them

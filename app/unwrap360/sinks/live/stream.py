@@ -20,6 +20,7 @@ from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Coded
 
 from . import relay
+from .parts import PROMPT_MUXING
 from .relay import Piece, Track
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,6 @@ _LAST_WORDS = 5.0  # seconds that the relay gets to send the rest
 _MOST_QUEUED = 1000
 _MICROSECONDS = str(int(_TIMEOUT * 1e6))
 _TCP = {"rw_timeout": _MICROSECONDS}
-_PROMPT = {"max_interleave_delta": "100000", "flush_packets": "1"}
 _PROTOCOLS = {
     "rtsp": ("rtsp", {"rtsp_transport": "tcp", "timeout": _MICROSECONDS}),
     "rtmp": ("flv", _TCP),
@@ -65,7 +65,7 @@ class Stream:
         self.current, self.connected = str(address), False
         self._essential = essential
         self._queue: SimpleQueue[object] = SimpleQueue()
-        self._queue.put((address.url, self.format, options | _PROMPT))
+        self._queue.put((address.url, self.format, options | PROMPT_MUXING))
         self._relay: subprocess.Popen[bytes] | None = None
         self._failure: OutputError | None = None
         self._last_event = ""

@@ -134,10 +134,10 @@ class Footage:
                 yield sound
 
     def _decoded(self, sound: Sound) -> Iterator[Sound]:
+        if sound.track:
+            return
         time = sound.time
-        for block in (
-            [] if sound.track else self._decoder.decode(cast("av.Packet[Any]", sound.data))
-        ):
+        for block in self._decoder.decode(cast("av.Packet[Any]", sound.data)):
             yield Sound(0, block, time)
             time += Fraction(block.samples, block.sample_rate)
 

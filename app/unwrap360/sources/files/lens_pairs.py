@@ -34,13 +34,17 @@ def _join(front: Frame, back: Frame) -> Frame:
         raise SourceError(
             "The two lenses differ in size or format. Pair the files of one recording."
         )
-    halves = [_planar(front), _planar(back)][:: -1 if raster.flip_x else 1]
+    halves = [_planar(front), _planar(back)]
+    if raster.flip_x:
+        halves.reverse()
     across, down = front.layout.format.subsampling
     width, height = raster.width // across * across, raster.height // down * down
-    axis = 0 if raster.transpose else 1
-    both = replace(raster, width=width * (1 + axis), height=height * (2 - axis))
+    if raster.transpose:
+        both = replace(raster, width=width, height=2 * height)
+    else:
+        both = replace(raster, width=2 * width, height=height)
     frame = replace(front, layout=replace(front.layout, raster=both))
-    if axis == 1 and (width, height) == (raster.width, raster.height):
+    if not raster.transpose and (width, height) == (raster.width, raster.height):
         return replace(frame, image=halves[0], right=halves[1])  # which saves a copy
     return replace(frame, image=joined(halves[0], halves[1], both))
 

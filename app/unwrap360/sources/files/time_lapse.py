@@ -86,8 +86,9 @@ class TimeLapse:
         """From all along, because a night's pictures may show the rim only at dusk."""
         frames, count = [self.first], len(self._paths)
         for index in sorted({(count - 1) * each // _SAMPLES for each in range(1, _SAMPLES + 1)}):
-            with suppress(SourceError):
-                frames += [self._frame(self._paths[index])] if index else []
+            if index:
+                with suppress(SourceError):
+                    frames.append(self._frame(self._paths[index]))
         return [each for each in frames if each.layout.raster == self.first.layout.raster]
 
     def __iter__(self) -> Iterator[Item]:

@@ -49,9 +49,8 @@ class PipeCamera:
         return Feed(self._container, _parsed(standard_input(), self._container.streams.video[0]))
 
     def explain(self, error: Exception) -> tuple[str, str]:
-        return str(
-            getattr(error, "strerror", None) or "it ended"
-        ), "Check the program that feeds it"
+        cause = getattr(error, "strerror", None) or "it ended"
+        return cause, "Check the program that feeds it"
 
 
 def piped_camera() -> PipeCamera | None:

@@ -41,11 +41,8 @@ class Clock:
         if earlier and -_JUMP < delay - earlier[0] < _UNRELATED / 2:
             self.offset, self._recent = earlier
         elif self.offset is not None:
-            self._before_jump, self.offset, self._recent = (
-                (self.offset, self._recent),
-                None,
-                deque(),
-            )
+            self._before_jump = self.offset, self._recent
+            self.offset, self._recent = None, deque()
 
     def observe(self, stamp: float, arrived: float) -> float:
         """Takes in a packet, and gives the offset from stamps to time.monotonic."""

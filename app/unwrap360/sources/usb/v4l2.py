@@ -80,7 +80,7 @@ def describe(path: str) -> tuple[str, list[Mode]] | None:
 
 def stop_blocking(path: str) -> list[int]:
     """FFmpeg would wait in the driver for ever if the camera stalled. Gives its descriptors."""
-    device, found = os.path.realpath(path), []
+    device, found = os.path.realpath(path), list[int]()
     for entry in os.listdir("/proc/self/fd"):
         with suppress(OSError):
             if sys.platform == "linux" and os.readlink(f"/proc/self/fd/{entry}") == device:

@@ -52,8 +52,9 @@ class Pictures:
         feed.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
         feed.shows, feed.made = (frame, look), began
         self.encoded += 1
-        now = time.monotonic()
-        self._rest_until = now + _REST * (now - began) * (self._session.recorder is not None)
+        if self._session.recorder:
+            now = time.monotonic()
+            self._rest_until = now + _REST * (now - began)
 
     def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
         frame = self._session.capture.newest or self._session.source.first
