@@ -184,9 +184,12 @@ class Fisheye:
 
 def seam_rays(lens: Fisheye, along: Floats, across: Floats) -> Rays:
     """In a lens's axes, for degrees round the seam and from it towards the second lens."""
-    turn, off = np.broadcast_arrays(np.radians(along), np.radians(across))
-    body = np.stack([np.cos(off) * np.cos(turn), np.cos(off) * np.sin(turn), -np.sin(off)])
-    x, y, z = np.tensordot(lens.from_body, body, 1).astype(np.float32)
+    turn, off = np.radians(along), np.radians(across)
+    out, back = np.cos(off).astype(np.float32), np.sin(off)
+    x, y, z = (
+        out * (a * np.cos(turn) + b * np.sin(turn)).astype("f4") - (c * back).astype("f4")
+        for a, b, c in lens.from_body
+    )
     return x, y, z
 
 

@@ -1,7 +1,7 @@
 """Convert one video, still or folder, into one output or several."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -14,7 +14,7 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
 from unwrap360.geometry.view import View
-from unwrap360.media import Clip, Sink
+from unwrap360.media import Clip, Item, Sink
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
 from unwrap360.paths.segment_names import is_segment_name
@@ -26,6 +26,7 @@ from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.lens_names import lens_files
 from unwrap360.sources.naming import is_still
+from unwrap360.sources.read_ahead import ReadAhead
 
 from .outputs import Output, check_apart
 
@@ -116,6 +117,11 @@ def _container(output: Output) -> str:
     return Y4M if output.target == "-" else container_for(Path(output.target))
 
 
+def _leaves_memory(output: Output) -> bool:
+    """An encoder at full size takes much, and is the slowest part anyway."""
+    return _container(output) == Y4M or output.view.size is not None
+
+
 def _convert_video(
     outputs: Sequence[Output],
     source: Path | list[Path] | None,
@@ -135,11 +141,14 @@ def _convert_video(
     with ExitStack() as stack:
         video = open_stored(source, selection, reading, partial(camera_of, camera))
         stack.enter_context(closing(video))
+        items: Iterable[Item] = video
+        if video.clip.path and all(map(_leaves_memory, outputs)):
+            items = stack.enter_context(closing(ReadAhead(video)))
         camera, layout = camera_of(camera, video), video.first.layout
         remappers = [output.remapper(camera, layout, _container(output)) for output in outputs]
         sinks = [stack.enter_context(_sink(each, each.clip(video.clip))) for each in outputs]
         branches = list(map(Output.branch, outputs, remappers, sinks))
-        run_to_end(video, branches, lambda done: progress(done, video.clip.duration))
+        run_to_end(items, branches, lambda done: progress(done, video.clip.duration))
 
 
 @contextmanager

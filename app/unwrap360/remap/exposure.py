@@ -14,8 +14,8 @@ from unwrap360.geometry.raster import Floats
 from .ring import Ring
 
 PATCHES = 48
-# Of the difference, in each frame.
-_GAIN_FOLLOWS, _REST_FOLLOWS = 0.04, 0.01
+# Of the difference, at each look.
+_GAIN_FOLLOWS, _REST_FOLLOWS = 0.12, 0.04
 _FAINTEST_COLOUR, _DARKEST, _BRIGHTEST = 0.01, 0.04, 0.95
 _LARGEST_GAIN, _LARGEST_REST = math.log(2), math.log(1.25)
 _EVEN = 0.03  # the spread of logarithms within a patch at which it counts half

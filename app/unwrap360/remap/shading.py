@@ -30,7 +30,7 @@ _BLUE_SPAN, _RED_SPAN = 2 * (1 - _LUMA[2]), 2 * (1 - _LUMA[0])
 _KNEE, _CLIPPED = 0.9, 0.98  # of white
 _REST_REACH = math.radians(30)
 _INVISIBLE = 0.004  # one level in 255
-_FRAMES_BETWEEN_FIELDS = 4
+_FRAMES_BETWEEN_LOOKS = 4
 _MOST_GAIN = 3.0
 
 
@@ -86,7 +86,7 @@ class Shading:
         self._place = place.astype(int)
         self._fields: list[tuple[Floats, Floats | None]] = []
         self._made_for: Floats | None = None
-        self._age = 0
+        self._count = 0
 
     def _geometry(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Floats]:
         """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
@@ -146,14 +146,12 @@ class Shading:
         ]
 
     def apply(self, sources: Sequence[Plane], outputs: Sequence[Pixels], levels: Levels) -> None:
-        self._exposure.follow(self._colours(sources, levels))
-        self._age += 1
-        state = np.vstack([self._exposure.gain, self._exposure.rest / 2])
-        is_due = self._made_for is None or (
-            self._age >= _FRAMES_BETWEEN_FIELDS and abs(state - self._made_for).max() > _INVISIBLE
-        )
-        if is_due:
-            self._fields, self._made_for, self._age = self._fields_for(outputs, levels), state, 0
+        if self._count % _FRAMES_BETWEEN_LOOKS == 0:
+            self._exposure.follow(self._colours(sources, levels))
+            state = np.vstack([self._exposure.gain, self._exposure.rest / 2])
+            if self._made_for is None or abs(state - self._made_for).max() > _INVISIBLE:
+                self._fields, self._made_for = self._fields_for(outputs, levels), state
+        self._count += 1
         # Chroma comes first, since it goes by the luma as that was.
         for plane, (gain, tint) in reversed(list(zip(outputs, self._fields, strict=False))):
             step = self._step * len(plane) // len(outputs[0])

@@ -18,7 +18,7 @@ from unwrap360.media import Pixels
 from .overlap import NARROWEST_FOV, WIDEST_FOV, Matches, match, rough_fits
 
 USUAL_FOV = 190.0
-WORKING_RADIUS = 560
+_WORKING_RADIUS = 560
 _SEARCHES = 3.6, 1.6, 0.8  # degrees
 _MATCH_ERROR = 0.15  # degrees
 _AGREEING_PATCHES = 6
@@ -99,13 +99,17 @@ def at_radius(pictures: list[Pixels], camera: Camera, radius: float) -> tuple[li
     return [shrunk(each, size) for each in pictures], resized(camera, size)
 
 
+def small_greys(pictures: list[Pixels], camera: Camera) -> tuple[list[Pixels], Camera]:
+    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
+    return at_radius(greys, camera, _WORKING_RADIUS)
+
+
 def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, int]:
     """Also gives how many patches agree: 0 with too little texture. A given `fov` is kept.
 
     What the second circle says of its field of view and roll is tried first, and else stays.
     """
-    pictures, small = at_radius(pictures, camera, WORKING_RADIUS)
-    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
+    greys, small = small_greys(pictures, camera)
     second = camera.circles[1]
     known = [(second.fov, second.rotation[2])] if second.fov and second.rotation else []
     leeway = _LEEWAY.copy()

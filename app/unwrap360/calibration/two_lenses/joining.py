@@ -7,11 +7,9 @@ from unwrap360.calibration.evidence import Evidence
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.seam import Seam
-from unwrap360.libraries import cv2
-from unwrap360.media import brightest_of
 
-from . import alignment, falloff
-from .alignment import CONVINCING_PATCHES, align, at_radius
+from . import falloff
+from .alignment import CONVINCING_PATCHES, align, at_radius, small_greys
 from .parallax import find_parallax
 from .reference import in_reference_turn
 from .stereo import likeness
@@ -54,11 +52,8 @@ def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
 
 def with_seam(camera: Camera, evidence: Evidence) -> Camera:
     camera = replace(camera, _seam=Seam())
-    pictures, small = at_radius(
-        evidence.pictures[:_MOST_PICTURES], camera, alignment.WORKING_RADIUS
-    )
-    [tiny], tiny_camera = at_radius([brightest_of(pictures)], small, falloff.WORKING_RADIUS)
+    [tiny], tiny_camera = at_radius([evidence.brightest], camera, falloff.WORKING_RADIUS)
     seam = Seam(falloff.find_falloff(tiny, tiny_camera))
-    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
+    greys, small = small_greys(evidence.pictures[:_MOST_PICTURES], camera)
     parallax = find_parallax(greys, replace(small, _seam=seam))
     return replace(camera, _seam=replace(seam, parallax=parallax))

@@ -1,10 +1,11 @@
 """Write still pictures."""
 
 import logging
+import struct
+import zlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from PIL import ExifTags, Image
 
 from unwrap360.errors import OutputError, UsageError
@@ -32,6 +33,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _WEBP_SIDE = 16383
 _XMP_TAG = 700
+_PNG_HEADER = 33  # bytes: the signature and IHDR
 
 
 def still_format(path: Path) -> str:
@@ -55,15 +57,23 @@ def _fitted(pixels: Pixels, format: str, name: str) -> Pixels:
     return pixels
 
 
+def _png_chunk(kind: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+
 def _write_deep_png(path: Path, still: Still, xmp: bytes) -> None:
-    metadata = {
-        cv2.IMAGE_METADATA_EXIF: still.exif.removeprefix(b"Exif\0\0"),
-        cv2.IMAGE_METADATA_ICCP: still.colour_profile,
-        cv2.IMAGE_METADATA_XMP: xmp,
-    }
-    blocks = {kind: np.frombuffer(data, np.uint8) for kind, data in metadata.items() if data}
+    """OpenCV writes metadata itself only from 4.12."""
+    chunks = b""
+    if still.colour_profile:
+        chunks += _png_chunk(b"iCCP", b"ICC Profile\0\0" + zlib.compress(still.colour_profile))
+    if still.exif:
+        chunks += _png_chunk(b"eXIf", still.exif.removeprefix(b"Exif\0\0"))
+    if xmp:
+        chunks += _png_chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + xmp)
     bgr = still.pixels[..., [2, 1, 0, 3][: still.pixels.shape[2]]]
-    path.write_bytes(cv2.imencodeWithMetadata(".png", bgr, [*blocks], [*blocks.values()])[1].data)
+    png = cv2.imencode(".png", bgr)[1].data
+    with path.open("wb") as file:
+        file.writelines([png[:_PNG_HEADER], chunks, png[_PNG_HEADER:]])
 
 
 def _write_deep_tiff(path: Path, still: Still, xmp: bytes) -> None:

@@ -1,0 +1,48 @@
+"""Decode on a thread of its own, so that a second core has work while the camera is found."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from queue import SimpleQueue
+
+from unwrap360.media import Frame, Item, Source
+
+_MOST_FRAMES, _MOST_PIXELS = 32, 220_000_000
+_FEWEST_FRAMES = 2
+
+
+class ReadAhead:
+    def __init__(self, source: Source) -> None:
+        """The source's `samples` must not draw on its iteration."""
+        raster = source.first.layout.raster
+        fitting = _MOST_PIXELS // (raster.width * raster.height)
+        self._room = threading.Semaphore(max(_FEWEST_FRAMES, min(_MOST_FRAMES, fitting)))
+        self._items: SimpleQueue[Item | BaseException | None] = SimpleQueue()
+        self._closed = False
+        self._thread = threading.Thread(target=self._read, args=[source], name="read", daemon=True)
+        self._thread.start()
+
+    def _read(self, items: Iterable[Item]) -> None:
+        try:
+            for item in items:
+                if isinstance(item, Frame):
+                    self._room.acquire()
+                if self._closed:
+                    break
+                self._items.put(item)
+        except BaseException as error:
+            self._items.put(error)
+        self._items.put(None)
+
+    def __iter__(self) -> Iterator[Item]:
+        while (item := self._items.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            if isinstance(item, Frame):
+                self._room.release()
+            yield item
+
+    def close(self) -> None:
+        """Returns once the source is left alone."""
+        self._closed = True
+        self._room.release()
+        self._thread.join()
