@@ -71,10 +71,9 @@ def colour_picture() -> None:
     }
     taken = in_turns(peers | {"Unwrapper": partial(unwrapper, picture)})
     print(f"a 1920x1920 BGR picture, {cv2.getNumThreads()} threads")
+    best = min(taken[name] for name in peers)
     for name, each in taken.items():
-        print(
-            f"  {name:<24}{each:6.2f} ms {min(map(taken.get, peers)) / each:6.1f}× the faster peer"
-        )
+        print(f"  {name:<24}{each:6.2f} ms {best / each:6.1f}× the faster peer")
 
 
 def new_views() -> None:

@@ -26,6 +26,8 @@ CAMERAS, SCENES = FOOTAGE.with_name("cameras"), FOOTAGE.with_name("scenes")
 COMMAND = [sys.executable, "-m", "unwrap360"]
 PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
 TONE = "-f lavfi -i sine=440:d=1"
+# The samples' signs have OpenCV 5's lettering. A scene rendered with another differs by this.
+OTHER_LETTERING_DB = 0 if cv2.__version__ >= "5" else 3
 
 HAS_FOOTAGE = all((folder / "index.csv").exists() for folder in (FOOTAGE, CAMERAS, SCENES))
 needs_footage = pytest.mark.skipif(

@@ -38,6 +38,7 @@ def test_addresses(text):
     assert masked(f"rtsp://{text}") and address.identity
 
 
+@pytest.mark.slow
 @given(st.text("ab:/@_=", max_size=12))
 def test_identities(text):
     assert len(identify(f"rtsp://{text}").digest) == 16
@@ -80,6 +81,7 @@ def test_mp4_boxes(changes):
     assert ambisonic_boxes(Path("in.mp4")) == {}
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(edits, st.integers(1, 900))
 def test_jpegs_after_damage_are_found_again(changes, chunk):

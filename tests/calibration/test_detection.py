@@ -178,6 +178,7 @@ def test_a_circle_next_to_the_inscribed_one_gives_exactly_4l_by_l():
     assert Unwrapper()(picture).shape == (200, 800, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", ["-g 5", "-g 999 -sc_threshold 0"])
 def test_a_clip_that_fades_in_from_black(group):
     ffmpeg(f"-i {SAMPLES / 'desk.mp4'} -t 3 -an -vf scale=640:480,fade=in:20:20 {group}", "in.mp4")

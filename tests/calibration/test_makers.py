@@ -75,6 +75,7 @@ def test_a_dark_picture_gets_the_trailers_circles(caplog):
     assert "Warning" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roll", [0, 25, 180])
 def test_up_is_taken_from_gravity(roll):
     def sky_over_ground(rays):

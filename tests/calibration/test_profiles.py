@@ -88,6 +88,7 @@ def test_mistakes_are_named(old, new, message):
         load_profile("p.toml")
 
 
+@pytest.mark.slow
 def test_flags_beat_the_profile_and_the_profile_beats_detection():
     Path("p.toml").write_text(TEXT, encoding="utf-8")
     cv2.imwrite("in.png", scene.fisheye(world_for("desk"), (320, 240), (150, 120, 100), samples=1))
@@ -104,6 +105,7 @@ def test_flags_beat_the_profile_and_the_profile_beats_detection():
     assert lens("--circle", "auto")[:2] == pytest.approx((150, 100), abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["cropped", "squeezed"])
 def test_a_profile_holds_for_a_mode_of_another_shape(mode):
     whole = scene.fisheye(world_for("ceiling"), (640, 480), (330, 235, 220))

@@ -52,6 +52,7 @@ def square():
     return true_band(SQUARE, SIZE, 90, -90)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [2, 3, 4])
 def test_no_band_is_left(power):
     result = Unwrapper(LENSES, VIEW)(as_lenses_see(SQUARE, power=power))
@@ -117,6 +118,7 @@ def test_a_clipped_sky_stays_white():
     assert Unwrapper(LENSES, VIEW)(picture)[:60].min() >= 253
 
 
+@pytest.mark.slow
 def test_noise_does_not_make_it_flicker():
     unwrapper, picture = Unwrapper(LENSES, VIEW), as_lenses_see(SQUARE)
     noise = np.random.default_rng(0).integers(0, 9, (SIDE + 20, 2 * SIDE, 3), np.uint8)
@@ -166,6 +168,7 @@ def edges_of(marked):
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
+@pytest.mark.slow
 def test_a_thing_at_arms_length_is_single():
     stripes = stripes_on_the_ball(Unwrapper(LENSES, VIEW)(near_ball()))
     assert len(stripes) == 2 and min(stripes) > 230

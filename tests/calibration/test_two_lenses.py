@@ -132,6 +132,7 @@ def test_a_blank_overlap_keeps_sane_values_and_says_so(caplog):
     assert "too little texture" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_capped_lens_is_not_passed_over_in_silence(caplog):
     picture = pair().copy()
     picture[:, 400:] = 0
@@ -198,6 +199,7 @@ def assert_whole_sphere(path):
     assert sound(path)[1].max() > 0.05
 
 
+@pytest.mark.slow
 def test_one_stream_for_each_lens():
     front, back = halves()
     ffmpeg(f"-i {front} -i {back} -map 0:v -map 1:v -map 0:a -c copy -f mp4", "both.insv")

@@ -15,6 +15,7 @@ from dataset import HELD_OUT
 from helpers import (
     CAMERAS,
     FOOTAGE,
+    OTHER_LETTERING_DB,
     SAMPLES,
     SCENES,
     STORED,
@@ -56,7 +57,10 @@ def test_each_mount_is_found_and_only_the_unusual_ones_are_mentioned(mount, capl
 
 def test_the_desk_sample_is_upright_with_no_flags():
     run("convert", SAMPLES / "desk.mp4", "--duration", "0.1", "--size", "480", "-o", "out.mp4")
-    assert psnr(bgr("out.mp4"), true_band(world_for("desk"), (480, 120), 90, 0)) > 26
+    assert (
+        psnr(bgr("out.mp4"), true_band(world_for("desk"), (480, 120), 90, 0))
+        > 26 - OTHER_LETTERING_DB
+    )
 
 
 @pytest.mark.slow
@@ -207,6 +211,7 @@ def test_two_lenses_come_out_level_and_the_reported_level_does_the_same():
     assert np.array_equal(Unwrapper(Camera(level=found.camera.level), SMALL)(held(14, 160)), result)
 
 
+@pytest.mark.slow
 def test_a_sphere_is_levelled_only_when_asked():
     tipped = Unwrapper(Camera(level=(0, 0)), View(size=800))(held(12, -9))
     assert unwrap360.detect(tipped, Camera(lens="equirectangular")).camera.level == (0, 0)

@@ -53,6 +53,7 @@ def test_help_loads_neither_opencv_nor_pyav():
     assert "--mount" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_folder_goes_on_after_a_failure_and_skips_what_is_done():
     Path("in/day 2").mkdir(parents=True)
     for name in ("a.mp4", "a.mov", "day 2/a.mp4"):
@@ -73,6 +74,7 @@ def test_a_folder_goes_on_after_a_failure_and_skips_what_is_done():
     assert "0 converted, 4 skipped, 0 failed" in run("convert", "in", "-o", "in").stderr
 
 
+@pytest.mark.slow
 def test_two_sources_with_one_result_name_are_not_taken_for_done():
     for folder in ("x", "y"):
         Path(folder).mkdir()
@@ -80,6 +82,7 @@ def test_two_sources_with_one_result_name_are_not_taken_for_done():
     assert "already the result of" in run("convert", "x", "y", status=1).stderr
 
 
+@pytest.mark.slow
 def test_parallel_jobs_on_one_file_leave_one_whole_result(clip):
     jobs = [subprocess.Popen([*COMMAND, "convert", clip, "-o", "out/"]) for _ in range(3)]
     assert [job.wait() for job in jobs] == [0, 0, 0]
@@ -95,6 +98,7 @@ def test_pipes_in_and_out():
     assert len(frames("out.y4m")) == 25
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_gets_one_line():
     with running("convert", SAMPLES / "ceiling.mp4", "-o", "-", stdout=subprocess.PIPE) as process:
         process.stdout.read(100)
@@ -121,6 +125,7 @@ def test_a_terminal_gets_a_progress_bar():
     assert b"real time" in shown and b"left" in shown and b"%" in shown
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unasked_and_the_input_never(clip):
     original = clip.read_bytes()
     Path("out.mp4").write_text("precious")
@@ -273,3 +278,9 @@ def test_opencv_loads_before_pyav():
 )
 def test_times(text, seconds):
     assert values.seconds("--duration", text) == seconds
+
+
+def test_help_groups_the_options():
+    sections = run("convert", "--help").stdout.split("\n\n")
+    [view] = [each for each in sections if each.startswith("The view:")]
+    assert "--zoom" in view and "--crf" not in view

@@ -120,6 +120,7 @@ def test_a_cylinder_keeps_its_proportions_at_any_height():
     assert psnr(short, tall[:100]) > 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mount", ["ceiling", "desk", "wall"])
 def test_level_straightens_a_camera_that_hangs_askew(mount):
     picture = scene.fisheye(

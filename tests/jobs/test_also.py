@@ -121,6 +121,7 @@ def test_a_pipe_that_nobody_reads_costs_no_frame():
     assert len(frames("out.mp4")) == len(frames(source))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 def test_the_bit_rate_is_a_cap(codec):
     camera, source = unwrap360.Camera("inscribed"), ffmpeg(NOISE, "in.mp4")

@@ -37,6 +37,7 @@ def warnings_in(caplog):
     return [each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
@@ -134,6 +135,7 @@ def flash_and_beep(path, track=0):
     return flash, when[np.argmax(abs(level) > 0.15)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "codec", "output", "becomes"),
     [
@@ -251,6 +253,7 @@ def test_the_index_comes_first_for_browsers():
     assert data.index(b"moov") < data.index(b"mdat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", ["cut short", "damaged"])
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.avi", "in.ts"])
 def test_harmed_files_give_every_frame_that_decodes(name, harm, caplog):

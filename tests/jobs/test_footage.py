@@ -115,6 +115,7 @@ def central_europe(monkeypatch):
     time.tzset()
 
 
+@pytest.mark.slow
 @linux_only
 def test_the_nights_in_which_the_clocks_change(central_europe, caplog):
     with pytest.raises(UsageError, match="skipped"):

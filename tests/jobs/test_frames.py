@@ -11,7 +11,7 @@ import pytest
 import habits
 import unwrap360
 from cameras import RtspCamera, needs_rtsp
-from helpers import ROOT, SAMPLES, psnr, times, true_band, wait_for, world_for
+from helpers import OTHER_LETTERING_DB, ROOT, SAMPLES, psnr, times, true_band, wait_for, world_for
 from unwrap360 import Camera, View
 from unwrap360.libraries import cv2
 
@@ -19,7 +19,10 @@ from unwrap360.libraries import cv2
 def test_a_file_gives_every_frame():
     given = list(unwrap360.frames(SAMPLES / "desk.mp4", view=View(size=320)))
     assert [each.time for each in given] == pytest.approx(times(SAMPLES / "desk.mp4"))
-    assert psnr(given[0].picture, true_band(world_for("desk"), (320, 80), 90, 0)) > 27
+    assert (
+        psnr(given[0].picture, true_band(world_for("desk"), (320, 80), 90, 0))
+        > 27 - OTHER_LETTERING_DB
+    )
     assert given[0].picture.flags.writeable and not np.array_equal(
         given[0].picture, given[-1].picture
     )

@@ -53,6 +53,7 @@ def assert_tagged(path):
     assert "room for" not in str(tags)
 
 
+@pytest.mark.slow
 @needs_readers
 @pytest.mark.parametrize(
     ("name", "codec"), [("a.mp4", "h264"), ("a.mp4", "hevc"), ("a.mp4", "av1"), ("a.mov", "h264")]

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from helpers import SAMPLES, linux_only, psnr, run, shrunk, true_band, world_for
+from helpers import OTHER_LETTERING_DB, SAMPLES, linux_only, psnr, run, shrunk, true_band, world_for
 from unwrap360 import Camera, View
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError
@@ -52,7 +52,7 @@ def test_a_loopback_device_is_found_and_gets_a_letterboxed_720p(monkeypatch):
     picture = as_bgr(Path("video9").read_bytes(), 1280)
     assert picture.shape == (720, 1280, 3) and picture[:200].max() == picture[520:].max() == 0
     truth = true_band(world_for("ceiling"), (320, 80), 0, -90)
-    assert psnr(shrunk(picture[200:520], (320, 80)), truth) > 25
+    assert psnr(shrunk(picture[200:520], (320, 80)), truth) > 25 - OTHER_LETTERING_DB
     assert not Path("video0").read_bytes()
 
 

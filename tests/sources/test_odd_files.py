@@ -63,6 +63,7 @@ def restamped(source, name, kind, chosen, seconds):
     return name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [3600, -3600, 2])
 @pytest.mark.parametrize(
     ("kind", "chosen"),
@@ -92,6 +93,7 @@ def test_a_start_before_zero():
     assert_in_step(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -111,6 +113,7 @@ def test_sound_that_changes(first, second, caplog):
     assert not caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("announced", [True, False])
 def test_sound_that_starts_late(announced):
     picture = "-f lavfi -i testsrc2=s=64x64:d=12"
@@ -123,6 +126,7 @@ def test_sound_that_starts_late(announced):
     assert beeps(convert("in.ts")) == pytest.approx(9 + MOMENTS, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_piped_track_that_grows_is_not_mixed_down_in_silence():
     parts = (ffmpeg(f"{FLASHES} {BEEPS} -c:a aac -ac {count}", "part.ts") for count in (1, 2))
     piped = b"".join(part.read_bytes() for part in parts)
@@ -173,6 +177,7 @@ def test_a_raw_stream_without_a_rate(caplog):
     assert not caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["in.heic", "in.avif", "misnamed.mp4"])
 def test_heic_and_avif_are_stills(name):
     picture = Image.fromarray(square_fisheye()[..., ::-1])
