@@ -113,6 +113,7 @@ def main(folder: str) -> None:
     cases: dict[str, Callable[[], Runners]] = {
         "raw": lambda: full_size(1920),
         "1280": lambda: raw(clip(1920), as_many_pixels(1280), "--size", "1280"),
+        "1280-long": lambda: raw(clip(1920, repeats=6), as_many_pixels(1280), "--size", "1280"),
         "1920": lambda: raw(clip(1920), as_many_pixels(1920), "--size", "1920"),
         "ptz": lambda: raw(clip(1920), pane(0), "--view", "ptz", "--size", "1280x720"),
         "10-bit": lambda: raw(recoded(clip(1920), "h264", "yuv420p10le"), as_many_pixels(3840)),
