@@ -6,6 +6,7 @@ from dataclasses import replace
 from unwrap360.geometry.camera import UNSET_LEVEL, Camera, level_is_set, mount_of, sees_all_round
 
 from .evidence import Evidence
+from .up.backbone import forget_weights
 from .up.level import find_level, level_by_gravity
 from .up.mount import find_mount
 
@@ -81,4 +82,5 @@ def oriented(
     levelled = False
     if camera.level == "auto" or (guess_mount and all_round and not level_is_set(camera)):
         camera, levelled = _with_level(camera, evidence)
+    forget_weights()
     return camera, camera.mount is not None or (all_round and levelled)

@@ -64,7 +64,8 @@ def lookup(table: Table, source: Grid, interp: Interpolation, like: Plane) -> Lo
 def average(source: Pixels, output: Pixels, across: int, down: int) -> None:
     """Each output pixel becomes the mean of a block of the source. What is left over is ignored."""
     height, width = output.shape[:2]
-    if kernel.takes(source) and max(across, down) <= _LARGEST_BLOCK:
+    halving = (across, down) == (2, 2)  # for which OpenCV has faster code of its own
+    if kernel.takes(source) and max(across, down) <= _LARGEST_BLOCK and not halving:
         kernel._shuffle.average(source, output, across, down)
     else:
         blocks = source[: height * down, : width * across]

@@ -74,6 +74,11 @@ def _layers() -> tuple[_Layer, list[_Block]]:
     return layer("", "_conv_stem", "_bn0"), [block(index) for index in range(_BLOCKS)]
 
 
+def forget_weights() -> None:
+    """They take 14 MB, which an encoder can use."""
+    _layers.cache_clear()
+
+
 def _windows(values: Pixels, side: int, stride: int) -> Pixels:
     """Padded as TensorFlow pads, in which the network was trained: more after than before."""
     height, width, channels = values.shape
