@@ -24,6 +24,8 @@ sys.path.append(str(SAMPLES))
 
 import scene  # noqa: E402
 
+CEILING = Camera(mount="ceiling")
+
 
 def first_frame(name: str) -> Pixels:
     with av.open(SAMPLES / f"{name}.mp4") as container:
@@ -52,13 +54,13 @@ def symptoms() -> None:
     askew = scene.fisheye(square, (720, 720), axes=scene.mount_axes("ceiling", 9, 6))
     wide = scene.fisheye(square, (720, 720), fov=235)
     cases = {
-        "upside-down": (first_frame("desk"), Camera(), View()),
-        "mirrored": (ceiling[::-1], Camera(), View()),
-        "swirl": (first_frame("two_lenses")[:, :720], Camera(), View()),
+        "upside-down": (first_frame("desk"), CEILING, View()),
+        "mirrored": (ceiling[::-1], CEILING, View()),
+        "swirl": (first_frame("two_lenses")[:, :720], CEILING, View()),
         "off-centre": (ceiling, Camera(Circle(540, 500, 480)), View()),
-        "askew": (askew, Camera(), View()),
+        "askew": (askew, CEILING, View()),
         "bites": (ceiling[110:-110], Camera(), View()),
-        "bent": (wide, Camera(), View("ptz", tilt=-30, zoom=0.8)),
+        "bent": (wide, CEILING, View("ptz", tilt=-30, zoom=0.8)),
     }
     for name, (picture, camera, view) in cases.items():
         result = Unwrapper(camera, view)(picture)
