@@ -1,5 +1,6 @@
 """What travels from sources to sinks: frames, sound and stills, and what describes them."""
 
+import gc
 import io
 import re
 import time
@@ -223,6 +224,14 @@ def described(
         context.width, context.height, context.format = image.width, image.height, image.format
     cast(av.container.OutputContainer, copy.container).start_encoding()  # which takes these over
     return copy
+
+
+def release_codecs() -> None:
+    """PyAV cannot close a codec, and its streams and containers refer to each other.
+
+    So a codec keeps its threads and frames until Python looks for cycles, which may take hours.
+    """
+    gc.collect()
 
 
 def wall_time(picture: Frame | Coded) -> float:

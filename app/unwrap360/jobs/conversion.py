@@ -14,7 +14,7 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
 from unwrap360.geometry.view import View
-from unwrap360.media import Clip, Item, Sink
+from unwrap360.media import Clip, Item, Sink, release_codecs
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
 from unwrap360.paths.segment_names import is_segment_name
@@ -108,6 +108,7 @@ def convert_to(
         _convert_still(outputs, source, selection.second_lens, camera)
     else:
         _convert_video(outputs, source, camera, selection, progress or (lambda done, total: None))
+        release_codecs()
     if isinstance(source, Path) and not source.is_dir():
         for output in files:
             keep_file_time(source, Path(output.target))

@@ -14,7 +14,7 @@ from typing import Any
 
 from unwrap360.annex_b import head_of, uses_start_codes
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Coding, Frame, described, wall_time
+from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs, wall_time
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
 
 _LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded
@@ -63,6 +63,8 @@ class LiveEncoder:
         key = key or frame.time - self._last_key >= KEY_FRAME_SECONDS[self._use]
         if (look_ahead := self._fitting_look_ahead(frame.time, key)) != self._look_ahead:
             yield from self.drain()
+            del self._video
+            release_codecs()
             self._video, key = self._open(frame, look_ahead), True
         if key:
             self._last_key, self._since_key = frame.time, 0
@@ -76,7 +78,10 @@ class LiveEncoder:
     def _describe(self, packet: "av.Packet[Any]") -> Coding | None:
         """The Raspberry Pi's encoder has no extradata, and may send it as a packet of its own."""
         coding = Coding(self._video.stream, self._layout)
-        if coding.stream.codec_context.extradata or not uses_start_codes(coding.codec, None):
+        extradata = coding.stream.codec_context.extradata
+        if self._adapts and extradata:  # a copy, which does not keep a replaced encoder alive
+            return replace(coding, stream=described(coding.stream, extradata))
+        if extradata or not uses_start_codes(coding.codec, None):
             return coding
         head = head_of(memoryview(packet), coding.codec)
         self._parameter_sets += head.parameter_sets

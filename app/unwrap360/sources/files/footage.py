@@ -14,7 +14,17 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Extent
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Layout, Sound, SoundTrack, Source
+from unwrap360.media import (
+    LIVE_TICK,
+    Clip,
+    Frame,
+    Item,
+    Layout,
+    Sound,
+    SoundTrack,
+    Source,
+    release_codecs,
+)
 from unwrap360.sound_decoding import SoundDecoder
 from unwrap360.sources.lighting import Lookahead
 
@@ -174,6 +184,7 @@ class Footage:
             if opened := self._open(segment):
                 self.close()
                 self._video = opened[0]
+                release_codecs()
                 yield from self._play(segment, *opened)
         if self._last and self._last.taken and self._end < math.inf:
             ended = self._last.taken + float(self._step)

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from unwrap360.errors import SourceError
-from unwrap360.media import Coded, Frame, Item, Sound, Source
+from unwrap360.media import Coded, Frame, Item, Sound, Source, release_codecs
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
@@ -138,6 +138,7 @@ class PacedSource:
         shift = yield from self._play(Fraction(0))
         while self._loop:
             self._reopen()
+            release_codecs()
             shift = yield from self._play(shift)
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, release_codecs
 from unwrap360.sources.decoding import UNSTAMPED
 from unwrap360.sources.lighting import Lookahead
 from unwrap360.sources.originals import Originals, is_storable
@@ -114,6 +114,8 @@ class LiveSource:
         if self._last is None:
             self.clip.rate = rate
         self._connection, self._pictures = connection, Pictures(video, rate, connection.timed)
+        if self._last:
+            release_codecs()
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
         elif self.clip.coded:
