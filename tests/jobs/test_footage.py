@@ -153,3 +153,9 @@ def test_joining_beside_a_recorder_that_deletes():
         for _ in range(8):
             assert set(steps(numbers(join()))) == {1}
             time.sleep(0.3)
+
+
+def test_originals_with_the_first_note_still_open():
+    result = unwrap360.convert(STORED.with_name("note_1"), "out.mkv", codec="lossless")
+    assert numbers(result) == list(range(30))
+    assert frames(result)[0].width == 128
