@@ -99,9 +99,9 @@ def test_every_kernel_converts_alike(sample, monkeypatch):
         assert f"kernel: {name})" in run("--version").stdout
         [frame] = frames(unwrap360.convert(SAMPLES / sample, f"{name}.y4m", duration=0.01))
         results[name] = np.concatenate([plane(frame, index).ravel() for index in range(3)])
-    assert [abs(results[name] - results["opencv"]).max() for name in kernel.BUILT] == [1] * len(
-        kernel.BUILT
-    )
+    roundings = 2 if sample == "two_lenses.mp4" else 1  # evening out the light is one more
+    for name in kernel.BUILT:
+        assert 1 <= abs(results[name] - results["opencv"]).max() <= roundings
 
 
 def test_a_kernel_that_is_not_there_is_refused():
