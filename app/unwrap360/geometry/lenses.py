@@ -128,10 +128,12 @@ class Fisheye:
         angle = self._angle_at(distance)
         aside = np.sin(angle) / np.maximum(distance, 1e-12)
         seen = self.from_body.T @ np.stack([x * aside, y * aside, np.cos(angle)])
+        if not self._seam.parallax:
+            return seen
         rays = seen
-        for _ in range(_PARALLAX_ROUNDS if self._seam.parallax else 0):
+        for _ in range(_PARALLAX_ROUNDS):  # the shift depends on the ray that is sought
             rays = np.stack([seen[0], seen[1], seen[2] - self._parallax(*rays)])
-        return rays / np.linalg.norm(rays, axis=0) if self._seam.parallax else rays
+        return rays / np.linalg.norm(rays, axis=0)
 
     def _parallax(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """What to add to z, in the body's axes: a lens sees near things nearer to its rim."""
@@ -148,16 +150,22 @@ class Fisheye:
         shift, along = self._parallax(*body), self.from_body[:, 2].tolist()
         return x + along[0] * shift, y + along[1] * shift, z + along[2] * shift
 
+    def _distance(self, x: Floats, y: Floats) -> Floats:
+        return np.hypot(x - self.circle.x, (y - self.circle.y) / self.circle.stretch)
+
+    def radius_of(self, hits: Hits) -> Floats:
+        """0 at the circle's centre, and 1 at its rim."""
+        return self._distance(hits.x, hits.y) / self.circle.radius
+
     def brightness(self, hits: Hits) -> Floats:
         """Of what lands there, compared with the circle's centre."""
-        circle = self.circle
-        radius = np.hypot(hits.x - circle.x, (hits.y - circle.y) / circle.stretch) / circle.radius
+        radius = self.radius_of(hits)
         terms = zip(self._seam.falloff, FALLOFF_POWERS, strict=False)
         return np.exp(sum((-factor * radius**power for factor, power in terms), 0 * radius))
 
     def holds(self, x: Floats, y: Floats) -> Floats:
         """Pixels by which points lie inside the lens's picture; negative outside."""
-        distance = np.hypot(x - self.circle.x, (y - self.circle.y) / self.circle.stretch)
+        distance = self._distance(x, y)
         inside = self.circle.radius - distance
         return np.where(distance < self.circle.inner_radius, -1, inside)
 

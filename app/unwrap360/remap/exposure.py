@@ -48,17 +48,14 @@ class Exposure:
         lit = colours.mean(axis=3).min(axis=0) > _DARKEST
         has_each_colour = colours.min(axis=(0, 3)) > _FAINTEST_COLOUR
         usable = self._ring.seen & unclipped & lit & has_each_colour
-        usable, colours = (
-            usable[..., None],
-            self._ring.without_falloff(colours.clip(_FAINTEST_COLOUR)),
-        )
+        usable = usable[..., None]
+        colours = self._ring.without_falloff(colours.clip(_FAINTEST_COLOUR))
         count = _by_patch(usable * 1.0)
         first, second = (_by_patch(each * usable) + 1e-6 for each in colours)
         light = np.log(colours[1].sum(axis=2) / colours[0].sum(axis=2))[..., None] * usable
         mean, square = (_by_patch(each) / count.clip(1) for each in (light, light * light))
-        weights = (
-            count / (usable.size / PATCHES) / (1 + (square - mean * mean).clip(0) ** 0.5 / _EVEN)
-        )
+        spread = (square - mean * mean).clip(0) ** 0.5
+        weights = count / (usable.size / PATCHES) / (1 + spread / _EVEN)
         return np.log(second / first), weights
 
     def follow(self, colours: Floats) -> None:

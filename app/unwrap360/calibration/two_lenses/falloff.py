@@ -14,7 +14,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import sample, within
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.lenses import Fisheye, Hits, room_to_body, seam_rays
+from unwrap360.geometry.lenses import Fisheye, room_to_body, seam_rays
 from unwrap360.geometry.panes import Band
 from unwrap360.geometry.raster import Floats
 from unwrap360.geometry.seam import FALLOFF_POWERS
@@ -31,6 +31,8 @@ _LEAST_OUTWARDS = 0.5  # of a ring's width, in one step
 _STEP = 8  # degrees along them
 _DARKEST, _BRIGHTEST = 16, 246  # levels that still tell a ratio
 _WIDEST_COMPARED = 4.0  # degrees from the seam
+_CLEAR_OVERLAP = 0.75  # of what the lenses share
+_ROWS_A_SIDE = 4
 _FEWEST_PLACES = 25
 # All of these are differences of logarithms, so 0.01 is one per cent.
 _SMOOTH = 0.1  # by which the light bends from sample to sample
@@ -71,26 +73,23 @@ def _powers(radius: Floats) -> Floats:
     return radius[:, None] ** np.array(FALLOFF_POWERS)
 
 
-def _radius(lens: Fisheye, hits: Hits) -> Floats:
-    return 1 - lens.holds(hits.x, hits.y) / lens.circle.radius
-
-
 def _from_overlap(picture: Pixels, camera: Camera) -> tuple[Floats, Floats] | None:
     """An equation for the factors: its row and its value, divided by its error."""
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
-    reach = min(_WIDEST_COMPARED, 0.75 * shared_degrees(lenses))
-    along, across = np.arange(_AROUND)[None, :] * 1.0, np.linspace(-reach, reach, 9)[:, None]
+    reach = min(_WIDEST_COMPARED, _CLEAR_OVERLAP * shared_degrees(lenses))
+    along = np.arange(_AROUND)[None, :] * 1.0
+    across = np.linspace(-reach, reach, 2 * _ROWS_A_SIDE + 1)[:, None]
     hits = [lens.project(seam_rays(lens, along, across)) for lens in lenses]
     (first, weights), (second, others) = (_logarithms(picture, x, y) for x, y, _ in hits)
     # Opposite rows are compared, so that whatever else differs between the lenses drops out.
     apart, weights = second - first, np.minimum(weights, others)
-    weights = np.sqrt(np.minimum(weights, weights[::-1]))[:4]
+    weights = np.sqrt(np.minimum(weights, weights[::-1]))[:_ROWS_A_SIDE]
     if reach <= 0 or (weights > 0).sum(axis=1).min() < _FEWEST_PLACES:
         return None
-    values, _ = _usual((apart[::-1] - apart)[:4], weights, _OVERLAP_SPREAD)
-    radii = [_radius(*each).mean(axis=1) for each in zip(lenses, hits, strict=True)]
+    values, _ = _usual((apart[::-1] - apart)[:_ROWS_A_SIDE], weights, _OVERLAP_SPREAD)
+    radii = [lens.radius_of(each).mean(axis=1) for lens, each in zip(lenses, hits, strict=True)]
     rows = _powers(radii[0]) - _powers(radii[1])
-    rows = (rows[::-1] - rows)[:4]
+    rows = (rows[::-1] - rows)[:_ROWS_A_SIDE]
     # The overlap is too narrow to tell how the slope changes, so its rows make one equation.
     row, value = rows.mean(axis=0, keepdims=True), values.mean(keepdims=True)
     if value < _LEAST_SLOPE * row[0, 0] / 2:
@@ -103,7 +102,7 @@ def _steps(picture: Pixels, camera: Camera, index: int) -> Floats:
     lens, width = Fisheye(camera, index), _RINGS[1] - _RINGS[0]
     u, v = np.arange(_AROUND)[None, :] / _AROUND, np.linspace(0, 1, _LEVEL_LINES)[:, None]
     hits = lens.project(_LEVEL_BAND.rays(u, v, lens.from_body @ room_to_body(camera)))
-    here = np.array([*_logarithms(picture, hits.x, hits.y), _radius(lens, hits)])
+    here = np.array([*_logarithms(picture, hits.x, hits.y), lens.radius_of(hits)])
     there = np.roll(here, _STEP, axis=2)
     telling = abs(there[2] - here[2]) > _LEAST_OUTWARDS * width
     logs, smooth, radius = np.stack([here[:, telling], there[:, telling]], axis=1)

@@ -29,6 +29,9 @@ _RIM = math.radians(100)
 # A lens that has 200° at the rim has the seam where an equidistant one of this has it.
 _EQUIDISTANT_FOV = 193.0
 _SHAPE_TOLERANCE = 0.02
+_FARTHEST_CENTRE, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.1, 0.4, 0.6  # of the height
+_RAW_ZERO = 32768
+_STEADY_SHARE = 0.5  # of the force, that must be left after averaging
 _MOMENTS, _READINGS_A_MOMENT = 12, 200
 # Rows are the first lens's right, down and ahead, in the accelerometer's axes. Each model has its
 # own, and those of the others are not known.
@@ -124,7 +127,8 @@ def _lenses(description: dict[int, int | bytes]) -> Camera:
     circles = []
     for index, (radius, x, y) in enumerate((values[:3], values[6:9])):
         right, below = x - (index + 0.5) * width / 2, y - height / 2
-        if not (math.hypot(right, below) < 0.1 * tall and 0.4 < radius / tall < 0.6):
+        central = math.hypot(right, below) < _FARTHEST_CENTRE * tall
+        if not (central and _SMALLEST_RADIUS < radius / tall < _LARGEST_RADIUS):
             raise ValueError("a circle is not where a lens can be")
         circles.append(Circle((index + 0.5) * cell + right, tall / 2 + below, radius, fov=fov))
     roll = 180.0 * (round((values[5] + values[11]) / 180 - 1) % 2)
@@ -144,9 +148,9 @@ def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
     for first in np.linspace(0, count - length, _MOMENTS).astype(int):
         start = record.start + first * reading.itemsize
         forces = np.frombuffer(data[start : start + length * reading.itemsize], reading)["force"]
-        forces = forces.astype(float) - (32768 if raw else 0)
+        forces = forces.astype(float) - (_RAW_ZERO if raw else 0)
         strength = np.linalg.norm(forces, axis=1).mean()
-        if 0.5 * strength < np.linalg.norm(mean := forces.mean(axis=0)) < math.inf:
+        if _STEADY_SHARE * strength < np.linalg.norm(mean := forces.mean(axis=0)) < math.inf:
             ups.append(mean / np.linalg.norm(mean))
     return np.array(ups) if len(ups) > _MOMENTS / 2 else None
 

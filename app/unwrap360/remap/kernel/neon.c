@@ -25,10 +25,6 @@ static inline uint8x8_t blended(uint8x16_t upper, uint8x16_t lower, uint8x8_t ac
                      between_rows(vget_high_u16(top), vget_high_u16(bottom), vget_high_u16(down))));
 }
 
-static inline const uint8_t *window_of(const Tile *tile, int block, Plane source) {
-    return pixel_at(source, tile->window_x[block], tile->window_y[block]);
-}
-
 static inline uint8x8_t eight_pixels(uint8x16x4_t window, const Tile *tile, int first) {
     uint8x8_t place = vld1_u8(tile->place + first), across = vld1_u8(tile->across + first);
     uint8x16_t pair = vcombine_u8(place, vadd_u8(place, vdup_n_u8(1)));

@@ -63,6 +63,10 @@ static inline uint8_t *pixel_at(Plane plane, int x, int y) {
            (in_second ? x - plane.split : x) * plane.size;
 }
 
+static inline const uint8_t *window_of(const Tile *tile, int block, Plane source) {
+    return pixel_at(source, tile->window_x[block], tile->window_y[block]);
+}
+
 typedef struct {
     int width, height, source_width, source_height, split;
     size_t tile_count, loose_count, black_count, patch_count;

@@ -15,10 +15,6 @@ static inline long long eight_bytes(const uint8_t *at) {
     return bytes;
 }
 
-static inline const uint8_t *window_of(const Tile *tile, int block, Plane source) {
-    return pixel_at(source, tile->window_x[block], tile->window_y[block]);
-}
-
 /* Takes rows 0 and 1, and rows 2 and 3, of a tile. */
 static inline void store_tile(const Tile *tile, Plane output, __m128i upper, __m128i lower) {
     uint8_t *out = output.pixels + tile->y * output.stride + tile->x;
