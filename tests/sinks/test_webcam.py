@@ -13,12 +13,12 @@ from helpers import OTHER_LETTERING_DB, SAMPLES, linux_only, psnr, run, shrunk, 
 from unwrap360 import Camera, View
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError
+from unwrap360.formats.v4l2_calls import Capabilities
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.recorder import Recorder
 from unwrap360.libraries import cv2
 from unwrap360.sinks.live import webcam
 from unwrap360.sources.files.video_file import VideoFile
-from unwrap360.v4l2_calls import Capabilities
 
 
 def send_one_frame(target, view):

@@ -28,8 +28,8 @@ from helpers import (
     world_for,
 )
 from unwrap360 import Camera, Unwrap360Error, View
+from unwrap360.formats.mp4_boxes import index_of, sample_entry
 from unwrap360.libraries import av, cv2
-from unwrap360.mp4_boxes import index_of, sample_entry
 
 FLASHES = "-f lavfi -i color=black:s=64x64:r=25:d=4,negate=enable='between(mod(t,1),0.47,0.6)'"
 BEEPS = "-f lavfi -i aevalsrc='between(mod(t,1),0.48,0.6)*sin(3000*t)/2':d=4:s=48000"

@@ -11,6 +11,7 @@ from pathlib import Path
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import camera_of, locate
 from unwrap360.errors import UsageError
+from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
 from unwrap360.geometry.view import View
@@ -25,7 +26,6 @@ from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.lens_names import lens_files
-from unwrap360.sources.naming import is_still
 from unwrap360.sources.read_ahead import ReadAhead
 
 from .outputs import Output, check_apart

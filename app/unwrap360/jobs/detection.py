@@ -8,13 +8,13 @@ import numpy as np
 
 from unwrap360.calibration.evidence import from_array, from_source, from_still
 from unwrap360.calibration.locate import Detection, detect_camera
+from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.jobs.unwrapper import check_picture
 from unwrap360.media import Pixels
 from unwrap360.sources.files.lens_pairs import open_recording
 from unwrap360.sources.files.stills import read_lenses
 from unwrap360.sources.files.video_file import Reading
-from unwrap360.sources.naming import is_still
 
 
 def detect(source: str | os.PathLike[str] | Pixels, camera: Camera | None = None) -> Detection:

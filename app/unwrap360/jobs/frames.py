@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from unwrap360.calibration.locate import camera_of
+from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av
@@ -20,7 +21,6 @@ from unwrap360.sources.choose import Access, is_file, open_camera, open_still
 from unwrap360.sources.files.stored import Selection, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.live.source import LiveSource
-from unwrap360.sources.naming import is_still
 from unwrap360.sources.usb.modes import Wish
 
 _TIMEOUT = 3.0

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from unwrap360.sources.naming import STILL_ENDINGS, VIDEO_ENDINGS, is_still
+from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, is_still
 
 MARK = ".unwrapped"
 _WRITTEN_AS = {".bmp": ".png"} | dict.fromkeys(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from unwrap360.address import is_url
 from unwrap360.errors import AwayError, SourceError
+from unwrap360.formats.file_kinds import is_still
 from unwrap360.media import Source
 
 from .files.footage import Footage, Settle
@@ -21,7 +22,6 @@ from .live.endpoint import Endpoint
 from .live.network import network_camera
 from .live.pipe import piped_camera
 from .live.source import LiveSource
-from .naming import is_still
 from .usb.device_list import find_camera
 from .usb.devices import Microphone, UsbCamera
 from .usb.modes import Wish

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from unwrap360.errors import SourceError
+from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, why_unreadable
 from unwrap360.paths.default_names import MARK
-
-from .naming import STILL_ENDINGS, VIDEO_ENDINGS, why_unreadable
 
 # Hidden folders, and those in which network disks and systems keep thumbnails and deleted files.
 _HOUSEKEEPING = re.compile(

@@ -6,11 +6,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from unwrap360.errors import SourceError
+from unwrap360.formats.file_kinds import why_unreadable
+from unwrap360.formats.mp4_boxes import BoxError, index_of
 from unwrap360.geometry.checks import MAX_PIXELS, MAX_SIDE
 from unwrap360.libraries import av
-from unwrap360.mp4_boxes import BoxError, index_of
 
-from .naming import why_unreadable
 from .standard_input import ChunkReader, standard_input
 
 MAX_VIDEO_PIXELS = 150_000_000

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
-from unwrap360.annex_b import head_of, uses_start_codes
+from unwrap360.formats.annex_b import head_of, uses_start_codes
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Coded, Coding, Layout, PixelFormat, copy_of, described

@@ -10,8 +10,7 @@ import struct
 from collections.abc import Sequence
 from pathlib import Path
 
-from unwrap360.libraries import av
-from unwrap360.mp4_boxes import (
+from unwrap360.formats.mp4_boxes import (
     Box,
     BoxError,
     boxes,
@@ -21,6 +20,7 @@ from unwrap360.mp4_boxes import (
     path_to,
     sample_entry,
 )
+from unwrap360.libraries import av
 
 log = logging.getLogger(__name__)
 

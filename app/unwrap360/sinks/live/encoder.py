@@ -12,7 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from unwrap360.annex_b import head_of, uses_start_codes
+from unwrap360.formats.annex_b import head_of, uses_start_codes
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs, wall_time
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder

@@ -14,9 +14,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from unwrap360.errors import OutputError
+from unwrap360.formats.v4l2_calls import ask, capabilities
 from unwrap360.libraries import av
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels, planes
-from unwrap360.v4l2_calls import ask, capabilities
 
 USUAL_SIZE = 1280, 720
 _MAKE_ONE = (

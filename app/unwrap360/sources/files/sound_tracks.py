@@ -10,9 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from unwrap360.formats.mp4_boxes import ambisonic_boxes
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack
-from unwrap360.mp4_boxes import ambisonic_boxes
 from unwrap360.sound_decoding import SoundDecoder
 from unwrap360.sources.opening import open_container
 

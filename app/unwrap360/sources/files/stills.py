@@ -14,11 +14,11 @@ import numpy as np
 from PIL import ExifTags, Image, ImageFile, ImageSequence
 
 from unwrap360.errors import SourceError
+from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels, Still
 from unwrap360.sources.lens_names import partner_of
-from unwrap360.sources.naming import RAW_REMEDY, why_unreadable
 from unwrap360.sources.opening import check_readable, check_size
 
 log = logging.getLogger(__name__)

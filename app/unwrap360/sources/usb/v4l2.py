@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import count
 
 from unwrap360.errors import SourceError
-from unwrap360.v4l2_calls import ask, capabilities
+from unwrap360.formats.v4l2_calls import ask, capabilities
 
 from .modes import Mode, SizeRange
 
