@@ -12,7 +12,8 @@ from types import SimpleNamespace
 import pytest
 
 from helpers import PATTERN, ffmpeg, linux_only, run, wait_for
-from unwrap360 import Unwrap360Error, cli, v4l2_calls
+from unwrap360 import Unwrap360Error, cli
+from unwrap360.formats import v4l2_calls
 from unwrap360.libraries import av, cv2
 from unwrap360.paths import atomic
 from unwrap360.sources.usb import device_list, v4l2

@@ -1,15 +1,8 @@
-"""Read the lenses' calibration and the accelerometer from the trailer of an Insta360 file.
-
-The file ends with 32 spare bytes, the trailer's length, a version and a fixed text. Before that
-lie records, each followed by its format, its number and its length. Record 1 is a protocol buffer
-with the calibration as text, and record 3 holds the motion sensors' readings. Newer cameras end
-with record 0, which lists where the others are.
-"""
+"""The lenses' calibration and the way up, from the trailer of an Insta360 file."""
 
 import math
 import mmap
 import struct
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,14 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unwrap360.formats.insta360 import (
+    CIRCLES,
+    CROP,
+    LENS_MODELS,
+    MODEL,
+    MOTION,
+    RAW_MOTION,
+    description_in,
+    fields_of,
+    records_in,
+)
 from unwrap360.geometry.camera import Camera, Circle
 from unwrap360.geometry.raster import Floats
 
-_MAGIC = b"8db42d694ccc418790edff439fe026bf"
-_FOOTER, _RECORD_END, _LISTED = 72, struct.Struct("<BBI"), struct.Struct("<BBII")
-_LIST, _DESCRIPTION, _MOTION = 0, 1, 3
-_MODEL, _CIRCLES, _CROP, _LENS_MODELS, _RAW_MOTION = 2, 5, 27, 54, 62  # fields of the description
-_LONGEST_DESCRIPTION, _MOST_RECORDS = 1 << 20, 100
 _RIM = math.radians(100)
 # A lens that has 200° at the rim has the seam where an equidistant one of this has it.
 _EQUIDISTANT_FOV = 193.0
@@ -52,48 +51,6 @@ class Trailer(NamedTuple):
         return abs(size[0] / size[1] / (width / height) - 1) < _SHAPE_TOLERANCE
 
 
-def _varint(data: Iterator[int]) -> int:
-    value = 0
-    for shift, byte in zip(range(0, 70, 7), data, strict=False):
-        value |= (byte & 127) << shift
-        if byte < 128:
-            return value
-    raise ValueError("a number is cut off")
-
-
-def _fields(message: bytes) -> dict[int, int | bytes]:
-    """Of a protocol buffer, as far as it is whole."""
-    data, fields = iter(message), dict[int, int | bytes]()
-    with suppress(ValueError, KeyError):
-        while True:
-            number, kind = divmod(_varint(data), 8)
-            if kind == 0:
-                fields[number] = _varint(data)
-            else:
-                length = _varint(data) if kind == 2 else {1: 8, 5: 4}[kind]
-                fields[number] = bytes(byte for _, byte in zip(range(length), data, strict=False))
-    return fields
-
-
-def _records(data: mmap.mmap) -> dict[int, slice]:
-    end = len(data) - _FOOTER
-    start = max(0, len(data) - struct.unpack_from("<I", data, end + 32)[0])
-    records: dict[int, slice] = {}
-    for _ in range(_MOST_RECORDS):
-        end -= _RECORD_END.size
-        if end < start:
-            break
-        _, number, length = _RECORD_END.unpack_from(data, end)
-        if end - length < start:
-            break
-        if number == _LIST and not records:
-            listed = _LISTED.iter_unpack(data[end - length : end][: _MOST_RECORDS * _LISTED.size])
-            return {n: slice(start + at, start + at + size) for n, _, size, at in listed if size}
-        records.setdefault(number, slice(end - length, end))
-        end -= length
-    return records
-
-
 def _numbers(text: int | bytes | None) -> list[float]:
     return [float(each) for each in text.split(b"_")] if isinstance(text, bytes) and text else []
 
@@ -115,14 +72,14 @@ def _distortion(model: list[float]) -> tuple[float, float, float, float] | None:
 
 def _lenses(description: dict[int, int | bytes]) -> Camera:
     """The small angles beside each circle are left to the alignment: their signs are not known."""
-    count, *values = _numbers(description.get(_CIRCLES))
-    (width, height), crop = values[12:14], description.get(_CROP)
-    sides = _fields(crop) if isinstance(crop, bytes) else {}
+    count, *values = _numbers(description.get(CIRCLES))
+    (width, height), crop = values[12:14], description.get(CROP)
+    sides = fields_of(crop) if isinstance(crop, bytes) else {}
     whole_across, whole_down, across, down = (int(sides.get(key) or 1) for key in (1, 2, 3, 4))
     if count != 2 or not (0.5 < across / whole_across <= 1 and 0.5 < down / whole_down <= 1):
         raise ValueError("these are not two lenses")
     cell, tall = width / 2 * across / whole_across, height * down / whole_down
-    distortion = _distortion(_numbers(description.get(_LENS_MODELS)))
+    distortion = _distortion(_numbers(description.get(LENS_MODELS)))
     fov = 2 * math.degrees(_RIM) if distortion else _EQUIDISTANT_FOV
     circles = []
     for index, (radius, x, y) in enumerate((values[:3], values[6:9])):
@@ -163,18 +120,13 @@ def read_trailer(path: Path) -> Trailer | None:
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
         np.errstate(all="ignore"),
     ):
-        if data[-len(_MAGIC) :] != _MAGIC:
-            return None
-        records = _records(data)
-        place = records[_DESCRIPTION]
-        description = _fields(
-            data[place.start : min(place.stop, place.start + _LONGEST_DESCRIPTION)]
-        )
-        model = description.get(_MODEL)
+        records = records_in(data)
+        description = description_in(data, records)
+        model = description.get(MODEL)
         axes = _SENSOR_AXES.get(model.decode("latin-1")) if isinstance(model, bytes) else None
         ups = None
-        if axes is not None and _MOTION in records:
-            ups = _ups(data, records[_MOTION], bool(description.get(_RAW_MOTION)))
+        if axes is not None and MOTION in records:
+            ups = _ups(data, records[MOTION], bool(description.get(RAW_MOTION)))
             ups = None if ups is None else ups @ axes.T
         return Trailer(_lenses(description), ups)
     return None

@@ -6,6 +6,7 @@ from itertools import chain
 
 from unwrap360.address import Address
 from unwrap360.errors import SourceError
+from unwrap360.formats.jpegs import START, Chunks, jpegs_in
 from unwrap360.libraries import av
 from unwrap360.sources.opening import SELF_CONTAINED
 from unwrap360.sources.standard_input import ChunkReader
@@ -13,7 +14,7 @@ from unwrap360.sources.standard_input import ChunkReader
 from .causes import explain_network_error
 from .endpoint import Feed, as_they_come
 from .http_login import Fetcher
-from .jpegs import START, Chunks, jpeg_feed, jpegs_in
+from .jpegs import jpeg_feed
 
 _CHUNK = 1 << 16
 _HEAD = 64  # bytes that tell what an answer is

@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import takewhile
 
+from unwrap360.formats.jpegs import jpegs_in
 from unwrap360.libraries import av
 from unwrap360.sources.standard_input import Chunk, is_redirected_file, standard_input
 from unwrap360.sources.timeline.live import faster_than_any_camera
 
 from .endpoint import Arrivals, Feed
-from .jpegs import jpeg_feed, jpegs_in
+from .jpegs import jpeg_feed
 
 _JPEGS = re.compile(rb"\xff\xd8\xff|\s*(--|content-)", re.I)
 _NAL_UNITS = re.compile(rb"\x00{2,3}\x01[\x00-\x7f]")
