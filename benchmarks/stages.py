@@ -18,9 +18,9 @@ from common import clip, print_machine
 
 # isort: split
 from recordings import TWO_O_CLOCK, write_folder
+from unwrap360.footage.names import TIME_NAME
 from unwrap360.geometry.view import ViewKind
 from unwrap360.libraries import cv2
-from unwrap360.paths.segment_names import TIME_NAME
 from unwrap360.remap import kernel
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.files.video_file import VideoFile

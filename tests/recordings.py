@@ -8,10 +8,10 @@ import numpy as np
 
 from unwrap360 import Camera, Circle
 from unwrap360.address.identity import identify
+from unwrap360.footage.notes import Note
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
-from unwrap360.notes import Note
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.sinks.live.segments import Segments

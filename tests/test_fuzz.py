@@ -15,9 +15,9 @@ from unwrap360.address import Address
 from unwrap360.address.identity import identify
 from unwrap360.address.masking import masked
 from unwrap360.cli import values
+from unwrap360.footage.notes import Note, note_in
 from unwrap360.formats.jpegs import JpegCutter, size_segment
 from unwrap360.formats.mp4_boxes import ambisonic_boxes
-from unwrap360.notes import Note, note_in
 
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), st.binary(max_size=4)), max_size=6)
 

@@ -14,10 +14,10 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from unwrap360.footage.notes import Note
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.libraries import av, cv2
-from unwrap360.notes import Note
 
 Pixels = NDArray[Any]
 StreamType = TypeVar("StreamType", bound=av.stream.Stream)

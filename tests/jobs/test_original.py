@@ -24,7 +24,7 @@ from helpers import (
     sound,
     times,
 )
-from unwrap360.notes import read_note
+from unwrap360.footage.notes import read_note
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")

@@ -44,7 +44,7 @@ from helpers import (
     times,
     wait_for,
 )
-from unwrap360.notes import read_note
+from unwrap360.footage.notes import read_note
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from cameras import numbers
 from helpers import beeps, frames, times
 from recordings import BEEP, STEP, numbered_frame, write_folder
+from unwrap360.footage.notes import Note
 from unwrap360.formats.annex_b import head_of
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Sound
-from unwrap360.notes import Note
 from unwrap360.sinks import encoding
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.encoder import LiveEncoder

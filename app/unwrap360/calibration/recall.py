@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from unwrap360.errors import SourceError
+from unwrap360.footage.names import segment_names
+from unwrap360.footage.notes import read_note
 from unwrap360.geometry.camera import Camera, level_is_set, resized
 from unwrap360.media import Pixels
-from unwrap360.notes import read_note
-from unwrap360.paths.segment_names import segment_names
 
 from .circle.circles import find_circles
 from .evidence import Evidence

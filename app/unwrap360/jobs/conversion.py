@@ -11,6 +11,7 @@ from pathlib import Path
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import camera_of, locate
 from unwrap360.errors import UsageError
+from unwrap360.footage.names import is_segment_name
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_range
@@ -18,7 +19,6 @@ from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Item, Sink, release_codecs
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
-from unwrap360.paths.segment_names import is_segment_name
 from unwrap360.pipeline import run_to_end
 from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink

@@ -13,12 +13,12 @@ from unwrap360.address import is_url
 from unwrap360.address.identity import identify
 from unwrap360.calibration.recall import newest_camera
 from unwrap360.errors import UsageError
+from unwrap360.footage.notes import Note
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import flat_extent
 from unwrap360.geometry.view import View, kinds_for
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sink
-from unwrap360.notes import Note
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch

@@ -14,6 +14,7 @@ import numpy as np
 from unwrap360.calibration.circle.overlay import draw_circles
 from unwrap360.clock_times import local_time
 from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.footage.names import TIME_NAME
 from unwrap360.geometry.camera import level_of, mount_of
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
@@ -24,7 +25,6 @@ from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
 from unwrap360.paths.free_names import next_free
-from unwrap360.paths.segment_names import TIME_NAME
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
 

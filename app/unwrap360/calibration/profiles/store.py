@@ -12,9 +12,9 @@ import platformdirs
 
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.document import from_document, to_document
 from unwrap360.paths.atomic import check_target, whole_or_nothing
 
-from .document import from_document, to_document
 from .opencv_files import CALIBRATION_ENDINGS, read_calibration
 
 _LARGEST = 1 << 20

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from unwrap360.notes import note_in
+from unwrap360.footage.notes import note_in
 
 _STALE = {"major_brand", "minor_version", "compatible_brands", "encoder", "duration"}
 _APPLE = "com.apple.quicktime."

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from unwrap360.errors import write_failure
+from unwrap360.footage.notes import Note
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Coded, wall_time
-from unwrap360.notes import Note
 from unwrap360.paths.free_names import numbered
 from unwrap360.sinks.encoding import container_for, tag_for_apple
 from unwrap360.sinks.files.spherical import reserve_room, try_to_tag

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.address.identity import Identity
-from unwrap360.notes import read_note
-from unwrap360.paths.segment_names import SegmentName, segment_names
+from unwrap360.footage.names import SegmentName, segment_names
+from unwrap360.footage.notes import read_note
 
 log = logging.getLogger(__name__)
 

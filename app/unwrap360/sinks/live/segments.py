@@ -6,11 +6,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from unwrap360.address.identity import Identity
+from unwrap360.footage.names import TIME_NAME
+from unwrap360.footage.notes import Note
 from unwrap360.libraries import av
 from unwrap360.media import Coded, wall_time
-from unwrap360.notes import Note
 from unwrap360.paths.free_names import numbered
-from unwrap360.paths.segment_names import TIME_NAME
 from unwrap360.sinks.encoding import CONTAINERS
 
 from .durable import DiskWorker, DurableFile

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from unwrap360.clock_times import local_time
 from unwrap360.errors import SourceError, UsageError
+from unwrap360.footage.names import segment_names
+from unwrap360.footage.notes import read_note
 from unwrap360.media import Source
-from unwrap360.notes import read_note
-from unwrap360.paths.segment_names import segment_names
 from unwrap360.sources.folders import stills_in
 from unwrap360.sources.opening import check_readable
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from unwrap360.errors import SourceError
+from unwrap360.footage.notes import note_in
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Layout, Sound
-from unwrap360.notes import note_in
 from unwrap360.sources.decoding import VideoDecoder, decode_alone
 from unwrap360.sources.lighting import Lookahead, is_lit
 from unwrap360.sources.opening import UNTIMED, frame_rate, open_container, video_streams

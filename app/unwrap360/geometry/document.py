@@ -6,7 +6,8 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Circle, with_circles
+
+from .camera import Camera, Circle, with_circles
 
 VERSION = 1
 _CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")

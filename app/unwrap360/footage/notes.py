@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from unwrap360.calibration.profiles.document import from_document, to_document
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.document import from_document, to_document
 from unwrap360.geometry.raster import Extent, flat_extent
 
 VERSION = 1

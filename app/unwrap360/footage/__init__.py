@@ -1,0 +1,1 @@
+"""A recording folder: its names, its notes, and the index that everything asks about them."""
