@@ -13,7 +13,7 @@ from queue import SimpleQueue
 
 from unwrap360.errors import OutputError
 from unwrap360.media import Coded, Frame, Item, Sink, Sound
-from unwrap360.thinning import Share, Thinning
+from unwrap360.timing.thinning import Share, Thinning
 
 _QUEUED_FRAMES, _QUEUED_SOUNDS = 2, 512
 IN_FLIGHT = _QUEUED_FRAMES + 2

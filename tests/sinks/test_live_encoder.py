@@ -20,7 +20,7 @@ from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.encoder import LiveEncoder
 from unwrap360.sinks.live.fragments import SingleFile
 from unwrap360.sinks.live.recording import RecordingSink
-from unwrap360.thinning import Share, Thinning
+from unwrap360.timing.thinning import Share, Thinning
 
 NIGHT = [*np.arange(50) * STEP, *(2 + np.arange(12) * Fraction(1, 2)), *(8 + np.arange(300) * STEP)]
 

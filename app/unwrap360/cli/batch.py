@@ -8,8 +8,8 @@ from unwrap360.address import is_url
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, why_unreadable
 from unwrap360.paths.default_names import default_name, is_folder
-from unwrap360.sources.folders import media_below
-from unwrap360.sources.lens_names import lens_files
+from unwrap360.sources.files.folders import media_below
+from unwrap360.sources.files.lens_names import lens_files
 
 
 class Job(NamedTuple):

@@ -5,7 +5,7 @@ import json
 from dataclasses import MISSING, fields
 from typing import Any
 
-from unwrap360.errors import UsageError
+from unwrap360.geometry.checks import UsageError
 
 from .camera import Camera, Circle, with_circles
 

@@ -23,10 +23,10 @@ from unwrap360.pipeline import run_to_end
 from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
+from unwrap360.sources.files.lens_names import lens_files
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
 from unwrap360.sources.files.video_file import Reading
-from unwrap360.sources.lens_names import lens_files
-from unwrap360.sources.read_ahead import ReadAhead
+from unwrap360.sources.reading.read_ahead import ReadAhead
 
 from .outputs import Output, check_apart
 

@@ -15,7 +15,7 @@ from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.workers import threads_beside_codecs
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.retention import Keep
-from unwrap360.thinning import Thinning
+from unwrap360.timing.thinning import Thinning
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Sequence
 
 from unwrap360.calibration.locate import camera_of
-from unwrap360.clock_times import days_in_words
 from unwrap360.errors import OutputError, ReaderGoneError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
@@ -16,6 +15,7 @@ from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.live.source import LiveSource
+from unwrap360.timing.words import days_in_words
 
 from .recorder import Recorder
 from .status import Status, dropped_by, room_of, status_of

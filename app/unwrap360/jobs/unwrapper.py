@@ -16,7 +16,7 @@ from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import View
 from unwrap360.media import Pixels
 from unwrap360.remap.pictures import PictureRemapper
-from unwrap360.sources.opening import check_size
+from unwrap360.sources.reading.opening import check_size
 
 
 def _needs_a_picture() -> NoReturn:

@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.libraries import av
 from unwrap360.media import Pixels, Sound, SoundTrack, copy_of
-from unwrap360.sound_decoding import SoundDecoder
 
 log = logging.getLogger(__name__)
 

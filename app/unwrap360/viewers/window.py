@@ -12,7 +12,6 @@ from typing import get_args
 import numpy as np
 
 from unwrap360.calibration.circle.overlay import draw_circles
-from unwrap360.clock_times import local_time
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.footage.names import TIME_NAME
 from unwrap360.geometry.camera import level_of, mount_of
@@ -27,6 +26,7 @@ from unwrap360.media import Frame, Pixels, Still
 from unwrap360.paths.free_names import next_free
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
+from unwrap360.timing.words import local_time
 
 from .captions import STATUS_HEIGHT, draw_help, draw_status
 from .qt_zoom import zoom_resetter

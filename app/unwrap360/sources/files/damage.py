@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from unwrap360.libraries import av
-from unwrap360.sources.opening import frame_rate
+from unwrap360.sources.reading.opening import frame_rate
 
 # Healthy camera files provoke these, and so does starting between key frames.
 _HARMLESS = re.compile(

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Any, cast
 
-from unwrap360.clock_times import length_in_words, local_time
+from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import SourceError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Extent
@@ -25,8 +25,8 @@ from unwrap360.media import (
     Source,
     release_codecs,
 )
-from unwrap360.sound_decoding import SoundDecoder
-from unwrap360.sources.lighting import Lookahead
+from unwrap360.sources.reading.lighting import Lookahead
+from unwrap360.timing.words import length_in_words, local_time
 
 from .segment_index import Segment, SegmentIndex
 from .video_file import Reading, VideoFile

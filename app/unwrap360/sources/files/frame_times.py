@@ -5,10 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
+from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.media import Frame, Item, Sound
-from unwrap360.sources.decoding import UNSTAMPED
-from unwrap360.sources.lighting import HELD_PIXELS, pixels_in
-from unwrap360.sources.peeking import Peekable
+from unwrap360.sources.reading.lighting import HELD_PIXELS, pixels_in
+from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
 
 _FEWEST_HELD, _MOST_HELD = 8, 64  # frames

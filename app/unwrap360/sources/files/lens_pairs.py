@@ -10,8 +10,8 @@ from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Coded, Frame, Item, Source, joined, pixel_format
-from unwrap360.sources.lens_names import partner_of
 
+from .lens_names import partner_of
 from .video_file import Reading, VideoFile
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Any
 
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack
-from unwrap360.sources.peeking import Peekable
+from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
 
 from .sound_tracks import with_true_lengths

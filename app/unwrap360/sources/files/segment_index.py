@@ -19,7 +19,7 @@ from unwrap360.errors import SourceError, UsageError
 from unwrap360.footage.names import TIME_NAME, SegmentName, segment_names
 from unwrap360.footage.notes import Note, read_note
 from unwrap360.libraries import av
-from unwrap360.sources.opening import open_container
+from unwrap360.sources.reading.opening import open_container
 
 from .paced import Course
 

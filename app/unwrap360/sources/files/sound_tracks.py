@@ -10,11 +10,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.formats.mp4_boxes import ambisonic_boxes
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack
-from unwrap360.sound_decoding import SoundDecoder
-from unwrap360.sources.opening import open_container
+from unwrap360.sources.reading.opening import open_container
 
 log = logging.getLogger(__name__)
 

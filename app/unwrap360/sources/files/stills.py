@@ -18,8 +18,9 @@ from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels, Still
-from unwrap360.sources.lens_names import partner_of
-from unwrap360.sources.opening import check_readable, check_size
+from unwrap360.sources.reading.opening import check_readable, check_size
+
+from .lens_names import partner_of
 
 log = logging.getLogger(__name__)
 

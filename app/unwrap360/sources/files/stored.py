@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from unwrap360.clock_times import local_time
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.footage.names import segment_names
 from unwrap360.footage.notes import read_note
 from unwrap360.media import Source
-from unwrap360.sources.folders import stills_in
-from unwrap360.sources.opening import check_readable
+from unwrap360.sources.reading.opening import check_readable
+from unwrap360.timing.words import local_time
 
+from .folders import stills_in
 from .footage import Footage, Settle
 from .lens_pairs import open_recording
 from .segment_index import SegmentIndex

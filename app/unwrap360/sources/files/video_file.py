@@ -11,14 +11,14 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
+from unwrap360.decoding.video import VideoDecoder, decode_alone
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Layout, Sound
-from unwrap360.sources.decoding import VideoDecoder, decode_alone
-from unwrap360.sources.lighting import Lookahead, is_lit
-from unwrap360.sources.opening import UNTIMED, frame_rate, open_container, video_streams
-from unwrap360.sources.originals import Originals, is_storable
+from unwrap360.sources.reading.lighting import Lookahead, is_lit
+from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
+from unwrap360.sources.reading.originals import Originals, is_storable
 
 from .damage import DamageReport
 from .frame_times import evenly_timed, repaired

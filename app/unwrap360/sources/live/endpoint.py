@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from unwrap360.libraries import av
-from unwrap360.sources.opening import UNTIMED
+from unwrap360.sources.reading.opening import UNTIMED
 
 Arrivals = Iterator[tuple["av.Packet[Any]", float]]
 """Packets, with the time.monotonic at which each came. Raises when none comes in time."""

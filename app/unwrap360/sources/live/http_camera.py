@@ -8,8 +8,8 @@ from unwrap360.address import Address
 from unwrap360.errors import SourceError
 from unwrap360.formats.jpegs import START, Chunks, jpegs_in
 from unwrap360.libraries import av
-from unwrap360.sources.opening import SELF_CONTAINED
-from unwrap360.sources.standard_input import ChunkReader
+from unwrap360.sources.reading.opening import SELF_CONTAINED
+from unwrap360.sources.reading.standard_input import ChunkReader
 
 from .causes import explain_network_error
 from .endpoint import Feed, as_they_come

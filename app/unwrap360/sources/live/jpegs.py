@@ -5,9 +5,9 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
+from unwrap360.decoding.video import MAX_VIDEO_PIXELS
 from unwrap360.formats.jpegs import Chunks
 from unwrap360.libraries import av
-from unwrap360.sources.opening import MAX_VIDEO_PIXELS
 
 from .endpoint import Feed
 

@@ -13,7 +13,7 @@ from unwrap360.address import Address
 from unwrap360.address.tls import tls_options
 from unwrap360.errors import LoginError, UsageError
 from unwrap360.libraries import av
-from unwrap360.sources.opening import SELF_CONTAINED
+from unwrap360.sources.reading.opening import SELF_CONTAINED
 
 from .causes import PASSWORD_VARIABLE, explain_network_error, last_words
 from .endpoint import Endpoint, Feed, as_they_come

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from unwrap360.decoding.video import VideoDecoder
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Frame
-from unwrap360.sources.decoding import VideoDecoder
 
 _KEY_FRAME_PATIENCE = 250  # packets; some cameras refresh gradually and never send one
 _KEPT_BYTES = 60_000_000

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from unwrap360.formats.jpegs import jpegs_in
 from unwrap360.libraries import av
-from unwrap360.sources.standard_input import Chunk, is_redirected_file, standard_input
+from unwrap360.sources.reading.standard_input import Chunk, is_redirected_file, standard_input
 from unwrap360.sources.timeline.live import faster_than_any_camera
 
 from .endpoint import Arrivals, Feed

@@ -12,11 +12,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from unwrap360.address.masking import masked
+from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack, detached
-from unwrap360.sound_decoding import SoundDecoder
-from unwrap360.sources.opening import frame_rate, video_streams
+from unwrap360.sources.reading.opening import frame_rate, video_streams
 from unwrap360.sources.timeline.live import Seen
 
 from .causes import status_of

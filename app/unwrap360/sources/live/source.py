@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, release_codecs
-from unwrap360.sources.decoding import UNSTAMPED
-from unwrap360.sources.lighting import Lookahead
-from unwrap360.sources.originals import Originals, is_storable
+from unwrap360.sources.reading.lighting import Lookahead
+from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
 
 from .endpoint import Endpoint

@@ -5,6 +5,7 @@ import stat
 from fractions import Fraction
 from pathlib import Path
 
+from unwrap360.decoding.video import MAX_VIDEO_PIXELS
 from unwrap360.errors import SourceError
 from unwrap360.formats.file_kinds import why_unreadable
 from unwrap360.formats.mp4_boxes import BoxError, index_of
@@ -12,8 +13,6 @@ from unwrap360.geometry.checks import MAX_PIXELS, MAX_SIDE
 from unwrap360.libraries import av
 
 from .standard_input import ChunkReader, standard_input
-
-MAX_VIDEO_PIXELS = 150_000_000
 
 # Only formats that hold their own pictures. Playlists, concat scripts and the like are left out,
 # because they make FFmpeg open other files and network addresses.

@@ -7,15 +7,14 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
+from unwrap360.decoding.layouts import layout_of
+from unwrap360.decoding.video import decoder_like
 from unwrap360.formats.annex_b import head_of, uses_start_codes
 from unwrap360.formats.jpegs import size_segment
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Coded, Coding, Layout, PixelFormat, copy_of, described
-
-from .decoding import decoder_like
-from .layouts import layout_of
-from .timeline.live import DecodingOrder
+from unwrap360.sources.timeline.live import DecodingOrder
 
 _STORABLE = ("h264", "hevc", "mjpeg", "mpeg4", "av1", "vp9")
 _LEAST_STEP = Fraction(1, 1000)

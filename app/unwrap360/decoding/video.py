@@ -14,8 +14,8 @@ from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Frame, Layout
 
 from .layouts import filter_chain, layout_of
-from .opening import MAX_VIDEO_PIXELS
 
+MAX_VIDEO_PIXELS = 150_000_000
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _LONGEST_GROUP = 1000
 _SOMETIMES = 8  # frames to each one out of order, for the stamps to count as presentation times

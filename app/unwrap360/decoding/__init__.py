@@ -1,0 +1,1 @@
+"""Turn packets into frames and sound, for sources and sinks alike."""

@@ -1,0 +1,1 @@
+"""What reading a file and reading a camera have in common."""
