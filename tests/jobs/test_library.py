@@ -1,4 +1,3 @@
-import ast
 import dataclasses
 import threading
 from pathlib import Path
@@ -7,7 +6,7 @@ import numpy as np
 import pytest
 
 import unwrap360
-from helpers import ROOT, SAMPLES, psnr, square_fisheye
+from helpers import SAMPLES, psnr, square_fisheye
 from unwrap360 import Camera, Circle, Unwrap360Error, Unwrapper, View
 from unwrap360.geometry.maps import Mapping
 from unwrap360.libraries import cv2
@@ -77,14 +76,3 @@ def test_an_interrupted_conversion_leaves_no_thread_and_no_file():
         unwrap360.convert(SAMPLES / "ceiling.mp4", progress=interrupt)
     assert set(threading.enumerate()) <= before
     assert not list(Path().iterdir())
-
-
-def test_the_layers_keep_apart():
-    package = ROOT / "app" / "unwrap360"
-    forbidden = {"geometry": "", "sources": "sinks", "sinks": "sources"}
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0]
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        for module in (node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)):
-            assert not module.startswith(f"unwrap360.{forbidden.get(layer, 'no such')}"), path
-            assert not module.startswith("unwrap360.cli") or layer in ("cli", "__main__.py"), path

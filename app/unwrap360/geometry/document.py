@@ -5,9 +5,8 @@ import json
 from dataclasses import MISSING, fields
 from typing import Any
 
-from unwrap360.geometry.checks import UsageError
-
 from .camera import Camera, Circle, with_circles
+from .checks import UsageError
 
 VERSION = 1
 _CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")
