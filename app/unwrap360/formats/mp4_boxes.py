@@ -10,6 +10,8 @@ from typing import NamedTuple
 Bytes = bytes | bytearray | mmap.mmap
 
 TO_SAMPLE_ENTRIES = (b"mdia", b"minf", b"stbl", b"stsd")
+VISUAL_ENTRY_FIELDS, _HEVC_SETUP_FIELDS = 78, 23  # bytes
+_HEVC_SETS, _ALL_ARE_HERE = (32, 33, 34), 0x80
 _FIELDS_BEFORE_CHILDREN = {b"stsd": 8, b"meta": 4}
 
 
@@ -71,6 +73,22 @@ def sample_entry(data: Bytes, moov: Box, track: int) -> list[Box]:
     if not entries:
         raise BoxError("a track has no sample entry")
     return [*path, entries[0]]
+
+
+def rename_to_hvc1(data: bytearray) -> None:
+    """Changes the first track from hev1, if the index among these boxes has that."""
+    entry = sample_entry(data, index_of(data), 0)[-1]
+    if entry.kind != b"hev1":
+        return
+    data[entry.start + 4 : entry.start + 8] = b"hvc1"
+    setup = next(boxes(data, entry.body + VISUAL_ENTRY_FIELDS, entry.end))
+    place = setup.body + _HEVC_SETUP_FIELDS
+    for _ in range(data[place - 1] if place <= setup.end else 0):
+        if data[place] in _HEVC_SETS:
+            data[place] |= _ALL_ARE_HERE  # as hvc1 demands
+        count, place = int.from_bytes(data[place + 1 : place + 3]), place + 3
+        for _ in range(count):
+            place += 2 + int.from_bytes(data[place : place + 2])
 
 
 def ambisonic_boxes(file: Path) -> dict[int, bytes]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from unwrap360.formats.mp4_boxes import (
+    VISUAL_ENTRY_FIELDS,
     Box,
     BoxError,
     boxes,
@@ -36,7 +37,6 @@ _V1_XML = (
     "<GSpherical:ProjectionType>equirectangular</GSpherical:ProjectionType>"
     "</rdf:SphericalVideo>"
 )
-_VISUAL_ENTRY_FIELDS = 78
 
 
 def _splice(data: bytearray, parents: list[Box], start: int, end: int, new: bytes) -> None:
@@ -65,10 +65,10 @@ def _remove_filler(index: bytearray) -> None:
 
 def _add_v2(index: bytearray) -> None:
     *path, entry = sample_entry(index, _root(index), 0)  # video is the first track
-    if entry.end - entry.body < _VISUAL_ENTRY_FIELDS:
+    if entry.end - entry.body < VISUAL_ENTRY_FIELDS:
         raise BoxError("there is no video sample entry")
     # The specification puts it after the codec's set-up and before the optional boxes.
-    setup = next(boxes(index, entry.body + _VISUAL_ENTRY_FIELDS, entry.end), entry)
+    setup = next(boxes(index, entry.body + VISUAL_ENTRY_FIELDS, entry.end), entry)
     version = bytes(4)
     projection = new_box(
         b"proj", new_box(b"prhd", version, bytes(12)), new_box(b"equi", version, bytes(16))

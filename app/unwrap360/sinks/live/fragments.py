@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -12,10 +12,11 @@ from typing import Any
 
 from unwrap360.errors import write_failure
 from unwrap360.footage.notes import Note
+from unwrap360.formats.mp4_boxes import BoxError, rename_to_hvc1
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Coded, wall_time
 from unwrap360.paths.free_names import numbered
-from unwrap360.sinks.encoding import container_for, tag_for_apple
+from unwrap360.sinks.encoding import container_for
 from unwrap360.sinks.files.spherical import reserve_room, try_to_tag
 
 from .durable import DiskWorker, DurableFile
@@ -94,8 +95,9 @@ class FileWriter:
         for sound in sounds:
             tick = sound.codec_context.time_base
             self._streams.append(container.add_stream_from_template(sound, True, time_base=tick))
-        if not first.coding.in_band:  # under Apple's tag, the key frames would lose their sets
-            tag_for_apple(video)
+        # Told to write Apple's tag, FFmpeg would take the parameter sets out of the packets, and
+        # a later change of them would be lost. So the tag is changed in what it has written.
+        self._hevc = first.coding.codec == "hevc" and format in ("mp4", "mov")
         with writing(file.path):
             container.start_encoding()
         self._header_length: int | None = len(file.pending)
@@ -109,10 +111,17 @@ class FileWriter:
             )
             if len(self.file.pending) == self._header_length:
                 return  # a header alone would be a file that does not play
-            if self._header_length is not None and self._spherical:
-                try_to_tag(self.file.pending)
+            if self._header_length is not None:
+                self._tag_index()
             self._header_length = None
             self.file.commit()
+
+    def _tag_index(self) -> None:
+        if self._spherical:
+            try_to_tag(self.file.pending)
+        if self._hevc:
+            with suppress(BoxError):
+                rename_to_hvc1(self.file.pending)
 
     def close(self) -> None:
         self._worker.submit(self._finish)
@@ -122,8 +131,7 @@ class FileWriter:
             try:
                 self._container.mux(self._lengths.rest() if self._lengths else [])
                 self._container.close()
-                if self._spherical:
-                    try_to_tag(self.file.pending)
+                self._tag_index()
             finally:
                 self.file.finish()
 
