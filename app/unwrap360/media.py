@@ -241,11 +241,13 @@ def wall_time(picture: Frame | Coded) -> float:
     return time.time() - (0 if picture.arrived is None else time.monotonic() - picture.arrived)
 
 
-def copy_of(packet: "av.Packet[Any]") -> "av.Packet[Any]":
+def copy_of(packet: "av.Packet[Any]", data: bytes | None = None) -> "av.Packet[Any]":
     """Muxing changes a packet, and several outputs may get the same one."""
-    copy: av.Packet[Any] = av.Packet(bytes(packet))
+    copy: av.Packet[Any] = av.Packet(data or bytes(packet))
     copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration or 0
-    copy.time_base, copy.is_keyframe = packet.time_base, packet.is_keyframe
+    copy.is_keyframe = packet.is_keyframe
+    if packet.time_base:
+        copy.time_base = packet.time_base
     for side_data in packet.iter_sidedata():
         copy.set_sidedata(side_data)
     return copy

@@ -81,7 +81,7 @@ def test_an_encoder_that_sends_its_parameter_sets_only_as_a_first_packet(monkeyp
     def in_two_packets(self, frame, key):
         for packet in encode(self, frame, key):
             if packet.is_keyframe:
-                sets = head_of(bytes(packet), "h264").parameter_sets
+                sets = bytes(packet)[: head_of(bytes(packet), "h264").picture_at]
                 whole, packet = packet, av.Packet(bytes(packet)[len(sets) :])
                 packet.pts, packet.time_base, packet.is_keyframe = whole.pts, whole.time_base, True
                 yield from [av.Packet(sets)] if whole.pts == 0 else []

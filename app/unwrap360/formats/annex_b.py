@@ -1,14 +1,20 @@
-"""Read the start of H.264 and HEVC packets whose units are set apart by start codes."""
+"""Read the units that come before the picture in an H.264 or HEVC packet.
+
+Cameras set the units apart by start codes, as Annex B of both standards has it. In MP4, Matroska
+and FLV, each unit has its length in front instead.
+"""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
+Data = bytes | memoryview
+
 _START = b"\0\0\0\1"
-_UNIT = re.compile(rb"\x00\x00\x01(.)", re.S)
-_HEAD_BYTES = 1 << 13  # the parameter sets come before the picture
+_START_CODE = re.compile(rb"\x00\x00\x01(?=.)", re.S)
 
 
-class _Kinds(NamedTuple):
+class Kinds(NamedTuple):
     """Where a unit's first byte tells its kind, and what the kinds are."""
 
     shift: int
@@ -16,36 +22,64 @@ class _Kinds(NamedTuple):
     pictures: range
     sets: range
     sequence: int
+    """The parameter set that holds the picture's size."""
+    delimiter: int
+    length_size_at: int
+    """In the extradata of a stream that has lengths."""
+
+    def of(self, first_byte: int) -> int:
+        return first_byte >> self.shift & self.mask
 
 
-_KINDS = {
-    "h264": _Kinds(0, 31, range(1, 6), range(7, 9), 7),
-    "hevc": _Kinds(1, 63, range(32), range(32, 35), 33),
+KINDS = {
+    "h264": Kinds(0, 31, range(1, 6), range(7, 9), 7, 9, 4),
+    "hevc": Kinds(1, 63, range(32), range(32, 35), 33, 35, 21),
 }
 
 
 class Head(NamedTuple):
-    parameter_sets: bytes
-    sequence: bytes
-    """The one among them that holds the picture's size."""
-    has_picture: bool
+    units: list[bytes]
+    picture_at: int | None
+    """Where the first unit of the picture begins, with its start code or length."""
 
 
 def uses_start_codes(codec: str, extradata: bytes | None) -> bool:
-    """In MP4, Matroska and FLV, each unit has its length in front instead."""
-    return codec in _KINDS and (extradata or _START).startswith((_START, _START[1:]))
+    return codec in KINDS and (extradata or _START).startswith((_START, _START[1:]))
 
 
-def head_of(data: bytes | memoryview, codec: str) -> Head:
-    head = bytes(data[:_HEAD_BYTES])
-    starts = list(_UNIT.finditer(head))
-    ends = [each.start() for each in starts[1:]] + [len(head)]
-    kinds, sets, sequence = _KINDS[codec], b"", b""
-    for start, end in zip(starts, ends, strict=False):
-        kind = start[1][0] >> kinds.shift & kinds.mask
-        if kind in kinds.pictures:
-            return Head(sets, sequence, True)
-        unit = _START + head[start.start(1) : end].rstrip(b"\0")
-        sets += unit if kind in kinds.sets else b""
-        sequence += unit if kind == kinds.sequence else b""
-    return Head(sets, sequence, len(data) > _HEAD_BYTES)
+def length_size(codec: str, extradata: bytes | None) -> int:
+    """The bytes of the length in front of each unit, or 0 for start codes."""
+    place = KINDS[codec].length_size_at
+    if uses_start_codes(codec, extradata) or not extradata or len(extradata) <= place:
+        return 0
+    return 1 + extradata[place] % 4
+
+
+def framed(unit: bytes, length_size: int = 0) -> bytes:
+    return (len(unit).to_bytes(length_size) if length_size else _START) + unit
+
+
+def _beginnings(data: Data, length_size: int) -> Iterator[tuple[int, int]]:
+    """Of each unit's start code or length, and of the unit itself."""
+    if not length_size:
+        yield from (each.span() for each in _START_CODE.finditer(data))
+        return
+    place = 0
+    while (body := place + length_size) < len(data):
+        yield place, body
+        place = body + int.from_bytes(data[place:body])
+
+
+def head_of(data: Data, codec: str, length_size: int = 0) -> Head:
+    """Reads no further than the picture's first byte, so a large packet costs nothing."""
+    kinds, frames, bodies = KINDS[codec], [], []
+    picture_at = None
+    for frame, body in _beginnings(data, length_size):
+        frames.append(frame)
+        if kinds.of(data[body]) in kinds.pictures:
+            picture_at = frame
+            break
+        bodies.append(body)
+    spans = zip(bodies, [*frames[1:], len(data)], strict=False)
+    units = (bytes(data[start:end]).rstrip(b"\0") for start, end in spans)
+    return Head([unit for unit in units if unit], picture_at)

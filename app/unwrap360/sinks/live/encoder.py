@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from unwrap360.formats.annex_b import head_of, uses_start_codes
+from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs, wall_time
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
@@ -35,7 +36,7 @@ class LiveEncoder:
         self._video.mention_width()
         self.tick, self._layout = self._video.tick, first.layout
         self._coding: Coding | None = None
-        self._parameter_sets = b""
+        self._sets: ParameterSets | None = None
         self._inside: deque[tuple[Fraction, Fraction, float]] = deque()
         """The time, duration and wall time of each frame that has not come out yet."""
         self._last_key, self._since_key = first.time, 0
@@ -83,11 +84,11 @@ class LiveEncoder:
             return replace(coding, stream=described(coding.stream, extradata))
         if extradata or not uses_start_codes(coding.codec, None):
             return coding
-        head = head_of(memoryview(packet), coding.codec)
-        self._parameter_sets += head.parameter_sets
-        if not head.has_picture:
+        self._sets = self._sets or ParameterSets(coding.codec, None)
+        self._sets.take_in(memoryview(packet))
+        if head_of(memoryview(packet), coding.codec).picture_at is None:
             return None
-        return replace(coding, stream=described(coding.stream, self._parameter_sets))
+        return replace(coding, stream=described(coding.stream, self._sets.all))
 
     def _coded(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[Coded]:
         for packet in packets:

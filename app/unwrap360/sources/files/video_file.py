@@ -154,7 +154,7 @@ class VideoFile:
     def _originals(self) -> Originals | None:
         if not (self._reading.coded and is_storable(self._video)):
             return None
-        originals = Originals()
+        originals = Originals(self.name)
         originals.connect(self._video, self.clip.rate)
         return originals
 

@@ -36,7 +36,7 @@ class LiveSource:
     ) -> None:
         """`coded` asks for the camera's own packets too, if they are worth storing."""
         self.frames_wanted: Callable[[], bool] = lambda: True
-        self._originals = Originals() if coded else None
+        self._originals = Originals(camera.name) if coded else None
         self.name = camera.name
         self.clip = Clip(_USUAL_RATE, LIVE_TICK)
         self._inbox, self._schedule = Inbox(), Schedule()
@@ -77,12 +77,13 @@ class LiveSource:
 
     @property
     def lost(self) -> int:
-        return self._inbox.lost_pictures
+        """Pictures that an original lacks."""
+        return self._inbox.lost_pictures + (self._originals.left_out if self._originals else 0)
 
     @property
     def skipped(self) -> int:
         """Pictures that were lost, or that there was no time to decode."""
-        return self._skipped + self.lost
+        return self._skipped + self._inbox.lost_pictures
 
     def _gives_up(self, waited: float) -> bool:
         only_waiting = self._pictures and not (self._pictures.key_frames or self.reconnecting)
@@ -137,7 +138,8 @@ class LiveSource:
         pictures = pictures or self._connect(connection, connection.video)
         due, now = self._schedule.due(timed.time, arrived), time.monotonic()
         behind = now > self._patient_until and now - due > _DECODER_BEHIND
-        lost, self._lost_seen = self.lost > self._lost_seen, self.lost
+        lost = self._inbox.lost_pictures > self._lost_seen
+        self._lost_seen = self._inbox.lost_pictures
         packet = stamped(content, moment)
         if self._originals and lost:
             self._originals.start_again()

@@ -1,24 +1,30 @@
 """Pass a camera's own packets on, with what a container needs to know about them.
 
-A key frame is decoded only when its header differs from the last one's, to learn the new size.
+Nothing else may ever decode them, so a key frame is decoded now and then, from just what a file
+would hold. That tells its size, and proves that the recording will play.
 """
 
+import logging
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from unwrap360.decoding.layouts import layout_of
 from unwrap360.decoding.video import decoder_like
-from unwrap360.formats.annex_b import head_of, uses_start_codes
-from unwrap360.formats.jpegs import size_segment
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import Coded, Coding, Layout, PixelFormat, copy_of, described
 from unwrap360.sources.timeline.live import DecodingOrder
 
+from .key_frames import KeyFrames
+
+log = logging.getLogger(__name__)
+
 _STORABLE = ("h264", "hevc", "mjpeg", "mpeg4", "av1", "vp9")
 _LEAST_STEP = Fraction(1, 1000)
-_JPEG_HEAD = 1 << 17
+_PROOF_EVERY = 30  # seconds
+_PROOF_OF_CHANGES_EVERY = 1  # for cameras that change a parameter set all the time
 
 
 def is_storable(stream: av.VideoStream) -> bool:
@@ -26,17 +32,22 @@ def is_storable(stream: av.VideoStream) -> bool:
 
 
 class Originals:
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.left_out = 0
+        """Pictures that came when no file could take them."""
+        self._name = name
         self._coding: Coding | None = None
         self._decoded_at: Fraction | None = None
+        self._decodes = True
+        self._proved_at = Fraction(0)
 
     def connect(self, stream: av.VideoStream, rate: Fraction) -> None:
         self._stream, self._step = stream, 1 / rate
-        self._codec = stream.codec_context.codec.canonical_name
-        self._extradata = stream.codec_context.extradata
-        self._start_codes = uses_start_codes(self._codec, self._extradata)
-        self._header: bytes | None = None
+        self._keys = KeyFrames(stream)
+        self._sizing: bytes | None = None
+        self._proved = b""
         self._order: DecodingOrder | None = None
+        self._waits_for_first_key = True
         self._stamp_offset: float | None = None
         self._reorder_depth = 0
 
@@ -44,36 +55,59 @@ class Originals:
         """At the next key frame, because packets were lost."""
         self._order = None
 
-    def _self_contained(self, key: "av.Packet[Any]") -> tuple["av.Packet[Any]", bytes]:
-        """The key frame, able to begin a file or follow another size, and what sets its size."""
-        if self._codec == "mjpeg":
-            return key, size_segment(bytes(memoryview(key)[:_JPEG_HEAD]))
-        if not self._start_codes:
-            if key.has_sidedata("new_extradata"):
-                self._extradata = bytes(key.get_sidedata("new_extradata"))
-            return key, self._extradata or b""
-        head = head_of(memoryview(key), self._codec)
-        if head.sequence:
-            self._extradata = head.parameter_sets
-            return key, head.sequence
-        whole: av.Packet[Any] = av.Packet((self._extradata or b"") + bytes(key))
-        whole.is_keyframe, whole.time_base = True, key.time_base or self._step
-        return whole, head_of(self._extradata or b"", self._codec).sequence
-
-    def _describe(self, key: "av.Packet[Any]") -> Coding | None:
-        context, image = decoder_like(self._stream.codec_context), None
-        context.extradata = self._extradata
+    def _decode(self, key: "av.Packet[Any]", strict: bool) -> av.VideoFrame | None:
+        context = decoder_like(self._stream.codec_context)
+        context.extradata = self._keys.extradata
         context.flags2 |= av.codec.context.Flags2.show_all  # also a gradual refresh's first
+        if strict:  # a decoder would rather show a grey or garbled picture than fail
+            context.options = context.options | {"err_detect": "explode"}
         with suppress(av.FFmpegError, ValueError):
-            image = next(iter(context.decode(copy_of(key)) or context.decode(None)), None)
+            if images := context.decode(copy_of(key)) or context.decode(None):
+                self._reorder_depth = context.reorder_depth
+                return images[0]
+        return None
+
+    def _prove(self, key: "av.Packet[Any]", time: Fraction) -> av.VideoFrame | None:
+        self._proved, self._proved_at = self._keys.extradata, time
+        image = self._decode(key, strict=True)
+        if self._decodes and not image:
+            log.warning(
+                "What %s sends does not decode, so the recording may not play from here on. "
+                "Restart the camera, and check its encoding settings and its connection.",
+                self._name,
+            )
+        elif image and not self._decodes:
+            log.info("What %s sends decodes again.", self._name)
+        self._decodes = image is not None
+        return image
+
+    def _describe(self, image: av.VideoFrame | None) -> Coding | None:
         if image:
-            layout, self._reorder_depth = layout_of(image, 1.0), context.reorder_depth
+            layout = layout_of(image, 1.0)
         elif self._stream.width:
             layout = Layout(Raster(self._stream.width, self._stream.height), PixelFormat("yuv"))
         else:
             return None
-        in_band = self._start_codes or self._codec == "mjpeg"
-        return Coding(described(self._stream, self._extradata, image), layout, in_band)
+        return Coding(
+            described(self._stream, self._keys.extradata, image), layout, self._keys.in_band
+        )
+
+    def _take_key(self, key: "av.Packet[Any]", time: Fraction) -> None:
+        self._waits_for_first_key, keys = False, self._keys
+        doubtful = keys.extradata != self._proved or not self._decodes
+        pause = _PROOF_OF_CHANGES_EVERY if doubtful else _PROOF_EVERY
+        if keys.sizing != self._sizing:
+            image = self._prove(key, time) or self._decode(key, strict=False)
+            coding = self._describe(image)
+            self._sizing, self._coding = (keys.sizing, coding) if coding else (None, None)
+        elif time - self._proved_at >= pause:
+            self._prove(key, time)
+        if not self._coding:
+            return
+        if keys.extradata != (self._coding.stream.codec_context.extradata or b""):
+            stream = described(self._coding.stream, keys.extradata)
+            self._coding = replace(self._coding, stream=stream)
+        self._order = self._order or DecodingOrder(self._reorder_depth, float(self._step))
 
     def _delay(self, order: DecodingOrder, time: Fraction, stamp: float | None) -> Fraction:
         """The camera's own stamps show the order, because ours follow a clock that is adjusted."""
@@ -84,14 +118,12 @@ class Originals:
         return Fraction(round(max(0.0, shown - order.place(shown)) * 90000), 90000)
 
     def coded(self, packet: "av.Packet[Any]", time: Fraction, stamp: float | None) -> Coded | None:
-        """None for a packet that comes before the first key frame."""
+        """None for a packet that has no key frame to go with."""
+        packet = self._keys.whole(packet)
         if packet.is_keyframe:
-            packet, header = self._self_contained(packet)
-            if header != self._header and (coding := self._describe(packet)):
-                self._header, self._coding = header, coding
-            if self._header is not None and not self._order:
-                self._order = DecodingOrder(self._reorder_depth, float(self._step))
+            self._take_key(packet, time)
         if not (self._order and self._coding):
+            self.left_out += not self._waits_for_first_key
             return None
         delay = self._delay(self._order, time, stamp)
         if self._decoded_at is not None:
