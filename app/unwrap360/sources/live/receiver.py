@@ -16,8 +16,9 @@ from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack, detached
+from unwrap360.sources.reading.key_frames import KeyFrames
 from unwrap360.sources.reading.opening import frame_rate, video_streams
-from unwrap360.sources.timeline.live import Seen
+from unwrap360.sources.timeline.live import KeyFrameStamps, Seen
 
 from .causes import status_of
 from .endpoint import Endpoint, Feed
@@ -180,6 +181,7 @@ class Receiver:
         # Of several tracks, such as one for talking back, the one that sends.
         sounding: int | None = None
         last_picture: float | None = None
+        keys, key_stamps = video and KeyFrames(video), KeyFrameStamps()
         for packet, now in feed.packets:
             if not packet.size:
                 continue
@@ -188,10 +190,12 @@ class Receiver:
                 if packet.pts is None or not feed.timed
                 else float(packet.pts * packet.time_base)
             )
-            if video and packet.stream_index == video.index:
+            if video and keys and packet.stream_index == video.index:
                 held = connection.holds_a_frame and last_picture and now - last_picture > _LONG_HOLD
                 whole_at, last_picture = last_picture if held and last_picture else now, now
-                yield Arrival(connection, packet, Seen(True, whole_at, stamp), now)
+                stamp = None if stamp is None else key_stamps.corrected(stamp, packet.is_keyframe)
+                # Here no packet has been skipped yet, so no parameter set is missed.
+                yield Arrival(connection, keys.whole(packet), Seen(True, whole_at, stamp), now)
                 continue
             if video and now - (last_picture or began) > 2 * self._endpoint.timeout:
                 raise TimeoutError  # the sound goes on, and the picture has stopped

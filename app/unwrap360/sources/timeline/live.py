@@ -110,6 +110,21 @@ def typical_step(moments: Sequence[float]) -> float | None:
     return median(steps) if steps else None
 
 
+class KeyFrameStamps:
+    """Some cameras send parameter sets under the stamp of the picture before. The key frame that
+    they are joined to then has that stamp too, and is given the one that was due."""
+
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=2 * _DEEPEST_ORDER)
+
+    def corrected(self, stamp: float, key: bool) -> float:
+        if key and self._recent and stamp == self._recent[-1]:
+            newest = max(each for each in self._recent if each - stamp < _REORDERED)
+            stamp = newest + (typical_step(self._recent) or 0)
+        self._recent.append(stamp)
+        return stamp
+
+
 def usual_rate(step: float) -> Fraction:
     """The frame rate that a camera with about this step was set to."""
     rate = min(1 / step, _FASTEST_CAMERA)
