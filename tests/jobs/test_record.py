@@ -76,14 +76,9 @@ def top_level_boxes(path):
 def assert_sound_in_step(path):
     when, level = sound(path)
     marked = [frame.time for frame in frames(path) if number_of(frame) % 25 == 0]
-    # Where a connection begins or ends, a picture may come without its sound.
-    shown = times(path)
-    edges = [each for pair in pairwise(shown) if pair[1] - pair[0] > 1 for each in pair]
-    checked = [
-        moment
-        for moment in marked
-        if when[0] + 0.1 < moment < when[-1] - 0.1 and all(abs(moment - e) > 0.1 for e in edges)
-    ]
+    # A camera that is killed may have sent its last picture, and not yet that picture's sound.
+    last = [earlier for earlier, later in pairwise(times(path)) if later - earlier > 1]
+    checked = [t for t in marked if when[0] + 0.1 < t < when[-1] - 0.1 and t not in last]
     for moment in checked:
         near = abs(when - moment) < 0.4
         assert when[near][np.argmax(abs(level[near]) > 0.1)] == pytest.approx(moment, abs=0.1)

@@ -105,28 +105,26 @@ class SoundEncoder:
         return av.AudioResampler("fltp", layout if as_it_is else self._layout, self._rate)
 
     def _place(self, frame: av.AudioFrame, time: Fraction) -> Packets:
-        kind = frame.format.name, frame.layout.name, frame.sample_rate
-        in_step = kind == self._input
-        if not in_step:
+        kind, due = (frame.format.name, frame.layout.name, frame.sample_rate), time * self._rate
+        if self._position is None:
+            self._position = round(due)
+        early = self._position - round(due)
+        if kind == self._input and abs(early) < _DRIFT * self._rate:
+            early = 0
+        if kind != self._input or early < 0:
+            yield from self.fill_until(time)
             self._input, self._resampler = kind, self._resampler_for(frame.layout)
         frame.pts = None
-        parts = [part.to_ndarray() for part in self._resampler.resample(frame)]
-        if self._position is None:
-            self._position = round(time * self._rate)
-        early = self._position - round(time * self._rate)
-        if abs(early) < _DRIFT * self._rate and in_step:
-            early = 0
-        if early < 0:
-            yield from self.fill_until(time)
-        if parts:
+        if parts := [part.to_ndarray() for part in self._resampler.resample(frame)]:
             yield from self._append(np.hstack(parts)[:, max(0, early) :])
 
     def fill_until(self, time: Fraction) -> Packets:
         """With silence."""
         due = round(time * self._rate)
         if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
-            self._position = due
+            self._position, self._input = due, None
         while (missing := due - self._position) > 0:
+            self._input = None  # or the resampler's last samples would sound after the silence
             yield from self._append(np.zeros((self._channels, min(self._rate, missing)), "f4"))
 
     def _append(self, samples: Pixels) -> Packets:
