@@ -62,8 +62,11 @@ class ParameterSets:
                 found[kind, number] = unit
         return found
 
-    def take_in(self, packet: Data) -> None:
-        self._sets |= self._among(head_of(packet, self._codec, self._length_size).units)
+    def take_in(self, packet: Data) -> bool:
+        """Tells whether the packet holds a picture too."""
+        head = head_of(packet, self._codec, self._length_size)
+        self._sets |= self._among(head.units)
+        return head.picture_at is not None
 
     @property
     def all(self) -> bytes:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from unwrap360.formats.annex_b import head_of, uses_start_codes
+from unwrap360.formats.annex_b import uses_start_codes
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs, wall_time
@@ -85,8 +85,7 @@ class LiveEncoder:
         if extradata or not uses_start_codes(coding.codec, None):
             return coding
         self._sets = self._sets or ParameterSets(coding.codec, None)
-        self._sets.take_in(memoryview(packet))
-        if head_of(memoryview(packet), coding.codec).picture_at is None:
+        if not self._sets.take_in(memoryview(packet)):
             return None
         return replace(coding, stream=described(coding.stream, self._sets.all))
 

@@ -191,11 +191,13 @@ class Receiver:
                 else float(packet.pts * packet.time_base)
             )
             if video and keys and packet.stream_index == video.index:
+                # Here no packet has been skipped yet, so no parameter set is missed.
+                if not (picture := keys.whole(packet)):
+                    continue
                 held = connection.holds_a_frame and last_picture and now - last_picture > _LONG_HOLD
                 whole_at, last_picture = last_picture if held and last_picture else now, now
                 stamp = None if stamp is None else key_stamps.corrected(stamp, packet.is_keyframe)
-                # Here no packet has been skipped yet, so no parameter set is missed.
-                yield Arrival(connection, keys.whole(packet), Seen(True, whole_at, stamp), now)
+                yield Arrival(connection, picture, Seen(True, whole_at, stamp), now)
                 continue
             if video and now - (last_picture or began) > 2 * self._endpoint.timeout:
                 raise TimeoutError  # the sound goes on, and the picture has stopped

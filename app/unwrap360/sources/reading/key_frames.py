@@ -29,13 +29,16 @@ class KeyFrames:
     def extradata(self) -> bytes:
         return self._sets.all if self._sets and self._start_codes else self._extradata
 
-    def whole(self, packet: "av.Packet[Any]") -> "av.Packet[Any]":
-        """Must see every packet, as a parameter set may come with any of them."""
+    def whole(self, packet: "av.Packet[Any]") -> "av.Packet[Any] | None":
+        """Must see every packet, as a parameter set may come with any of them.
+
+        None for one without a picture, such as the stub at which a connection broke.
+        """
         if not self._start_codes and packet.has_sidedata("new_extradata"):
             self._begin(bytes(packet.get_sidedata("new_extradata")))
         data = memoryview(packet)
-        if self._sets:
-            self._sets.take_in(data)
+        if self._sets and not self._sets.take_in(data):
+            return None
         if not packet.is_keyframe:
             return packet
         if not self._sets:

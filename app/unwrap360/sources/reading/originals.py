@@ -117,9 +117,10 @@ class Originals:
             shown = stamp + self._stamp_offset
         return Fraction(round(max(0.0, shown - order.place(shown)) * 90000), 90000)
 
-    def coded(self, packet: "av.Packet[Any]", time: Fraction, stamp: float | None) -> Coded | None:
+    def coded(self, sent: "av.Packet[Any]", time: Fraction, stamp: float | None) -> Coded | None:
         """None for a packet that has no key frame to go with."""
-        packet = self._keys.whole(packet)
+        if not (packet := self._keys.whole(sent)):
+            return None
         if packet.is_keyframe:
             self._take_key(packet, time)
         if not (self._order and self._coding):
