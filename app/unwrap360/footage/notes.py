@@ -15,6 +15,7 @@ from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.document import from_document, to_document
 from unwrap360.geometry.raster import Extent, flat_extent
+from unwrap360.machine.disk import Disk, Head
 
 VERSION = 1
 _PREFIX = "unwrap360 note "
@@ -23,7 +24,14 @@ _USUALLY_WITHIN, _WITHIN = 1 << 12, 1 << 16  # bytes from the start of a file th
 _KINDS = {
     "version": int, "original": bool, "camera": dict, "band": list, "start": float,
     "channels": int, "segment": str, "source": str, "first_source": str, "name": str,
+    "run": str, "before": float, "elapsed": float, "stepped": float, "behind": bool,
 }  # fmt: skip
+LAST_TIME = 2.0**34  # seconds since 1970, in the year 2514
+_RANGES = {
+    "start": (0, LAST_TIME), "channels": (0, 255), "before": (0, 2 * LAST_TIME),
+    "elapsed": (0, LAST_TIME), "stepped": (-LAST_TIME, LAST_TIME),
+}  # fmt: skip
+_DECODER = json.JSONDecoder()
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,16 @@ class Note:
     first_source: str | None = None
     """The digest that the first release wrote for that camera."""
     name: str | None = None
+    run: str | None = None
+    """The same in all segments from one start of the recorder to its end."""
+    before: float | None = None
+    """Where the run begins in the camera's running time, which counts on from run to run."""
+    elapsed: float | None = None
+    """Seconds from the run's beginning to the first frame."""
+    stepped: float | None = None
+    """How far the clock had been set forward in that time."""
+    behind: bool | None = None
+    """The clock was earlier than that of a segment before it, so one of the two was wrong."""
     version: int = VERSION
     """0 is the first release's mark."""
 
@@ -80,19 +98,25 @@ def note_in(text: str) -> Note | None:
         mark = _FIRST_MARK.search(text)
         return Note(segment=mark[1], source=mark[2], version=0) if mark else None
     try:
-        stored = json.JSONDecoder().raw_decode(text, place + len(_PREFIX))[0]
+        stored = _DECODER.raw_decode(text, place + len(_PREFIX))[0]
     except (ValueError, RecursionError):
         return None
     values = {key: stored[key] for key in _KINDS if key in stored}
     if "version" not in values or any(type(values[key]) is not _KINDS[key] for key in values):
         return None
+    if not all(least <= values.get(key, 0) <= most for key, (least, most) in _RANGES.items()):
+        return None
     return Note(**values)
 
 
-def read_note(path: Path) -> Note | None:
+def note_and_head(path: Path | str, disk: Disk) -> tuple[Note | None, Head]:
     """Much quicker than opening the file as a video."""
-    with path.open("rb", buffering=0) as file:
-        head = file.read(_USUALLY_WITHIN)
-        return note_in(head.decode("latin-1")) or note_in(
-            (head + file.read(_WITHIN)).decode("latin-1")
-        )
+    for length in (_USUALLY_WITHIN, _WITHIN):
+        head = disk.head(path, length)
+        if note := note_in(head.data.decode("latin-1")):
+            break
+    return note, head
+
+
+def read_note(path: Path) -> Note | None:
+    return note_and_head(path, Disk())[0]
