@@ -75,6 +75,19 @@ def sample_entry(data: Bytes, moov: Box, track: int) -> list[Box]:
     return [*path, entries[0]]
 
 
+def last_fragment_at(file: Path) -> int | None:
+    """Also if that one is cut off."""
+    found, place = None, 0
+    with suppress(OSError), file.open("rb", buffering=0) as opened:
+        while len(header := opened.read(8)) == 8:
+            size, kind = struct.unpack(">I4s", header)
+            found = place if kind == b"moof" else found
+            if size < 8:
+                break
+            place = opened.seek(place + size)
+    return found
+
+
 def rename_to_hvc1(data: bytearray) -> None:
     """Changes the first track from hev1, if the index among these boxes has that."""
     entry = sample_entry(data, index_of(data), 0)[-1]

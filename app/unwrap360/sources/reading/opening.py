@@ -7,6 +7,7 @@ from pathlib import Path
 
 from unwrap360.decoding.video import MAX_VIDEO_PIXELS
 from unwrap360.errors import SourceError
+from unwrap360.footage.torn import open_video
 from unwrap360.formats.file_kinds import why_unreadable
 from unwrap360.formats.mp4_boxes import BoxError, index_of
 from unwrap360.geometry.checks import MAX_PIXELS, MAX_SIDE
@@ -102,8 +103,7 @@ def open_container(path: Path | None, probe_seconds: float = 0) -> av.container.
         check_readable(path)
         if _is_mp4(path):  # its index tells all that FFmpeg would decode trial frames for
             options["skip_frame"] = "all"
-        # The prefix keeps a name with a colon from being taken for a protocol.
-        return av.open(f"file:{path}", "r", options=options, metadata_errors="replace")
+        return open_video(path, options)
     except av.FFmpegError as error:
         raise _explain(str(path or "Standard input"), path, error) from None
 
