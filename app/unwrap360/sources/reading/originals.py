@@ -58,6 +58,8 @@ class Originals:
     def _decode(self, key: "av.Packet[Any]", strict: bool) -> av.VideoFrame | None:
         context = decoder_like(self._stream.codec_context)
         context.extradata = self._keys.extradata
+        if self._keys.in_band:  # or a JPEG that has shrunk would be taken for half a picture
+            context.width = context.height = 0
         context.flags2 |= av.codec.context.Flags2.show_all  # also a gradual refresh's first
         if strict:  # a decoder would rather show a grey or garbled picture than fail
             context.options = context.options | {"err_detect": "explode"}
