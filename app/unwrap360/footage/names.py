@@ -2,10 +2,13 @@
 
 import os
 import re
+import time
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 TIME_NAME = "%Y-%m-%dT%H-%M-%SZ"
+_TIME_LENGTH = 20
 _SEGMENT_NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:_(\d+))?\.(?:mp4|mkv)", re.ASCII)
 
 
@@ -27,3 +30,24 @@ def segment_names(folder: Path) -> list[SegmentName]:
 
 def is_segment_name(name: str) -> bool:
     return bool(_SEGMENT_NAME.fullmatch(name))
+
+
+def holds_segments(folder: Path) -> bool:
+    with os.scandir(folder) as entries:
+        return any(is_segment_name(each.name) for each in entries)
+
+
+def time_name(moment: float) -> str:
+    return time.strftime(TIME_NAME, time.gmtime(moment))
+
+
+def start_in(name: str) -> str:
+    return name[:_TIME_LENGTH]
+
+
+def named_time(name: str) -> float:
+    """In seconds since 1970. 0 for a date that does not exist."""
+    try:
+        return datetime.fromisoformat(start_in(name).replace("-", "")).timestamp()
+    except ValueError:
+        return 0.0

@@ -1,0 +1,102 @@
+"""The segments of a folder: the one place that lists it and reads their notes.
+
+The segments are the truth. The index begins from a saved list, if there is one, drops what is no
+longer in the folder, and reads the notes of what is new. Whoever is about to delete or play a file
+reads its note again.
+"""
+
+import os
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+from unwrap360.machine.disk import Disk
+from unwrap360.paths.atomic import hidden_name
+
+from . import saved_list
+from .names import is_segment_name
+from .notes import Note, note_and_head
+from .segment import Segment, length_of, segment_of
+
+MOST_UNLISTED = 200  # segments whose notes are read as quickly as a list is kept
+_CENSUS = 100  # segments from all over the folder that a glance reads, besides the newest
+_MAY_GROW = 2  # of each camera's segments: the newest, and the one that is being closed
+
+
+class Index:
+    def __init__(self, folder: Path, disk: Disk) -> None:
+        """Takes a glance, which reads everything unless the folder is large and has no list."""
+        self.folder, self._disk = folder, disk
+        self.segments: dict[str, Segment] = {}
+        self.unread: set[str] = set()
+        self._lengths: dict[str, tuple[int, float]] = {}
+        with suppress(OSError):
+            saved = disk.head(folder / saved_list.NAME, saved_list.LARGEST).data
+            self.segments = {each.file: each for each in saved_list.from_bytes(saved)}
+        self.listed = frozenset(self.segments)
+        """The names in the saved list. A new segment must not take one, or it would be mistaken."""
+        self._list_folder()
+        unread = sorted(self.unread)
+        for file in {*unread[-MOST_UNLISTED:], *unread[:: 1 + len(unread) // _CENSUS]}:
+            self.read(file)
+
+    def _list_folder(self) -> None:
+        names = set(self._disk.names(self.folder))
+        for file in self.segments.keys() - names:
+            self.forget(file)
+        self.unread = set(filter(is_segment_name, names - self.segments.keys()))
+
+    def _growing(self) -> set[str]:
+        """Those that a recorder may still be writing."""
+        by_source = defaultdict(list)
+        for each in self.segments.values():
+            by_source[each.source].append((each.before, each.elapsed, each.start, each.file))
+        return {each[-1] for own in by_source.values() for each in sorted(own)[-_MAY_GROW:]}
+
+    def refresh(self) -> None:
+        """Takes in what others have added, deleted and written meanwhile."""
+        self._list_folder()
+        for file in self._growing():
+            self.read(file)
+
+    def read(self, file: str) -> Note | None:
+        """Brings that file's entry up to date."""
+        self.unread.discard(file)
+        try:
+            note, head = note_and_head(os.path.join(self.folder, file), self._disk)
+        except OSError:  # moved away meanwhile, or not ours to read
+            self.forget(file)
+            return None
+        self.segments[file] = segment_of(file, note, head)
+        return note
+
+    def read_next(self) -> None:
+        self.read(self.unread.pop())
+
+    def forget(self, file: str) -> None:
+        self.segments.pop(file, None)
+        self._lengths.pop(file, None)
+
+    def length(self, segment: Segment) -> float:
+        """In seconds. It is measured when first asked for, and again when the file has grown."""
+        known = self._lengths.get(segment.file)
+        if not known or known[0] != segment.size:
+            known = segment.size, length_of(self.folder / segment.file)
+            self._lengths[segment.file] = known
+        return known[1]
+
+    def save_if_worthwhile(self) -> None:
+        """A failure does no harm, and there is another try after as many segments again."""
+        unlisted = (self.segments[file] for file in self.segments.keys() - self.listed)
+        if sum(bool(each.source) for each in unlisted) < MOST_UNLISTED:
+            return
+        self.listed, growing = frozenset(self.segments), self._growing()
+        settled = (each for each in self.segments.values() if each.file not in growing)
+        target = self.folder / saved_list.NAME
+        hidden = hidden_name(target)
+        try:
+            self._disk.write_new(hidden, saved_list.to_bytes(e for e in settled if e.source))
+            self._disk.publish(hidden, target, overwrite=True)
+        except OSError:
+            with suppress(OSError):
+                self._disk.remove(hidden)
