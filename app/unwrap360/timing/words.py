@@ -1,4 +1,4 @@
-"""Times as people read them."""
+"""Times and amounts of footage, as people read them."""
 
 import time
 
@@ -13,6 +13,13 @@ def length_in_words(seconds: float) -> str:
             count = seconds / size
             return f"{count:.1f} {unit}" if count < 10 else f"{count:,.0f} {unit}"
     return f"{seconds:.1f} s"
+
+
+def size_in_words(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= 0.9995 * size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count:.0f} bytes"
 
 
 def days_in_words(days: float) -> str:
