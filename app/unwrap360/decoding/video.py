@@ -18,6 +18,7 @@ from .layouts import filter_chain, layout_of
 MAX_VIDEO_PIXELS = 150_000_000
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _LONGEST_GROUP = 1000
+_LEAD_IN = -(2**62)  # a stamp that no stream has
 _SOMETIMES = 8  # frames to each one out of order, for the stamps to count as presentation times
 
 UNSTAMPED = Fraction(-(2**63))
@@ -76,6 +77,13 @@ class VideoDecoder:
     def states_rate(self) -> bool:
         return bool(self._context.framerate)
 
+    def lead_in(self, packets: list["av.Packet[Any]"]) -> None:
+        """Decodes what the next pictures refer to. None of it is given out."""
+        for packet in packets:
+            packet.pts = packet.dts = _LEAD_IN
+            with suppress(av.FFmpegError):
+                self._context.decode(packet)
+
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         """None drains the decoder."""
         for image in self._images(packet):
@@ -106,7 +114,7 @@ class VideoDecoder:
         self, context: av.VideoCodecContext, packet: "av.Packet[Any] | None"
     ) -> list[av.VideoFrame]:
         try:
-            return context.decode(packet)
+            return [image for image in context.decode(packet) if image.pts != _LEAD_IN]
         except av.FFmpegError:
             self.failures += context is self._context
             return []

@@ -1,12 +1,17 @@
 """Read a file's packets, past unreadable places and with their timestamps put right."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import SoundTrack
+from unwrap360.media import SoundTrack, copy_of
+from unwrap360.sources.reading.opening import open_container
 from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
 
@@ -16,11 +21,28 @@ _UNREADABLE_IN_A_ROW = 1000
 _HELD_BYTES, _LEAST_PACKET_BYTES = 200_000_000, 200_000  # so a thousand packets at most
 _FIRST_PACKETS = 12
 _SOUND_STEP = Fraction(1, 40)
+_TWO_GROUPS = 20  # seconds, in which a camera has usually sent two key frames
 SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two stamps are unrelated
 
 
 def _stamp(packet: "av.Packet[Any]") -> Stamp:
     return None if packet.dts is None else packet.dts * packet.time_base
+
+
+def last_groups(path: Path) -> list["av.Packet[Any]"]:
+    """A file's pictures from its last key frame but one. None of one that does not open."""
+    with suppress(SourceError, av.FFmpegError, IndexError), open_container(path) as container:
+        groups: deque[list[av.Packet[Any]]] = deque([[]], maxlen=2)
+        video, end = container.streams.video[0], container.duration or 0
+        if end > _TWO_GROUPS * av.time_base:
+            container.seek(end - _TWO_GROUPS * av.time_base)
+        for packet in container.demux(video):
+            if packet.is_keyframe:
+                groups.append([])
+            if packet.size:
+                groups[-1].append(copy_of(packet))
+        return [packet for group in groups for packet in group]
+    return []
 
 
 class Packets:

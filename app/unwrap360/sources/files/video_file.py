@@ -22,7 +22,7 @@ from unwrap360.sources.reading.originals import Originals, is_storable
 
 from .damage import DamageReport
 from .frame_times import evenly_timed, repaired
-from .packets import SHOWN_SOON, Packets
+from .packets import SHOWN_SOON, Packets, last_groups
 from .sound_tracks import sound_tracks, with_late_sound
 
 log = logging.getLogger(__name__)
@@ -49,6 +49,8 @@ class Reading:
     """Give the pictures as they are coded too, if they are worth storing."""
     frames: bool = True
     """False gives only the first few, once coded pictures stand in for them."""
+    continues: Path | None = None
+    """The file that it was cut from the end of, whose last pictures its first ones need."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -177,6 +179,8 @@ class VideoFile:
         tracks = {stream.index: number for number, stream in enumerate(self._streams()[1:])}
         sound_ends = dict.fromkeys(tracks, self._origin)
         started, originals, numbers = False, self._originals(), count()
+        if self._reading.continues and self._video_start is not None:
+            decoder.lead_in(last_groups(self._reading.continues))
         for packet in chain(self._packets, [None]):
             if packet is not None:
                 self._damage.note_packet(packet, self._origin)
