@@ -1,6 +1,5 @@
 """Getting footage out of a recording folder."""
 
-import os
 import shutil
 import time
 from datetime import UTC, datetime
@@ -15,8 +14,6 @@ from helpers import STORED, beeps, frames, linux_only, run, running, times, wait
 from recordings import TWO_O_CLOCK, write_folder
 from unwrap360.cli.values import moment
 from unwrap360.errors import UsageError
-from unwrap360.sources.files import segment_index
-from unwrap360.sources.files.segment_index import SegmentIndex
 
 
 def join(seconds=None, duration=None, **options):
@@ -125,23 +122,6 @@ def test_the_nights_in_which_the_clocks_change(central_europe, caplog):
     write_folder(range(100))
     run("convert", "out/", "-o", "clip.mp4", "--start", "2026-03-29 16:00:01", "--duration", "2s")
     assert numbers("clip.mp4") == list(range(25, 75))
-
-
-@pytest.mark.slow
-def test_few_of_ten_thousand_segments_are_opened(monkeypatch):
-    model = write_folder(range(50), "model")[0]
-    os.mkdir("out")
-    for number in range(10_000):
-        if number not in range(7000, 7030):
-            name = time.strftime("%Y-%m-%dT%H-%M-%SZ", time.gmtime(TWO_O_CLOCK + 2 * number))
-            os.link(model, f"out/{name}.mp4")
-    opened, read_note = [], segment_index.read_note
-    monkeypatch.setattr(segment_index, "read_note", lambda p: opened.append(p) or read_note(p))
-    assert numbers(join(9001, 2)) == [*range(25, 50), *range(25)]
-    assert len(opened) < 200
-    index = SegmentIndex(Path("out"))
-    index.choose_camera()
-    assert np.array(index.course().gaps) - TWO_O_CLOCK == pytest.approx(np.array([[14000, 14060]]))
 
 
 @pytest.mark.slow

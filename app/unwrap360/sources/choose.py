@@ -1,6 +1,7 @@
 """From what the user typed as SOURCE to something that plays in real time."""
 
 import logging
+import math
 import os
 import stat
 import time
@@ -9,12 +10,12 @@ from pathlib import Path
 
 from unwrap360.address import is_url
 from unwrap360.errors import AwayError, SourceError
+from unwrap360.footage.reader import FolderReader
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.media import Source
 
 from .files.footage import Footage, Settle
 from .files.paced import PacedSource
-from .files.segment_index import SegmentIndex
 from .files.still_source import StillSource
 from .files.stored import Selection, holds_footage, open_stored
 from .files.video_file import Reading
@@ -98,13 +99,12 @@ def open_still(path: Path, second_lens: Path | None = None) -> StillSource:
 
 
 def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedSource:
-    index = SegmentIndex(folder, access.recorded_camera)
-    index.choose_camera()
+    reader = FolderReader(folder, access.recorded_camera)
 
     def open_at(moment: float | None) -> Source:
-        return Footage(index, moment, None, access.sound, settle, joining=False)
+        return Footage(reader, moment, math.inf, access.sound, settle, joining=False)
 
-    return PacedSource(open_at, loop, course=index.course)
+    return PacedSource(open_at, loop, course=reader.course)
 
 
 def open_real_time(

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -11,6 +12,7 @@ from typing import Any, cast
 
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import SourceError
+from unwrap360.footage.reader import FolderReader, Found
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Extent
 from unwrap360.libraries import av
@@ -28,7 +30,6 @@ from unwrap360.media import (
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.timing.words import length_in_words, local_time
 
-from .segment_index import Segment, SegmentIndex
 from .video_file import Reading, VideoFile
 
 log = logging.getLogger(__name__)
@@ -40,35 +41,38 @@ _SAME_MOMENT = 0.002  # seconds
 _SEAMLESS = 0.5  # seconds missing that are not yet a gap
 _SEAMLESS_BY_NAME = 1.2  # where starts are known only to the second
 _SOUND_LEAD = 0.5  # seconds read before the stretch, for the sound decoder to settle
+_LATE_FRAMES = 0.99  # frames after its due time, from which a first frame is not the first
 _SOUND_RATE = 48000
 
 
 class Footage:
     def __init__(
         self,
-        index: SegmentIndex,
+        reader: FolderReader,
         start: float | None,
-        end: float | None,
+        end: float,
         sound: bool,
         settle: Settle,
         joining: bool,
     ) -> None:
         """Times are seconds since 1970. Only a join reports gaps, and looks ahead for sound."""
-        self.name = str(index.folder)
-        self._start, self._end = start, math.inf if end is None else end
+        self.name, self._reader = str(reader.folder), reader
+        self._start, self._end = start, end
         self._sound, self._settle, self._joining = sound, settle, joining
         self._cameras: dict[str, Camera] = {}
         self._decoder = SoundDecoder()
         self._video: VideoFile | None = None
         self._last: Frame | None = None
+        self._last_run: str | None = None
         self._step = Fraction(0)
         self._heard: deque[Sound] = deque()
-        segments = index.between(start or 0, self._end)
+        seeks = start is not None and not joining
+        segments = reader.onwards(start or 0) if seeks else reader.between(start or 0, end)
         ahead = list(segments) if joining else []
         self._items = Lookahead(self._read(iter(ahead) if joining else segments))
         first = self._items.first_frame()
         if not (first and self._video):
-            course = index.course()
+            course = reader.course()
             raise SourceError(
                 f"{self.name} holds no footage at that time. It reaches from "
                 f"{local_time(course.start)} to {local_time(course.end)}. Change --start."
@@ -76,7 +80,7 @@ class Footage:
         self.first: Frame = first
         self.clip: Clip = self._describe(self._video.clip, ahead, first)
 
-    def _describe(self, own: Clip, segments: list[Segment], first: Frame) -> Clip:
+    def _describe(self, own: Clip, segments: list[Found], first: Frame) -> Clip:
         began = first.taken or 0
         channels = [each.note.channels for each in segments]
         channels += [track.channels for track in own.sound_tracks]
@@ -87,11 +91,28 @@ class Footage:
         duration = length if 0 < length < math.inf else None
         return Clip(own.rate, LIVE_TICK, duration, tracks, tags, note=own.note)
 
-    def _open(self, segment: Segment) -> tuple[VideoFile, float] | None:
+    @property
+    def _wanted_from(self) -> float:
+        """What plays on from a moment also plays what a wrong clock has dated before it."""
+        return 0 if self._last and not self._joining else self._start or 0
+
+    def _whole_from_start(self, segment: Found, reading: Reading) -> VideoFile:
+        """Some cameras send no whole picture, and refresh a strip of each. Then a segment's first
+        pictures come out only after the end of the one before has been decoded."""
+        with suppress(SourceError):
+            video = VideoFile(segment.path, reading)
+            due = 0 if reading.start else video.picture_start
+            if video.first.time - due < _LATE_FRAMES * video.first.duration:
+                return video
+            video.close()
+        earlier = self._reader.continued_from(segment)
+        return VideoFile(segment.path, replace(reading, continues=earlier))
+
+    def _open(self, segment: Found) -> tuple[VideoFile, float] | None:
         """The file, and the moment at its time zero."""
-        skipped = max(0.0, (self._start or 0) - segment.start - _SOUND_LEAD)
+        skipped = max(0.0, self._wanted_from - segment.start - _SOUND_LEAD)
         try:
-            video = VideoFile(segment.path, Reading(skipped, sound=self._sound))
+            video = self._whole_from_start(segment, Reading(skipped, sound=self._sound))
         except SourceError as error:
             if not segment.path.exists():
                 log.warning("%s has been deleted meanwhile.", segment.path)
@@ -100,7 +121,7 @@ class Footage:
             return None
         return video, segment.start + skipped - video.picture_start
 
-    def _layout(self, segment: Segment, video: VideoFile, layout: Layout) -> Layout:
+    def _layout(self, segment: Found, video: VideoFile, layout: Layout) -> Layout:
         if not segment.note.original:
             whole = replace(layout.raster, extent=Extent()) if layout.spherical else layout.raster
             return replace(layout, raster=whole)
@@ -116,10 +137,10 @@ class Footage:
                 local_time(since), local_time(until), length_in_words(until - since),
             )  # fmt: skip
 
-    def _seamless(self, segment: Segment) -> float:
+    def _seamless(self, segment: Found) -> float:
         return max(_SEAMLESS if segment.exact else _SEAMLESS_BY_NAME, float(self._step) / 2)
 
-    def _joint(self, segment: Segment, taken: float, frame: Frame) -> Fraction:
+    def _joint(self, segment: Found, taken: float, frame: Frame) -> Fraction:
         """The time in the result of a segment's first frame."""
         last = self._last
         if last is None or last.taken is None:
@@ -132,7 +153,7 @@ class Footage:
         if missing > self._seamless(segment):
             self._report_gap(last.taken + float(self._step), taken)
         elif missing < -self._seamless(segment) and self._joining:
-            log.warning("%s overlaps the segment before it. Both are kept.", segment.path.name)
+            log.warning("%s is dated before the end of the last. Both are kept.", segment.path.name)
         elif segment.exact and taken > last.taken:
             return last.time + round((taken - last.taken) / LIVE_TICK) * LIVE_TICK
         return last.time + self._step
@@ -151,7 +172,7 @@ class Footage:
             yield Sound(0, block, time)
             time += Fraction(block.samples, block.sample_rate)
 
-    def _play(self, segment: Segment, video: VideoFile, zero: float) -> Iterator[Item]:
+    def _play(self, segment: Found, video: VideoFile, zero: float) -> Iterator[Item]:
         shift: Fraction | None = None
         sounds: list[Sound] = []  # with the file's own times, until `shift` is known
         for item in video:
@@ -165,6 +186,7 @@ class Footage:
                     self._step = item.time + shift - self._last.time
                 layout = self._layout(segment, video, item.layout)
                 self._last = replace(item, layout=layout, time=item.time + shift, taken=taken)
+                self._last_run = segment.note.run
                 yield self._last
             if shift is not None and self._last:
                 self._heard += (replace(each, time=each.time + shift) for each in sounds)
@@ -173,13 +195,14 @@ class Footage:
             if zero + float(item.time) > self._end + _SEAMLESS_BY_NAME:
                 return
 
-    def _takes(self, taken: float, segment: Segment) -> bool:
+    def _takes(self, taken: float, segment: Found) -> bool:
         # A key frame that pictures before it depend on is stored in both of its segments.
-        last = self._last.taken if self._last and segment.exact else None
+        follows = segment.exact and segment.note.run == self._last_run
+        last = self._last.taken if self._last and follows else None
         repeated = last is not None and abs(taken - last) < _SAME_MOMENT / 4
-        return not repeated and (self._start or 0) <= taken + _SAME_MOMENT < self._end
+        return not repeated and self._wanted_from <= taken + _SAME_MOMENT < self._end
 
-    def _read(self, segments: Iterator[Segment]) -> Iterator[Item]:
+    def _read(self, segments: Iterator[Found]) -> Iterator[Item]:
         for segment in segments:
             if opened := self._open(segment):
                 self.close()

@@ -7,24 +7,15 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 from unwrap360.errors import SourceError
+from unwrap360.footage.course import Course
 from unwrap360.media import Coded, Frame, Item, Sound, Source, release_codecs
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
 _STALL = 0.25
 _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
-
-
-class Course(NamedTuple):
-    """What there is to seek in. A folder's times are seconds since 1970, and a file's from 0."""
-
-    start: float
-    end: float
-    gaps: tuple[tuple[float, float], ...] = ()
-    by_clock: bool = False
 
 
 def _due(item: Item) -> Fraction:
@@ -113,10 +104,11 @@ class PacedSource:
                 if (now := time.monotonic()) - max(asked, zero + moment) > _STALL:
                     zero = now - moment
                 if self._goal is None:
-                    self.position = item.taken or self._opened_at + moment
+                    taken = item.taken if isinstance(item, Frame) else None
+                    self.position = taken or self._opened_at + moment
                 shown, end = True, shift + item.time + item.duration
             if zero is not None and not isinstance(item, Sound):
-                item = replace(item, arrived=zero + float(item.time), taken=None)
+                item = replace(item, arrived=zero + float(item.time))
             yield replace(item, time=item.time + shift)
             asked = time.monotonic()
         return end

@@ -1,12 +1,14 @@
 """From the name of a file or a folder to a video: a file's own, joined segments, or stills."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.footage.names import segment_names
+from unwrap360.footage.names import holds_segments
 from unwrap360.footage.notes import read_note
+from unwrap360.footage.reader import FolderReader
 from unwrap360.media import Source
 from unwrap360.sources.reading.opening import check_readable
 from unwrap360.timing.words import local_time
@@ -14,7 +16,6 @@ from unwrap360.timing.words import local_time
 from .folders import stills_in
 from .footage import Footage, Settle
 from .lens_pairs import open_recording
-from .segment_index import SegmentIndex
 from .video_file import Reading
 
 
@@ -32,23 +33,21 @@ class Selection:
 
 def holds_footage(path: Path | None) -> bool:
     try:
-        return bool(path and path.is_dir() and segment_names(path))
+        return bool(path and path.is_dir() and holds_segments(path))
     except OSError as error:
         raise SourceError(f"Cannot list {path}: {error.strerror}. Check its permissions.") from None
 
 
 def _join(folder: Path, selection: Selection, sound: bool, settle: Settle) -> Footage:
-    index = SegmentIndex(folder, selection.camera)
+    reader, duration = FolderReader(folder, selection.camera), selection.duration or math.inf
     if isinstance(selection.start, datetime):
         start = selection.start.timestamp()
+        start = reader.redated(start, start + duration)
     elif selection.start or selection.duration:
-        index.choose_camera()
-        start = next(index.between(0, float("inf"))).start + selection.start
+        start = reader.first_time + selection.start
     else:
-        start = None
-    end = start + selection.duration if start is not None and selection.duration else None
-    index.choose_camera(start, float("inf") if end is None else end)
-    return Footage(index, start, end, sound, settle, joining=True)
+        return Footage(reader, None, math.inf, sound, settle, joining=True)
+    return Footage(reader, start, start + duration, sound, settle, joining=True)
 
 
 def _seconds_into(path: Path | None, start: float | datetime) -> float:
