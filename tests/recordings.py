@@ -8,9 +8,15 @@ import numpy as np
 
 from unwrap360 import Camera, Circle
 from unwrap360.address.identity import identify
+from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
+from unwrap360.footage.retention import Keep
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
+from unwrap360.machine.clock import Clock
+from unwrap360.machine.place import Place
+from unwrap360.machine.worker import Worker
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.recording import RecordingSink
@@ -21,6 +27,35 @@ STEP = Fraction(1, 25)
 BEEP = (0.4 * np.sin(np.arange(320) * 0.7)).astype("f4")[None, :]
 
 
+class SetClock(Clock):
+    """It moves only when it is told to."""
+
+    def __init__(self, lead, now=0.0):
+        self.lead, self.now = lead, now
+
+    def wall(self):
+        return self.lead + self.now
+
+    def steady(self):
+        return self.now
+
+    def asleep(self):
+        return 0.0
+
+
+class AtOnce(Worker):
+    def __init__(self, name):
+        self._failure = None
+
+    waiting = 0
+
+    def submit(self, job):
+        job()
+
+    def finish(self, patience=None):
+        pass
+
+
 def numbered_frame(number, time, size=(64, 64), step=STEP):
     """One flat colour, which `cameras.number_of` reads."""
     image = av.VideoFrame(*size, "yuv420p")
@@ -29,18 +64,42 @@ def numbered_frame(number, time, size=(64, 64), step=STEP):
     return Frame(image, Layout(Raster(*size), PixelFormat("yuv", 8, (2, 2))), time, step)
 
 
-def write_folder(numbers, folder="out", segment=2, original=True, url="rtsp://cam/1", sound=True):
-    """Frame n is taken n 25ths of a second after two o'clock, and each 25th comes with a beep."""
+def write_folder(
+    numbers,
+    folder="out",
+    segment=2,
+    original=True,
+    url="rtsp://cam/1",
+    sound=True,
+    keep=None,
+    clock=lambda number: 0,
+):
+    """Frame n is taken n 25ths of a second after two o'clock, and each 25th comes with a beep.
+
+    `clock` gives the error of the wall clock at each frame. The threads' work is done at once.
+    """
+    machine = Machine(
+        SetClock(TWO_O_CLOCK + clock(numbers[0]), float(numbers[0] * STEP)), worker=AtOnce
+    )
+    Path(folder).mkdir(exist_ok=True)
     note = Note.of(Camera(Circle(32, 32, 32), picture_size=(64, 64)), original)
-    segments = Segments(Path(folder), ".mp4", segment, None, identify(url), note)
+    keeper = Keeper(Place(Path(folder), machine.disk), identify(url), keep or Keep(), machine)
+    segments = Segments(keeper, ".mp4", segment, note, machine)
     clip = Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)] if sound else [])
-    sink = RecordingSink(segments, Encoding(crf=10), clip, "recording")
+    sink = RecordingSink(segments, Encoding(crf=10), clip, "recording", machine)
     for number in numbers:
         frame = numbered_frame(number, number * STEP, (64, 64) if original else (128, 32))
-        sink.write(Frame(**vars(frame) | {"taken": TWO_O_CLOCK + float(frame.time)}))
+        machine.clock.now, machine.clock.lead = float(frame.time), TWO_O_CLOCK + clock(number)
+        sink.write(frame)
         if sound:
             block = av.AudioFrame.from_ndarray(BEEP * (number % 25 == 0), "fltp", "mono")
             block.sample_rate = 8000
             sink.write(Sound(0, block, frame.time))
     sink.finish()
     return sorted(Path(folder).glob("2*.mp4"))
+
+
+def tidy(keep, seconds=0, url="rtsp://cam/1", folder="out"):
+    """As a recorder would that starts and stops at that time after two o'clock."""
+    machine = Machine(SetClock(TWO_O_CLOCK + seconds), worker=AtOnce)
+    Keeper(Place(Path(folder), machine.disk), identify(url), keep, machine).close()

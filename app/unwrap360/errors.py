@@ -34,6 +34,7 @@ class ReaderGoneError(OutputError):
         super().__init__("The program reading standard output has closed it.")
 
 
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _WRITE_REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space, or write to another disk",
     errno.EDQUOT: "the disk quota is used up. Free some space, or write to another disk",
@@ -49,3 +50,12 @@ def write_failure(target: object, error: Exception) -> OutputError:
     cause = getattr(error, "strerror", None) or (os.strerror(code) if code > 0 else str(error))
     remedy = _WRITE_REMEDIES.get(code, f"{cause}. Check the disk, or choose another output with -o")
     return OutputError(f"Cannot write {target}: {remedy}.")
+
+
+def recording_failure(target: object, error: Exception) -> OutputError:
+    if getattr(error, "errno", None) != errno.ENOSPC:
+        return write_failure(target, error)
+    return OutputError(
+        f"Cannot write {target}: the disk is full. Free some space, or record into a folder with "
+        "--keep-free 2GB, which deletes the oldest segments."
+    )

@@ -3,7 +3,6 @@
 import gc
 import io
 import re
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -97,8 +96,10 @@ class Frame:
     duration: Fraction = Fraction(0)
     arrived: float | None = None
     """When a live frame reached this machine, by time.monotonic. In a burst, when it is due."""
+    captured: float | None = None
+    """When a live frame was captured, by the same clock. No setting of the date moves that."""
     taken: float | None = None
-    """When it was captured, in seconds since 1970."""
+    """When a recording folder's frame was captured, in seconds since 1970."""
     right: av.VideoFrame | None = None
     """If there is one, `image` is only the left half. They are planar, and alike."""
 
@@ -128,7 +129,7 @@ class Coded:
     delay: Fraction = Fraction(0)
     """From its decoding to its showing."""
     arrived: float | None = None
-    taken: float | None = None
+    captured: float | None = None
 
 
 @dataclass(frozen=True)
@@ -232,13 +233,6 @@ def release_codecs() -> None:
     So a codec keeps its threads and frames until Python looks for cycles, which may take hours.
     """
     gc.collect()
-
-
-def wall_time(picture: Frame | Coded) -> float:
-    """When a live picture was taken, in seconds since 1970."""
-    if picture.taken is not None:
-        return picture.taken
-    return time.time() - (0 if picture.arrived is None else time.monotonic() - picture.arrived)
 
 
 def copy_of(packet: "av.Packet[Any]", data: bytes | None = None) -> "av.Packet[Any]":

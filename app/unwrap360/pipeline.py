@@ -1,7 +1,8 @@
 """The capture loop: one thread reads, and each branch remaps and writes on two more.
 
 A file waits for its slowest branch. A live frame waits only so long, and is then dropped from
-that branch alone. Coded pictures and sound are never dropped.
+that branch alone. So is live sound, but only from a branch that is stuck. Coded pictures are never
+dropped here: their sink has a backlog of its own, and does not wait for a disk.
 """
 
 import threading
@@ -11,7 +12,6 @@ from dataclasses import replace
 from fractions import Fraction
 from queue import SimpleQueue
 
-from unwrap360.errors import OutputError
 from unwrap360.media import Coded, Frame, Item, Sink, Sound
 from unwrap360.timing.thinning import Share, Thinning
 
@@ -83,7 +83,7 @@ class Branch:
         self._remap, self._sink, self._duration = remap, sink, duration
         self.needs_frames = remap is not None
         self._thinning, self._sound, self._share = thinning, sound, Share()
-        self._overloaded = False
+        self._overloaded = self._live = False
         self._first: Fraction | None = None
         self._started = time.monotonic()
         self.error: BaseException | None = None
@@ -97,8 +97,9 @@ class Branch:
             return
         if isinstance(item, Sound):
             if self._sound:
-                self._input.put(item)
+                self._input.put(item, 0 if self._live else float("inf"))
             return
+        self._live = item.arrived is not None
         if isinstance(item, Frame) != self.needs_frames:
             return
         moment = item.time if isinstance(item, Frame) else item.time - item.delay
@@ -172,10 +173,8 @@ class Branch:
         for thread in self._threads:
             thread.join()
 
-    def join(self, timeout: float | None = None) -> None:
+    def join(self) -> None:
         """Waits for the end, and raises here whatever went wrong on the branch's threads."""
-        if not self.done.wait(timeout):
-            raise OutputError("The output has stopped taking frames. Check the disk or the reader.")
         self.wait_out()
         if self.error:
             raise self.error

@@ -44,6 +44,7 @@ from helpers import (
     times,
     wait_for,
 )
+from recordings import TWO_O_CLOCK, write_folder
 from unwrap360.footage.notes import read_note
 
 pytestmark = pytest.mark.slow
@@ -373,17 +374,16 @@ def test_keep_deletes_only_the_oldest_of_its_own():
     source = ffmpeg("-f lavfi -i testsrc2=s=128x128:d=2", "in.mp4")
     run("record", shutil.copy(source, "other.mp4"), "-o", "out/", "--duration", "0.3", *FLAT)
     strangers = [*segments(), Path("out/2001-01-01T00-00-00Z.mp4"), Path("out/notes.txt")]
-    run("record", source, "-o", "out/", "--segment", "0.4", *FLAT)
+    today = time.time() - TWO_O_CLOCK
+    write_folder(range(100), url=str(source), clock=lambda _: today - 9 * 86400)
+    write_folder(range(50), url=str(source), clock=lambda _: today - 6 * 86400)
     earlier = [path for path in segments() if path not in strangers]
     for stranger in strangers[1:]:
         shutil.copy(earlier[0], stranger)
-    for path in Path("out").iterdir():
-        os.utime(path, (time.time() - 9 * 86400,) * 2)
-    os.utime(earlier[-1], (time.time() - 6 * 86400,) * 2)
 
-    run("record", source, "-o", "out/", "--keep", "7d", "--duration", "0.3", *FLAT)
-    assert [path.exists() for path in earlier] == [False] * 4 + [True]
-    budget = 2.5 * earlier[-1].stat().st_size
+    run("record", source, "-o", "out/", "--keep", "7d", "--segment", "0.4", *FLAT)
+    assert [path.exists() for path in earlier] == [False, False, True]
+    budget = 2.5 * segments()[-1].stat().st_size
     run("record", source, "-o", "out/", "--segment", "0.4", "--keep", f"{budget}B", *FLAT)
     ours = [path for path in segments() if path not in strangers]
     assert budget / 2 < sum(path.stat().st_size for path in ours) <= budget
@@ -396,6 +396,9 @@ def test_keep_deletes_only_the_oldest_of_its_own():
         ("in.mp4 -o out.mp4 --segment 1m", 2, "need a folder"),
         ("in.mp4 -o out/ --keep 500M", 2, "50GB"),
         ("in.mp4 -o out/ --keep 50", 2, "50GB"),
+        ("in.mp4 -o out/ --keep-free 10%", 2, "2GB"),
+        ("in.mp4 -o out/ --keep-free 9000000TB", 2, "would delete everything"),
+        ("in.mp4 -o out.mp4 --keep-free 1GB", 2, "need a folder"),
         ("in.mp4 -o in.mp4 --overwrite", 1, "input itself"),
         ("in.mp4 -o taken.mp4", 1, "--overwrite"),
         ("in.mp4 -o in.mp4/x/", 1, "Cannot write"),

@@ -7,8 +7,8 @@ import pytest
 
 import habits
 from helpers import STORED, frames, run
-from unwrap360.address.identity import identify
-from unwrap360.sinks.live.retention import Keep, Retention
+from recordings import tidy
+from unwrap360.footage.retention import Keep
 
 PLACE = "127.0.0.1:18361"  # where the stored segments were recorded from
 
@@ -26,10 +26,8 @@ PLACE = "127.0.0.1:18361"  # where the stored segments were recorded from
 )
 def test_segments_of_the_first_release(folder, url, deleted, told, caplog):
     shutil.copytree(STORED / folder, "out")
-    retention = Retention(Path("out"), identify(url), Keep(size=1))
-    for path in Path("out").iterdir():
-        retention.prune(set())
-        assert not path.exists() or frames(path)
+    tidy(Keep(size=1), url=url)
+    assert all(map(frames, Path("out").iterdir()))
     assert len(list(Path("out").iterdir())) == (1 if deleted else 2)
     assert caplog.text.count("could be another camera's") == told
 

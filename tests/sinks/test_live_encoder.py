@@ -14,12 +14,14 @@ from recordings import BEEP, STEP, numbered_frame, write_folder
 from unwrap360.footage.notes import Note
 from unwrap360.formats.annex_b import head_of
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
+from unwrap360.machine.place import Place
 from unwrap360.media import Clip, Sound
 from unwrap360.sinks import encoding
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.encoder import LiveEncoder
-from unwrap360.sinks.live.fragments import SingleFile
 from unwrap360.sinks.live.recording import RecordingSink
+from unwrap360.sinks.live.single_file import SingleFile
 from unwrap360.timing.thinning import Share, Thinning
 
 NIGHT = [*np.arange(50) * STEP, *(2 + np.arange(12) * Fraction(1, 2)), *(8 + np.arange(300) * STEP)]
@@ -37,8 +39,9 @@ def test_the_look_ahead_follows_the_camera_s_pace(use, most, least):
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
 def test_one_file_holds_every_pace_at_its_true_times(name):
-    file = SingleFile(Path(name), False, Note())
-    sink = RecordingSink(file, Encoding(crf=10), Clip(1 / STEP), "recording")
+    machine = Machine()
+    file = SingleFile(Path(name), False, Note(), Place(Path(), machine.disk), machine)
+    sink = RecordingSink(file, Encoding(crf=10), Clip(1 / STEP), "recording", machine)
     for number, time in enumerate(NIGHT):
         sink.write(numbered_frame(number, time))
     sink.finish()

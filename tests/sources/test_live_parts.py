@@ -12,10 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import wait_for
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
+from unwrap360.machine.disk import Disk
+from unwrap360.machine.place import Place
+from unwrap360.machine.worker import Worker
 from unwrap360.media import Sound, SoundTrack
-from unwrap360.sinks.live.durable import DiskWorker, DurableFile
+from unwrap360.sinks.live.durable import DurableFile
 from unwrap360.sinks.sound import SoundEncoder
 from unwrap360.sources.timeline.live import Clock
 from unwrap360.sources.usb.device_list import Device, explain_device_error, modes_in_log, pick
@@ -84,8 +88,8 @@ def test_sound_with_a_wrong_clock_stays_at_its_timestamps(speed):
     )
 )
 def test_a_durable_file_ends_up_as_an_ordinary_one_would(writes):
-    worker, model = DiskWorker(), io.BytesIO()
-    file = DurableFile([Path("out")], True, worker)
+    worker, model = Worker("sync"), io.BytesIO()
+    file = DurableFile([Path("out")], True, Place(Path(), Disk()), worker)
     for place, data, commit in writes:
         for each in (file, model):
             each.seek(round(place * len(model.getvalue())))
@@ -105,11 +109,11 @@ def test_a_file_is_synced_before_it_is_named_and_before_it_is_patched(monkeypatc
         synced.append({path.suffix: path.read_bytes() for path in Path().iterdir()})
 
     monkeypatch.setattr(os, "fsync", spy)
-    worker = DiskWorker()
-    file = DurableFile([Path("out.mp4")], False, worker)
+    worker = Worker("sync")
+    file = DurableFile([Path("out.mp4")], False, Place(Path(), Disk()), worker)
     file.write(b"head footage")
     file.commit()
-    worker.submit(lambda: None).result()
+    wait_for(lambda: file.synced_commits)
     file.write(b" index")
     file.seek(0)
     file.write(b"HEAD")

@@ -1,15 +1,10 @@
 """Let a recorder that restarts in the dark keep the camera of its own newest segment."""
 
 import logging
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from unwrap360.errors import SourceError
-from unwrap360.footage.names import segment_names
-from unwrap360.footage.notes import read_note
 from unwrap360.geometry.camera import Camera, level_is_set, resized
 from unwrap360.media import Pixels
 
@@ -21,16 +16,6 @@ log = logging.getLogger(__name__)
 
 _DARK = 45  # the mean level in the middle of the picture
 _COLOURLESS = 3  # as in a camera's infrared mode
-_NEWEST_SEGMENTS = 500
-
-
-def newest_camera(folder: Path, digest: str) -> Camera | None:
-    for name in segment_names(folder)[: -_NEWEST_SEGMENTS - 1 : -1]:
-        with suppress(OSError, SourceError):
-            note = read_note(folder / name.file)
-            if note and note.source == digest:
-                return note.stored_camera(name.file)
-    return None
 
 
 def _is_night(picture: Pixels) -> bool:

@@ -18,13 +18,13 @@ from .options import Also, CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
     from unwrap360.jobs.outputs import Output
-    from unwrap360.sinks.live.retention import Keep
+    from unwrap360.footage.retention import Keep
 
 log = logging.getLogger(__name__)
 
 
 def _keep(text: str) -> "Keep":
-    from unwrap360.sinks.live.retention import Keep
+    from unwrap360.footage.retention import Keep
 
     if size := values.byte_count(text):
         return Keep(size=size)

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from unwrap360.address import Address, is_url
 from unwrap360.errors import UsageError
+from unwrap360.footage.retention import Keep
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Frame, Layout, Sink
@@ -14,7 +15,6 @@ from unwrap360.pipeline import IN_FLIGHT, Branch
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.workers import threads_beside_codecs
 from unwrap360.sinks.encoding import Encoding
-from unwrap360.sinks.live.retention import Keep
 from unwrap360.timing.thinning import Thinning
 
 

@@ -1,8 +1,6 @@
 """One live output: where it goes, and the branch that takes it there."""
 
 import logging
-import shutil
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,13 +9,16 @@ from pathlib import Path
 
 from unwrap360.address import is_url
 from unwrap360.address.identity import identify
-from unwrap360.calibration.recall import newest_camera
-from unwrap360.errors import UsageError
+from unwrap360.errors import OutputError, SourceError, UsageError, write_failure
+from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
+from unwrap360.footage.retention import Keep
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import flat_extent
 from unwrap360.geometry.view import View, kinds_for
+from unwrap360.machine import Machine
+from unwrap360.machine.place import Place
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sink
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
@@ -25,12 +26,14 @@ from unwrap360.pipeline import IN_FLIGHT, Branch
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sinks.encoding import CONTAINERS, Y4M, Encoding, Use, container_for
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
-from unwrap360.sinks.live.forecast import Meter, Room, room_for
-from unwrap360.sinks.live.fragments import SingleFile
+from unwrap360.sinks.live.forecast import Room, room_for
+from unwrap360.sinks.live.parts import Destination
 from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.sinks.live.segments import Segments
+from unwrap360.sinks.live.single_file import SingleFile
 from unwrap360.sinks.live.stream import Stream
 from unwrap360.sinks.live.webcam import USUAL_SIZE, WebcamSink, names_webcam
+from unwrap360.timing.words import size_in_words
 
 from .outputs import Output
 
@@ -60,22 +63,26 @@ class Recorder:
         duration: float | None = None,
         alone: bool = True,
         trusted: str | None = None,
+        machine: Machine | None = None,
     ) -> None:
         self.output, self._source, self._duration = output, source, duration
         self.branch: Branch | None = None
         self.size: tuple[int, int] = 0, 0
-        self.folder: Path | None = None
-        self._started = 0.0
-        self._meter: Meter | None = None
-        self._destination: Stream | SingleFile | Segments | None = None
+        self.place: Place | None = None
+        self._machine, self._started = machine or Machine(), 0.0
+        self._recording: RecordingSink | None = None
+        self._destination: Destination | None = None
+        self._keeper: Keeper | None = None
         self._webcam: WebcamSink | None = None
         target, path = output.target, Path(output.target)
         in_parts = output.segment is not None or output.keep is not None
         to_webcam = names_webcam(target) and not (in_parts and target == "webcam")
         local = not (target == "-" or is_url(target) or to_webcam)
-        self._segmented = local and (is_folder(target) or (in_parts and not path.suffix))
-        if in_parts and not self._segmented:
-            raise UsageError("--segment and --keep need a folder. End the name after -o with /.")
+        self.is_folder = local and (is_folder(target) or (in_parts and not path.suffix))
+        if in_parts and not self.is_folder:
+            raise UsageError(
+                "--segment, --keep and --keep-free need a folder. End the name after -o with /."
+            )
         self._container = Y4M
         if to_webcam:
             self._webcam = WebcamSink(target)
@@ -84,7 +91,7 @@ class Recorder:
         elif not local:
             self._destination = Stream(target, alone, trusted)
             self._container = self._destination.format
-        elif self._segmented:
+        elif self.is_folder:
             self._container = CONTAINERS[output.encoding.ending]
         else:
             self._container = container_for(path)
@@ -93,8 +100,23 @@ class Recorder:
             check_target(path, output.overwrite, Path(source))
         output.encoding.check(self._container)
         if local:
-            self.folder = path if self._segmented else path.parent
-            check_writable(self.folder)
+            self._take_folder(path if self.is_folder else path.parent)
+
+    def _take_folder(self, folder: Path) -> None:
+        keep, disk = self.output.keep or Keep(), self._machine.disk
+        check_writable(folder, may_be_full=keep != Keep())
+        try:
+            self.place = Place(folder, disk)
+            capacity = None if keep.free is None else disk.capacity(folder)
+        except OSError as error:
+            raise write_failure(f"in {folder}", error) from None
+        if capacity is not None and capacity <= (keep.free or 0):
+            raise UsageError(
+                f"--keep-free would delete everything: the disk of {folder} has only "
+                f"{size_in_words(capacity)} in all. Give a smaller size."
+            )
+        if self.is_folder:
+            self._keeper = Keeper(self.place, identify(self._source), keep, self._machine)
 
     @property
     def takes_packets(self) -> bool:
@@ -102,9 +124,10 @@ class Recorder:
         return self.output.original and self._container != Y4M
 
     def earlier_camera(self) -> Camera | None:
-        if not self._segmented:
-            return None
-        return newest_camera(Path(self.output.target), identify(self._source).digest)
+        note = self._keeper.newest_note() if self._keeper else None
+        with suppress(SourceError):
+            return note.stored_camera(self.current) if note else None
+        return None
 
     def _remapper(self, camera: Camera, layout: Layout) -> FrameRemapper:
         output = self.output
@@ -129,17 +152,21 @@ class Recorder:
             return self._webcam
         if self._container == Y4M:
             return Y4mSink(standard_output(), "to standard output", clip.rate, steady=True)
-        if self._segmented:
+        machine = self._machine
+        if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            identity = identify(self._source)
-            self._destination = Segments(path, ending, length, output.keep, identity, note)
-        self._destination = self._destination or SingleFile(path, output.overwrite, note)
-        use: Use = "recording" if self.folder else "stream"
-        sink = RecordingSink(self._destination, output.encoding, clip, use)
-        self._meter = sink.meter
-        return sink
+            self._destination = Segments(self._keeper, ending, length, note, machine)
+        elif self.place:
+            self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
+        assert self._destination
+        use: Use = "recording" if self.place else "stream"
+        self._recording = RecordingSink(self._destination, output.encoding, clip, use, machine)
+        return self._recording
 
-    def start(self, camera: Camera, clip: Clip, layout: Layout) -> Branch:
+    def open(
+        self, camera: Camera, clip: Clip, layout: Layout
+    ) -> tuple[Callable[[Frame], Frame] | None, Sink]:
+        """What remaps its frames, unless it takes packets, and what they are then written to."""
         output, extent = self.output, None
         remap: Callable[[Frame], Frame] | None = None
         if self.takes_packets and clip.coded:
@@ -154,7 +181,11 @@ class Recorder:
         sink = self._sink(Note.of(camera, output.original, extent), output.clip(clip))
         what = "the camera's own " if output.original else ""
         log.info("Recording %s%dx%d to %s.", what, *self.size, self.current)
-        self.branch, self._started = output.branch(remap, sink, self._duration), time.monotonic()
+        return remap, sink
+
+    def start(self, camera: Camera, clip: Clip, layout: Layout) -> Branch:
+        self.branch = self.output.branch(*self.open(camera, clip, layout), self._duration)
+        self._started = self._machine.clock.steady()
         return self.branch
 
     @property
@@ -168,33 +199,54 @@ class Recorder:
     def state(self) -> str:
         if self.branch and self.branch.done.is_set():
             return "failed" if self.branch.error else "finished"
+        if self._recording and self._recording.store.is_stalled:
+            return "waiting"
         if isinstance(self._destination, Stream):
             return "sending" if self._destination.connected else "connecting"
-        return "recording" if self.folder else "sending"
+        return "recording" if self.place else "sending"
+
+    def watch(self) -> None:
+        """Call several times a second."""
+        if self._recording:
+            self._recording.store.watch()
+
+    @property
+    def unstored(self) -> int:
+        """Pictures that reached the sink, and not the disk or the server."""
+        return self._recording.store.dropped if self._recording else 0
+
+    @property
+    def written(self) -> int:
+        return max(0, self.branch.written - self.unstored) if self.branch else 0
 
     @property
     def free_bytes(self) -> int | None:
-        with suppress(OSError):
-            return shutil.disk_usage(self.folder).free if self.folder else None
-        return None
+        return self.place.free if self.place else None
 
     @property
     def bytes_per_day(self) -> float | None:
-        return self._meter.bytes_per_day if self._meter else None
+        return self._recording.meter.bytes_per_day if self._recording else None
 
     def room(self, share: float) -> Room | None:
         """`share` is how much of the free space will be its own."""
-        rate, free = self.bytes_per_day, self.free_bytes
+        rate, free, keep = self.bytes_per_day, self.free_bytes, self.output.keep
         if not rate or free is None:
             return None
-        held = self._destination.held_bytes if isinstance(self._destination, Segments) else 0
-        return room_for(rate, share * free + held, self.output.keep)
+        if not (keep and self._keeper):
+            return room_for(rate, share * free, None)
+        return room_for(rate, share * (free - (keep.free or 0)) + self._keeper.held_bytes, keep)
 
     @property
     def overdue(self) -> bool:
-        return self._duration is not None and time.monotonic() - self._started > self._duration
+        running = self._machine.clock.steady() - self._started
+        return self._duration is not None and running > self._duration
 
     def finish(self) -> None:
-        if self.branch:
-            self.branch.end()
-            self.branch.join(_FINISHING)
+        if not self.branch:
+            return
+        self.branch.end()
+        if not self.branch.done.wait(_FINISHING):
+            raise OutputError(
+                f"{self.current} has stopped taking frames. Check the disk or the reader."
+            )
+        self.branch.join()

@@ -18,7 +18,7 @@ from unwrap360.sources.live.source import LiveSource
 from unwrap360.timing.words import days_in_words
 
 from .recorder import Recorder
-from .status import Status, dropped_by, room_of, status_of
+from .status import Status, dropped_by, room_of, status_of, too_slow_for
 
 log = logging.getLogger(__name__)
 
@@ -87,10 +87,10 @@ class Session:
         try:
             recorder.finish()
         finally:
-            self._dropped_before += branch.dropped
+            self._dropped_before += branch.dropped + recorder.unstored
         log.info(
             "Recorded %d frames%s. Dropped: %d. Outages: %d.",
-            branch.written, f" to {recorder.current}" if len(among) > 1 else "",
+            recorder.written, f" to {recorder.current}" if len(among) > 1 else "",
             dropped_by(recorder, self.source), self.source.outages,
         )  # fmt: skip
 
@@ -160,6 +160,7 @@ class Session:
             self._counts.popleft()
         self._fps = (count - self._counts[0][1]) / (now - self._counts[0][0])
         for recorder in self.recorders:
+            recorder.watch()
             self._report_forecast(recorder)
             error = recorder.branch.error if recorder.branch else None
             if error and recorder is not self.recorder and recorder not in self._failed:
@@ -171,15 +172,16 @@ class Session:
         if recorder in self._forecast or not (room := room_of(recorder, self.recorders)):
             return
         self._forecast.add(recorder)
+        fills_up = room.limit == "the disk" and recorder.is_folder
         log.info(
-            "%s takes about %.3g GB a day, so %s holds %s.",
+            "%s takes about %.3g GB a day, so %s holds %s.%s",
             recorder.output.target, (recorder.bytes_per_day or 0) / 1e9, room.limit,
-            days_in_words(room.days),
+            days_in_words(room.days), " With --keep-free it would then go on." * fills_up,
         )  # fmt: skip
 
     def _report_drops(self, now: float) -> None:
-        worst = max(self.recorders, key=lambda each: dropped_by(each, self.source), default=None)
-        dropped = dropped_by(worst, self.source) if worst else self.source.skipped
+        worst = max(self.recorders, key=lambda each: too_slow_for(each, self.source), default=None)
+        dropped = too_slow_for(worst, self.source) if worst else self.source.skipped
         if dropped <= self._drops_reported:
             return
         self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY

@@ -1,8 +1,6 @@
 """The figures of a running session, as the window, the page and /status show them."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from unwrap360.sinks.live.forecast import Room
@@ -40,9 +38,7 @@ class Status(NamedTuple):
 
 
 def _disk(recorder: Recorder) -> int | None:
-    with suppress(OSError):
-        return os.stat(recorder.folder).st_dev if recorder.folder else None
-    return None
+    return recorder.place.identity[0] if recorder.place else None
 
 
 def room_of(recorder: Recorder, among: Sequence[Recorder]) -> Room | None:
@@ -51,10 +47,15 @@ def room_of(recorder: Recorder, among: Sequence[Recorder]) -> Room | None:
     return recorder.room((recorder.bytes_per_day or 0) / together) if together else None
 
 
-def dropped_by(recorder: Recorder, source: RealTimeSource) -> int:
+def too_slow_for(recorder: Recorder, source: RealTimeSource) -> int:
+    """The frames that there was no time for."""
     if not (branch := recorder.branch):
         return 0
     return branch.dropped + (source.skipped if branch.needs_frames else source.lost)
+
+
+def dropped_by(recorder: Recorder, source: RealTimeSource) -> int:
+    return too_slow_for(recorder, source) + recorder.unstored
 
 
 def status_of(
@@ -66,7 +67,7 @@ def status_of(
         recorder.state,
         *recorder.size,
         recorder.output.original,
-        recorder.branch.written if recorder.branch else 0,
+        recorder.written,
         dropped_by(recorder, source),
         None if rate is None else round(rate / 1e9, 3),
         None if room is None else round(room.days, 3),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from unwrap360.errors import OutputError, OutputExistsError, write_failure
+from unwrap360.errors import DISK_FULL, OutputError, OutputExistsError, write_failure
 
 _DELETE_SOON = """
 import os, sys, time
@@ -39,7 +39,7 @@ def check_target(target: Path, overwrite: bool, *sources: Path | None) -> None:
         raise OutputExistsError(target)
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, may_be_full: bool = False) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # On Windows, tempfile would try name after name in a folder that refuses them all.
@@ -47,7 +47,8 @@ def check_writable(folder: Path) -> None:
         trial.touch(exist_ok=False)
         trial.unlink()
     except OSError as error:
-        raise write_failure(f"in {folder}", error) from None
+        if not (may_be_full and error.errno in DISK_FULL and folder.is_dir()):
+            raise write_failure(f"in {folder}", error) from None
 
 
 def sync(descriptor: int) -> None:

@@ -1,53 +1,47 @@
 """A file that a muxer can write to, and that is whole on disk whenever the process dies."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from unwrap360.errors import OutputExistsError
-from unwrap360.paths.atomic import hidden_name, publish, sync
-
-
-class DiskWorker:
-    """Does what is slow (fsync, finishing, deleting) in order, off the recording's thread."""
-
-    def __init__(self) -> None:
-        self._pool = ThreadPoolExecutor(1, "disk")
-        self._jobs: deque[Future[None]] = deque()
-
-    def submit(self, job: Callable[[], None]) -> Future[None]:
-        self._jobs.append(self._pool.submit(job))
-        return self._jobs[-1]
-
-    def raise_failures(self) -> None:
-        while self._jobs and self._jobs[0].done():
-            self._jobs.popleft().result()
-
-    def finish(self) -> None:
-        self._pool.shutdown()
-        self.raise_failures()
+from unwrap360.errors import DISK_FULL, OutputExistsError
+from unwrap360.machine.place import Place
+from unwrap360.machine.worker import Worker
+from unwrap360.paths.atomic import hidden_name
 
 
 class DurableFile:
     """Writes gather in memory, and `commit` puts them on disk as a whole.
 
-    The file takes the first free one of `names` once it holds footage and that is synced.
+    The file takes the first free one of `names` once it holds footage and that is synced. Syncing
+    is slow, and is left to the worker.
     """
 
-    def __init__(self, names: Iterable[Path], overwrite: bool, worker: DiskWorker) -> None:
+    def __init__(
+        self,
+        names: Iterable[Path],
+        overwrite: bool,
+        place: Place,
+        worker: Worker,
+        make_room: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`make_room` is called when the disk is full, and tells whether it has made any."""
         self.pending = bytearray()
         """What has been written past the committed end."""
-        self._names, self._overwrite, self._worker = iter(names), overwrite, worker
+        self.commits = self.synced_commits = 0
+        self.named = self.finished = False
+        self.failure: OSError | None = None
+        """After which nothing more is written."""
+        self._names, self._overwrite = iter(names), overwrite
+        self._place, self._disk = place, place.disk
+        self._worker, self._make_room = worker, make_room
         self.path = next(self._names)
         self._hidden = hidden_name(self.path)
         self._descriptor: int | None = None
         self._patches: list[tuple[int, bytes]] = []
         self._committed = self._position = 0
-        self._syncing: Future[None] | None = None
-        self._failed = self._named = False
+        self._sync_waits = False
 
     def write(self, data: bytes) -> int:
         old = min(len(data), max(0, self._committed - self._position))
@@ -67,74 +61,95 @@ class DurableFile:
     def tell(self) -> int:
         return self._position
 
-    def _put(self, descriptor: int, place: int, data: bytes | bytearray) -> None:
-        os.lseek(descriptor, place, os.SEEK_SET)
-        done = 0
-        while done < len(data):
-            done += os.write(descriptor, data[done:] if done else data)
+    def _with_room(self, action: Callable[[], None]) -> None:
+        while True:
+            try:
+                return action()
+            except OSError as error:
+                if error.errno not in DISK_FULL or not self._make_room():
+                    raise
 
-    def _append(self) -> int:
+    def _open(self) -> int:
         if self._descriptor is None:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._hidden.touch(exist_ok=False)
+            self._place.check()
+            self._with_room(lambda: self._disk.create(self._hidden))
             if os.name == "nt":  # which cannot rename an open file
                 self._take_name()
-            flags = os.O_WRONLY | getattr(os, "O_BINARY", 0)
-            self._descriptor = os.open(self.path if self._named else self._hidden, flags)
-        try:
-            self._put(self._descriptor, self._committed, self.pending)
-        except OSError:
-            self._failed = True
-            with suppress(OSError):
-                os.ftruncate(self._descriptor, self._committed)  # no half fragment stays
-            raise
-        self._committed += len(self.pending)
-        self.pending.clear()
+            self._descriptor = self._disk.open(self.path if self.named else self._hidden)
         return self._descriptor
 
+    def _append(self) -> None:
+        descriptor = self._open()
+
+        def write_whole() -> None:
+            try:
+                self._disk.write(descriptor, self._committed, self.pending)
+            except OSError:
+                with suppress(OSError):
+                    self._disk.truncate(descriptor, self._committed)  # no half fragment stays
+                raise
+
+        self._with_room(write_whole)
+        self._committed += len(self.pending)
+        self.commits += 1
+        self.pending.clear()
+
     def commit(self) -> None:
-        if not self.pending or self._failed:
+        if self.failure:
+            raise self.failure
+        if not self.pending:
             return
-        descriptor = self._append()
-        if self._syncing is None:
-            self._syncing = self._worker.submit(lambda: self._publish(descriptor))
-        elif self._syncing.running() or self._syncing.done():  # else the waiting one will do
-            self._syncing = self._worker.submit(lambda: sync(descriptor))
+        try:
+            self._append()
+        except OSError as error:
+            self.failure = error
+            raise
+        if not self._sync_waits:  # else the waiting one will do
+            self._sync_waits = True
+            self._worker.submit(self._sync_in_turn)
 
     def _take_name(self) -> None:
-        while not self._named:
+        while not self.named:
             try:
-                publish(self._hidden, self.path, self._overwrite)
-                self._named = True
+                self._with_room(
+                    lambda: self._disk.publish(self._hidden, self.path, self._overwrite)
+                )
+                self.named = True
             except OutputExistsError:
                 if (name := next(self._names, None)) is None:
                     raise
                 self.path = name
 
-    def _publish(self, descriptor: int) -> None:
-        sync(descriptor)
-        self._take_name()
-        with suppress(OSError):  # Windows cannot sync a folder
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                sync(folder)
-            finally:
-                os.close(folder)
+    def _sync(self) -> None:
+        commits = self.commits
+        self._disk.sync(self._open())
+        if not self.synced_commits:
+            self._take_name()
+            self._disk.sync_folder(self.path.parent)
+        self.synced_commits = commits
+
+    def _sync_in_turn(self) -> None:
+        self._sync_waits = False
+        try:
+            self._sync()
+        except OSError as error:
+            self.failure = self.failure or error
 
     def finish(self) -> None:
         """On the worker's thread. The new index is safe on disk before anything points to it."""
         try:
-            if not self._failed:
-                descriptor = self._append()
-                if self._syncing is None:
-                    self._publish(descriptor)
-                else:
-                    sync(descriptor)
-                for place, data in self._patches:
-                    self._put(descriptor, place, data)
-                sync(descriptor)
+            if self.failure:
+                raise self.failure
+            self._append()
+            self._sync()
+            for place, data in self._patches:
+                self._disk.write(self._open(), place, data)
+            self._sync()
         finally:
             if self._descriptor is not None:
-                os.close(self._descriptor)
-                if not self._committed:
-                    self._hidden.unlink(missing_ok=True)
+                with suppress(OSError):
+                    self._disk.close(self._descriptor)
+            if not self._committed:
+                with suppress(OSError):
+                    self._disk.remove(self.path if self.named else self._hidden)
+            self.finished = True

@@ -15,7 +15,7 @@ from typing import Any
 from unwrap360.formats.annex_b import uses_start_codes
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs, wall_time
+from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
 
 _LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded
@@ -37,8 +37,8 @@ class LiveEncoder:
         self.tick, self._layout = self._video.tick, first.layout
         self._coding: Coding | None = None
         self._sets: ParameterSets | None = None
-        self._inside: deque[tuple[Fraction, Fraction, float]] = deque()
-        """The time, duration and wall time of each frame that has not come out yet."""
+        self._inside: deque[tuple[Fraction, Fraction, float | None]] = deque()
+        """The time, duration and moment of capture of each frame that has not come out yet."""
         self._last_key, self._since_key = first.time, 0
 
     def _open(self, frame: Frame, look_ahead: int) -> VideoEncoder:
@@ -70,7 +70,7 @@ class LiveEncoder:
         if key:
             self._last_key, self._since_key = frame.time, 0
         self._since_key += 1
-        self._inside.append((frame.time, frame.duration, wall_time(frame)))
+        self._inside.append((frame.time, frame.duration, frame.captured))
         yield from self._coded(self._video.encode(frame, key))
 
     def drain(self) -> Iterator[Coded]:
@@ -97,5 +97,5 @@ class LiveEncoder:
             time = (packet.pts or 0) * packet.time_base
             while len(self._inside) > 1 and self._inside[0][0] < time:
                 self._inside.popleft()  # the encoder left it out
-            _, duration, taken = self._inside.popleft()
-            yield Coded(packet, self._coding, time, duration, taken=taken)
+            _, duration, captured = self._inside.popleft()
+            yield Coded(packet, self._coding, time, duration, captured=captured)

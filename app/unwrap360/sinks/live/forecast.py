@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from .retention import Keep
+from unwrap360.footage.retention import Keep
 
 _DAY = 86400
 _SOONEST = 3.0  # seconds of footage
@@ -41,12 +41,13 @@ class Meter:
 class Room(NamedTuple):
     days: float
     limit: str
-    """What sets it: "the disk" or "--keep"."""
+    """What sets it: "the disk", "--keep" or "--keep-free"."""
 
 
 def room_for(bytes_per_day: float, disk_bytes: float, keep: Keep | None) -> Room:
-    """`disk_bytes` includes what --keep may delete."""
-    rooms = [Room(disk_bytes / bytes_per_day, "the disk")]
+    """`disk_bytes` is what may yet be filled, and what this recording has filled already."""
+    frees = keep and keep.free is not None
+    rooms = [Room(max(0, disk_bytes) / bytes_per_day, "--keep-free" if frees else "the disk")]
     if keep and keep.size is not None:
         rooms.append(Room(keep.size / bytes_per_day, "--keep"))
     if keep and keep.seconds is not None:

@@ -1,28 +1,21 @@
 """Recordings on disk, which play whenever they are cut off."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from fractions import Fraction
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from unwrap360.errors import write_failure
 from unwrap360.footage.notes import Note
 from unwrap360.formats.mp4_boxes import BoxError, rename_to_hvc1
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, wall_time
-from unwrap360.paths.free_names import numbered
+from unwrap360.machine.worker import Worker
+from unwrap360.media import LIVE_TICK, Coded
 from unwrap360.sinks.encoding import container_for
 from unwrap360.sinks.files.spherical import reserve_room, try_to_tag
 
-from .durable import DiskWorker, DurableFile
+from .durable import DurableFile
 from .parts import PROMPT_MUXING
-
-log = logging.getLogger(__name__)
 
 _FRAGMENT_MS = 190  # so that at five frames a second each is written at once
 _LONGEST_HOLD = round(0.15 / LIVE_TICK)
@@ -30,15 +23,8 @@ _INSTANT = round(0.001 / LIVE_TICK)
 # Fragments while it grows; an ordinary MP4 once it is closed.
 _HYBRID = {"movflags": "hybrid_fragmented", "frag_duration": str(1000 * _FRAGMENT_MS)}
 _CLUSTERS = {"cluster_time_limit": str(_FRAGMENT_MS)}
+_COMMITS_TO_BE_OUT = 3  # a picture waits for the next, for its sound, and for its fragment's end
 _OPTIONS = {"mp4": _HYBRID, "mov": _HYBRID, "matroska": _CLUSTERS, "webm": _CLUSTERS}
-
-
-@contextmanager
-def writing(target: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, av.FFmpegError) as error:
-        raise write_failure(target, error) from None
 
 
 class _Lengths:
@@ -76,17 +62,24 @@ class FileWriter:
     def __init__(
         self,
         file: DurableFile,
-        worker: DiskWorker,
+        worker: Worker,
         first: Coded,
         sounds: list[av.AudioStream],
         note: Note,
     ) -> None:
         self.file, self._worker = file, worker
+        self.finished = False
+        self.failure: OSError | av.FFmpegError | None = None
+        """Of finishing it."""
+        self._unsafe: deque[int] = deque()
+        """For each picture that may not be synced yet, the file's commits when it came."""
+        self._early_sound: list[av.Packet[Any]] | None = []
+        """The muxer makes its first packet the file's time zero, so that must be a picture."""
         format = container_for(file.path)
         options = _OPTIONS.get(format, {}) | PROMPT_MUXING
         self._container = container = av.open(file, "w", format, container_options=options)
-        note = replace(note, start=wall_time(first), channels=sounds[0].channels if sounds else 0)
-        began = datetime.fromtimestamp(wall_time(first), UTC)
+        note = replace(note, channels=sounds[0].channels if sounds else 0)
+        began = datetime.fromtimestamp(note.start or 0, UTC)
         container.metadata.update(creation_time=began.isoformat(), comment=note.text)
         self._spherical = first.coding.layout.spherical and reserve_room(container)
         self._lengths = _Lengths() if format in ("mp4", "mov") else None
@@ -98,23 +91,39 @@ class FileWriter:
         # Told to write Apple's tag, FFmpeg would take the parameter sets out of the packets, and
         # a later change of them would be lost. So the tag is changed in what it has written.
         self._hevc = first.coding.codec == "hevc" and format in ("mp4", "mov")
-        with writing(file.path):
-            container.start_encoding()
+        container.start_encoding()
         self._header_length: int | None = len(file.pending)
+
+    @property
+    def lost(self) -> int:
+        """Once it is finished: the most pictures that it may lack."""
+        return len(self._unsafe) if self.failure else 0
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:
         packet.stream = self._streams[track]
-        with writing(self.file.path):
-            self._worker.raise_failures()
-            self._container.mux(
-                self._lengths.ready(packet) if self._lengths and track == 0 else packet
-            )
-            if len(self.file.pending) == self._header_length:
-                return  # a header alone would be a file that does not play
-            if self._header_length is not None:
-                self._tag_index()
-            self._header_length = None
-            self.file.commit()
+        if track == 0:
+            self._unsafe.append(self.file.commits)
+            while self._unsafe[0] + _COMMITS_TO_BE_OUT <= self.file.synced_commits:
+                self._unsafe.popleft()
+        self._worker.raise_failure()
+        if track == 0:
+            self._mux_pictures(self._lengths.ready(packet) if self._lengths else [packet])
+        elif self._early_sound is not None:
+            self._early_sound.append(packet)
+        else:
+            self._container.mux(packet)
+        if len(self.file.pending) == self._header_length:
+            return  # a header alone would be a file that does not play
+        if self._header_length is not None:
+            self._tag_index()
+        self._header_length = None
+        self.file.commit()
+
+    def _mux_pictures(self, packets: list["av.Packet[Any]"]) -> None:
+        self._container.mux(packets)
+        if packets and self._early_sound is not None:
+            early, self._early_sound = self._early_sound, None
+            self._container.mux(early)
 
     def _tag_index(self) -> None:
         if self._spherical:
@@ -127,41 +136,14 @@ class FileWriter:
         self._worker.submit(self._finish)
 
     def _finish(self) -> None:
-        with writing(self.file.path):
+        try:
             try:
-                self._container.mux(self._lengths.rest() if self._lengths else [])
+                self._mux_pictures(self._lengths.rest() if self._lengths else [])
                 self._container.close()
-                self._tag_index()
+                if not self.file.failure:
+                    self._tag_index()
             finally:
                 self.file.finish()
-
-
-class SingleFile:
-    splits = False
-
-    def __init__(self, path: Path, overwrite: bool, note: Note) -> None:
-        self.format = container_for(path)
-        self._path, self._overwrite, self._note = path, overwrite, note
-        self._worker = DiskWorker()
-        self._file: DurableFile | None = None
-        self._later_names = islice(numbered(path, "_{:02}"), 1, None)
-
-    @property
-    def current(self) -> Path:
-        return self._file.path if self._file else self._path
-
-    def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
-        return False
-
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> FileWriter:
-        if self._file is None:
-            self._file = DurableFile([self._path], self._overwrite, self._worker)
-        else:
-            names = (each for each in self._later_names if not each.exists())
-            self._file = DurableFile(names, False, self._worker)
-            log.warning("The camera has changed its format. Going on in %s.", self.current)
-        return FileWriter(self._file, self._worker, first, sounds, self._note)
-
-    def close(self) -> None:
-        with writing(self.current):
-            self._worker.finish()
+        except (OSError, av.FFmpegError) as error:
+            self.failure = error
+        self.finished = True

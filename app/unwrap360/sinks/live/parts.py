@@ -6,14 +6,17 @@ moment, because sound comes out of its encoder later than the picture that it go
 
 import io
 import logging
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Protocol
 
+from unwrap360.errors import recording_failure
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, Coding, Sound, SoundTrack, copy_of
+from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack, copy_of
 from unwrap360.sinks.sound import SoundEncoder
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,7 @@ _SOUND_LEAD = 1  # seconds by which sound may run on past the last picture
 _SLOW_STEP = Fraction(3, 20)  # between pictures, from which sound does not wait for them
 _LEAST_STEP = Fraction(1, 1000)
 _MOST_WAITING_SOUNDS = 5000
+_LONGEST_MP4_HOLD = 6 * 3600  # seconds; FFmpeg counts a picture's ticks in 31 bits
 
 
 class Writer(Protocol):
@@ -35,17 +39,46 @@ class Writer(Protocol):
     def close(self) -> None: ...
 
 
-class Destination(Protocol):
+class Destination(ABC):
+    """`wants_cut` is asked as pictures come, and must not wait. The rest may wait for a disk."""
+
     format: str
-    splits: bool
+    name: str
+    splits = False
     """Whether it is meant to be cut. If not, that happens only when it must."""
+    trouble: str | None = None
+    """Why it takes nothing for now, in words that follow its name."""
+    dropped = 0
+    """Pictures that it was given and has lost."""
+
+    @property
+    @abstractmethod
+    def current(self) -> Path | str: ...
+
+    @property
+    def is_busy(self) -> bool:
+        return False
 
     def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
         """Whether a new part begins with a picture, `gap` after the last, `length` into this."""
+        return False
 
+    def tend(self) -> None:  # noqa: B027
+        """Called about once a second, to see whether a trouble has come or gone."""
+
+    def note_failure(self, error: OSError | av.FFmpegError) -> None:
+        """Sets `trouble` if writing may go on later, in a new part."""
+        raise recording_failure(self.current, error) from None
+
+    @abstractmethod
     def open(self, first: Coded, sounds: list[av.AudioStream]) -> Writer: ...
 
+    @abstractmethod
     def close(self) -> None: ...
+
+
+def is_too_long_a_hold(gap: Fraction, format: str) -> bool:
+    return gap > _LONGEST_MP4_HOLD and format in ("mp4", "mov")
 
 
 class _Part:
@@ -70,16 +103,6 @@ class _Part:
             self.writer.mux(1 + track, packet)
 
 
-def _can_follow(old: Coding, new: Coding, splits: bool) -> bool:
-    if old is new:
-        return True
-    if old.codec != new.codec:
-        return False
-    if not (old.in_band and new.in_band):
-        return old.stream.codec_context.extradata == new.stream.codec_context.extradata
-    return not splits or old.layout == new.layout
-
-
 class Parts:
     """Times count from the decoding of the first picture."""
 
@@ -87,13 +110,13 @@ class Parts:
         self._destination = destination
         self._sounds = [self._sound_encoder(track) for track in tracks]
         self._waiting: deque[Sound] = deque(maxlen=_MOST_WAITING_SOUNDS)
-        self._cuts: deque[Fraction] = deque()
         self._part: _Part | None = None
         self._closing: _Part | None = None
         self._previous: Coded | None = None
         self._opening_key: Coded | None = None
-        self._needs_cut = False
-        self._announced = self._last_cut = self._sound_until = Fraction(0)
+        self._sound_until = Fraction(0)
+        self.dropped = 0
+        """Pictures that had no part to go into."""
 
     def _sound_encoder(self, track: SoundTrack) -> SoundEncoder:
         format = "webm" if self._destination.format == "webm" else "matroska"
@@ -106,25 +129,21 @@ class Parts:
     def sound_bit_rate(self) -> int:
         return sum(each.stream.bit_rate or 0 for each in self._sounds)
 
-    def announce(self, time: Fraction, slack: Fraction = Fraction(0)) -> bool:
-        """A picture is on its way. Tells whether it should be a key frame, to begin a part."""
-        gap, self._announced = time - self._announced, time
-        wanted = self._destination.wants_cut(time - self._last_cut + slack, gap)
-        if wanted or self._needs_cut:
-            self._cuts.append(time)
-            self._last_cut, self._needs_cut, wanted = time, False, True
-        return wanted
-
-    def write_picture(self, picture: Coded) -> None:
+    def write_picture(self, picture: Coded, begins_part: bool) -> None:
         previous, step = self._previous, picture.duration
         if previous:
             step = (picture.time - picture.delay) - (previous.time - previous.delay)
             if step < _LEAST_STEP:  # muxers refuse a picture that does not move on
                 picture = replace(picture, time=picture.time + _LEAST_STEP - step)
-        if picture.packet.is_keyframe and self._begins_part(picture):
+        if picture.packet.is_keyframe and (begins_part or not self._part):
             self._cut(picture)
-        if not self._part:
+        elif not self._part:
+            self.dropped += 1
             return
+        elif is_too_long_a_hold(step, self._destination.format):
+            # No file can begin here, so this one takes the rest of the group without the gap.
+            self._part.start += step - 2 * _SOUND_LEAD
+        assert self._part
         self._previous = picture
         if picture.time >= self._part.shown_from:
             self._part.mux_picture(picture)
@@ -139,19 +158,15 @@ class Parts:
         if decoded - self._part.shown_from > _SOUND_PATIENCE + Fraction(1, 10):
             self._close_previous()
 
-    def _begins_part(self, key: Coded) -> bool:
-        if not self._previous or (self._cuts and self._cuts[0] <= key.time):
-            return True
-        return not _can_follow(self._previous.coding, key.coding, self._destination.splits)
-
     def _cut(self, key: Coded) -> None:
-        while self._cuts and self._cuts[0] <= key.time:
-            self._cuts.popleft()
-        self._last_cut = max(self._last_cut, key.time - key.delay)
         self._close_previous()
         if self._part and self._previous:
             self._part.end = self._previous.time + _SOUND_LEAD  # an outage is not kept as silence
-        writer = self._destination.open(key, [each.stream for each in self._sounds])
+        try:
+            writer = self._destination.open(key, [each.stream for each in self._sounds])
+        except OSError:
+            self.dropped += 1
+            raise
         self._closing, self._part = self._part, _Part(writer, key, len(self._sounds))
         self._opening_key = key
         if not (self._sounds or key.delay):
@@ -165,6 +180,8 @@ class Parts:
             if key:
                 self._closing.mux_picture(key)
             self._closing.mux_picture(picture)
+        else:
+            self.dropped += 1
 
     def write_sound(self, sound: Sound) -> None:
         if sound.track == len(self._sounds) and isinstance(sound.data, av.AudioFrame):
@@ -178,9 +195,7 @@ class Parts:
         """For a camera that comes back from an outage with its microphone on."""
         track = SoundTrack(block.sample_rate, block.layout.nb_channels)
         self._sounds.append(self._sound_encoder(track))
-        if self._part and self._destination.splits:
-            self._needs_cut = True
-        elif self._part:
+        if self._part and not self._destination.splits:
             log.warning(
                 "The camera has begun to send sound, which a file that began without cannot take. "
                 "Start again, or record into a folder."
@@ -209,11 +224,9 @@ class Parts:
         for track, sound in enumerate(self._sounds):
             self._route(track, sound.drain())
 
-    def close(self) -> None:
-        try:
-            self._close_previous()
-            part, self._part = self._part, None
-            if part:
-                part.writer.close()
-        finally:
-            self._destination.close()
+    def break_off(self) -> None:
+        """Closes what is open. The next key frame begins a part."""
+        self._close_previous()
+        part, self._part = self._part, None
+        if part:
+            part.writer.close()

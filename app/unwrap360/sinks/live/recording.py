@@ -1,28 +1,31 @@
 """The sink of a live recording or stream: it encodes frames, or takes pictures as they came."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from unwrap360.errors import Unwrap360Error
-from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Frame, Item, Sound, wall_time
+from unwrap360.machine import Machine
+from unwrap360.media import Clip, Coded, Frame, Item, Sound
 from unwrap360.sinks.encoding import Encoding, Use, check_holds
 
+from .cuts import Cuts
 from .encoder import LiveEncoder
 from .forecast import Meter
-from .parts import Destination, Parts
+from .parts import Destination
+from .store import Store
 
 _KEY_FRAME_SLACK = Fraction(1, 50)  # a camera's key frame that is this early still ends a segment
 
 
 class RecordingSink:
-    def __init__(self, destination: Destination, encoding: Encoding, clip: Clip, use: Use) -> None:
+    def __init__(
+        self, destination: Destination, encoding: Encoding, clip: Clip, use: Use, machine: Machine
+    ) -> None:
         self._format, self._encoding, self._clip = destination.format, encoding, clip
-        self._use = use
-        self._parts = Parts(destination, clip.sound_tracks)
-        self.meter = Meter(self._parts.sound_bit_rate)
+        self._use, self._clock = use, machine.clock
+        self._cuts, self._tracks = Cuts(destination), len(clip.sound_tracks)
+        self.store = Store(destination, clip.sound_tracks, machine)
+        self.meter = Meter(self.store.sound_bit_rate)
         self._encoder: LiveEncoder | None = None
         self._early: list[Sound] = []
         self._zero: Fraction | None = None
@@ -36,36 +39,43 @@ class RecordingSink:
             self._zero = item.time - item.delay if isinstance(item, Coded) else item.time
         item = replace(item, time=item.time - self._zero)
         if isinstance(item, Sound):
-            self._parts.write_sound(item)
+            self._store_sound(item)
         elif isinstance(item, Frame):
-            self._encode(item)
+            self._encode(replace(item, captured=self._captured(item)))
         else:
             check_holds(self._format, item.coding.codec)
-            self._parts.announce(item.time - item.delay, _KEY_FRAME_SLACK)
-            self._store([replace(item, taken=wall_time(item))])
+            self._cuts.announce(item.time - item.delay, _KEY_FRAME_SLACK)
+            self._store([replace(item, captured=self._captured(item))])
         early, self._early = self._early, []
         for sound in early:
             self.write(sound)
+
+    def _captured(self, picture: Frame | Coded) -> float:
+        known = picture.arrived if picture.captured is None else picture.captured
+        return self._clock.steady() if known is None else known
+
+    def _store_sound(self, sound: Sound) -> None:
+        if sound.track == self._tracks:  # a new track needs a new file
+            self._tracks += 1
+            self._cuts.ask()
+        self.store.put(sound)
 
     def _encode(self, frame: Frame) -> None:
         if not self._encoder:
             self._encoder = LiveEncoder(self._encoding, self._clip, frame, self._format, self._use)
         self._last_tick = max(self._last_tick + 1, round(frame.time / self._encoder.tick))
         frame = replace(frame, time=self._last_tick * self._encoder.tick)
-        self._store(self._encoder.encode(frame, key=self._parts.announce(frame.time)))
+        self._store(self._encoder.encode(frame, key=self._cuts.announce(frame.time)))
 
     def _store(self, pictures: Iterable[Coded]) -> None:
         for picture in pictures:
             self.meter.count(float(picture.time), picture.packet.size, picture.packet.is_keyframe)
-            self._parts.write_picture(picture)
+            self.store.put(picture, self._cuts.begins_part(picture))
 
     def finish(self) -> None:
         if self._encoder:
             self._store(self._encoder.drain())
-        self._parts.drain()
-        self._parts.close()
+        self.store.finish()
 
     def abandon(self) -> None:
-        """Footage is kept also after a failure."""
-        with suppress(Unwrap360Error, av.FFmpegError, OSError):
-            self._parts.close()
+        self.store.abandon()

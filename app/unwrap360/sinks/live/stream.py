@@ -20,7 +20,7 @@ from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Coded
 
 from . import relay
-from .parts import PROMPT_MUXING
+from .parts import PROMPT_MUXING, Destination
 from .relay import Piece, Track
 
 log = logging.getLogger(__name__)
@@ -51,9 +51,7 @@ def _tracks(first: Coded, sounds: list[av.AudioStream]) -> list[Track]:
     return tracks
 
 
-class Stream:
-    splits = False
-
+class Stream(Destination):
     def __init__(self, url: str, essential: bool, trusted: str | None = None) -> None:
         """If an essential stream's first connection fails, that is an error."""
         address = Address.parse(url)
@@ -62,7 +60,7 @@ class Stream:
         self.format, options = _PROTOCOLS[address.scheme]
         if address.scheme == "rtmps":
             options = options | tls_options(trusted)
-        self.current, self.connected = str(address), False
+        self.name, self.connected = str(address), False
         self._essential = essential
         self._queue: SimpleQueue[object] = SimpleQueue()
         self._queue.put((address.url, self.format, options | PROMPT_MUXING))
@@ -71,8 +69,9 @@ class Stream:
         self._last_event = ""
         self._closing = False
 
-    def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
-        return False
+    @property
+    def current(self) -> str:
+        return self.name
 
     def open(self, first: Coded, sounds: list[av.AudioStream]) -> "_Feed":
         if not self._relay:

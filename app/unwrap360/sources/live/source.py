@@ -145,7 +145,7 @@ class LiveSource:
             self._originals.start_again()
         if self._originals and (coded := self._originals.coded(packet, moment, seen.stamp)):
             self.clip.coded = True
-            yield replace(coded, arrived=due, taken=self._wall_time(coded.time))
+            yield replace(coded, arrived=due, captured=self._epoch + float(coded.time))
         wanted = self.frames_wanted()
         if lost or (behind and wanted):
             pictures.start_again()
@@ -164,11 +164,9 @@ class LiveSource:
                 moment = max(moment, self._last.time + step)
             elif moment == UNSTAMPED:
                 moment = Fraction(0)
-            self._last = replace(frame, time=moment, arrived=due, taken=self._wall_time(moment))
+            captured = self._epoch + float(moment)
+            self._last = replace(frame, time=moment, arrived=due, captured=captured)
             yield self._last
-
-    def _wall_time(self, moment: Fraction) -> float:
-        return time.time() - (time.monotonic() - self._epoch - float(moment))
 
     def samples(self) -> list[Frame]:
         return self._items.until_lit(self.first)

@@ -1,0 +1,232 @@
+"""A recorder's hold on its folder: it places new segments in the order, and deletes old ones.
+
+Reading the folder and deleting happen on a thread of their own. The thread that writes waits only
+for the first glance at the folder, and for room on a disk that is full.
+"""
+
+import logging
+import math
+import os
+import threading
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from unwrap360.address.identity import Identity
+from unwrap360.machine import Machine
+from unwrap360.machine.place import Place
+from unwrap360.timing.words import size_in_words
+
+from .dating import Moment, Timekeeper
+from .history import History
+from .index import Index
+from .notes import Note
+from .retention import CLOCK_TOLERANCE, Keep, Now, to_delete
+from .segment import Segment
+
+log = logging.getLogger(__name__)
+
+_READ_BEFORE_SAVING = 50_000  # notes; so that even short runs get through a large folder
+_TIDYING_SHARE, _LONGEST_REST = 0.01, 60.0  # of the time, in a huge folder; and seconds
+_LAST_TIDYING = 2.0  # seconds that a stop waits for it
+_BETWEEN_RUNS = 0.001  # seconds of running time, which keep two runs apart
+
+
+class GrowingFile(Protocol):
+    path: Path
+    named: bool
+    finished: bool
+
+
+class Keeper:
+    def __init__(self, place: Place, source: Identity, keep: Keep, machine: Machine) -> None:
+        self.place, self.keep, self.timekeeper = place, keep, Timekeeper(machine.clock)
+        self.held_bytes = 0
+        """In the segments that may be deleted."""
+        self._source, self._clock, self._disk = source, machine.clock, machine.disk
+        self._run = os.urandom(8).hex()
+        self._before: float | None = None
+        self._latest = -math.inf
+        """The latest date seen. A clock stays in doubt when the footage that showed it is gone."""
+        self._newest_note: Note | None = None
+        self._index: Index | None = None
+        self._growing: deque[GrowingFile] = deque()
+        self._glancing, self._tidying = threading.Lock(), threading.Lock()
+        self._rests_until, self._stop_at = 0.0, math.inf
+        self.disk_is_full = False
+        """Whatever it says of its free space, as with a quota."""
+        self._stuck: set[str] = set()
+        self._told_of_others = False
+        self._worker = machine.worker("index")
+        self._worker.submit(lambda: self._tidy(delete=False))
+
+    def _is_own(self, segment: Segment) -> bool:
+        if segment.first_release:
+            return segment.source == self._source.first_digest and not self._source.first_is_shared
+        return segment.source == self._source.digest
+
+    def _survey(self, index: Index) -> History:
+        """Learns what new segments must tell, and gives those that may be deleted."""
+        own = [each for each in index.segments.values() if self._is_own(each)]
+        history = History(each for each in own if each.as_recorded)
+        ends = [each.before + each.elapsed for each in own if each.run not in ("", self._run)]
+        if ends:
+            self._before = max(self._before or 0, max(ends) + _BETWEEN_RUNS)
+        self._latest = max([self._latest, *map(history.latest_time, history.segments)])
+        self.held_bytes = sum(each.size for each in history.segments)
+        return history
+
+    def _glanced(self) -> Index:
+        with self._glancing:
+            if not (index := self._index):
+                index = Index(self.place.folder, self._disk)
+                newest = self._survey(index).segments[-1:]
+                self._newest_note = index.read(newest[0].file) if newest else None
+                self._index = index
+            return index
+
+    def newest_note(self) -> Note | None:
+        with suppress(OSError):
+            self._glanced()
+        return self._newest_note
+
+    def is_listed(self, name: str) -> bool:
+        return self._index is not None and name in self._index.listed
+
+    def signed(self, note: Note, moment: Moment) -> Note:
+        """The note of a segment that begins at that moment."""
+        with suppress(PermissionError):  # a folder may let files in and not be listed
+            self._glanced()
+        if self._before is None:
+            # From the date, so that footage that was moved away still sorts before this.
+            self._before = max(0.0, moment.wall - moment.elapsed)
+        behind = moment.wall < self._latest - CLOCK_TOLERANCE
+        self._latest = max(self._latest, moment.wall)
+        source = self._source
+        return replace(
+            note, source=source.digest, first_source=source.first_digest, name=source.name,
+            start=moment.wall, run=self._run, before=self._before, elapsed=moment.elapsed,
+            stepped=moment.stepped, behind=behind or None,
+        )  # fmt: skip
+
+    def follow(self, file: GrowingFile) -> None:
+        self._growing.append(file)
+
+    def look_again(self) -> None:
+        """The folder was away, and may be another now."""
+        self._index = None
+
+    def tidy_soon(self) -> None:
+        self._worker.raise_failure()
+        if not self._worker.waiting and self._clock.steady() >= self._rests_until:
+            self._worker.submit(self._tidy)
+
+    def make_room(self) -> bool:
+        """At once, as far as the limits allow. Tells whether there is more room now.
+
+        Some disks free the room a while later, and deleting must not go on until they do.
+        """
+        self.disk_is_full, free = True, self._disk.free(self.place.folder)
+        return self._tidy() and self._disk.free(self.place.folder) > free
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._clock.steady() < self._stop_at
+
+    def _catch_up(self, index: Index) -> None:
+        for _ in range(len(self._growing)):
+            file = self._growing.popleft()
+            finished = file.finished
+            if file.named:
+                index.read(file.path.name)
+            if not finished:
+                self._growing.append(file)
+        while index.unread and self._may_go_on and self.place.is_there():
+            for _ in range(_READ_BEFORE_SAVING):
+                if index.unread and self._may_go_on:
+                    index.read_next()
+            self._save(index)
+
+    def _save(self, index: Index) -> None:
+        if self._may_go_on and self.place.is_there():
+            index.save_if_worthwhile()
+
+    def _surplus(self, index: Index, full: bool) -> list[Segment]:
+        history, moment = self._survey(index), self.timekeeper.moment()
+        now = Now(
+            self._run,
+            self._before or 0,
+            moment.elapsed,
+            wall=moment.wall - max(0, moment.stepped),
+            free=0 if full else self._disk.free(self.place.folder),
+            ending=self._stop_at < math.inf,
+        )
+        return [] if index.unread else to_delete(history, self.keep, now, index.length)
+
+    def _tidy(self, delete: bool = True) -> bool:
+        # A disk that fails is reported by whoever writes to it.
+        with self._tidying, suppress(OSError):
+            if not self.place.is_there():
+                return False
+            index = self._glanced()
+            self._catch_up(index)
+            began, full, self.disk_is_full = self._clock.steady(), self.disk_is_full, False
+            if surplus := self._surplus(index, full):
+                index.refresh()  # or segments that were moved away would still count
+                self._catch_up(index)
+                surplus = self._surplus(index, full)
+            if delete:
+                rest = (self._clock.steady() - began) / _TIDYING_SHARE
+                self._rests_until = began + min(rest, _LONGEST_REST)
+            deleted = delete and self._delete(index, surplus)
+            self._save(index)
+            if delete and self.keep != Keep() and not index.unread:
+                self._tell_of_others(index)
+            return deleted
+        return False
+
+    def _delete(self, index: Index, surplus: list[Segment]) -> bool:
+        in_use, deleted = {each.path.name for each in list(self._growing)}, False
+        for segment in surplus:
+            if not self._may_go_on:
+                break
+            if segment.file in in_use:
+                continue
+            index.read(segment.file)
+            if index.segments.get(segment.file, segment)._replace(size=segment.size) != segment:
+                break  # it is not the file that the index took it for, so all must be weighed again
+            try:
+                if segment.file in index.segments:
+                    self._disk.remove(index.folder / segment.file)
+                    deleted = True
+            except OSError as error:
+                if segment.file not in self._stuck:
+                    log.warning("Cannot delete %s: %s.", segment.file, error.strerror)
+                self._stuck.add(segment.file)
+            else:
+                index.forget(segment.file)
+                self.held_bytes -= segment.size
+        return deleted
+
+    def _tell_of_others(self, index: Index) -> None:
+        if self._told_of_others:
+            return
+        self._told_of_others = True
+        others = [e for e in index.segments.values() if e.source and not self._is_own(e)]
+        if not others:
+            return
+        whose = "are from another camera, or another address of this one"
+        if any(each.first_release and each.source == self._source.first_digest for each in others):
+            whose = "could be another camera's"
+        log.warning(
+            "%s holds %s in segments that %s, such as %s. This recorder never deletes those. "
+            "Unless another does, delete them yourself.",
+            index.folder, size_in_words(sum(each.size for each in others)), whose, min(others).file,
+        )  # fmt: skip
+
+    def close(self) -> None:
+        self._stop_at = self._clock.steady() + (_LAST_TIDYING if self.keep != Keep() else 0)
+        self._worker.submit(self._tidy)
+        self._worker.finish(_LAST_TIDYING)
