@@ -17,20 +17,31 @@ from .live import Source, SourceOptions, ViewerOptions, open_session, run_headle
 from .options import Also, CameraOptions, Duration, EncodingOptions, ViewOptions
 
 if TYPE_CHECKING:
-    from unwrap360.jobs.outputs import Output
     from unwrap360.footage.retention import Keep
+    from unwrap360.jobs.outputs import Output
 
 log = logging.getLogger(__name__)
 
 
-def _keep(text: str) -> "Keep":
+def _free_bytes(text: str | None) -> int | None:
+    if text is None:
+        return None
+    if not (size := values.byte_count(text)):
+        raise UsageError(f"--keep-free cannot be {text!r}. Give a size such as 2GB.")
+    return size
+
+
+def _keep(text: str | None, free_text: str | None) -> "Keep | None":
     from unwrap360.footage.retention import Keep
 
+    free = _free_bytes(free_text)
+    if text is None:
+        return Keep(free=free) if free else None
     if size := values.byte_count(text):
-        return Keep(size=size)
+        return Keep(size=size, free=free)
     # 50 and 500M could be sizes, and a wrong guess would delete footage.
     if re.fullmatch(r"[\d.]+\s*([smhdwSHDW]|min)(\d.*)?", text.strip()):
-        return Keep(seconds=values.length_of_time("--keep", text))
+        return Keep(seconds=values.length_of_time("--keep", text), free=free)
     raise UsageError(f"--keep cannot be {text!r}. Give a size such as 50GB, or an age such as 7d.")
 
 
@@ -51,6 +62,12 @@ class StoringOptions:
             metavar="SIZE|AGE", help="Delete the oldest segments beyond 50GB, 7d or such."
         ),
     ] = None
+    keep_free: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE", help="Delete the oldest segments so that 2GB or such stay free."
+        ),
+    ] = None
 
 
 def _output(
@@ -60,7 +77,7 @@ def _output(
         encoding.output(target, view),
         original=storing.original,
         segment=values.length_of_time("--segment", storing.segment),
-        keep=None if storing.keep is None else _keep(storing.keep),
+        keep=_keep(storing.keep, storing.keep_free),
     )
 
 
