@@ -2,7 +2,8 @@
 
 PyAV holds up every thread while it connects or hangs up, so a server that does not answer would
 stall the recording beside it. The parent writes pickled tuples to standard input: first the
-target, then the fields of Track and Piece. Each event goes back as a line of JSON.
+target, then the fields of Track and Piece. Each event goes back as a line of JSON, and so
+does each picture that is skipped.
 """
 
 import io
@@ -40,9 +41,14 @@ class Piece(NamedTuple):
     """By time.monotonic."""
 
 
-def _tell(event: str, error: Exception | None = None) -> None:
-    cause = str(getattr(error, "strerror", None) or error)
-    print(json.dumps({"event": event, "kind": type(error).__name__, "cause": cause}), flush=True)
+def _tell(**news: object) -> None:
+    print(json.dumps(news), flush=True)
+
+
+def _tell_event(event: str, error: Exception | None = None) -> None:
+    _tell(
+        event=event, kind=type(error).__name__, cause=str(getattr(error, "strerror", None) or error)
+    )
 
 
 def _add(container: av.container.OutputContainer, track: Track) -> None:
@@ -69,12 +75,12 @@ class _Link:
                 _add(container, track)
             container.start_encoding()
         except (av.FFmpegError, OSError, ValueError) as error:
-            _tell("refused", error)
+            _tell_event("refused", error)
             bad_login = isinstance(error, av.HTTPUnauthorizedError)
             self._retry_at = time.monotonic() + (_RETRY_AFTER_BAD_LOGIN if bad_login else _RETRY)
             return
         self._container, self._zero = container, first.dts * self.tracks[0].tick
-        _tell("connected")
+        _tell_event("connected")
 
     def send(self, piece: Piece) -> None:
         now, begins = time.monotonic(), piece.key and piece.track == 0
@@ -84,6 +90,8 @@ class _Link:
         tick = self.tracks[piece.track].tick
         shift = round(self._zero / tick)
         if self._needs_key or not self._container or piece.dts < shift:
+            if piece.track == 0:
+                _tell(late=bool(self._container))
             return
         packet: av.Packet[Any] = av.Packet(piece.data)
         packet.stream, packet.time_base = self._container.streams[piece.track], tick
@@ -92,7 +100,7 @@ class _Link:
         try:
             self._container.mux(packet)
         except av.FFmpegError as error:
-            _tell("lost", error)
+            _tell_event("lost", error)
             self.hang_up()
 
     def hang_up(self) -> None:

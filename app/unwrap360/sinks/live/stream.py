@@ -67,7 +67,7 @@ class Stream(Destination):
         self._relay: subprocess.Popen[bytes] | None = None
         self._failure: OutputError | None = None
         self._last_event = ""
-        self._closing = False
+        self._closing = self._told_of_lateness = False
 
     @property
     def current(self) -> str:
@@ -90,6 +90,14 @@ class Stream(Destination):
             raise self._failure
         if feed is self._newest and self._queue.qsize() < _MOST_QUEUED:
             self._queue.put(tuple(piece))
+        elif piece.track == 0:
+            self._skip(late=False)
+
+    def _skip(self, late: bool) -> None:
+        self.dropped += 1
+        if late and not self._told_of_lateness:
+            self._told_of_lateness = True
+            log.warning("%s is too slow, so frames are dropped. Lower --bitrate.", self.name)
 
     def _feed(self, pipe: IO[bytes]) -> None:
         with suppress(OSError), pipe:
@@ -100,7 +108,11 @@ class Stream(Destination):
     def _listen(self, pipe: IO[bytes]) -> None:
         with pipe:
             for line in pipe:
-                self._note(**json.loads(line))
+                news = json.loads(line)
+                if "event" in news:
+                    self._note(**news)
+                else:
+                    self._skip(news["late"])
         if not self._closing:
             self._failure = OutputError(f"The process that sends to {self.current} has ended.")
 
