@@ -1,5 +1,6 @@
 """Cameras with bad habits, on this machine only. Each picture is a grey that tells its number."""
 
+import base64
 import hashlib
 import io
 import itertools
@@ -38,22 +39,50 @@ def number_of(frame):
 
 
 @cache
-def h264(side=64, group=25, b_frames=0):
+def encoded(name, settings, side, numbers):
     """For each picture in the order of sending: its number, and its NAL units."""
-    encoder = av.CodecContext.create("libx264", "w")
+    encoder = av.CodecContext.create(f"lib{name}", "w")
     encoder.width = encoder.height = side
     encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 25)
-    encoder.options = {
-        "x264-params": f"keyint={group}:scenecut=0:bframes={b_frames}:b-adapt=0:qp=5"
-    }
+    encoder.options = {f"{name}-params": f"scenecut=0:b-adapt=0:qp=5:{settings}"}
     packets = []
-    for number in range(10 * CYCLE):
+    for number in numbers:
         neutral = np.full((side // 2, side), 128, np.uint8)
         frame = av.VideoFrame.from_ndarray(np.vstack([grey(number, side), neutral]), "yuv420p")
         frame.pts = number
         packets += encoder.encode(frame)
     packets += encoder.encode(None)
     return [(each.pts, re.split(b"\0{2,3}\1", bytes(each))[1:]) for each in packets]
+
+
+def h264(side=64, group=25, b_frames=0):
+    return encoded("x264", f"keyint={group}:bframes={b_frames}", side, range(10 * CYCLE))
+
+
+def hevc():
+    return encoded("x265", "keyint=25:bframes=0:open-gop=0:info=0:log-level=none", 64, range(150))
+
+
+def _kind(unit, habits):
+    return unit[0] >> 1 if "hevc" in habits else unit[0] & 31
+
+
+def _pictures(habits):
+    if "hevc" in habits:
+        return hevc()
+    if "newset" in habits:  # the picture parameter set changes, and the sequence's does not
+        return h264()[:25] + encoded("x264", "keyint=25:bframes=0:cabac=0", 64, range(25, 150))
+    return h264(group=int(habits.get("group", 25)), b_frames=int(habits.get("bframes", 0)))
+
+
+def _format(habits):
+    """With `only=KINDS`, parameter sets of those kinds are here, and sent only if they change."""
+    sets = {_kind(u, habits): base64.b64encode(u).decode() for u in _pictures(habits)[0][1]}
+    if "hevc" in habits:
+        named = f"sprop-vps={sets[32]};sprop-sps={sets[33]};sprop-pps={sets[34]}"
+        return f"H265/90000\r\na=fmtp:96 {named}"
+    described = f";sprop-parameter-sets={sets[7]},{sets[8]}" * ("only" in habits)
+    return f"H264/90000\r\na=fmtp:96 packetization-mode=1{described}"
 
 
 def _sound(step):
@@ -63,7 +92,7 @@ def _sound(step):
 
 
 def _tracks(habits):
-    tracks = ["m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1"]
+    tracks = [f"m=video 0 RTP/AVP 96\r\na=rtpmap:96 {_format(habits)}"]
     if "talkback" in habits:
         tracks.append("m=audio 0 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=sendonly")
     if "silent" not in habits:
@@ -75,15 +104,20 @@ def _tracks(habits):
 def _rtp_packets(habits):
     """When each is due, its track, its payload type, its stamp and its payload."""
     step, skip = float(habits.get("step", 0.04)), int(habits.get("skip", 0))
-    coded = h264(group=int(habits.get("group", 25)), b_frames=int(habits.get("bframes", 0)))
-    newest, found = 0, []
+    coded, newest, found = _pictures(habits), 0, []
+    once, known = [int(each) for each in re.findall(r"\d+", habits.get("only", ""))], coded[0][1]
     for index, (number, units) in enumerate(coded[skip:]):
         if index >= int(habits.get("grows", 999)):
             number, units = h264(96)[index]
         newest = max(newest, number - skip)
         stray = 3600 * (index in (40, 41)) * ("stray" in habits)
         stamp = ((number - skip) * step + stray) * 90000
-        found += [(newest * step, 0, 96, stamp, unit) for unit in units]
+        for unit in units:
+            kind = _kind(unit, habits)
+            early = "early" in habits and kind in (7, 8) and index > 0
+            if kind not in once or unit not in known:
+                found.append((newest * step, 0, 96, stamp - early * step * 90000, unit))
+                known = [*known, unit] if kind in once else known
     if "silent" not in habits:
         track = len(_tracks(habits)) - 1
         found += [((n + 1) * SOUND_STEP, track, 97, n * 160, _sound(n)) for n in range(1000)]
@@ -176,8 +210,8 @@ class _Http(BaseHTTPRequestHandler):
 
     def _container(self):
         self._head("application/octet-stream")
-        encoded = io.BytesIO(b"".join(b"\0\0\0\1" + u for _, units in h264() for u in units))
-        with av.open(encoded) as source, av.open(self.wfile, "w", "mpegts") as output:
+        bare = io.BytesIO(b"".join(b"\0\0\0\1" + u for _, units in h264() for u in units))
+        with av.open(bare) as source, av.open(self.wfile, "w", "mpegts") as output:
             stream = output.add_stream_from_template(source.streams[0])
             for number, packet in zip(range(300), source.demux(), strict=False):
                 packet.stream, packet.time_base = stream, Fraction(1, 25)

@@ -1,7 +1,9 @@
 """--original stores the camera's own packets, and they are unwrapped on playback."""
 
+import io
 import json
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +23,14 @@ from helpers import (
     plane,
     psnr,
     run,
+    running,
     sound,
     times,
+    wait_for,
 )
 from unwrap360.footage.notes import read_note
+from unwrap360.libraries import av
+from unwrap360.sources.reading.originals import Originals
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")
@@ -132,3 +138,68 @@ def test_a_recorded_panorama_is_not_unwrapped_twice_and_can_be_turned():
     door = unwrap360.View("ptz", pan=70, tilt=-50, size=(160, 90))
     turned, direct = (next(unwrap360.frames(each, view=door)) for each in ("out.mkv", source))
     assert psnr(turned.picture, direct.picture) > 27
+
+
+def record_original(words, *options, target="out/"):
+    with habits.camera("rtsp") as url:
+        options = "--original", "--duration", "3", *options, *FLAT
+        return run("record", f"{url}/{words}", "-o", target, *options).stderr
+
+
+@pytest.mark.parametrize(
+    "words", ["only=8", "only=7,8", "hevc/only=32", "newset/only=7,8", "early"]
+)
+def test_every_segment_decodes_alone_however_the_parameter_sets_come(words):
+    assert "Warning" not in record_original(words, "--segment", "1")
+    assert len(segments()) >= 3
+    for path in segments()[:3]:
+        assert times(path) == pytest.approx(np.arange(25) * 0.04, abs=0.002)
+    recorded = [habits.number_of(frame) for path in segments() for frame in frames(path)]
+    assert recorded[:75] == [number % habits.CYCLE for number in range(75)]
+
+
+@pytest.mark.parametrize("target", ["out/", "out.mov"])
+def test_hevc_has_the_tag_that_apple_s_players_ask_for(target):
+    with (
+        habits.camera("rtsp") as url,
+        running("record", f"{url}/hevc", "-o", target, "--original", *FLAT) as process,
+    ):
+        [path] = wait_for(lambda: segments() or list(Path().glob("*.mov")))
+        shutil.copy(path, "growing.mp4")
+        process.terminate()
+        assert process.wait(10) == 0
+    for each in ("growing.mp4", path):
+        with opened(each) as container:
+            context = container.streams.video[0].codec_context
+            assert context.codec_tag == "hvc1"
+            assert context.extradata[23] == 128 + 32  # all video parameter sets are listed
+        assert habits.number_of(frames(each)[2]) == 2
+
+
+def test_the_user_hears_once_of_packets_that_do_not_decode(caplog):
+    def sent(units):
+        packet = av.Packet(b"".join(b"\0\0\0\1" + unit for unit in units))
+        packet.is_keyframe = True
+        return packet
+
+    sequence, picture_set, *_, picture = habits.h264()[0][1]
+    other_set = habits.encoded("x264", "cabac=0", 64, range(1))[0][1][1]
+    with av.open(io.BytesIO(bytes(sent([sequence, picture_set, picture])))) as container:
+        originals = Originals("The camera")
+        originals.connect(container.streams.video[0], Fraction(25))
+        for second, each in enumerate([picture_set, other_set, other_set, other_set]):
+            assert originals.coded(sent([each, picture]), Fraction(second), None)
+            assert caplog.text.count("does not decode") == (second > 0)
+        assert not originals.coded(sent([b"\x09\x30"]), Fraction(5), None)  # a lone delimiter
+
+
+def test_a_gradual_refresh_is_joined_whole(caplog):
+    tuning = "-x264-params intra-refresh=1:keyint=10:bframes=0:ref=1"
+    source = ffmpeg(f"{PATTERN}.6 -pix_fmt yuv420p -c:v libx264 {tuning}", "in.ts")
+    run("record", source, "-o", "out/", "--original", "--segment", "0.3", *FLAT)
+    assert len(segments()) == 4 and len(frames(segments()[1])) < 10
+    unwrap360.convert(source, "direct.mkv", codec="lossless", camera=unwrap360.Camera("inscribed"))
+    assert pixels(unwrap360.convert("out", "all.mkv", codec="lossless")) == pixels("direct.mkv")
+    part = unwrap360.convert("out", "part.mkv", codec="lossless", start=0.84)
+    assert pixels(part) == pixels("direct.mkv")[21:]
+    assert not caplog.text
