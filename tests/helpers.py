@@ -70,9 +70,11 @@ def run(*arguments, status=0, text=True, **options):
 
 
 @contextmanager
-def running(*arguments, log="log.txt", **options):
+def running(*arguments, log="log.txt", fault=None, **options):
+    """The faults are those of misbehaving.py."""
+    command = [sys.executable, ROOT / "tests" / "misbehaving.py", fault] if fault else COMMAND
     with open(log, "w") as file:
-        process = subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=file, **options)
+        process = subprocess.Popen([*command, *map(str, arguments)], stderr=file, **options)
     try:
         yield process
     finally:
