@@ -1,0 +1,23 @@
+"""Months of recording on a machine that fails, from a seed. benchmarks/years.py runs many more."""
+
+import pytest
+
+from helpers import linux_only
+from simulation.breaks import BREAKS
+from simulation.story import simulate
+from unwrap360.libraries import av
+
+pytestmark = [pytest.mark.slow, linux_only]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_frame_is_accounted_for(seed, tmp_path):
+    story = simulate(seed, tmp_path)
+    assert len(story.audit.sent) > 1000 and story.faults.total() > 20
+
+
+@pytest.mark.parametrize("name", BREAKS)
+def test_it_fails_without_each_safeguard(name, tmp_path):
+    with BREAKS[name], pytest.raises((AssertionError, av.FFmpegError)):
+        for seed in range(20):
+            simulate(seed, tmp_path / str(seed))
