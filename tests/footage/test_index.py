@@ -51,7 +51,7 @@ def test_few_of_ten_thousand_segments_of_the_second_release_are_opened(heads_rea
     for number in {*range(10_000)} - {*range(7000, 7060)}:
         os.link(model, time.strftime(f"out/{TIME_NAME}.mp4", time.gmtime(TWO_O_CLOCK + number)))
     assert join(9000.4, 1) == [*range(10, 25), *range(10)]
-    assert len(heads_read) < 400
+    assert len(heads_read) < 600
     gaps = FolderReader(Path("out")).course().gaps
     assert np.array(gaps) - TWO_O_CLOCK == pytest.approx(np.array([[7000, 7060]]))
 

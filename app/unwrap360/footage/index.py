@@ -8,6 +8,7 @@ reads its note again.
 import os
 from collections import defaultdict
 from contextlib import suppress
+from heapq import nlargest
 from pathlib import Path
 
 from unwrap360.machine.disk import Disk
@@ -25,26 +26,32 @@ _MAY_GROW = 2  # of each camera's segments: the newest, and the one that is bein
 
 class Index:
     def __init__(self, folder: Path, disk: Disk) -> None:
-        """Takes a glance, which reads everything unless the folder is large and has no list."""
+        """Takes a glance, which reads the newest segments. `read_next` reads the others."""
         self.folder, self._disk = folder, disk
         self.segments: dict[str, Segment] = {}
         self.unread: set[str] = set()
         self._lengths: dict[str, tuple[int, float]] = {}
+        self._lines: dict[str, str] = {}
         with suppress(OSError):
             saved = disk.head(folder / saved_list.NAME, saved_list.LARGEST).data
-            self.segments = {each.file: each for each in saved_list.from_bytes(saved)}
-        self.listed = frozenset(self.segments)
+            self._lines = saved_list.lines_in(saved)
+        self.listed = frozenset(self._lines)
         """The names in the saved list. A new segment must not take one, or it would be mistaken."""
-        self._list_folder()
-        unread = sorted(self.unread)
-        for file in {*unread[-MOST_UNLISTED:], *unread[:: 1 + len(unread) // _CENSUS]}:
+        self.list_folder()
+        # Each camera's newest segments are never in the list, whatever their names.
+        unlisted = sorted(self.unread - self.listed)
+        census = unlisted[:: 1 + len(unlisted) // _CENSUS]
+        for file in {*unlisted[-MOST_UNLISTED - _CENSUS :], *census, *nlargest(1, self.unread)}:
             self.read(file)
 
-    def _list_folder(self) -> None:
+    def list_folder(self) -> bool:
+        """Tells whether others have added or deleted segments."""
         names = set(self._disk.names(self.folder))
-        for file in self.segments.keys() - names:
-            self.forget(file)
+        gone = self.segments.keys() - names
+        for file in gone:
+            self._forget(file)
         self.unread = set(filter(is_segment_name, names - self.segments.keys()))
+        return bool(gone or self.unread)
 
     def _growing(self) -> set[str]:
         """Those that a recorder may still be writing."""
@@ -55,25 +62,37 @@ class Index:
 
     def refresh(self) -> None:
         """Takes in what others have added, deleted and written meanwhile."""
-        self._list_folder()
+        self.list_folder()
         for file in self._growing():
             self.read(file)
 
     def read(self, file: str) -> Note | None:
         """Brings that file's entry up to date."""
         self.unread.discard(file)
+        self._lines.pop(file, None)
         try:
             note, head = note_and_head(os.path.join(self.folder, file), self._disk)
         except OSError:  # moved away meanwhile, or not ours to read
-            self.forget(file)
+            self._forget(file)
             return None
         self.segments[file] = segment_of(file, note, head)
         return note
 
-    def read_next(self) -> None:
-        self.read(self.unread.pop())
+    def _take_line(self, file: str) -> None:
+        self.unread.discard(file)
+        try:
+            self.segments[file] = saved_list.segment_in(self._lines.pop(file))
+        except (KeyError, ValueError):
+            self.read(file)
 
-    def forget(self, file: str) -> None:
+    def read_next(self) -> None:
+        self._take_line(self.unread.pop())
+
+    def remove(self, file: str) -> None:
+        self._disk.remove(self.folder / file)
+        self._forget(file)
+
+    def _forget(self, file: str) -> None:
         self.segments.pop(file, None)
         self._lengths.pop(file, None)
 
@@ -90,7 +109,10 @@ class Index:
         unlisted = (self.segments[file] for file in self.segments.keys() - self.listed)
         if sum(bool(each.source) for each in unlisted) < MOST_UNLISTED:
             return
-        self.listed, growing = frozenset(self.segments), self._growing()
+        for file in self.unread & self._lines.keys():  # or the new list would lack them
+            self._take_line(file)
+        growing = self._growing()
+        self.listed = frozenset(self.segments.keys() - growing)
         settled = (each for each in self.segments.values() if each.file not in growing)
         target = self.folder / saved_list.NAME
         hidden = hidden_name(target)

@@ -4,33 +4,32 @@ Reading the folder and deleting happen on a thread of their own. The thread that
 for the first glance at the folder, and for room on a disk that is full.
 """
 
-import logging
 import math
 import os
 import threading
 from collections import deque
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Protocol
 
 from unwrap360.address.identity import Identity
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.timing.words import size_in_words
 
 from .dating import Moment, Timekeeper
+from .deleting import delete, is_own, tell_of_others
 from .history import History
 from .index import Index
 from .notes import Note
 from .retention import CLOCK_TOLERANCE, Keep, Now, to_delete
 from .segment import Segment
 
-log = logging.getLogger(__name__)
-
-_READ_BEFORE_SAVING = 50_000  # notes; so that even short runs get through a large folder
+_READ_BEFORE_SAVING = 40_000  # notes; so that even short runs get through a large folder
 _TIDYING_SHARE, _LONGEST_REST = 0.01, 60.0  # of the time, in a huge folder; and seconds
 _LAST_TIDYING = 2.0  # seconds that a stop waits for it
+_QUICKLY_TIDIED = 20_000  # segments; with more, a stop leaves it to the next run
 _BETWEEN_RUNS = 0.001  # seconds of running time, which keep two runs apart
 
 
@@ -60,16 +59,11 @@ class Keeper:
         self._stuck: set[str] = set()
         self._told_of_others = False
         self._worker = machine.worker("index")
-        self._worker.submit(lambda: self._tidy(delete=False))
-
-    def _is_own(self, segment: Segment) -> bool:
-        if segment.first_release:
-            return segment.source == self._source.first_digest and not self._source.first_is_shared
-        return segment.source == self._source.digest
+        self._worker.submit(self._read_folder)
 
     def _survey(self, index: Index) -> History:
         """Learns what new segments must tell, and gives those that may be deleted."""
-        own = [each for each in index.segments.values() if self._is_own(each)]
+        own = [each for each in index.segments.values() if is_own(each, self._source)]
         history = History(each for each in own if each.as_recorded)
         ends = [each.before + each.elapsed for each in own if each.run not in ("", self._run)]
         if ends:
@@ -135,7 +129,8 @@ class Keeper:
     def _may_go_on(self) -> bool:
         return self._clock.steady() < self._stop_at
 
-    def _catch_up(self, index: Index) -> None:
+    def _catch_up(self) -> Index:
+        index = self._glanced()
         for _ in range(len(self._growing)):
             file = self._growing.popleft()
             finished = file.finished
@@ -147,7 +142,14 @@ class Keeper:
             for _ in range(_READ_BEFORE_SAVING):
                 if index.unread and self._may_go_on:
                     index.read_next()
+            if not index.unread:
+                self._survey(index)
             self._save(index)
+        return index
+
+    def _read_folder(self) -> None:
+        with self._tidying, suppress(OSError):
+            self._catch_up()
 
     def _save(self, index: Index) -> None:
         if self._may_go_on and self.place.is_there():
@@ -165,68 +167,38 @@ class Keeper:
         )
         return [] if index.unread else to_delete(history, self.keep, now, index.length)
 
-    def _tidy(self, delete: bool = True) -> bool:
+    def _tidy(self) -> bool:
         # A disk that fails is reported by whoever writes to it.
         with self._tidying, suppress(OSError):
-            if not self.place.is_there():
-                return False
-            index = self._glanced()
-            self._catch_up(index)
-            began, full, self.disk_is_full = self._clock.steady(), self.disk_is_full, False
-            if surplus := self._surplus(index, full):
-                index.refresh()  # or segments that were moved away would still count
-                self._catch_up(index)
-                surplus = self._surplus(index, full)
-            if delete:
-                rest = (self._clock.steady() - began) / _TIDYING_SHARE
-                self._rests_until = began + min(rest, _LONGEST_REST)
-            deleted = delete and self._delete(index, surplus)
-            self._save(index)
-            if delete and self.keep != Keep() and not index.unread:
-                self._tell_of_others(index)
-            return deleted
+            if self.place.is_there():
+                index = self._catch_up()
+                deleted = self.keep != Keep() and not index.unread and self._prune(index)
+                self._save(index)
+                return deleted
         return False
 
-    def _delete(self, index: Index, surplus: list[Segment]) -> bool:
-        in_use, deleted = {each.path.name for each in list(self._growing)}, False
-        for segment in surplus:
-            if not self._may_go_on:
-                break
-            if segment.file in in_use:
-                continue
-            index.read(segment.file)
-            if index.segments.get(segment.file, segment)._replace(size=segment.size) != segment:
-                break  # it is not the file that the index took it for, so all must be weighed again
-            try:
-                if segment.file in index.segments:
-                    self._disk.remove(index.folder / segment.file)
-                    deleted = True
-            except OSError as error:
-                if segment.file not in self._stuck:
-                    log.warning("Cannot delete %s: %s.", segment.file, error.strerror)
-                self._stuck.add(segment.file)
-            else:
-                index.forget(segment.file)
-                self.held_bytes -= segment.size
-        return deleted
-
-    def _tell_of_others(self, index: Index) -> None:
-        if self._told_of_others:
-            return
-        self._told_of_others = True
-        others = [e for e in index.segments.values() if e.source and not self._is_own(e)]
-        if not others:
-            return
-        whose = "are from another camera, or another address of this one"
-        if any(each.first_release and each.source == self._source.first_digest for each in others):
-            whose = "could be another camera's"
-        log.warning(
-            "%s holds %s in segments that %s, such as %s. This recorder never deletes those. "
-            "Unless another does, delete them yourself.",
-            index.folder, size_in_words(sum(each.size for each in others)), whose, min(others).file,
-        )  # fmt: skip
+    def _prune(self, index: Index) -> bool:
+        if not self._told_of_others:
+            self._told_of_others = True
+            tell_of_others(index, self._source)
+        began, full, self.disk_is_full = self._clock.steady(), self.disk_is_full, False
+        surplus = self._surplus(index, full)
+        if surplus and index.list_folder():  # segments that were moved away must not count
+            index.refresh()
+            surplus = self._surplus(self._catch_up(), full)
+        rest = (self._clock.steady() - began) / _TIDYING_SHARE
+        self._rests_until = began + min(rest, _LONGEST_REST)
+        in_use = {each.path.name for each in list(self._growing)}
+        unused = (each for each in surplus if each.file not in in_use)
+        freed = delete(index, takewhile(lambda _: self._may_go_on, unused), self._stuck)
+        self.held_bytes -= freed
+        return freed > 0
 
     def close(self) -> None:
-        self._stop_at = self._clock.steady() + (_LAST_TIDYING if self.keep != Keep() else 0)
-        self._worker.submit(self._tidy)
-        self._worker.finish(_LAST_TIDYING)
+        index = self._index
+        is_large = index and len(index.segments) + len(index.unread) > _QUICKLY_TIDIED
+        patience = 0 if is_large else _LAST_TIDYING
+        self._stop_at = self._clock.steady() + patience
+        if patience:
+            self._worker.submit(self._tidy)
+        self._worker.finish(patience)

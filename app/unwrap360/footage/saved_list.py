@@ -27,7 +27,7 @@ def _line(each: Segment) -> str:
     )
 
 
-def _segment(line: str) -> Segment:
+def segment_in(line: str) -> Segment:
     file, start, source, size, flags, run, before, elapsed, stepped = line.split(" ")
     exact, as_recorded, first_release, behind = (each == "1" for each in flags)
     return Segment(
@@ -43,10 +43,8 @@ def to_bytes(segments: Iterable[Segment]) -> bytes:
     return _first_line(rest) + b"\n" + rest
 
 
-def from_bytes(data: bytes) -> list[Segment]:
+def lines_in(data: bytes) -> dict[str, str]:
+    """By file name. They are read later, as that takes most of the time."""
     first, _, rest = data.partition(b"\n")
-    try:
-        lines = rest.decode().splitlines() if first == _first_line(rest) else []
-        return [_segment(line) for line in lines]
-    except ValueError:
-        return []
+    lines = rest.decode(errors="replace").splitlines() if first == _first_line(rest) else []
+    return {line.partition(" ")[0]: line for line in lines}
