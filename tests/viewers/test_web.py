@@ -378,7 +378,8 @@ def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
         with site.open(path) as stream:
             return len({next_picture(stream).tobytes() for _ in range(40)})
 
-    with RtspCamera("--size", "960", "--login", "admin:hunter2") as camera:
+    # So small that even a busy machine drops a frame only if something waits.
+    with RtspCamera("--size", "256", "--login", "admin:hunter2") as camera:
         url = camera.url.replace("//", "//admin:hunter2@")
         with (
             serving("record", url, "-o", "out.mp4", "--circle", "inscribed") as site,
@@ -388,7 +389,7 @@ def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
             stalled.connect(("127.0.0.1", site.port))
             stalled.sendall(b"GET /stream.mjpg?size=4096 HTTP/1.1\r\nHost: localhost\r\n\r\n")
             site.steer(view="ptz")
-            site.steer(circle={"radius": 300})
+            site.steer(circle={"radius": 80})
             with ThreadPoolExecutor(4) as pool:
                 paths = ["/stream.mjpg"] * 3 + ["/stream.mjpg?view=raw&size=640"]
                 assert min(pool.map(watch, paths)) > 30
@@ -399,7 +400,7 @@ def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
     assert (report["dropped"], report["recording"], report["file"]) == (0, True, "out.mp4")
     assert report["free_bytes"] == pytest.approx(shutil.disk_usage(".").free, rel=0.2)
     assert set(steps(numbers("out.mp4"))) == {1}
-    assert {(frame.width, frame.height) for frame in frames("out.mp4")} == {(1920, 480)}
+    assert {(frame.width, frame.height) for frame in frames("out.mp4")} == {(512, 128)}
     assert b"hunter2" not in served + Path("log.txt").read_bytes()
 
 

@@ -5,10 +5,11 @@ import struct
 import subprocess
 import time
 import tomllib
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import scene
@@ -55,9 +56,22 @@ class Preview:
         command = [str(part) for part in command]
         return subprocess.run(command, env=self._environment, capture_output=True, text=True).stdout
 
+    def settle(self):
+        """Until its loop, which sleeps in each round, has gone round a few times."""
+
+        def sleeps():
+            return psutil.Process(self.process.pid).num_ctx_switches().voluntary
+
+        time.sleep(0.1)
+        with suppress(psutil.NoSuchProcess):
+            enough = sleeps() + 25
+            wait_for(lambda: self.process.poll() is not None or sleeps() > enough)
+
     def keys(self, *keys):
+        """Of the keys that come while the window is busy, OpenCV keeps only the last."""
         for key in keys:
-            self.x("xdotool", "key", key, "sleep", 0.15)
+            self.x("xdotool", "key", key)
+            self.settle()
 
     def shot(self):
         self.x("xwd", "-silent", "-nobdrs", "-id", self.id, "-out", "shot.xwd")
@@ -107,7 +121,7 @@ def test_it_fits_the_screen_pans_resizes_and_quits_when_closed(window):
     window.keys("Right", "Right", "Right", "Left")
     assert window.shows(panorama(20))
     window.x("xdotool", "windowsize", "--sync", window.id, 720, 300)
-    time.sleep(0.3)
+    window.settle()
     window.x("xdotool", "mousemove", "--window", window.id, 400, 100, "mousedown", 1, "sleep", 0.1)
     window.x("xdotool", "mousemove_relative", "--", -180, 0, "sleep", 0.2, "mouseup", 1)
     assert window.shows(panorama(110))
@@ -153,7 +167,6 @@ def test_raw_picture_mount_help_snapshot_and_profile(window):
 def test_pause_and_recording_at_full_size(display):
     with preview(display, SAMPLES / "ceiling.mp4", "-o", "out") as window:
         window.keys("space")
-        time.sleep(0.3)
         paused = window.picture(4)
         time.sleep(0.4)
         assert np.array_equal(window.picture(4), paused)
