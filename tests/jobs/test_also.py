@@ -1,6 +1,7 @@
 """Several outputs from one decode, and the options that shrink them."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -108,6 +109,7 @@ def test_streams_that_stall_or_are_absent_cost_no_frame():
             assert process.wait(20) == 0
     assert set(steps(numbers("out.mp4"))) == set(steps(numbers("late.h264"))) == {1}
     assert "to out.mp4. Dropped: 0." in Path("log.txt").read_text()
+    assert re.search(rf"{late.port}/\S+ Dropped: [1-9]", Path("log.txt").read_text())
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from unwrap360.formats.annex_b import head_of
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.media import Clip, Sound
+from unwrap360.media import Clip, Sound, SoundTrack
 from unwrap360.sinks import encoding
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.encoder import LiveEncoder
@@ -47,6 +47,19 @@ def test_one_file_holds_every_pace_at_its_true_times(name):
     sink.finish()
     assert numbers(name) == list(range(len(NIGHT)))
     assert times(name) == pytest.approx([float(each) for each in NIGHT], abs=1e-3)
+
+
+def test_a_sound_that_an_outage_cuts_off_leaves_no_click_after_it():
+    machine, clip = Machine(), Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)])
+    file = SingleFile(Path("out.mp4"), False, Note(), Place(Path(), machine.disk), machine)
+    sink = RecordingSink(file, Encoding(), clip, "recording", machine)
+    for number in (*range(10), *range(100, 120)):
+        block = av.AudioFrame.from_ndarray(BEEP * (number == 9), "fltp", "mono")
+        block.sample_rate = 8000
+        sink.write(numbered_frame(number, number * STEP))
+        sink.write(Sound(0, block, number * STEP))
+    sink.finish()
+    assert beeps("out.mp4") == pytest.approx([0.36], abs=0.03)
 
 
 @pytest.mark.parametrize(
