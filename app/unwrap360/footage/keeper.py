@@ -47,8 +47,8 @@ class Keeper:
         self._source, self._clock, self._disk = source, machine.clock, machine.disk
         self._run = os.urandom(8).hex()
         self._before: float | None = None
-        self._latest = -math.inf
-        """The latest date seen. A clock stays in doubt when the footage that showed it is gone."""
+        self._not_before = -math.inf
+        """The run began no earlier than this, or one of the clocks so far was wrong."""
         self._newest_note: Note | None = None
         self._index: Index | None = None
         self._growing: deque[GrowingFile] = deque()
@@ -68,7 +68,8 @@ class Keeper:
         ends = [each.before + each.elapsed for each in own if each.run not in ("", self._run)]
         if ends:
             self._before = max(self._before or 0, max(ends) + _BETWEEN_RUNS)
-        self._latest = max([self._latest, *map(history.latest_time, history.segments)])
+        earlier = (history.latest_time(each) for each in history.segments if each.run != self._run)
+        self._not_before = max([self._not_before, *earlier])
         self.held_bytes = sum(each.size for each in history.segments)
         return history
 
@@ -93,11 +94,12 @@ class Keeper:
         """The note of a segment that begins at that moment."""
         with suppress(PermissionError):  # a folder may let files in and not be listed
             self._glanced()
+        began = moment.wall - moment.elapsed
         if self._before is None:
             # From the date, so that footage that was moved away still sorts before this.
-            self._before = max(0.0, moment.wall - moment.elapsed)
-        behind = moment.wall < self._latest - CLOCK_TOLERANCE
-        self._latest = max(self._latest, moment.wall)
+            self._before = max(0.0, began)
+        behind = began < self._not_before - CLOCK_TOLERANCE
+        self._not_before = max(self._not_before, began)
         source = self._source
         return replace(
             note, source=source.digest, first_source=source.first_digest, name=source.name,

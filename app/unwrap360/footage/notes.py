@@ -61,7 +61,7 @@ class Note:
     stepped: float | None = None
     """How far the clock had been set forward in that time."""
     behind: bool | None = None
-    """The clock was earlier than that of a segment before it, so one of the two was wrong."""
+    """The clock was behind that of a segment before it, so one of the two was wrong."""
     version: int = VERSION
     """0 is the first release's mark."""
 
