@@ -16,6 +16,7 @@ from .segment import Segment
 
 Length = Callable[[Segment], float]
 
+_SHOWN_LATE = 0.5  # seconds past its length at which a file that was cut off may show a picture
 _NEAR = 60.0  # seconds after a time that is asked for, in which footage counts as found
 
 
@@ -57,7 +58,7 @@ class History:
         for segment, (time, next_time) in zip(self.segments, pairwise(times), strict=True):
             if time >= end or time <= next_time <= start:
                 continue
-            if time >= start or time + length(segment) > start:
+            if time >= start or time + length(segment) + _SHOWN_LATE > start:
                 yield segment
 
     def redated(self, start: float, end: float, length: Length) -> float:
