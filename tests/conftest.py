@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
+from cameras import RtspCamera
 
 settings.register_profile(
     "seeded",
@@ -23,6 +24,12 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("UNWRAP360_CONFIG", str(tmp_path / "config"))
     monkeypatch.setenv("UNWRAP360_DEBUG", "1")  # so that a crash shows as a traceback
     monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
+
+
+@pytest.fixture
+def camera():
+    with RtspCamera() as server:
+        yield server
 
 
 @pytest.hookimpl(wrapper=True)

@@ -83,6 +83,14 @@ def running(*arguments, log="log.txt", fault=None, **options):
     assert "Traceback" not in Path(log).read_text(), Path(log).read_text()
 
 
+def log():
+    return Path("log.txt").read_text()
+
+
+def segments(folder="out"):
+    return sorted(Path(folder).glob("2*.mp4"))
+
+
 def wait_for(condition, timeout=30):
     deadline = time.monotonic() + timeout
     while not (result := condition()):

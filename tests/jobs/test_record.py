@@ -36,10 +36,12 @@ from helpers import (
     frames,
     free_port,
     linux_only,
+    log,
     opened,
     plane,
     run,
     running,
+    segments,
     sound,
     times,
     wait_for,
@@ -49,20 +51,6 @@ from unwrap360.footage.notes import read_note
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")
-
-
-@pytest.fixture
-def camera():
-    with RtspCamera() as server:
-        yield server
-
-
-def segments(folder="out"):
-    return sorted(Path(folder).glob("2*.mp4"))
-
-
-def log():
-    return Path("log.txt").read_text()
 
 
 def top_level_boxes(path):

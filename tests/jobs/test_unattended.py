@@ -14,12 +14,14 @@ from types import SimpleNamespace
 import pytest
 
 import unwrap360
-from cameras import CYCLE, RtspCamera, after, needs_rtsp, number_now, numbers, steps
+from cameras import CYCLE, after, needs_rtsp, number_now, numbers, steps
 from helpers import (
     ffmpeg,
     frames,
     linux_only,
+    log,
     running,
+    segments,
     times,
     wait_for,
 )
@@ -32,20 +34,6 @@ from unwrap360.pipeline import Branch, Capture
 
 pytestmark = [pytest.mark.slow, linux_only]
 FLAT = ("--circle", "inscribed")
-
-
-@pytest.fixture
-def camera():
-    with RtspCamera() as server:
-        yield server
-
-
-def segments(folder="out"):
-    return sorted(Path(folder).glob("2*.mp4"))
-
-
-def log():
-    return Path("log.txt").read_text()
 
 
 def stop(process):
