@@ -17,8 +17,9 @@ import unwrap360
 from common import clip, print_machine
 
 # isort: split
-from recordings import TWO_O_CLOCK, write_folder
-from unwrap360.footage.names import TIME_NAME
+from recordings import TWO_O_CLOCK, tidy, write_folder
+from unwrap360.footage.names import time_name
+from unwrap360.footage.retention import Keep
 from unwrap360.geometry.view import ViewKind
 from unwrap360.libraries import cv2
 from unwrap360.remap import kernel
@@ -94,8 +95,8 @@ def finding_a_moment() -> None:
     with TemporaryDirectory() as folder:
         [first] = write_folder(range(25), folder)
         for number in range(1, 10_000):
-            start = time.strftime(TIME_NAME, time.gmtime(TWO_O_CLOCK + 600 * number))
-            first.with_stem(start).hardlink_to(first)
+            first.with_stem(time_name(TWO_O_CLOCK + 600 * number)).hardlink_to(first)
+        tidy(Keep(), folder=folder)  # as a recorder does, which saves the index
         moment = datetime.fromtimestamp(TWO_O_CLOCK + 600 * 7000)
         clip_of = partial(unwrap360.convert, folder, f"{folder}/clip.mp4", start=moment)
         taken = milliseconds(partial(clip_of, duration=0.5, overwrite=True), 3)
