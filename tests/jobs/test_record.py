@@ -149,7 +149,11 @@ def test_each_frame_is_in_exactly_one_segment(camera, options, count):
     assert set(steps(numbers(*segments()))) == {1}
     assert len(numbers(*segments())) == pytest.approx(200, abs=5)
     assert all(frames(path)[0].key_frame and times(path)[0] == 0 for path in segments())
-    assert sum(map(assert_sound_in_step, segments())) >= 3
+    for path in segments():
+        assert_sound_in_step(path)
+    # Key frames and beeps both come once a second, so every beep may lie on a cut.
+    run("convert", "out", "-o", "joined.mp4", "--crf", "10")
+    assert assert_sound_in_step("joined.mp4") >= 7
     heard = sum(len(sound(path)[0]) for path in segments()) / 48000
     assert heard == pytest.approx(8, abs=0.3)
 
