@@ -116,7 +116,10 @@ class SoundEncoder:
             self._input, self._resampler = kind, self._resampler_for(frame.layout)
         frame.pts = None
         if parts := [part.to_ndarray() for part in self._resampler.resample(frame)]:
-            yield from self._append(np.hstack(parts)[:, max(0, early) :])
+            samples = np.hstack(parts)[:, max(0, early) :]
+            if not samples.size:  # it came too late, so the next is not in step yet either
+                self._input = None
+            yield from self._append(samples)
 
     def fill_until(self, time: Fraction) -> Packets:
         """With silence."""
