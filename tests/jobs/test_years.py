@@ -10,7 +10,7 @@ from unwrap360.libraries import av
 pytestmark = [pytest.mark.slow, linux_only]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 8, 14, 94])
+@pytest.mark.parametrize("seed", [0, 8, 14, 94, 1064])
 def test_every_frame_is_accounted_for(seed, tmp_path):
     story = simulate(seed, tmp_path)
     assert len(story.audit.sent) > 1000 and story.faults.total() > 20

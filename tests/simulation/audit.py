@@ -152,7 +152,8 @@ class Audit:
         for run in self.runs:
             own = [each for each in stored if self.sent[each].run is run]
             # The truth can be known where the clock was right in the end, for a whole group.
-            if not own or any(self.sent[each].clock_error for each in own[-LONGEST_GROUP - 2 :]):
+            end = [each for each in run.sent if own and each >= own[-LONGEST_GROUP - 2 :][0]]
+            if not own or any(self.sent[each].clock_error for each in end):
                 continue
             number = chance.choice(own)
             time = self.sent[number].time
