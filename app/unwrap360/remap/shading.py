@@ -3,7 +3,8 @@
 A blend of the two is the true scene times the same blend of their darkenings. So one smooth field
 of gains for each colour puts it right afterwards, and no source frame need be copied. In YUV, the
 chroma planes also get a tint, in proportion to the luma. Near white, whatever would darken or tint
-fades out, because a clipped highlight is white in both lenses.
+fades out, because a clipped highlight is white in both lenses. Whatever would brighten stops short
+of white, so that highlights keep their detail.
 """
 
 import math
@@ -28,6 +29,7 @@ _FIELD_WIDTH = 400  # points across, at least
 _LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue
 _BLUE_SPAN, _RED_SPAN = 2 * (1 - _LUMA[2]), 2 * (1 - _LUMA[0])
 _KNEE, _CLIPPED = 0.9, 0.98  # of white
+_MOST_OF_THE_ROOM = 0.85  # below white, that brightening may take; as in the kernel
 _REST_REACH = math.radians(30)
 _INVISIBLE = 0.004  # one level in 255
 _FRAMES_BETWEEN_LOOKS = 4
@@ -62,7 +64,8 @@ def _shade(
         change = (gain[row] + (gain[row + 1] - gain[row]) * below) * (level - zero)
         unclipped = ((white - light) / (white - knee)).clip(0, 1)
         if tint is None:
-            change *= np.where(change < 0, unclipped, 1)
+            rise = np.minimum(change, _MOST_OF_THE_ROOM * (white - level).clip(0))
+            change = np.where(change < 0, change * unclipped, rise)
         else:
             change += (tint[row] + (tint[row + 1] - tint[row]) * below) * (light - levels.black)
             change *= unclipped

@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from unwrap360.calibration.circle.edges import sample, within
+from unwrap360.calibration.circle.edges import around, sample, within
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.lenses import Fisheye, room_to_body, seam_rays
 from unwrap360.geometry.panes import Band
@@ -44,6 +44,7 @@ _OVERLAP_SPREAD = 0.02
 _LEAST_SLOPE = 0.05  # for each radius; less is no darkening
 _STEEPEST_USUAL = 1.0  # a steeper slope comes from a soft rim, and says nothing about the rest
 _MOST_DARKENING = 1.0
+_BURNT, _MAY_BURN = 255, 0.01  # a level, and a share of the picture
 
 
 def _logarithms(picture: Pixels, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -143,6 +144,15 @@ def _fit_without_negatives(rows: Floats, values: Floats) -> Floats:
     return best
 
 
+def _part_that_burns_nothing(picture: Pixels, camera: Camera, factors: Floats) -> float:
+    """The camera set its exposure for the darkened picture, which may leave no room to brighten."""
+    places = (around(circle, _RINGS * circle.radius, _AROUND) for circle in camera.circles)
+    light = np.vstack([sample(picture, x, y).mean(axis=2) for x, y in places])
+    room = np.where(light < _BRIGHTEST, np.log(_BURNT / np.maximum(light, 1)), np.inf)
+    parts = room / (_powers(_RINGS) @ factors + 1e-9)
+    return float(np.quantile(parts.clip(max=1), _MAY_BURN))
+
+
 def find_falloff(picture: Pixels, camera: Camera) -> tuple[float, ...]:
     """The picture is BGR, and small: about WORKING_RADIUS. Empty if nothing darkens."""
     smoothed = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 0.8)
@@ -156,4 +166,5 @@ def find_falloff(picture: Pixels, camera: Camera) -> tuple[float, ...]:
         factors = _fit_without_negatives(*map(np.concatenate, zip(*equations, strict=True)))
         misfit = max(_LEAST_MISFIT, float(np.sqrt(np.mean((rows @ factors - values) ** 2))))
     at_seam = float(_powers(_RINGS[-1:])[0] @ factors)
-    return tuple((factors * min(1, _MOST_DARKENING / max(at_seam, 1e-9))).tolist())
+    factors *= min(1, _MOST_DARKENING / max(at_seam, 1e-9))
+    return tuple((factors * _part_that_burns_nothing(smoothed, camera, factors)).tolist())

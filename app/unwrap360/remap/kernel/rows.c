@@ -70,6 +70,8 @@ static inline float clamped(float value, float most) {
     return value < most ? value : most;
 }
 
+#define MOST_OF_THE_ROOM 0.85f /* below white, that brightening may take */
+
 /* `across` is 0 where there is no tint. */
 SPECIALISED void shade_row(uint8_t *restrict row, const uint8_t *restrict guide, int length,
                            int deep, int across, const float *restrict gain,
@@ -82,7 +84,9 @@ SPECIALISED void shade_row(uint8_t *restrict row, const uint8_t *restrict guide,
         float change = (gain[i] + (gain[i + length] - gain[i]) * below) * (level - levels.zero);
         if (across)
             change += (tint[i] + (tint[i + length] - tint[i]) * below) * (light - levels.black);
-        change *= across || change < 0.0f ? unclipped : 1.0f;
+        float room = MOST_OF_THE_ROOM * clamped(levels.white - level, levels.white);
+        float rise = change < room ? change : room;
+        change = across || change < 0.0f ? change * unclipped : rise;
         put(row, deep, i, (int)clamped(level + change + 0.5f, levels.largest));
     }
 }
