@@ -201,3 +201,30 @@ def test_a_scene_that_was_right_is_never_bent():
         unwrapper = Unwrapper(LENSES, VIEW)
         unwrapper(as_lenses_see(photograph(path)[1]))
         assert abs(unwrapper.to_source(points) - straight).max() < 0.01, path.name
+
+
+@pytest.mark.parametrize("kernel", ["", "opencv"])
+def test_evening_out_leaves_a_bright_ceiling_its_pattern(kernel, monkeypatch):
+    def bright(rays):
+        high = rays[..., 2] > 0.6 * np.linalg.norm(rays, axis=-1)
+        planks = 215 + 30 * (np.sin(40 * rays[..., 1]) > 0)
+        return np.where(high[..., None], planks[..., None], SQUARE(rays) * 0.7).astype(np.uint8)
+
+    monkeypatch.setenv("UNWRAP360_KERNEL", kernel)
+    picture = as_lenses_see(bright, loss=0.45, tint=1, gain=1.3)
+    at_the_seam = Unwrapper(LENSES, VIEW)(picture)[10:60, 160:200]
+    assert at_the_seam.max() < 250 and np.ptp(np.percentile(at_the_seam, (10, 90))) > 15
+
+
+@pytest.mark.slow
+@needs_footage
+def test_a_real_ceiling_is_not_burnt_and_a_cable_not_kinked():
+    picture, unwrapper = bgr(CAMERAS / "dual" / "rubin_insta360_4k.mp4"), Unwrapper(view=VIEW)
+    result = unwrapper(picture)
+    x, y = np.meshgrid(np.arange(SIZE[0]) + 0.5, np.arange(SIZE[1]) + 0.5)
+    places = unwrapper.to_source(np.column_stack([x.ravel(), y.ravel()])).reshape(*x.shape, 2)
+    untouched = cv2.remap(picture, places.astype("f4") - 0.5, None, cv2.INTER_LINEAR)
+    burnt = [(each[:120].min(axis=2) >= 250).mean() for each in (result, untouched)]
+    assert burnt[0] < burnt[1] + 0.01
+    shifts = unwrapper.camera._seam.parallax
+    assert max(map(abs, shifts)) > 3 and abs(np.diff(shifts)).max() < 0.75  # degrees a degree

@@ -28,6 +28,7 @@ _SHIFTING = 0.8  # for any shift at all
 _WORTH_IT, _MUCH_BETTER = 2.0, 0.7
 _SHORTEST_STRETCH = 2  # places
 _EASING = 1.2  # places
+_STEEPEST = 0.35  # degrees for each place
 
 
 def _costs(grey: Pixels, lenses: tuple[Fisheye, Fisheye], shifts: Floats) -> Floats:
@@ -82,6 +83,13 @@ def _stretches(marked: Pixels) -> list[Pixels]:
     return [run % len(marked) for run in runs if len(run)]
 
 
+def _gently(apart: Floats) -> Floats:
+    """Cut down to rise and fall slowly. A step would kink every line that runs beside the seam."""
+    places = np.arange(_PLACES)
+    away = abs((places[:, None] - places + _PLACES // 2) % _PLACES - _PLACES // 2)
+    return (apart + _STEEPEST * away).min(axis=1)
+
+
 def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
     """Empty if nothing near stands at the seam throughout."""
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
@@ -101,8 +109,6 @@ def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
             apart[run] = shifts[path[run]] * step
     if not apart.any():
         return ()
-    # Widened first, so that easing takes nothing from a thing's own ends.
-    wrapped, beside = np.tile(apart, (1, 3)), np.ones((1, 3))
-    widened = cv2.dilate(wrapped.clip(0), beside) + cv2.erode(wrapped.clip(max=0), beside)
-    eased = cv2.GaussianBlur(widened, (0, 1), _EASING)[0, _PLACES:-_PLACES]
+    gentle = _gently(apart.clip(0)) - _gently((-apart).clip(0))
+    eased = cv2.GaussianBlur(np.tile(gentle, (1, 3)), (0, 1), _EASING)[0, _PLACES:-_PLACES]
     return tuple(eased.round(2).tolist())
