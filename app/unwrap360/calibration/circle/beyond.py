@@ -1,12 +1,14 @@
-"""Notice that a ring is not the rim, because the scene goes on beyond it.
+"""Notice that a ring is not the rim, because the scene goes on beyond it, or ends well short of it.
 
 The horizon in a lens wider than 180°, and the edge of the lit part of a room, are sharper rings
 than a rim that fades out or shows only in the corners. Housings and glow lie outside a ring too,
 but they are out of focus. So if there is fine detail all round between the ring and the black
-surround, the rim is where that surround begins.
+surround, the rim is where that surround begins. And a ring with only blur just inside it, across a
+dark gap from the scene, is the housing's.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .candidates import refined
+from .dead_centre import dead_centre
 from .edges import Edges, around, sample, within
 from .precise import robust_fit
 from .rims import assess, concentric, sharpened
@@ -31,6 +34,11 @@ _SECTORS = 36
 _SCENE_DETAIL = 0.8  # tone levels
 _MORE_THAN_SURROUND = 2.2
 _AS_QUIET = 1.2
+# Asphalt or a dashboard has little detail. But glow fades outwards, and ground is evenly lit.
+_LIT_GROUND, _EVENLY_LIT, _SOME_DETAIL = 60, 0.82, 1.25
+_HOUSING_RADII = np.arange(0.66, 0.98, 0.015)  # of the ring's
+_DARK_GAP, _BRIGHTER_THAN_GAP = 80, 1.3
+_BLURRED, _BUSY = 0.2, 2.0  # of the scene's detail, and in tone levels
 
 
 def _edge_of_light(edges: Edges, ring: Circle) -> Circle | None:
@@ -67,6 +75,13 @@ def _fine_detail(edges: Edges, circle: Circle, radii: Pixels) -> float:
     return float(np.percentile(sums[known] / counts[known], 30)) if known.any() else 0.0
 
 
+def _levels(edges: Edges, circle: Circle, radii: Pixels) -> Pixels:
+    """The usual one at each radius."""
+    x, y = around(circle, radii, _RAYS)
+    rings = zip(sample(edges.tone, x, y).mean(axis=2).T, within(edges.mask, x, y).T, strict=True)
+    return np.array([np.median(tone[seen]) if seen.any() else 0 for tone, seen in rings])
+
+
 def _faint_rings(edges: Edges, ring: Circle) -> list[Circle]:
     """Rims that a dark part of the scene meets, so that they show only as a thin edge."""
     radii = (1 + _NARROWEST_BAND) * ring.radius, 1.6 * ring.radius
@@ -86,7 +101,14 @@ def _holds_scene(edges: Edges, ring: Circle, rim: Circle) -> bool:
     outside = _fine_detail(edges, rim, rim.radius + np.linspace(4, 20, 10))
     # In a narrow band, the ring's own glow looks like detail.
     least = _SCENE_DETAIL if breadth > _BROAD_BAND * ring.radius else 2 * _SCENE_DETAIL
-    return between > max(least, _MORE_THAN_SURROUND * outside)
+    if between > max(least, _MORE_THAN_SURROUND * outside):
+        return True
+    levels = _levels(edges, rim, rim.radius - breadth * np.linspace(0.4, 0.8, 5))
+    is_even = levels.min() > max(_LIT_GROUND, _EVENLY_LIT * levels.max())
+    is_broad = breadth > _BROAD_BAND * ring.radius
+    if not (is_broad and is_even and between > _SOME_DETAIL * outside):
+        return False
+    return dead_centre(edges, ring, mirror=False) is None  # a mirror stands in a lit housing
 
 
 def rim_beyond(edges: Edges, ring: Circle) -> Circle | None:
@@ -99,3 +121,17 @@ def rim_beyond(edges: Edges, ring: Circle) -> Circle | None:
     best = [each.circle for each in holding if each.outside <= _AS_QUIET * quietest]
     x, y, radius = np.median([(each.x, each.y, each.radius) for each in best], axis=0).tolist()
     return Circle(x, y, radius, stretch=ring.stretch)
+
+
+def rim_within(edges: Edges, ring: Circle) -> Circle | None:
+    radii = _HOUSING_RADII * ring.radius
+    levels = _levels(edges, ring, radii)
+    gap = int(levels[:-3].argmin())
+    housing = levels[gap:].max()
+    if gap < 3 or levels[gap] > _DARK_GAP or housing < _BRIGHTER_THAN_GAP * levels[gap]:
+        return None
+    detail = np.array([_fine_detail(edges, ring, radius + np.arange(-1, 2)) for radius in radii])
+    scene = detail[:gap].max()
+    if scene < _BUSY or detail[gap:].max() > _BLURRED * scene:
+        return None
+    return replace(ring, radius=float(radii[np.flatnonzero(detail > _BLURRED * scene)[-1] + 1]))

@@ -14,7 +14,7 @@ from unwrap360.geometry.camera import Circle, inscribed
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
-from .beyond import rim_beyond
+from .beyond import rim_beyond, rim_within
 from .candidates import apart
 from .dead_centre import dead_centre
 from .edges import Edges
@@ -74,9 +74,11 @@ def _second_look(picture: Pixels, first: _Rim | None) -> _Rim | None:
     return max(looks, key=lambda rim: rim.ring.merit, default=None)
 
 
-def _outermost(rim: _Rim) -> _Rim:
+def _where_the_scene_ends(rim: _Rim) -> _Rim:
     if rim.ring.outside > _BLANK_SURROUND and (outer := rim_beyond(rim.edges, rim.ring.circle)):
         return _Rim(assess(rim.edges, outer), rim.edges)
+    if inner := rim_within(rim.edges, rim.ring.circle):
+        return _Rim(assess(rim.edges, inner), rim.edges)
     return rim
 
 
@@ -147,7 +149,7 @@ def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool 
         return pair
     if rim is None:
         return Found([])
-    rim = _outermost(rim)
+    rim = _where_the_scene_ends(rim)
     circle = _exact(picture, rim)
     if hole := dead_centre(rim.edges, rim.ring.circle, mirror):
         rough = replace(rim.edges.to_picture(hole), stretch=circle.stretch)

@@ -27,6 +27,28 @@ def shrunk(picture: Pixels, size: tuple[int, int]) -> Pixels:
     return cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC if enlarging else cv2.INTER_AREA)
 
 
+def resampled(picture: Pixels, circle: Circle, x: Floats, y: Floats) -> Pixels:
+    """The circle alone on black, on an even grid of places in radii from its centre."""
+    height, width = picture.shape[:2]
+    across = 1 / (float(x[0, 1] - x[0, 0]) * circle.radius)
+    down = 1 / (float(y[1, 0] - y[0, 0]) * circle.radius * circle.stretch)
+    if max(across, down) < 1:
+        size = max(1, round(width * across)), max(1, round(height * down))
+        picture, circle = shrunk(picture, size), circle.scaled(size[0] / width, size[1] / height)
+    distance = np.hypot(x, y)
+    x = circle.x - 0.5 + x * circle.radius
+    y = circle.y - 0.5 + y * (circle.radius * circle.stretch)
+    disc = cv2.remap(picture, x.astype(np.float32), y.astype(np.float32), cv2.INTER_LINEAR)
+    disc[(distance > 1) | (distance < circle.inner_radius / circle.radius)] = 0
+    return disc
+
+
+def disc_of(picture: Pixels, circle: Circle, side: int) -> Pixels:
+    """The circle alone, filling a black square."""
+    steps = (np.arange(side, dtype=np.float32) + 0.5) * (2 / side) - 1
+    return resampled(picture, circle, *np.meshgrid(steps, steps))
+
+
 def _toned(picture: Pixels) -> Pixels:
     return cv2.GaussianBlur(cv2.LUT(picture, _TONE), (0, 0), 0.9)
 
