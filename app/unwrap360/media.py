@@ -3,7 +3,7 @@
 import gc
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -172,6 +172,8 @@ class Clip:
     path: Path | None = None
     note: Note | None = None
     """If it is a recording of ours."""
+    later_frames: Callable[[], list[Frame]] = field(default=list, compare=False)
+    """Decodes on for some seconds, to show what a file with a single key frame goes on to do."""
 
 
 class Source(Protocol):

@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from unwrap360.errors import SourceError
 from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Coded, Frame, Item, Source, joined, pixel_format
+from unwrap360.media import Clip, Coded, Frame, Item, Source, joined, pixel_format
 
 from .lens_names import partner_of
 from .video_file import Reading, VideoFile
@@ -49,24 +50,31 @@ def _join(front: Frame, back: Frame) -> Frame:
     return replace(frame, image=joined(halves[0], halves[1], both))
 
 
+def _paired(fronts: list[Frame], backs: list[Frame]) -> list[Frame]:
+    return [
+        _join(front, back)
+        for front in fronts
+        for back in backs
+        if abs(front.time - back.time) < front.duration / 2
+    ]
+
+
+def _later_pairs(front: Clip, back: Clip) -> list[Frame]:
+    return _paired(front.later_frames(), back.later_frames())
+
+
 class LensPair:
     """Timing and sound are the front lens's. The back lens gives its nearest frame."""
 
     def __init__(self, front: VideoFile, back: VideoFile) -> None:
         self._front, self._back = front, back
         front.clip.coded = False  # one lens's packets are only half of the picture
-        self.name, self.clip = front.name, replace(front.clip, two_lenses=True)
+        later = partial(_later_pairs, front.clip, back.clip)
+        self.name, self.clip = front.name, replace(front.clip, two_lenses=True, later_frames=later)
         self.first = _join(front.first, back.first)
 
     def samples(self) -> list[Frame]:
-        backs = self._back.samples()
-        pairs = [
-            _join(front, back)
-            for front in self._front.samples()[1:]
-            for back in backs[1:]
-            if abs(front.time - back.time) < front.duration / 2
-        ]
-        return [self.first, *pairs]
+        return [self.first, *_paired(self._front.samples()[1:], self._back.samples()[1:])]
 
     def __iter__(self) -> Iterator[Item]:
         backs = (item for item in self._back if isinstance(item, Frame))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -28,6 +28,7 @@ from .sound_tracks import sound_tracks, with_late_sound
 log = logging.getLogger(__name__)
 
 _SAMPLE_PLACES = (0.15, 0.5, 0.85)
+_LOOK_AHEAD = 3.0  # seconds
 _SEEK_MARGINS = (1, 10, 60)  # seconds
 _FILE_PATIENCE, _PIPE_PATIENCE = 200, 30  # packets to read ahead; a pipe may be live
 _SOUND_LAG = 2  # seconds by which sound can be stored later than its picture
@@ -55,6 +56,19 @@ class Reading:
 
 def _exact(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**6)
+
+
+def _later_frames(path: Path, reading: Reading, stream: int) -> list[Frame]:
+    """One from the middle of the stretch, and one from its end."""
+    middle = last = None
+    with suppress(SourceError), closing(VideoFile(path, reading, stream)) as video:
+        for item in video:
+            if isinstance(item, Frame) and item.layout.raster == video.first.layout.raster:
+                if item.time < (reading.duration or 0) / 2:
+                    middle = item
+                else:
+                    last = item
+    return [frame for frame in (middle, last) if frame]
 
 
 class VideoFile:
@@ -102,6 +116,7 @@ class VideoFile:
         reading, length = self._reading, None
         if self._container.duration and self._container.duration > 0 and not self._untimed:
             length = max(0.0, self._container.duration / av.time_base - reading.start)
+        self._rest = length or 0.0
         if reading.duration is not None:
             length = reading.duration if length is None else min(length, reading.duration)
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
@@ -113,6 +128,9 @@ class VideoFile:
             clip.rate, clip.time_base = _exact(reading.rate), Fraction(1, 90000)
         elif reading.rate:
             log.warning("%s has times of its own, so --input-fps is not used.", self.name)
+        if self._path and self._rest:
+            ahead = Reading(reading.start, min(self._rest, _LOOK_AHEAD), sound=False)
+            clip.later_frames = partial(_later_frames, self._path, ahead, self._stream_number)
         if reading.sound:
             until = self._until if reading.to_copy else None
             clip.sound_tracks = sound_tracks(self._container, self.name, self._path, until)
@@ -249,18 +267,17 @@ class VideoFile:
         raise SourceError(f"{self.name} has no frame that decodes. Check that it plays elsewhere.")
 
     def samples(self) -> list[Frame]:
-        """The first frame, and key frames from along the clip, which may fade in from black."""
+        """The first frame, and key frames from along the file, which may fade in from black.
+
+        They are the same whatever duration is asked for, so that all commands find one camera.
+        """
         if self._path is None:
             return self._items.until_lit(self.first)
         packets = {}
         with open_container(self._path) as container:
             stream = video_streams(self.name, container)[self._stream_number]
-            for fraction in _SAMPLE_PLACES if self.clip.duration else ():
-                moment = (
-                    (self._video_start or self._origin)
-                    + self._start
-                    + fraction * (self.clip.duration or 0)
-                )
+            for fraction in _SAMPLE_PLACES if self._rest else ():
+                moment = (self._video_start or self._origin) + self._start + fraction * self._rest
                 with suppress(av.FFmpegError, StopIteration):
                     container.seek(int(moment * av.time_base))
                     key = next(each for each in container.demux(stream) if each.is_keyframe)
