@@ -19,6 +19,7 @@ from .cameras import cameras
 from .convert import convert
 from .detect import detect
 from .groups import GroupedHelp, ParserError, with_option_groups
+from .model import model
 from .preview import preview
 from .record import record
 
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (convert, preview, record, detect, cameras):
+for _command in (convert, preview, record, detect, cameras, model):
     app.command(cls=GroupedHelp)(with_option_groups(_command))
 
 

@@ -23,11 +23,15 @@ def progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] | 
         progress.TextColumn("left"),
     )
     console = Console(stderr=True, soft_wrap=True)
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task, began = bar.add_task(name[:40], total=None, speed=""), time.monotonic()
+    bar = progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task, began = bar.add_task(name[:40], total=None, speed=""), time.monotonic()
 
-        def update(done: float, total: float | None) -> None:
-            speed = f"{done / (time.monotonic() - began):.1f}× real time"
-            bar.update(task, completed=done, total=total, speed=speed)
+    def update(done: float, total: float | None) -> None:
+        bar.start()  # not earlier, when the model's download may be drawing a bar of its own
+        speed = f"{done / (time.monotonic() - began):.1f}× real time"
+        bar.update(task, completed=done, total=total, speed=speed)
 
+    try:
         yield update
+    finally:
+        bar.stop()

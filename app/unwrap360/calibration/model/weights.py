@@ -1,0 +1,74 @@
+"""The publisher's file of weights: where it may lie, whether it is whole, and what it holds."""
+
+import hashlib
+import json
+import os
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from unwrap360.geometry.raster import Floats
+
+REPOSITORY, NAME = "facebook/dinov2-small", "model.safetensors"
+REVISION = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
+_SIZE = 88_249_960
+SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
+_LENGTH_BYTES = 8
+
+Weights = dict[str, Floats]
+
+
+def chosen_folder() -> Path | None:
+    name = os.environ.get("UNWRAP360_MODEL")
+    if not name:
+        return None
+    path = Path(os.path.expanduser(name))
+    return path.parent if path.name == NAME else path
+
+
+def cache_folder() -> Path:
+    """Where the hub's library keeps this model. Asking it would cost half a second."""
+    get = os.environ.get
+    home = get("HF_HOME") or os.path.join(get("XDG_CACHE_HOME") or "~/.cache", "huggingface")
+    hub = get("HF_HUB_CACHE") or get("HUGGINGFACE_HUB_CACHE") or os.path.join(home, "hub")
+    folder = Path(os.path.expandvars(os.path.expanduser(hub))).absolute()
+    return folder / f"models--{REPOSITORY.replace('/', '--')}"
+
+
+def cached_files() -> list[Path]:
+    """Of any revision, since the checksum decides."""
+    try:
+        return sorted(cache_folder().glob(f"snapshots/*/{NAME}"))
+    except OSError:
+        return []
+
+
+def _mapped(path: Path) -> Floats:
+    return np.asarray(np.memmap(path, np.uint8, "r"))
+
+
+@lru_cache(8)
+def _has_checksum(path: Path, *version: int) -> bool:
+    return hashlib.sha256(_mapped(path).data).hexdigest() == SHA256
+
+
+def is_whole(path: Path) -> bool:
+    try:
+        status = path.stat()
+        version = status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+        return status.st_size == _SIZE and _has_checksum(path, *version)
+    except OSError:
+        return False
+
+
+def read_weights(path: Path) -> Weights:
+    """Of a file that is whole. It is a length, a table in JSON, and then the numbers."""
+    data = _mapped(path)
+    start = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES].tobytes(), "little")
+    table = json.loads(data[_LENGTH_BYTES:start].tobytes())
+    table.pop("__metadata__")
+    return {
+        name: data[start:][slice(*entry["data_offsets"])].view("<f4").reshape(entry["shape"])
+        for name, entry in table.items()
+    }
