@@ -165,6 +165,24 @@ def mount_axes(mount: str, pitch: float = 0, roll: float = 0) -> Array:
     return np.asarray(np.array(_AXES[mount], float) @ viewer.T @ turned(viewer, 0, pitch, roll))
 
 
+def lens_rays(
+    size: tuple[int, int],
+    circle: tuple[float, float, float],
+    lens: str,
+    fov: float,
+    stretch: float = 1,
+    samples: int = 1,
+) -> tuple[Array, Array]:
+    """For each pixel, its ray in the lens's axes, and its distance from the centre in radii."""
+    x0, y0, radius = circle
+    across, down = ((np.arange(side * samples, dtype="f4") + 0.5) / samples for side in size)
+    x, y = (across - x0)[None, :] / radius, (down - y0)[:, None] / radius / stretch
+    distance = np.maximum(np.hypot(x, y), 1e-9)
+    angle = _ANGLES[lens](np.minimum(distance, 1), np.radians(fov) / 2)
+    aside = np.sin(angle) / distance
+    return np.stack([x * aside, y * aside, np.cos(angle)], axis=-1), distance
+
+
 def fisheye(
     world: World,
     size: tuple[int, int],
@@ -176,18 +194,9 @@ def fisheye(
     samples: int = 2,
 ) -> Array:
     """A BGR picture with black outside the circle, averaged over samples² rays a pixel."""
-    x0, y0, radius = circle or (size[0] / 2, size[1] / 2, min(size) / 2)
-    x = ((np.arange(size[0] * samples, dtype="f4") + 0.5) / samples - x0)[None, :] / radius
-    y = (
-        ((np.arange(size[1] * samples, dtype="f4") + 0.5) / samples - y0)[:, None]
-        / radius
-        / stretch
-    )
-    distance = np.maximum(np.hypot(x, y), 1e-9)
-    angle = _ANGLES[lens](np.minimum(distance, 1), np.radians(fov) / 2)
-    aside = np.sin(angle) / distance
-    basis = mount_axes(axes) if isinstance(axes, str) else axes
-    picture = world(np.stack([x * aside, y * aside, np.cos(angle)], axis=-1) @ basis)
+    circle = circle or (size[0] / 2, size[1] / 2, min(size) / 2)
+    rays, distance = lens_rays(size, circle, lens, fov, stretch, samples)
+    picture = world(rays @ (mount_axes(axes) if isinstance(axes, str) else axes))
     picture[distance > 1] = 0
     return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
 

@@ -83,20 +83,26 @@ def box(x: float, y: float, size: Any, colour: Array, yaw: float, base: float = 
     return Shape(np.array((x, y, base + size[2] / 2)), np.array(size) / 2, colour, yaw)
 
 
-def person(chance: Generator, x: float, y: float) -> list[Shape]:
+def person(chance: Generator, x: float, y: float, facing: Array | None = None) -> list[Shape]:
     yaw, scale = chance.uniform(0, 7), chance.uniform(0.9, 1.08)
+    if facing is not None:
+        yaw = np.arctan2(x - facing[0], facing[1] - y) + chance.normal(0, 0.4)
     drop = chance.choice([0, 0.45])  # standing or sitting
     shirt, trousers = paint(chance), paint(chance) * 0.45
     skin, hair = _SKIN * chance.uniform(0.35, 1.1), np.array((25, 32, 42)) * chance.uniform(0.3, 2)
     parts = [
         (0, 0, 1.62, (0.085, 0.095, 0.12), skin),
         (0, -0.02, 1.66, (0.095, 0.1, 0.1), hair),
+        (0, 0.09, 1.605, (0.013, 0.02, 0.025), skin * 0.9),
+        (0, 0.076, 1.562, (0.025, 0.012, 0.006), skin * (0.5, 0.5, 0.75)),
+        (0, 0, 1.49, (0.05, 0.05, 0.07), skin * 0.85),
         (0, 0, 1.2, (0.2, 0.13, 0.34), shirt),
         (0, 0, 1.38, (0.24, 0.11, 0.11), shirt),
     ]
     for side in (-1, 1):
         swing = chance.uniform(-0.15, 0.2)
         parts += [
+            (0.032 * side, 0.083, 1.635, (0.016, 0.01, 0.008), hair * 0.6),
             (0.1 * side, swing, 0.52, (0.09, 0.1, 0.52), trousers),
             (0.25 * side, -swing / 2, 1.15, (0.055, 0.07, 0.3), shirt),
             (0.26 * side, -swing, 0.86, (0.04, 0.05, 0.08), skin),
@@ -142,3 +148,27 @@ def furniture(chance: Generator, x: float, y: float, yaw: float, texture: Array)
         size = chance.uniform(0.03, 0.45, 3)
         shapes.append(box(x + east, y + north, size, paint(chance), chance.uniform(0, 3), 0.77))
     return shapes
+
+
+def chessboard(chance: Generator, centre: Array, yaw: float, lying: bool) -> Shape:
+    """Half of the pictures that people take through a new lens show one."""
+    squares = np.indices(chance.integers(5, 11, 2)).sum(axis=0) % 2
+    texture = np.pad(20 + 215 * squares.repeat(2, 0).repeat(2, 1), 1, constant_values=235)
+    width, height = chance.uniform(0.15, 0.45, 2)
+    half_size = np.array((width, height, 0.005) if lying else (width, 0.005, height))
+    return Shape(centre, half_size, paint(chance), yaw, texture=np.dstack([texture] * 3))
+
+
+def screen(
+    chance: Generator, x: float, y: float, yaw: float, base: float, shows: Array
+) -> list[Shape]:
+    width, height = chance.uniform((0.3, 0.2), (0.7, 0.4))
+    black = np.full(3, 25)
+    panel = box(x, y, (width, 0.03, height), black, yaw, base + 0.1)
+    if chance.random() < 0.7:
+        panel.texture = np.pad(shows, ((4, 4), (4, 4), (0, 0)), constant_values=15)
+    return [
+        panel,
+        box(x, y, (0.06, 0.02, 0.1), black, yaw, base),
+        box(x, y, (0.25, 0.18, 0.015), black, yaw, base),
+    ]

@@ -94,14 +94,23 @@ def facade(chance: Generator) -> Array:
 
 
 def floor(chance: Generator) -> Array:
-    picture = _plain(chance, paint(chance) * 0.7 + 45, 0.12)
+    picture = _plain(chance, paint(chance) * 0.7 + chance.choice([45, 45, 110]), 0.12)
     if chance.random() < 0.5:
         _rule(chance, picture)
     for _ in range(chance.choice([0, 0, 2, 6])):  # rugs and painted lines
         thickness = int(chance.choice([-1, 2, 4, 14]))
         cv2.rectangle(picture, _point(chance), _point(chance), paint(chance).tolist(), thickness)
-    if chance.random() < 0.4:  # a polished floor, with the lamps' blurred reflections
-        gloss = cv2.GaussianBlur(_lamps(chance), (0, 0), chance.uniform(2, 10))
+    for _ in range(chance.choice([0, 0, 0, 4])):  # the rings of a rink or a court
+        radius, thickness = int(chance.integers(8, 70)), int(chance.choice([-1, 1, 2]))
+        cv2.circle(picture, _point(chance), radius, paint(chance).tolist(), thickness)
+    for _ in range(chance.choice([0, 0, 0, 4])):  # lanes
+        left, width = chance.integers(SIDE), chance.choice([2, 4, 24])
+        picture[:, left : left + width] = paint(chance) * 0.6 + 100
+    if chance.random() < 0.45:  # a polished floor, with the lamps' reflections at half their size
+        lamps = (
+            np.tile(_lamps(chance)[::2, ::2], (2, 2)) if chance.random() < 0.5 else _lamps(chance)
+        )
+        gloss = cv2.GaussianBlur(lamps, (0, 0), 2 ** chance.uniform(0, 3.3))
         picture += gloss[..., None] * (chance.uniform(30, 150) / (gloss.max() + 1e-6))
     return picture
 

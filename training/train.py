@@ -1,4 +1,4 @@
-"""Train the small network that tells which way is up, and write its weights into the package.
+"""Train the head that reads the pretrained network, and write its weights into the package.
 
     PYTHONPATH=sample_videos python training/train.py SCENES CACHE
 
@@ -16,21 +16,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # rendering uses a process f
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 import dataset
 from shapes import Array
-from unwrap360.calibration.up import network
-from unwrap360.calibration.up.backbone import Features
-from unwrap360.calibration.up.glances import GLANCES
+from unwrap360.calibration.model import network
 
-VIEWS, HELD_OUT_VIEWS = 15000, 500
-EPOCHS, BATCH = 8, 32
-WIDTH, MIDDLE_WIDTH = 256, 96
-RIDGE = 1.0
-DROPOUT = 0.2
-WHOLE_PICTURE_WORTH = 3.0  # the loss of the mean vote, beside that of the single cells
+VIEWS, HELD_OUT_VIEWS = 20000, 1000
+EPOCHS, BATCH = 10, 32
+WIDTH = 256
+PATCH_DROPOUT, SUM_DROPOUT = 0.3, 0.4
+# Of the losses, beside that of the single patches' votes.
+MEAN_VOTE_WORTH, ODDS_WORTH, KIND_WORTH = 3.0, 0.25, 0.1
+SHARPNESS = 10  # a camera that is tipped between two mounts counts a little for both
 
 Views = dict[str, Tensor]
+UPS = torch.tensor(network.UPS).float()
 
 
 class Head(nn.Module):
@@ -38,98 +39,82 @@ class Head(nn.Module):
 
     def __init__(self, views: Views) -> None:
         super().__init__()
-        self.spreads = {
-            name: torch.std_mean(views[f"{name}0"][:1000].float(), (0, 1, 2))
-            for name in ("fine", "coarse")
-        }
-        fine, coarse = (views[name].shape[-1] for name in ("fine0", "coarse0"))
-        self.fine = nn.Linear(fine, WIDTH)
-        self.coarse = nn.Linear(coarse, WIDTH, bias=False)
-        self.whole = nn.Linear(coarse, WIDTH, bias=False)
-        self.middle = nn.Linear(WIDTH, MIDDLE_WIDTH)
-        self.last = nn.Linear(MIDDLE_WIDTH, 3, bias=False)
+        self.spread, self.mean = torch.std_mean(views["tokens"][:500, :100].float(), (0, 1))
+        self.first = nn.Linear(dataset.WIDTH, WIDTH)
+        self.vote = nn.Linear(WIDTH, 3, bias=False)
+        self.last = nn.Linear(views["zones"].shape[-1] * WIDTH, len(UPS) + 2)
 
-    def _standard(self, name: str, values: Tensor) -> Tensor:
-        spread, mean = self.spreads[name]
-        kept = torch.ones(len(values), 1, 1, values.shape[-1])
-        kept = nn.functional.dropout(kept, DROPOUT, self.training)
-        return (values.float() - mean) * (kept / spread)
-
-    def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
-        fine, coarse = self._standard("fine", fine), self._standard("coarse", coarse)
-        wider = self.coarse(coarse) + self.whole(coarse.mean((1, 2), keepdim=True))
-        hidden = self.fine(fine) + wider.repeat_interleave(2, 1).repeat_interleave(2, 2)
-        return self.last(self.middle(hidden.relu()).relu())
+    def forward(self, views: Views) -> tuple[Tensor, Tensor]:
+        """Each patch's vote in the lens's axes, and what the whole picture gives."""
+        tokens = views["tokens"].float()
+        kept = functional.dropout(torch.ones_like(tokens[:, :1]), PATCH_DROPOUT, self.training)
+        hidden = self.first((tokens - self.mean) * (kept / self.spread)).relu()
+        votes = (self.vote(hidden)[..., None] * views["axes"]).sum(2)
+        sums = ((views["zones"] * views["shares"]).mT @ hidden).flatten(1)
+        return votes, self.last(functional.dropout(sums, SUM_DROPOUT, self.training))
 
     def arrays(self) -> dict[str, Array]:
         """With the standardising folded into the first layer."""
-        arrays = {"bias": self.fine.bias, "middle_bias": self.middle.bias}
-        arrays |= {"middle": self.middle.weight.T, "last": self.last.weight.T}
-        for name, reads in (("fine", "fine"), ("coarse", "coarse"), ("whole", "coarse")):
-            spread, mean = self.spreads[reads]
-            arrays[name] = getattr(self, name).weight.T / spread[:, None]
-            arrays["bias"] = arrays["bias"] - mean @ arrays[name]
+        first = self.first.weight.T / self.spread[:, None]
+        arrays = {"first": first, "first_bias": self.first.bias - self.mean @ first}
+        arrays |= {
+            "vote": self.vote.weight.T,
+            "last": self.last.weight.T,
+            "last_bias": self.last.bias,
+        }
         return {name: each.detach().half().numpy() for name, each in arrays.items()}
 
 
-def _votes(head: Head, views: Views, chosen: Tensor) -> list[Tensor]:
-    """For each glance: views × cells × 3, in the lens's axes."""
-    votes = []
-    for number, glance in enumerate(GLANCES):
-        axes = torch.from_numpy(glance.cell_axes)
-        inside = axes.flatten(2).any(2)
-        cells = head(views[f"fine{number}"][chosen], views[f"coarse{number}"][chosen])
-        votes.append(torch.einsum("nca,cab->ncb", cells[:, inside], axes[inside]))
-    return votes
+def _loss(head: Head, views: Views) -> Tensor:
+    votes, whole = head(views)
+    up, shares, fov = views["up"], views["shares"], views["fov"]
+    odds, flat, found_fov = whole[:, :-2], whole[:, -2], whole[:, -1]
+    fov_error = found_fov - (fov.nan_to_num() - network.USUAL_FOV) / network.FOV_UNIT
+    return (
+        ((votes - up[:, None]).square() * shares).sum(1).mean()
+        + MEAN_VOTE_WORTH * ((votes * shares).sum(1) - up).square().mean()
+        + ODDS_WORTH * functional.cross_entropy(odds, (SHARPNESS * up @ UPS.T).softmax(1))
+        + KIND_WORTH * functional.binary_cross_entropy_with_logits(flat, views["flat"])
+        + KIND_WORTH * (fov_error.square() * ~fov.isnan()).mean()
+    )
 
 
-def _mean(votes: list[Tensor]) -> Tensor:
-    return torch.stack([each.mean(1) for each in votes]).mean(0)
-
-
-def train(views: Views, held_out: Views) -> Head:
+def train(views: Views) -> Head:
     torch.manual_seed(0)
     head, count = Head(views), len(views["up"])
     optimiser = torch.optim.AdamW(head.parameters(), weight_decay=0.2)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 2e-3, EPOCHS * (count // BATCH))
-    for epoch in range(EPOCHS):
-        head.train()
+    for _ in range(EPOCHS):
         for chosen in torch.randperm(count)[: count // BATCH * BATCH].split(BATCH):
-            votes, up = _votes(head, views, chosen), views["up"][chosen]
-            loss = (torch.cat(votes, 1) - up[:, None]).square().mean()
-            loss += WHOLE_PICTURE_WORTH * (_mean(votes) - up).square().mean()
             optimiser.zero_grad()
-            loss.backward()
+            _loss(head, {name: each[chosen] for name, each in views.items()}).backward()
             optimiser.step()
             schedule.step()
-        head.eval()
-        with torch.no_grad():
-            found = _mean(_votes(head, held_out, torch.arange(len(held_out["up"]))))
-        error = torch.cosine_similarity(found, held_out["up"]).clamp(-1, 1).acos().rad2deg()
-        reversed_share = (error > 90).float().mean()
-        print(f"{epoch + 1}: held out, {error.median():.1f}° off, {reversed_share:.1%} reversed")
-    return head
+    return head.eval()
 
 
-def linear_reading(views: dict[str, Array]) -> dict[str, Array]:
-    """Ridge regression from the zones' mean features to up."""
-    seen = [Features(views[f"fine{n}"], views[f"coarse{n}"]) for n in range(len(GLANCES))]
-    inputs, up = network.summary(seen), views["up"]
-    mean, spread = inputs.mean(axis=0), inputs.std(axis=0)
-    standard = (inputs - mean) / spread
-    normal = standard.T @ standard + RIDGE * len(up) * np.eye(len(mean), dtype=np.float32)
-    weights = np.linalg.solve(normal, standard.T @ (up - up.mean(axis=0))) / spread[:, None]
-    return {"linear": weights, "linear_bias": up.mean(axis=0) - mean @ weights}
+@torch.no_grad()
+def report(head: Head, views: Views) -> str:
+    votes, whole = head(views)
+    up, fisheye = views["up"], views["flat"] == 0
+    error = torch.cosine_similarity((votes * views["shares"]).sum(1), up).acos().rad2deg()
+    right = (whole[:, :-2].argmax(1) == (up @ UPS.T).argmax(1))[fisheye & (views["mounted"] > 0)]
+    return f"up {error[fisheye].median():.1f}° off, {right.float().mean():.1%} of mounts right"
 
 
 def _tensors(arrays: dict[str, Array]) -> Views:
+    counts = arrays["patches"][:, None, None]
+    shares = ((np.arange(dataset.MOST_PATCHES)[:, None] < counts) / counts).astype(np.float32)
+    places = arrays["places"]
+    arrays |= {"shares": shares, "zones": network.zones(places), "axes": network.patch_axes(places)}
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
 
 def main(scenes: Path, cache: Path) -> None:
-    views = dataset.load(scenes, cache, VIEWS)
-    held_out = dataset.load(scenes, cache, HELD_OUT_VIEWS, held_out=True)
-    arrays = train(_tensors(views), _tensors(held_out)).arrays() | linear_reading(views)
+    head = train(_tensors(dataset.load(scenes, cache, VIEWS)))
+    held_out = _tensors(dataset.load(scenes, cache, HELD_OUT_VIEWS, held_out=True))
+    print(f"Held out: {report(head, held_out)}")
+    arrays = head.arrays()
     np.savez_compressed(Path(network.__file__).with_name("head.npz"), allow_pickle=False, **arrays)
 
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
+import scene
 import surfaces
-from shapes import Array, Shape, box, car, draw, furniture, paint, person
+from shapes import Array, Shape, box, car, chessboard, draw, furniture, paint, person, screen
 from surfaces import look_round, look_up
 
 _TRIPOD = np.array((0, 0, 1.5))
@@ -93,17 +94,51 @@ def room(chance: Generator, photos: list[Array], high: bool) -> World:
 
     world = World(eye, half_size, colour_at)
     if hall and chance.random() < 0.5:  # a car park
-        for side in chance.choice([-1, 1], chance.integers(7)):
-            world.shapes += car(chance, eye[0] + side * 6, chance.uniform(-9, 9), 0)
+        for bay in chance.permutation(16)[: chance.integers(15)]:
+            world.shapes += car(chance, eye[0] + (5.5, -5.5)[bay % 2], 2.5 * (bay // 2) - 9, 0)
     else:
         _furnish(chance, world, photos, chance.integers(1, 28))
     return world
 
 
+def arena(chance: Generator, photos: list[Array], high: bool) -> World:
+    """A playing field among stands, seen from the roof."""
+    half_size = chance.uniform((25, 25, 12), (50, 50, 30))
+    field_size = half_size[:2] * chance.uniform(0.4, 0.9, 2)
+    playing = surfaces.floor(chance) * 0.6 + chance.uniform(0, 130)
+    crowd = paint(chance) * 0.5 * (1 + 0.4 * surfaces.mottle(chance, 1.3))
+
+    def colour_at(points: Array) -> Array:
+        east, north, up = (points / half_size.astype(np.float32)).T
+        colours = look_up(crowd.astype(np.float32), east + up, north + up)
+        on_field = (((points[:, :2] / field_size) ** 6).sum(axis=1) < 1) & (up < 1e-3)
+        colours[on_field] = look_up(playing, *(points[on_field, :2] / field_size / 2 + 0.5).T)
+        return colours
+
+    world = World(np.array((*chance.normal(0, 3, 2), 0.9 * half_size[2])), half_size, colour_at)
+    for _ in range(chance.integers(14)):
+        world.shapes += person(chance, *_spot(chance, world, 12))
+    return world
+
+
+def town_square(chance: Generator, photos: list[Array], high: bool) -> World:
+    """The drawn place of the sample videos, in any colours."""
+    eye = np.array((0, 0, chance.uniform(2.5, 5) if high else chance.uniform(0.4, 2)))
+    square, channels = scene.square(eye[2], chance.random()), chance.permutation(3)
+
+    def colour_at(points: Array) -> Array:
+        rays = np.pad(points - eye, ((0, -len(points) % 256), (0, 0)), "edge").reshape(-1, 256, 3)
+        return square(rays).reshape(-1, 3)[: len(points), channels].astype(np.float32)
+
+    return World(eye, np.full(3, 50.0), colour_at)
+
+
 def street(chance: Generator, photos: list[Array], high: bool) -> World:
     photo = photos[chance.integers(len(photos))]
     ground = surfaces.junction(chance, surfaces.ground_of(photos[chance.integers(len(photos))]))
-    eye = np.array((*chance.uniform(-11, 11, 2), chance.uniform(4, 11) if high else 1.7))
+    eye = np.array(
+        (*chance.uniform(-11, 11, 2), chance.uniform(4, 11) if high else chance.uniform(0.5, 2))
+    )
 
     def colour_at(points: Array) -> Array:
         colours, low = look_round(photo, points - (0, 0, 3)), points[:, 2] < 1e-2
@@ -160,3 +195,41 @@ def open_sky(chance: Generator, photos: list[Array], high: bool) -> World:
         size = (0.1, 0.1, 6) if chance.random() < 0.5 else chance.uniform(2, 5, 3)
         world.shapes.append(box(*_spot(chance, world, 14), size, paint(chance) * light, 0))
     return world
+
+
+def put_things_near(chance: Generator, world: World, photos: list[Array], ahead: Array) -> None:
+    """People, a desk, a bumper or a chessboard, in front of a lens that looks along `ahead`."""
+    eye, bearing = world.eye, np.arctan2(ahead[1], ahead[0])
+    spread = 0.7 if abs(ahead[2]) < 0.7 else 3
+
+    def before(nearest: float, farthest: float) -> tuple[float, float, float]:
+        """A place, and the yaw at which a thing there faces the lens."""
+        angle, away = bearing + chance.normal(0, spread), chance.uniform(nearest, farthest)
+        return eye[0] + away * np.cos(angle), eye[1] + away * np.sin(angle), angle + np.pi / 2
+
+    if chance.random() < 0.5:
+        nearest = chance.uniform(0.35, 1.2)
+        for _ in range(chance.choice([1, 1, 2, 7])):
+            world.shapes += person(chance, *before(nearest, nearest + 0.5)[:2], facing=eye)
+    if chance.random() < 0.4 and eye[2] < 2:
+        top = eye[2] - chance.uniform(0.05, 0.4)
+        x, y, yaw = before(0.1, 0.4)
+        world.shapes.append(
+            box(x, y, (*chance.uniform(0.8, 2, 2), 0.03), paint(chance), yaw, top - 0.03)
+        )
+        for _ in range(chance.integers(3)):
+            shows = surfaces.cutting(chance, photos[chance.integers(len(photos))])
+            world.shapes += screen(chance, *before(0.35, 0.9), top, shows)
+        for _ in range(chance.integers(9)):
+            x, y, yaw = before(0.25, 0.8)
+            world.shapes.append(
+                box(x, y, chance.uniform(0.02, (0.4, 0.15, 0.15)), paint(chance), yaw, top)
+            )
+    elif chance.random() < 0.25 and spread < 1:
+        bumper = eye + np.array((0, 0, -0.3))
+        half_size = np.array((chance.uniform(0.1, 0.35), 1, 0.2))
+        world.shapes.append(Shape(bumper, half_size, paint(chance), bearing, rounded=True))
+    if chance.random() < 0.25:
+        centre = eye + (ahead + chance.normal(0, 0.35, 3)) * chance.uniform(0.25, 0.9)
+        lying = spread > 1 or (centre[2] < eye[2] - 0.15 and chance.random() < 0.5)
+        world.shapes.append(chessboard(chance, centre, before(1, 1)[2], lying))

@@ -1,5 +1,6 @@
 """What the camera is: where its circles lie, how its lens bends light, and how it hangs."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Literal, get_args
 
@@ -14,6 +15,10 @@ LensLaw = Literal[
 WITHOUT_CIRCLES = ("equirectangular", "cubemap")
 DEFAULT_FOV = 180.0
 _WIDEST_FOV = {"orthographic": 180, "stereographic": 340}
+
+
+def widest_fov(lens: LensLaw | None) -> float:
+    return _WIDEST_FOV.get(lens or "", 360)
 
 
 class _UnsetLevel(tuple[float, float]):
@@ -36,7 +41,7 @@ class Circle:
     stretch: float = 1.0
     """Height over width, where the circle was squeezed into an ellipse."""
     fov: float | None = None
-    """This lens's own field of view, on a two-lens camera."""
+    """This lens's own field of view, on a two-lens camera, or where the circle is no rim."""
     rotation: tuple[float, float, float] | None = None
     """Yaw, pitch and roll in degrees, from where this lens of a two-lens camera should point."""
 
@@ -69,6 +74,10 @@ def inscribed(width: float, height: float) -> Circle:
     return Circle(width / 2, height / 2, min(width, height) / 2)
 
 
+def circumscribed(width: float, height: float) -> Circle:
+    return Circle(width / 2, height / 2, math.hypot(width, height) / 2)
+
+
 @dataclass(frozen=True)
 class Camera:
     """A camera. Whatever is left at "auto" or None is found from the picture, or defaulted."""
@@ -84,7 +93,8 @@ class Camera:
     lens: LensLaw | None = None
     """None is "equidistant", or "equirectangular" for a file that is tagged so, or "cubemap" for
     the two tracks of a GoPro MAX."""
-    fov: float | None = None
+    fov: float | Literal["auto"] | None = None
+    """Degrees from rim to rim. "auto" finds them from the scene's straight lines."""
     level: tuple[float, float] | Literal["auto"] = UNSET_LEVEL
     """The pitch (up) and roll (clockwise) in degrees by which the camera hangs askew."""
     distortion: tuple[float, float, float, float] | None = None
@@ -110,8 +120,8 @@ class Camera:
         if self.inner is not None:
             check_range("The inner radius", self.inner, 0, MAX_SIDE)
         for fov in (self.fov, *(circle.fov for circle in self.circles)):
-            if fov is not None:
-                widest = _WIDEST_FOV.get(self.lens or "", 360)
+            if fov is not None and not (isinstance(fov, str) and fov == "auto"):
+                widest = widest_fov(self.lens)
                 check_range(f"The {self.lens or 'lens'} field of view", fov, 10, widest)
         if not (isinstance(self.level, str) and self.level == "auto"):
             check_angles("The level", self.level, ("pitch", "roll"))
@@ -174,5 +184,9 @@ def level_is_set(camera: Camera) -> bool:
     return not isinstance(level_of(camera), _UnsetLevel)
 
 
+def given_fov(camera: Camera) -> float | None:
+    return None if camera.fov == "auto" else camera.fov
+
+
 def fov_of(camera: Camera, circle: Circle) -> float:
-    return camera.fov or circle.fov or DEFAULT_FOV
+    return given_fov(camera) or circle.fov or DEFAULT_FOV

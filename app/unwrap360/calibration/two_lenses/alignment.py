@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
-from unwrap360.geometry.camera import Camera, resized, with_circles
+from unwrap360.geometry.camera import Camera, given_fov, resized, with_circles
 from unwrap360.geometry.lenses import Fisheye
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
@@ -117,7 +117,7 @@ def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[C
     leeway[5:] = leeway[5:] if move_centres else _FIXED
 
     def starting_at(fov: float, roll: float) -> Floats:
-        return np.array([camera.fov or fov, 0, 0, 0, roll, 0, 0, 0, 0], float)
+        return np.array([given_fov(camera) or fov, 0, 0, 0, roll, 0, 0, 0, 0], float)
 
     agreeing, best = 0, starting_at(*known[0]) if known else starting_at(USUAL_FOV, 0)
     for fov, roll in known + rough_fits(greys, small):
