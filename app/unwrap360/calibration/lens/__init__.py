@@ -1,0 +1,1 @@
+"""Find how a lens bends light, from the lines in its picture."""
