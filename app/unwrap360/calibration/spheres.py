@@ -1,0 +1,66 @@
+"""Know a finished sphere that has lost its tag.
+
+Its left edge carries on from its right edge, and its top and its bottom row each show one point.
+"""
+
+import numpy as np
+
+from unwrap360.geometry.raster import Floats
+from unwrap360.media import Pixels
+
+from .circle.edges import shrunk
+
+_SHAPES, _SHAPE_TOLERANCE = (2, 16 / 9), 0.02
+_WIDTH, _HEIGHT = 512, 128
+_APART = 24  # columns from each edge, where the two sides show different things
+_NOISE = 0.7  # levels
+_LIKE_NEIGHBOURS = 2.5  # the step from edge to edge, over that between any two columns there
+_UNLIKE_THOSE_APART = 0.5
+_QUIET_POLE = 0.5  # of the variation along the other rows
+_MUCH_BRIGHTER = 2
+_LIKE_SURROUND, _MOSTLY = 12, 0.85  # levels, and a share of the pixels
+
+
+def _step(picture: Floats, one: int, other: int) -> float:
+    return float(abs(picture[:, one] - picture[:, other]).mean()) + _NOISE
+
+
+def _variation(rows: Pixels) -> float:
+    return float(abs(rows - np.median(rows, axis=1, keepdims=True)).mean())
+
+
+def _has_surround(small: Floats) -> bool:
+    """Two circles meet at the edges too. But the corners beside them are blank, or much darker."""
+    x, y = np.meshgrid(np.linspace(-2, 2, _WIDTH), np.linspace(-1, 1, _HEIGHT))
+    distance = np.hypot(abs(x) - 1, y)
+    corners = small[(distance > 1.1) & (abs(x) > 1)]
+    alike = abs(corners - np.median(corners, axis=0)).max(axis=1) < _LIKE_SURROUND
+    for rows in ((y > 0.7) & (y < 0.92), (y < -0.7) & (y > -0.92)):
+        in_lenses, beside = (
+            np.percentile(small[rows & part], 75) for part in (distance < 0.92, distance > 1.12)
+        )
+        if in_lenses > _MUCH_BRIGHTER * beside + _LIKE_SURROUND:
+            return True
+    return bool(alike.mean() > _MOSTLY)
+
+
+def _wraps_round(picture: Pixels) -> bool:
+    small = shrunk(picture, (_WIDTH, _HEIGHT)).astype(np.float32)
+    across = _step(small, 0, -1)
+    neighbours = max(_step(small, 0, 1), _step(small, -1, -2))
+    apart = _step(small, _APART, -1 - _APART)
+    poles = min(_variation(picture[:1]), _variation(picture[-1:]))  # a tripod may spoil one
+    return bool(
+        across < _LIKE_NEIGHBOURS * neighbours
+        and across < _UNLIKE_THOSE_APART * apart
+        and poles < _QUIET_POLE * _variation(small[_HEIGHT // 6 : -_HEIGHT // 6])
+        and not _has_surround(small)
+    )
+
+
+def has_shape_of_sphere(width: float, height: float) -> bool:
+    return any(abs(width / height / shape - 1) < _SHAPE_TOLERANCE for shape in _SHAPES)
+
+
+def is_sphere(pictures: list[Pixels]) -> bool:
+    return sum(map(_wraps_round, pictures)) >= len(pictures) / 2
