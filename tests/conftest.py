@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
+from helpers import MODEL
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,7 @@ def own_folders(tmp_path, monkeypatch):
     """Each test works in an empty folder, and never sees the user's profiles or password."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("UNWRAP360_CONFIG", str(tmp_path / "config"))
+    monkeypatch.setenv("UNWRAP360_MODEL", str(MODEL or tmp_path))  # so that no test asks the hub
     monkeypatch.setenv("UNWRAP360_DEBUG", "1")  # so that a crash shows as a traceback
     monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
 

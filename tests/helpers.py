@@ -16,6 +16,8 @@ import numpy as np
 import pytest
 
 import scene
+from unwrap360 import Unwrap360Error
+from unwrap360.calibration.model.supply import fetched_model
 from unwrap360.libraries import av, cv2
 
 ROOT = Path(__file__).parent.parent
@@ -23,16 +25,28 @@ SAMPLES = ROOT / "sample_videos"
 STORED = ROOT / "tests" / "stored" / "first_release"
 FOOTAGE = Path(os.environ.get("UNWRAP360_FOOTAGE", ROOT.parent / "shared" / "footage"))
 CAMERAS, SCENES = FOOTAGE.with_name("cameras"), FOOTAGE.with_name("scenes")
+HARDER = FOOTAGE.with_name("harder")
 COMMAND = [sys.executable, "-m", "unwrap360"]
 PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
 TONE = "-f lavfi -i sine=440:d=1"
 # The samples' signs have OpenCV 5's lettering. A scene rendered with another differs by this.
 OTHER_LETTERING_DB = 0 if cv2.__version__ >= "5" else 3
 
-HAS_FOOTAGE = all((folder / "index.csv").exists() for folder in (FOOTAGE, CAMERAS, SCENES))
+HAS_FOOTAGE = all((folder / "index.csv").exists() for folder in (FOOTAGE, CAMERAS, SCENES, HARDER))
 needs_footage = pytest.mark.skipif(
     not HAS_FOOTAGE, reason="needs real footage: set UNWRAP360_FOOTAGE"
 )
+
+
+def _model_folder():
+    try:
+        return fetched_model().parent
+    except Unwrap360Error:
+        return None
+
+
+MODEL = _model_folder()
+needs_model = pytest.mark.skipif(not MODEL, reason="needs the model: run `unwrap360 model`")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 

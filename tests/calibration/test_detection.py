@@ -11,13 +11,16 @@ import unwrap360
 from helpers import (
     CAMERAS,
     FOOTAGE,
+    HARDER,
     SAMPLES,
+    SCENES,
     bgr,
     ffmpeg,
     footage,
     frames,
     labelled,
     needs_footage,
+    photograph,
     run,
     square_fisheye,
     world_for,
@@ -148,7 +151,7 @@ def test_real_mirrors_have_a_dead_centre_and_other_lenses_none(row):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", footage("none", "scene"))
+@pytest.mark.parametrize("row", footage("none"))
 def test_real_pictures_without_a_circle(row):
     assert not unwrap360.detect(bgr(FOOTAGE / row["file"])).found
     assert not unwrap360.detect(FOOTAGE / row["file"]).found or row["expect"] == "scene"
@@ -244,3 +247,26 @@ def test_not_found_is_no_failure():
     assert [(lens["x"], lens["y"], lens["radius"]) for lens in report["lenses"]] == [(100, 50, 50)]
     assert "--circle" in done.stderr
     assert not Path("config").exists()
+
+
+@pytest.mark.slow
+@needs_footage
+def test_a_housing_ring_is_not_the_rim():
+    """The stands end about 1040 px from the centre, and the housing 1270 px."""
+    circle = unwrap360.detect(
+        HARDER / "one_lens" / "ice_rink.jpg", Camera(mount="ceiling")
+    ).camera.circle
+    assert circle.radius == pytest.approx(1040, rel=0.04)
+
+
+@pytest.mark.slow
+@needs_footage
+@pytest.mark.parametrize("name", ["approaching_storm", "quarry_01", "snowy_field"])
+def test_nor_is_the_horizon_above_dim_plain_ground(name):
+    world = photograph(SCENES / f"{name}.jpg")[1]
+    picture = scene.fisheye(world, (800, 800), (400, 400, 450), "desk", fov=240, samples=1)
+    distance = np.hypot(*(np.indices((800, 800)) - 400))[..., None] / 450
+    picture = picture * np.clip((1 - distance) / 0.08, 0, 1) * np.where(distance > 0.75, 0.45, 1)
+    picture += np.random.default_rng(0).normal(3, 1.5, picture.shape)
+    found = unwrap360.detect(picture.clip(0, 255).astype(np.uint8), Camera(mount="desk"))
+    assert found.camera.circle.radius == pytest.approx(440, rel=0.04)

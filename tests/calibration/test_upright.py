@@ -2,7 +2,6 @@
 
 import json
 import logging
-import pickle
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from dataset import HELD_OUT
 from helpers import (
     CAMERAS,
     FOOTAGE,
+    HARDER,
     OTHER_LETTERING_DB,
     SAMPLES,
     SCENES,
@@ -23,6 +23,7 @@ from helpers import (
     ffmpeg,
     labelled,
     needs_footage,
+    needs_model,
     photograph,
     psnr,
     run,
@@ -30,10 +31,10 @@ from helpers import (
     true_band,
     world_for,
 )
-from unwrap360 import Camera, Circle, Unwrapper, View, load_profile
-from unwrap360.calibration.up.checkpoint import read_checkpoint
+from unwrap360 import Camera, Unwrapper, View, load_profile
 from unwrap360.libraries import cv2
 
+pytestmark = needs_model
 MOUNTS = ["ceiling", "desk", "wall"]
 SMALL = View(size=480)
 
@@ -121,14 +122,15 @@ def test_a_recorder_that_restarts_in_the_dark_keeps_its_camera():
 @needs_footage
 def test_the_mounts_of_real_cameras():
     by_folder = {"ceiling": "ceiling", "planet": "ceiling", "sky": "desk", "wall": "wall"}
-    rows = labelled(CAMERAS)
+    rows = labelled(CAMERAS) + [row for row in labelled(HARDER) if "two_lenses" not in row["file"]]
+    rows = [row for row in rows if row["path"].suffix != ".webm"]  # a sphere
     rows += [row | {"mount": by_folder.get(row["path"].parent.name)} for row in labelled(FOOTAGE)]
     rows = [row for row in rows if row["mount"] in MOUNTS]
     wrong = [
         r for r in rows if (unwrap360.detect(r["path"]).camera.mount or "ceiling") != r["mount"]
     ]
     print(f"{len(rows) - len(wrong)} of {len(rows)}; wrong: {[row['file'] for row in wrong]}")
-    assert len(rows) >= 40 and len(wrong) <= 0.1 * len(rows)
+    assert len(rows) >= 50 and len(wrong) <= 0.05 * len(rows)
     assert not [row for row in wrong if row["mount"] == "ceiling"]
 
 
@@ -235,7 +237,44 @@ def test_a_moving_camera_gets_only_a_quarter_turn():
     assert apart(found_up(camera), np.array([0, 1, 0])) < 0.5
 
 
-def test_a_checkpoint_can_run_nothing():
-    Path("weights.pth").write_bytes(pickle.dumps(Circle))
-    with pytest.raises(pickle.UnpicklingError):
-        read_checkpoint(Path("weights.pth"))
+@pytest.mark.slow
+def test_it_is_noticed_with_a_single_key_frame_too(caplog):
+    caplog.set_level(logging.INFO)
+    for number, pose in enumerate([(10, 170), (-15, 195), (5, 160), (20, 185)]):
+        cv2.imwrite(f"{number}.png", held(*pose))
+    unwrap360.detect(ffmpeg("-r 2 -i %d.png -g 250 -sc_threshold 0 -crf 10", "in.mp4"))
+    assert "moving camera" in caplog.text
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+def test_a_wall_camera_that_hangs_turned_comes_out_upright(quarters, mirror, caplog):
+    caplog.set_level(logging.INFO)
+    upright = Unwrapper(Camera(mount="wall", mirror=mirror), SMALL)(square_fisheye("wall"))
+    turned = np.rot90(square_fisheye("wall"), quarters).copy()
+    assert psnr(Unwrapper(Camera(mirror=mirror), SMALL)(turned), upright) > 35
+    assert "--mount wall --level" in caplog.text
+
+
+def test_it_is_levelled_from_there_and_a_given_level_stays():
+    picture = scene.fisheye(world_for("wall"), (500, 500), axes=scene.mount_axes("wall", 9, 172))
+    found = unwrap360.detect(picture, Camera(level="auto")).camera
+    assert found.mount == "wall" and found.level == pytest.approx((9, 172), abs=0.5)
+    assert unwrap360.detect(picture, Camera(mount="auto", level=(1, 2))).camera.level == (1, 2)
+
+
+@pytest.mark.slow
+@needs_footage
+def test_real_cameras_that_hang_turned():
+    found = unwrap360.detect(HARDER / "one_lens" / "office_upside_down.jpg").camera
+    assert (found.mount, found.level) == ("wall", (0, 180))
+    # The floor is at the right of the first lens's picture.
+    found = unwrap360.detect(HARDER / "two_lenses" / "dual_insta_grey.png").camera
+    assert apart(found_up(found), np.array([-1, 0, 0])) < 25
+
+
+@pytest.mark.slow
+def test_a_sphere_that_lies_on_its_side_is_stood_up_when_asked():
+    tipped = Unwrapper(Camera(level=(0, 0)), View(size=800))(held(10, 100))
+    found = unwrap360.detect(tipped, Camera(lens="equirectangular", level="auto")).camera
+    assert found.level == pytest.approx((10, 100), abs=1)

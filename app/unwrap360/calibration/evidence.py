@@ -11,6 +11,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bit_bgr, to_bgr
 
+from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
 
 
@@ -26,11 +27,22 @@ class Evidence:
     """What an original recording says of its camera."""
     unwrapped: bool = False
     path: Path | None = None
+    decode_later: Callable[[], list[Pixels]] = list
+    """Dearer pictures, for a video that gave only one."""
+    hurried: bool = False
+    """Footage is being missed meanwhile."""
 
     @cached_property
     def pictures(self) -> list[Pixels]:
         """8-bit BGR, of that size."""
         return self.decode()
+
+    def pictures_over_time(self) -> list[Pixels]:
+        return self.pictures + (self.decode_later() if len(self.pictures) == 1 else [])
+
+    @cached_property
+    def network(self) -> Network | None:
+        return load_network(self.hurried)
 
     @cached_property
     def trailer(self) -> Trailer | None:
@@ -49,15 +61,19 @@ def shown_picture(frame: Frame) -> Pixels:
     return upright if upright.shape[:2] == (height, width) else cv2.resize(upright, (width, height))
 
 
-def from_source(source: Source) -> Evidence:
-    def pictures() -> list[Pixels]:
-        return [shown_picture(frame) for frame in source.samples()]
-
+def from_source(source: Source, hurried: bool = False) -> Evidence:
     layout, clip = source.first.layout, source.clip
-    stored = clip.note.stored_camera(source.name) if clip.note and clip.note.original else None
-    size, unwrapped = layout.raster.shown_size, layout.raster.extent is not None
     return Evidence(
-        source.name, size, pictures, layout.spherical, clip.two_lenses, stored, unwrapped, clip.path
+        source.name,
+        layout.raster.shown_size,
+        decode=lambda: [*map(shown_picture, source.samples())],
+        decode_later=lambda: [*map(shown_picture, clip.later_frames())],
+        spherical=layout.spherical,
+        two_lenses=clip.two_lenses,
+        stored=clip.note.stored_camera(source.name) if clip.note and clip.note.original else None,
+        unwrapped=layout.raster.extent is not None,
+        path=clip.path,
+        hurried=hurried,
     )
 
 

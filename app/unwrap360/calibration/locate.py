@@ -20,15 +20,18 @@ from unwrap360.media import Source
 from .circle.candidates import apart
 from .circle.circles import cells, find_circles
 from .evidence import Evidence, from_source
-from .orient import mount_is_open, oriented
+from .lens.field_of_view import with_measured_fov
+from .orient import Open, hung, mount_is_open, oriented
 from .recall import recalled
+from .rimless import Rimless, say_what_was_made, without_rim
+from .spheres import has_shape_of_sphere, is_sphere
 from .two_lenses.joining import joined, with_seam
+from .up.mount import clearest
 
 log = logging.getLogger(__name__)
 
 _OTHER_CIRCLES = 0.12  # of the radius; a rim's glow reaches a little beyond the maker's circle
 _SAME_SHAPE = 0.01
-_TWO_WIDE = 1.7
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Detection:
     camera: Camera
     """With its circles, and the `picture_size` that they refer to."""
     found: bool
-    """False if no circle could be found, so that the inscribed one stands in."""
+    """False if no rim could be found, so that another circle stands in."""
     mount_found: bool = False
     """False if the mount was neither given nor found, so that the default stands in."""
 
@@ -50,19 +53,12 @@ def _inscribed(evidence: Evidence) -> list[Circle]:
 def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
     circles, guessed_one = find_circles(evidence.pictures, evidence.two_lenses, camera.mirror)
     name = evidence.name
-    if not circles:
-        has_room_for_two = evidence.size[0] > _TWO_WIDE * evidence.size[1]
-        two = " Two lenses take six numbers." if has_room_for_two else ""
-        log.warning(
-            "%s shows no clear circle, so the inscribed one is used. If the result looks wrong, "
-            "set --circle X,Y,R or --mount.%s", name, two,
-        )  # fmt: skip
-    elif guessed_one:
+    if guessed_one:
         log.warning(
             "%s has room for two lenses, and only one shows its rim. The other is taken to be "
             "alike. If there is only one, set --circle X,Y,R.", name,
         )  # fmt: skip
-    elif circles[0].inner_radius and camera.inner is None:
+    elif circles and circles[0].inner_radius and camera.inner is None:
         log.info(
             "%s has a dead centre, which is left out (--inner 0 keeps it).%s",
             name,
@@ -105,13 +101,28 @@ def _from_maker(camera: Camera, evidence: Evidence) -> Camera | None:
     return replace(camera, circle=made.circle, distortion=distortion, picture_size=evidence.size)
 
 
+def _shows_sphere(camera: Camera, evidence: Evidence) -> bool:
+    described = camera.circle != "auto" or camera.fov or camera.distortion or camera.mirror
+    if described or evidence.two_lenses or not has_shape_of_sphere(*evidence.size):
+        return False
+    return not evidence.trailer and is_sphere(evidence.pictures)
+
+
 def _lens_without_circles(camera: Camera, evidence: Evidence) -> LensLaw | None:
     if camera.lens is not None or camera.circles:
         return camera.lens if camera.lens in WITHOUT_CIRCLES else None
     width, height = evidence.size
     if evidence.two_lenses and is_strip(width / 2, height):
         return "cubemap"
-    return "equirectangular" if evidence.spherical else None
+    if evidence.spherical:
+        return "equirectangular"
+    if not _shows_sphere(camera, evidence):
+        return None
+    log.info(
+        "%s seems to be a whole sphere already. --lens equidistant takes it for a fisheye.",
+        evidence.name,
+    )
+    return "equirectangular"
 
 
 def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
@@ -141,12 +152,36 @@ def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
     return Detection(camera, found)
 
 
+def _without_rim(camera: Camera, evidence: Evidence, open_to: Open) -> Camera:
+    made = Rimless()
+    if len(camera.circles) == 1:
+        made = without_rim(camera, evidence, open_to)
+    say_what_was_made(made, evidence)
+    if made.circle:
+        hole = min(camera.circles[0].inner_radius, 0.9 * made.circle.radius)
+        camera = replace(camera, circle=replace(made.circle, inner_radius=hole))
+    return hung(camera, made.hanging, evidence.name) if made.hanging else camera
+
+
+def _with_fov(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Camera:
+    pictures = clearest(evidence.pictures, camera.circles[0]) if camera.circles else []
+    measured, words = with_measured_fov(camera, pictures or evidence.pictures)
+    if measured is None and earlier and earlier.fov and len(camera.circles) == 1:
+        measured = replace(camera, fov=earlier.fov, lens=earlier.lens)
+        words = f"It keeps the field of view of its newest segment, {earlier.fov}°."
+    log.info("%s: %s", evidence.name, words)
+    return measured or camera
+
+
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
     """`earlier` is what this camera was found to be before, to fall back on."""
     if evidence.unwrapped:
         return Detection(Camera(lens="equirectangular", picture_size=evidence.size), True, True)
+    measure = camera.fov == "auto"
     if evidence.stored:
-        camera = laid_over(camera, evidence.stored)
+        camera = laid_over(replace(camera, fov=None) if measure else camera, evidence.stored)
+    if camera.fov == "auto":
+        camera = replace(camera, fov=None)
     if earlier:
         camera = recalled(camera, evidence, earlier)
     lenses = _with_lenses(camera, evidence)
@@ -155,12 +190,20 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
         guess_mount = camera.mount == "auto"
     else:
         guess_mount = mount_is_open(camera) and lenses.camera.mount == camera.mount
-    camera, mount_found = oriented(lenses.camera, evidence, guess_mount, lenses.found, earlier)
+    open_to = Open(guess_mount, camera.level == "auto", measure)
+    camera = replace(lenses.camera, mount=None) if guess_mount else lenses.camera
+    if not lenses.found:
+        camera = _without_rim(camera, evidence, open_to)
+    if measure and (lenses.found or camera.circles[0].fov is None):
+        camera = _with_fov(camera, evidence, earlier)
+    camera, mount_found = oriented(camera, evidence, open_to, lenses.found, earlier)
     return Detection(camera, lenses.found, mount_found)
 
 
-def camera_of(camera: Camera, source: Source, earlier: Camera | None = None) -> Camera:
-    return source.first.layout.camera or locate(camera, from_source(source), earlier)
+def camera_of(
+    camera: Camera, source: Source, earlier: Camera | None = None, hurried: bool = False
+) -> Camera:
+    return source.first.layout.camera or locate(camera, from_source(source, hurried), earlier)
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:

@@ -2,18 +2,27 @@
 
 import logging
 from dataclasses import replace
+from typing import NamedTuple
 
-from unwrap360.geometry.camera import UNSET_LEVEL, Camera, level_is_set, mount_of, sees_all_round
+from unwrap360.geometry.camera import Camera, level_is_set, level_of, mount_of, sees_all_round
+from unwrap360.geometry.lenses import level_for
 
 from .evidence import Evidence
-from .up.backbone import forget_weights
-from .up.level import find_level, level_by_gravity
-from .up.mount import find_mount
+from .up.level import Level, level_all_round, level_by_gravity, level_by_lines
+from .up.mount import Hanging, clearest, find_hanging
 
 log = logging.getLogger(__name__)
 
 _LOOKS = {"desk": "up", "wall": "ahead"}
 _WORTH_SAYING = 3  # degrees
+
+
+class Open(NamedTuple):
+    """What the user has left to the picture."""
+
+    mount: bool
+    level: bool
+    fov: bool
 
 
 def mount_is_open(camera: Camera) -> bool:
@@ -22,37 +31,67 @@ def mount_is_open(camera: Camera) -> bool:
     return camera.mount == "auto" or not described
 
 
+def hung(camera: Camera, hanging: Hanging, name: str) -> Camera:
+    camera = replace(camera, mount=hanging.mount)
+    level = level_for(camera, hanging.up)
+    if any(level) and not level_is_set(camera):
+        log.info(
+            "%s seems to look ahead and to hang %s, so it gets --mount wall --level 0,%g. "
+            "--mount overrules that.",
+            name, "upside down" if abs(level[1]) == 180 else "on its side", level[1],
+        )  # fmt: skip
+        return replace(camera, level=level)
+    if hanging.mount in _LOOKS:
+        log.info(
+            "%s seems to look %s, so the mount is %s. --mount ceiling overrules that.",
+            name, _LOOKS[hanging.mount], hanging.mount,
+        )  # fmt: skip
+    return camera
+
+
+def _as_before(camera: Camera, earlier: Camera, name: str) -> Camera:
+    log.info(
+        "%s keeps the mount of its newest segment, %s, and its level. --mount overrules that.",
+        name, mount_of(earlier),
+    )  # fmt: skip
+    level = camera.level if level_is_set(camera) else earlier.level
+    return replace(camera, mount=earlier.mount, level=level)
+
+
 def _with_mount(
     camera: Camera, evidence: Evidence, rim_found: bool, earlier: Camera | None
 ) -> Camera:
-    mount = find_mount(evidence.pictures, camera.circles[0], rim_found)
-    if mount is None and earlier and earlier.mount:
-        mount = mount_of(earlier)
-        log.info(
-            "%s keeps the mount of its newest segment, %s. --mount overrules that.",
-            evidence.name,
-            mount,
-        )
-    elif mount in _LOOKS:
-        log.info(
-            "%s seems to look %s, so the mount is %s. --mount ceiling overrules that.",
-            evidence.name, _LOOKS[mount], mount,
-        )  # fmt: skip
-    elif mount is None and rim_found:
+    circle = camera.circles[0]
+    pictures = clearest(evidence.pictures, circle) if rim_found else []
+    network = evidence.network if pictures else None
+    if network and (hanging := find_hanging(network, pictures[0], circle)):
+        return hung(camera, hanging, evidence.name)
+    if earlier and earlier.mount and not sees_all_round(earlier):
+        return _as_before(camera, earlier, evidence.name)
+    if rim_found and (network or not pictures):  # else a line has said what is missing
         log.info(
             "%s does not show how its camera hangs, so the mount is ceiling. If the result is "
             "upside down or a swirl, give --mount desk or --mount wall.", evidence.name,
         )  # fmt: skip
-    return replace(camera, mount=mount)
+    return camera
 
 
-def _with_level(camera: Camera, evidence: Evidence) -> tuple[Camera, bool]:
-    camera = replace(camera, level=UNSET_LEVEL)
-    ups = evidence.trailer.ups if evidence.trailer and len(camera.circles) == 2 else None
-    if ups is None:
-        level = find_level(evidence.pictures, camera)
-    else:
-        level = level_by_gravity(ups, evidence.brightest, camera)
+def _level_of(camera: Camera, evidence: Evidence) -> Level | None:
+    if not sees_all_round(camera):
+        return level_by_lines(evidence.brightest, camera)
+    if evidence.trailer and evidence.trailer.ups is not None and len(camera.circles) == 2:
+        return level_by_gravity(evidence.trailer.ups, evidence, camera)
+    return level_all_round(evidence.pictures_over_time(), camera, evidence.network)
+
+
+def _with_level(camera: Camera, evidence: Evidence, earlier: Camera | None) -> tuple[Camera, bool]:
+    """It starts from the camera's level, if that is a quarter turn that was found."""
+    all_round = sees_all_round(camera)
+    if all_round and earlier and sees_all_round(earlier) and evidence.network is None:
+        log.info("%s keeps the level of its newest segment.", evidence.name)
+        return replace(camera, mount=earlier.mount, level=earlier.level), True
+    camera = replace(camera, level=level_of(camera))
+    level = _level_of(camera, evidence)
     if level is None:
         log.info(
             "%s shows nothing to level it by, so it is left as it is. If it is askew, give "
@@ -65,22 +104,18 @@ def _with_level(camera: Camera, evidence: Evidence) -> tuple[Camera, bool]:
             "%s is from a moving camera, so it gets only the best quarter turn, level %s. "
             "--level PITCH,ROLL overrules that.", evidence.name, angles,
         )  # fmt: skip
-    elif max(abs(level.pitch), abs(level.roll)) > _WORTH_SAYING or not sees_all_round(camera):
+    elif max(abs(level.pitch), abs(level.roll)) > _WORTH_SAYING or not all_round:
         log.info("%s is levelled by %s. --level PITCH,ROLL overrules that.", evidence.name, angles)
     return replace(camera, level=(level.pitch, level.roll)), True
 
 
 def oriented(
-    camera: Camera, evidence: Evidence, guess_mount: bool, rim_found: bool, earlier: Camera | None
+    camera: Camera, evidence: Evidence, open_to: Open, rim_found: bool, earlier: Camera | None
 ) -> tuple[Camera, bool]:
     """Also tells whether the mount is known, and not just the default."""
-    all_round = sees_all_round(camera)
-    if guess_mount and all_round:
-        camera = replace(camera, mount=None)
-    elif guess_mount:
+    all_round, levelled = sees_all_round(camera), False
+    if open_to.mount and not all_round and camera.mount is None:
         camera = _with_mount(camera, evidence, rim_found, earlier)
-    levelled = False
-    if camera.level == "auto" or (guess_mount and all_round and not level_is_set(camera)):
-        camera, levelled = _with_level(camera, evidence)
-    forget_weights()
+    if open_to.level or (open_to.mount and all_round and not level_is_set(camera)):
+        camera, levelled = _with_level(camera, evidence, earlier)
     return camera, camera.mount is not None or (all_round and levelled)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera, level_is_set, resized
+from unwrap360.geometry.camera import Camera, inscribed, level_is_set, resized
 from unwrap360.media import Pixels
 
 from .circle.circles import find_circles
@@ -29,14 +29,18 @@ def _is_night(picture: Pixels) -> bool:
 def recalled(camera: Camera, evidence: Evidence, earlier: Camera) -> Camera:
     """Takes from `earlier` what `camera` leaves to a picture, if this one is too poor to tell."""
     open_circle, open_mount = camera.circle == "auto", mount_is_open(camera)
+    was_sphere = earlier.lens == "equirectangular" and open_circle and camera.lens is None
+    if was_sphere and _is_night(evidence.brightest):
+        return replace(camera, lens=earlier.lens)
     if not (earlier.circles and (open_circle or open_mount or camera.level == "auto")):
         return camera
     no_rim = open_circle and not find_circles(evidence.pictures, evidence.two_lenses).circles
-    if not (no_rim or _is_night(evidence.brightest)):
+    # A camera that got only the defaults, perhaps for want of the model, deserves another look.
+    was_known = earlier.mount or earlier.circle != inscribed(*earlier.picture_size or evidence.size)
+    if not ((no_rim and was_known) or _is_night(evidence.brightest)):
         return camera
     log.info("%s is dark or unclear, so it is taken to be as in its newest segment.", evidence.name)
-    two_lenses = len(earlier.circles) == 2
-    if camera.level == "auto" or (open_mount and two_lenses and not level_is_set(camera)):
+    if camera.level == "auto" or (open_mount and not level_is_set(camera)):
         camera = replace(camera, level=earlier.level)
     if open_mount:
         camera = replace(camera, mount=earlier.mount)

@@ -38,7 +38,7 @@ class Session:
         self.source, self.view, self.recorders = source, view, recorders
         layout = source.first.layout
         earlier = next(filter(None, (each.earlier_camera() for each in recorders)), None)
-        self.camera = camera_of(camera, source, earlier)
+        self.camera = camera_of(camera, source, earlier, hurried=bool(recorders))
         for each in (view, *(recorder.output.view for recorder in recorders)):
             Mapping(self.camera, each, layout.raster)  # refuses an impossible view now, not later
         self._watched_until = 0.0

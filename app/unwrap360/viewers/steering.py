@@ -6,10 +6,20 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from unwrap360.calibration.evidence import shown_picture
+from unwrap360.calibration.lens.field_of_view import with_measured_fov
+from unwrap360.calibration.model.network import load_network
 from unwrap360.calibration.profiles.store import profile_path, save_profile
-from unwrap360.calibration.up.level import find_level
+from unwrap360.calibration.up.level import level_all_round, level_by_lines
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Mount, level_of, mount_of, resized, with_circles
+from unwrap360.geometry.camera import (
+    Camera,
+    Mount,
+    level_of,
+    mount_of,
+    resized,
+    sees_all_round,
+    with_circles,
+)
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
@@ -17,6 +27,7 @@ from unwrap360.media import Frame, Layout
 from unwrap360.paths.free_names import next_free
 
 _WIDEST_PERSPECTIVE = 0.5
+_HANGS_TURNED = 45  # degrees of roll, which mean nothing for another mount
 
 
 class Look(NamedTuple):
@@ -30,6 +41,7 @@ class Steering:
     ) -> None:
         """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
         self._layout, self._profile, self._overwrite = layout, profile or "camera", overwrite
+        self._measured_law: str | None = None
         self._adopt(camera, view)
         self._start = Look(camera, replace(view, kind=self.kind))
 
@@ -113,6 +125,9 @@ class Steering:
     def set_camera(self, **changes: Any) -> None:
         old, view = self.look
         camera = replace(old, **changes)
+        was_turned = not sees_all_round(old) and abs(level_of(old)[1]) > _HANGS_TURNED
+        if was_turned and mount_of(camera) != mount_of(old):
+            camera = replace(camera, level=(0, 0))
         if self.kind not in kinds_for(camera):
             view = self.view_of_kind("panorama")
         elif mount_of(camera) != mount_of(old):
@@ -142,11 +157,25 @@ class Steering:
     def level_by(self, frame: Frame) -> str:
         """Gives the words for what happened."""
         camera = resized(self.look.camera, frame.layout.raster.shown_size)
-        level = find_level([shown_picture(frame)], camera)
+        if sees_all_round(camera):
+            level = level_all_round([shown_picture(frame)], camera, load_network(hurried=True))
+        else:
+            level = level_by_lines(shown_picture(frame), camera)
         if level is None:
             return "There is nothing to level by: the scene shows too few upright lines."
         self.set_camera(level=(level.pitch, level.roll))
         return f"Levelled by {level.pitch:g},{level.roll:g}."
+
+    def measure_lens(self, frame: Frame) -> str:
+        """The law is sought too, unless one was given or chosen."""
+        camera = resized(self.look.camera, frame.layout.raster.shown_size)
+        if camera.lens == self._measured_law:
+            camera = replace(camera, lens=None)
+        measured, words = with_measured_fov(camera, [shown_picture(frame)])
+        if measured:
+            self._measured_law = None if camera.lens else measured.lens
+            self.set_camera(fov=measured.fov, lens=measured.lens)
+        return words
 
     def save(self) -> Path:
         path = profile_path(self._profile)

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
-from unwrap360.geometry.camera import Camera, sees_all_round
+from unwrap360.calibration.evidence import Evidence
+from unwrap360.calibration.model.network import Network
+from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.lenses import Fisheye, level_for, up_of
 from unwrap360.geometry.raster import Floats
-from unwrap360.media import Pixels, brightest_of
+from unwrap360.media import Pixels
 
 from .lines import MOST_TILT, find_lines, plumb, unit
 from .pose import SQUARE_TURNS, find_pose
 
-_NETWORK_ERROR = math.radians(8)  # without lines, a smaller tilt is not worth believing
+_NETWORK_ERROR = math.radians(9)  # without lines, a smaller tilt is not worth believing
 _STEADY = math.radians(6)
 _SAME_VIEW = 6  # mean levels by which two frames of a camera that stands still may differ
 _MOST_FRAMES = 3
@@ -49,8 +51,11 @@ def _different_views(pictures: list[Pixels]) -> list[Pixels]:
     return [picture for picture, _ in kept][-_MOST_FRAMES:]
 
 
-def _level_all_round(pictures: list[Pixels], camera: Camera) -> Level | None:
-    found = (find_pose(picture, camera) for picture in _different_views(pictures))
+def level_all_round(
+    pictures: list[Pixels], camera: Camera, network: Network | None
+) -> Level | None:
+    """None where there is nothing to go by. The camera's circles fit the pictures."""
+    found = (find_pose(picture, camera, network) for picture in _different_views(pictures))
     guesses = [guess for guess in found if guess]
     if not guesses:
         return None
@@ -68,7 +73,7 @@ def _level_all_round(pictures: list[Pixels], camera: Camera) -> Level | None:
     return Level(*level_for(camera, up), moving)
 
 
-def level_by_gravity(ups: Floats, picture: Pixels, camera: Camera) -> Level:
+def level_by_gravity(ups: Floats, evidence: Evidence, camera: Camera) -> Level:
     """`ups` are an accelerometer's, in the first lens's axes.
 
     Which lens a file puts first is not certain. Where that matters, the picture has its say.
@@ -76,16 +81,15 @@ def level_by_gravity(ups: Floats, picture: Pixels, camera: Camera) -> Level:
     to_body = Fisheye(camera, 0).from_body.T
     ups, other_way = ups @ to_body.T, ups * (-1, 1, -1) @ to_body.T
     up, other_up = unit(ups.sum(axis=0)), unit(other_way.sum(axis=0))
-    seen = find_pose(picture, camera) if _angle(up, other_up) > 2 * _NETWORK_ERROR else None
+    matters = _angle(up, other_up) > 2 * _NETWORK_ERROR
+    seen = find_pose(evidence.brightest, camera, evidence.network) if matters else None
     if seen and _angle(seen.up, other_up) < _angle(seen.up, up):
         ups, up = other_way, other_up
     moving = any(_angle(each, up) > 2 * _STEADY for each in ups)
     return Level(*level_for(camera, _nearest_square(up) if moving else up), moving)
 
 
-def find_level(pictures: list[Pixels], camera: Camera) -> Level | None:
-    """None where there is nothing to go by. The camera's circles fit the pictures."""
-    if sees_all_round(camera):
-        return _level_all_round(pictures, camera)
-    found = plumb(find_lines(brightest_of(pictures), camera), up_of(camera), MOST_TILT)
+def level_by_lines(picture: Pixels, camera: Camera) -> Level | None:
+    """For one lens, near to the up that it has already."""
+    found = plumb(find_lines(picture, camera), up_of(camera), MOST_TILT)
     return Level(*level_for(camera, found.up)) if found.sure else None

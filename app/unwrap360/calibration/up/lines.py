@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unwrap360.calibration.circle.edges import disc_of
 from unwrap360.geometry.camera import Camera, Circle
 from unwrap360.geometry.lenses import Fisheye
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
-
-from .glances import disc_of
 
 MOST_TILT = math.radians(35)  # nearer to 45°, a level direction could pass for up
 

@@ -1,40 +1,54 @@
-"""Choose a single lens's mount from where the network sees up."""
+"""Choose a single lens's mount from the network's odds."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from unwrap360.calibration.circle.edges import disc_of, shrunk
+from unwrap360.calibration.model.network import UPS, Network, Reading
 from unwrap360.geometry.camera import Circle, Mount
-from unwrap360.libraries import cv2
+from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
-from .glances import disc_of
-from .network import mounted_up
+_MOUNTS: tuple[Mount, ...] = "ceiling", "desk", "wall", "wall", "wall", "wall"
+# Logarithms. Turning a ceiling camera's picture over is the worst mistake, and few wall cameras
+# hang turned. A mirror, known by its dead centre, nearly always looks down.
+_HEAD_START = np.array([0.5, 0, 0, -1.5, -1.5, -1.5])
+_MIRROR_HEAD_START = np.array([4, 0, 0, 0, 0, 0])
+# A ceiling mount is taken in silence, and a wrong desk mount stands a room on its head.
+_LEAST_CHANCE = {"ceiling": 0.8, "desk": 0.6, "wall": 0.4}
+_BLANK = 14  # levels between the darkest and the brightest part of the scene
 
-# How far up must lean towards a mount, of about 1 at most. Turning a ceiling camera's picture over
-# is the worst mistake: these turn 3% of the hard ceiling views that training holds out.
-_SURE_OF_CEILING, _SURE_OF_DESK, _SURE_OF_WALL = 0.2, 0.18, 0.3
-# Times that, for a picture that may not be a fisheye's at all, or is a mirror's, which looks down.
-_UNLIKELY = 3
-BLANK = 14  # levels between the darkest and the brightest part of the scene
+
+class Hanging(NamedTuple):
+    mount: Mount
+    up: Floats
+    """In the lens's axes, to the nearest quarter turn."""
+    chance: float
 
 
-def contrast(disc: Pixels) -> float:
+def _contrast(picture: Pixels, circle: Circle) -> float:
     """Away from the rim, and with the noise of a dark picture averaged out."""
-    margin = len(disc) // 6
-    middle = disc[margin:-margin, margin:-margin].mean(axis=2, dtype=np.float32)
-    return float(np.ptp(cv2.resize(middle, (24, 24), interpolation=cv2.INTER_AREA)))
+    middle = disc_of(picture, circle, 144)[24:-24, 24:-24].mean(axis=2, dtype=np.float32)
+    return float(np.ptp(shrunk(middle, (24, 24))))
 
 
-def find_mount(pictures: list[Pixels], circle: Circle, rim_found: bool) -> Mount | None:
-    """None where the pictures leave it in doubt."""
-    discs = sorted((disc_of(each, circle) for each in pictures), key=contrast, reverse=True)
-    least = max(BLANK, contrast(discs[0]) / 2)  # leaves out the frames of a fade
-    discs = [disc for disc in discs if contrast(disc) >= least]
-    if not discs:
-        return None
-    _, down, ahead = mounted_up(discs) / (1 if rim_found and not circle.inner_radius else _UNLIKELY)
-    # A camera that looks up is seldom tipped far, but one that looks down often is.
-    if -down > max(_SURE_OF_WALL, -ahead):
-        return "wall"
-    if ahead > _SURE_OF_DESK:
-        return "desk"
-    return "ceiling" if -ahead > _SURE_OF_CEILING else None
+def clearest(pictures: list[Pixels], circle: Circle) -> list[Pixels]:
+    """Best first, and without those that are blank or part of a fade."""
+    contrasts = np.array([_contrast(each, circle) for each in pictures])
+    least = max(_BLANK, contrasts.max() / 2)
+    return [pictures[index] for index in np.argsort(-contrasts) if contrasts[index] >= least]
+
+
+def hanging_in(reading: Reading, is_mirror: bool = False) -> Hanging:
+    odds = reading.odds + _HEAD_START + _MIRROR_HEAD_START * is_mirror
+    chances = np.exp(odds - odds.max())
+    mount = _MOUNTS[chances.argmax()]
+    of_mount = chances[[each == mount for each in _MOUNTS]].sum() / chances.sum()
+    return Hanging(mount, UPS[chances.argmax()], float(of_mount))
+
+
+def find_hanging(network: Network, picture: Pixels, circle: Circle) -> Hanging | None:
+    """None where the picture leaves it in doubt."""
+    found = hanging_in(network.read(picture, circle), is_mirror=bool(circle.inner_radius))
+    return found if found.chance > _LEAST_CHANCE[found.mount] else None

@@ -6,14 +6,15 @@ looked at facing that direction's horizon, and the best looking one is made exac
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from unwrap360.calibration.circle.edges import shrunk
-from unwrap360.geometry.camera import Camera, Circle
+from unwrap360.calibration.model.network import Network
+from unwrap360.geometry.camera import Camera, Circle, inscribed
 from unwrap360.geometry.lenses import Fisheye, up_of
 from unwrap360.geometry.raster import Floats, Raster
 from unwrap360.geometry.view import View
@@ -21,19 +22,19 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 from unwrap360.remap.pictures import PictureRemapper
 
-from .glances import DISC_SIDE, GLANCES, disc_of
 from .lines import MOST_TILT, find_lines, plumb, unit
-from .mount import BLANK, contrast
-from .network import vote
+from .mount import clearest
 
 SQUARE_TURNS = np.vstack([np.eye(3), -np.eye(3)])
 
 _ANY_CORNER = math.radians(56)  # every direction is this near to one of three square axes
-# An upright view scores about 1.2. The network leans towards upright, so a wrong one gets 0.4.
-_PLAINLY_UPRIGHT, _FAIRLY_UPRIGHT = 1.0, 0.6
-_AS_IT_STANDS = 0.3  # most cameras are held upright, which counts for this much
+_DISC_SIDE = 220
+# An upright view scores nearly 1. The network leans towards upright, so a wrong one may get 0.4.
+_PLAINLY_UPRIGHT, _FAIRLY_UPRIGHT = 0.75, 0.55
+_AS_IT_STANDS = 0.2  # most cameras are held upright, which counts for this much
 _ROUGH_VOTE_WORTH = 0.5
-_CLOSE_RACE = 0.35
+_CLOSE_RACE = 0.3
+_PART_OF_A_TILT_SEEN = 0.65
 
 
 class Pose(NamedTuple):
@@ -47,7 +48,7 @@ def _as_two_lenses(picture: Pixels, camera: Camera) -> tuple[Pixels, Camera]:
     radius = 320
     centres = radius, 3 * radius
     first, second = (Circle(x, radius, radius, fov=184, rotation=(0, 0, 0)) for x in centres)
-    lenses = Camera((first, second))
+    lenses = Camera((first, second), picture_size=(4 * radius, 2 * radius))
     sphere = _sphere(picture, camera, 4 * radius)
     discs = [_look(sphere, Fisheye(lenses, index).from_body, 184, 2 * radius) for index in (0, 1)]
     return np.hstack(discs), lenses
@@ -78,38 +79,27 @@ def _look(sphere: Pixels, axes: Floats, fov: float, side: int) -> Pixels:
 
 
 class _Scene:
-    def __init__(self, picture: Pixels, camera: Camera) -> None:
-        self._picture, self._camera = picture, camera
-        self.discs = [disc_of(picture, circle) for circle in camera.circles]
+    def __init__(self, picture: Pixels, camera: Camera, network: Network) -> None:
+        self._network, self._sphere = network, _sphere(picture, camera, 2 * _DISC_SIDE)
         self.lines = find_lines(picture, camera)
 
-    @cached_property
-    def _sphere(self) -> Pixels:
-        return _sphere(self._picture, self._camera, 2 * DISC_SIDE)
+    def _vote(self, axes: Floats) -> Floats:
+        disc = _look(self._sphere, axes, 180, _DISC_SIDE)
+        return axes.T @ self._network.read(disc, inscribed(_DISC_SIDE, _DISC_SIDE)).up
 
     def vote_facing_horizon(self, up: Floats, sideways: bool = False) -> Floats:
         right = unit(np.cross(up, np.eye(3)[abs(up).argmin()]))
         right = np.cross(up, right) if sideways else right
         views = (np.array([side, -up, np.cross(side, -up)]) for side in (right, -right))
-        votes = [
-            axes.T @ vote(_look(self._sphere, axes, 180, DISC_SIDE), GLANCES[0]) for axes in views
-        ]
-        return np.mean(votes, axis=0)
-
-    def vote_through_lenses(self) -> Floats:
-        votes = [
-            Fisheye(self._camera, index).from_body.T @ vote(disc, glance)
-            for index, disc in enumerate(self.discs)
-            for glance in GLANCES
-        ]
-        return np.mean(votes, axis=0)
+        with ThreadPoolExecutor() as pool:
+            return np.mean([*pool.map(self._vote, views)], axis=0)
 
     def made_exact(self, up: Floats, vote_there: Floats) -> Pose:
         found = plumb(self.lines, unit(up + unit(vote_there)), MOST_TILT)
         if found.sure:
             return Pose(found.up, exact=True)
-        # The network's leaning hides part of a tilt, which a second look brings out.
-        up = unit(self.vote_facing_horizon(unit(vote_there), sideways=True))
+        all_round = unit(vote_there + self.vote_facing_horizon(up, sideways=True))
+        up = unit(up + (all_round - up) / _PART_OF_A_TILT_SEEN)
         # Few lines may be vertical, but then the two level directions fix up just as well.
         built = plumb(self.lines, up, _ANY_CORNER)
         nearest = max((*built.axes, *-built.axes), key=lambda axis: float(axis @ up))
@@ -117,14 +107,19 @@ class _Scene:
         return Pose(nearest, exact=True) if exact else Pose(up, exact=False)
 
 
-def _among_all_directions(scene: _Scene, as_it_stands: Floats) -> Pose | None:
-    rough = scene.vote_through_lenses()
+def _among_all_directions(scene: _Scene, as_it_stands: Floats, rough: Floats) -> Pose | None:
+    """The likeliest is tried first, and the search ends at one that is plainly upright."""
     built = plumb(scene.lines, unit(rough), _ANY_CORNER)
     ups = np.vstack([built.axes, -built.axes] if built.sure else [SQUARE_TURNS, unit(rough)])
-    votes = np.array([scene.vote_facing_horizon(up) for up in ups])
-    head_start = _ROUGH_VOTE_WORTH * ups @ rough + _AS_IT_STANDS * (
-        ups @ as_it_stands > math.cos(MOST_TILT)
-    )
+    votes = np.zeros_like(ups)
+    untried = np.ones(len(ups), bool)
+    while untried.any():
+        index = np.where(untried, ups @ (rough + votes.sum(axis=0)), -np.inf).argmax()
+        votes[index], untried[index] = scene.vote_facing_horizon(ups[index]), False
+        if ups[index] @ votes[index] > _PLAINLY_UPRIGHT:
+            return scene.made_exact(ups[index], votes[index])
+    stands = ups @ as_it_stands > math.cos(MOST_TILT)
+    head_start = _ROUGH_VOTE_WORTH * ups @ votes.mean(axis=0) + _AS_IT_STANDS * stands
     scores = (ups * votes).sum(axis=1) + head_start
     leaders = np.flatnonzero(scores > scores.max() - _CLOSE_RACE)
     for index in leaders if len(leaders) > 1 else ():
@@ -134,17 +129,25 @@ def _among_all_directions(scene: _Scene, as_it_stands: Floats) -> Pose | None:
     return scene.made_exact(ups[best], votes[best]) if scores[best] > _FAIRLY_UPRIGHT else None
 
 
-def find_pose(picture: Pixels, camera: Camera) -> Pose | None:
-    """In the body's axes. None where there is nothing to go by."""
+def find_pose(picture: Pixels, camera: Camera, network: Network | None) -> Pose | None:
+    """In the body's axes. None where there is nothing to go by.
+
+    Without the network, lines cannot tell a tilted camera from one that lies on its side.
+    """
     as_it_stands = up_of(camera)
     if len(camera.circles) != 2:
         picture, camera = _as_two_lenses(picture, camera)
-    scene = _Scene(picture, camera)
-    if max(map(contrast, scene.discs)) < BLANK:
+    if not any(clearest([picture], circle) for circle in camera.circles):
         return None
+    if network is None:
+        near = plumb(find_lines(picture, camera), as_it_stands, MOST_TILT)
+        return Pose(near.up, exact=True) if near.sure else None
+    scene = _Scene(picture, camera, network)
     near = plumb(scene.lines, as_it_stands, MOST_TILT)
     up = near.up if near.sure else as_it_stands
     vote_there = scene.vote_facing_horizon(up)
     if up @ vote_there < _PLAINLY_UPRIGHT:
-        return _among_all_directions(scene, as_it_stands)
+        found = _among_all_directions(scene, as_it_stands, vote_there)
+        if found or not near.sure or up @ vote_there < _FAIRLY_UPRIGHT / 2:
+            return found
     return Pose(up, exact=True) if near.sure else scene.made_exact(up, vote_there)
