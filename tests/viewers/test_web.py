@@ -205,6 +205,18 @@ def test_level_it(browser):
 
 
 @needs("chromium")
+def test_find_the_field_of_view(browser):
+    picture = scene.fisheye(world_for("wall"), (700, 700), axes="wall", lens="equisolid", fov=215)
+    cv2.imwrite("in.png", picture)
+    with serving("preview", "in.png", "--mount", "wall") as site, visiting(browser, site) as page:
+        page.click("#setup-tab")
+        page.click("#find-fov")
+        wait_for(lambda: "lines give" in page.inner_text("#message"))
+        assert float(page.input_value("[name=fov]")) == pytest.approx(215, abs=2)
+        assert page.input_value("[name=lens]") == "equisolid"
+
+
+@needs("chromium")
 def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
     phone = {
         "viewport": {"width": 375, "height": 700},

@@ -211,6 +211,15 @@ def test_level_it(display):
 
 
 @needs_screen
+def test_find_the_field_of_view(display):
+    cv2.imwrite("in.png", scene.fisheye(WORLD, (600, 600), fov=205))
+    with preview(display, "in.png", "--mount", "ceiling") as window:
+        window.keys("b", "w")
+        saved = wait_for(lambda: list(Path("config").glob("*.toml")))[0]
+    assert tomllib.loads(saved.read_text())["fov"] == pytest.approx(205, abs=2)
+
+
+@needs_screen
 def test_keys_seek_in_a_file(display):
     ramp = "-f lavfi -i color=s=64x64:r=5:d=100,geq=16+2*T:128:128 -g 10"
     with preview(display, ffmpeg(ramp, "in.mp4"), "--circle", "inscribed") as window:

@@ -43,13 +43,15 @@ def _report(detection: "Detection") -> dict[str, Any]:
     }
 
 
-def _as_text(report: dict[str, Any]) -> str:
+def _as_text(report: dict[str, Any], camera: Camera) -> str:
     lenses = report["lenses"]
     verdict = ("already a sphere", "one lens", "two lenses")[len(lenses)]
     if report["projection"] == "cubemap":
         verdict = "a cube map"
     if not report["found"]:
         verdict = "circle not found, so the inscribed one stands in"
+    if not report["found"] and len(lenses) == 1 and camera.circles[0].fov:
+        verdict = "one lens, whose rim was not found"
     lines = [f"{report['width']}x{report['height']}: {verdict}"]
     for lens in lenses:
         parts = ["centre {x:.1f},{y:.1f}", "radius {radius:.1f}"]
@@ -57,8 +59,12 @@ def _as_text(report: dict[str, Any]) -> str:
             parts.append("inner radius {inner_radius:.1f}")
         if lens["stretch"] != 1:
             parts.append("height/width {stretch}")
+        if len(lenses) == 2 or camera.fov or camera.circles[0].fov:
+            parts.append("field of view {fov}")
         if len(lenses) == 2:
-            parts += ["field of view {fov}", "yaw, pitch, roll {rotation}"]
+            parts.append("yaw, pitch, roll {rotation}")
+        if camera.lens:
+            parts.append(camera.lens)
         lines.append("  " + "  ".join(parts).format(**lens))
     mount = report["mount"] if report["mount_found"] else f"{report['mount']} (the default)"
     lines.append("  mount {}  level {:g},{:g}".format(mount, *report["level"]))
@@ -113,6 +119,6 @@ def detect(
 
     detection = console.interruptibly(work)
     report = _report(detection)
-    console.result(json.dumps(report) if as_json else _as_text(report))
+    console.result(json.dumps(report) if as_json else _as_text(report, detection.camera))
     if save is not None:
         console.say(f"Saved the profile {save_profile(detection.camera, save, overwrite)}")

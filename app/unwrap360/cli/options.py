@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from typer import Option
 
-from unwrap360.geometry.camera import Camera, Circle, LensLaw
+from unwrap360.geometry.camera import Camera, Circle, LensLaw, given_fov
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
 from . import values
@@ -75,7 +75,8 @@ class CameraOptions:
     ] = None
     lens: Annotated[str | None, _choice("--lens", LensLaw, "How the lens spaces angles.")] = None
     fov: Annotated[
-        float | None, Option(metavar="DEG", help="The field of view, rim to rim. Default: 180.")
+        str | None,
+        Option(metavar="auto|DEG", help="The field of view, rim to rim. Default: 180."),
     ] = None
     level: Annotated[
         str | None,
@@ -87,11 +88,14 @@ class CameraOptions:
 
     def build(self) -> Camera:
         """Flags beat the profile."""
-        camera = Camera(fov=self.fov)
+        fov = None if self.fov is None else _fov(self.fov)
+        camera = Camera(fov=fov)
         if self.profile is not None:
             from unwrap360.calibration.profiles.store import load_camera
 
-            camera = load_camera(self.profile, self.fov)
+            camera = load_camera(self.profile, given_fov(camera))
+            if fov == "auto" and not camera.distortion:
+                camera = replace(camera, fov=fov)
         given: dict[str, Any] = {"inner": self.inner, "mirror": self.mirror}
         given |= {"mount": _lower(self.mount), "lens": _lower(self.lens)}
         if self.level is not None:
@@ -105,6 +109,12 @@ class CameraOptions:
         if self.profile is not None:
             stated |= {"mount", "mirror", "lens", "fov", "level"}
         return replace(camera, **changes, _stated=frozenset(stated))
+
+
+def _fov(text: str) -> float | Literal["auto"]:
+    if text.lower() == "auto":
+        return "auto"
+    return values.numbers("--fov", text, 1, "auto, or degrees such as 195")[0]
 
 
 def _level(text: str) -> str | tuple[float, ...]:

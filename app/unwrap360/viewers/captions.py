@@ -17,6 +17,7 @@ HELP = (
     ("c", "raw picture with its circle"),
     ("i j k l, [ ]", "move the circle, change its radius"),
     ("n", "the other lens's circle"),
+    ("b", "find the field of view by the scene's lines"),
     ("v", "level it by the scene's upright lines"),
     ("t g, , .", "level by hand: pitch, roll"),
     ("w", "save the profile"),
@@ -33,6 +34,7 @@ HELP = (
 
 def _write(canvas: Pixels, text: str, x: int, y: int, colour: tuple[int, int, int]) -> int:
     """Gives the place where more text can follow."""
+    text = text.replace("°", " deg")  # OpenCV 4 draws only ASCII
     cv2.putText(canvas, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, 1, cv2.LINE_AA)
     return int(x + cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)[0][0] + 18)
 

@@ -78,6 +78,7 @@ class Window:
             "0": steering.reset_view,
             "m": steering.next_mount,
             "v": lambda: self._tell(steering.level_by(self._frame)),
+            "b": lambda: self._tell(steering.measure_lens(self._frame)),
             "n": self._other_lens,
             "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
             "s": self._snapshot,

@@ -60,7 +60,7 @@ def steer(steering: Steering, request: object) -> None:
     elif key == "mount":
         check_choice(key, value, get_args(Mount))
         steering.set_camera(mount=value)
-    elif key == "fov" or (key == "mirror" and isinstance(value, bool)):
+    elif (key == "fov" and value != "auto") or (key == "mirror" and isinstance(value, bool)):
         steering.set_camera(**{key: value})
     else:
         raise UsageError("That is not a setting, or not one of its values.")

@@ -4,7 +4,9 @@ import asyncio
 import logging
 import socket
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 
 from aiohttp import web
@@ -12,6 +14,7 @@ from aiohttp import web
 from unwrap360.address.masking import masked
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.jobs.session import Session
+from unwrap360.media import Frame
 
 from ..steering import Steering
 from . import controls
@@ -64,7 +67,7 @@ class Routes:
         self._session, self._steering = session, steering
         self._pictures = Pictures(session, steering)
         self._streams = 0
-        self._levelling = asyncio.Lock()
+        self._measuring = asyncio.Lock()
 
     def application(self, guard: Guard) -> web.Application:
         app = web.Application(
@@ -81,7 +84,8 @@ class Routes:
                 web.post("/page/look", self._look),
                 web.get("/page/time", self._time),
                 web.post("/page/time", self._time),
-                web.post("/page/level", self._level),
+                web.post("/page/level", partial(self._measure, self._steering.level_by)),
+                web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
                 web.post("/page/save", self._save),
             ]
         )
@@ -108,11 +112,11 @@ class Routes:
             controls.steer(self._steering, await _json(request))
         return web.json_response(controls.describe(self._steering))
 
-    async def _level(self, request: web.Request) -> web.Response:
+    async def _measure(self, action: Callable[[Frame], str], request: web.Request) -> web.Response:
         await _json(request)
-        async with self._levelling:
+        async with self._measuring:
             frame = await asyncio.to_thread(self._session.watch)
-            outcome = await asyncio.to_thread(self._steering.level_by, frame)
+            outcome = await asyncio.to_thread(action, frame)
         return web.json_response({"outcome": outcome, "look": controls.describe(self._steering)})
 
     async def _save(self, request: web.Request) -> web.Response:

@@ -241,11 +241,12 @@ async function act(path, report) {
   }
 }
 $("save").onclick = () => act("page/save", ({ saved }) => `Saved ${saved}. Start with --profile to use it.`);
-$("level").onclick = () =>
-  act("page/level", (answer) => {
-    show(answer.look);
-    return answer.outcome;
-  });
+function measured(answer) {
+  show(answer.look);
+  return answer.outcome;
+}
+$("level").onclick = () => act("page/level", measured);
+$("find-fov").onclick = () => act("page/fov", measured);
 
 function openTab(tab) {
   settingUp = tab === $("setup-tab");
