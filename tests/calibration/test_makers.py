@@ -19,6 +19,7 @@ from helpers import (
     bgr,
     ffmpeg,
     needs_footage,
+    needs_model,
     psnr,
     run,
     sound,
@@ -149,6 +150,7 @@ def test_a_lone_fusion_file_names_its_partner(caplog):
 @pytest.mark.slow
 @needs_footage
 @pytest.mark.parametrize("name", ["fusion_5k_GPBK7152.jpg", "fusion_photo_GF064364.jpg"])
+@needs_model
 def test_real_fusion_pairs_are_aligned(name, caplog):
     assert len(unwrap360.detect(VENDOR / name).camera.circles) == 2
     assert not caplog.text

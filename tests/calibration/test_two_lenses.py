@@ -16,6 +16,7 @@ from helpers import (
     frames,
     luma,
     needs_footage,
+    needs_model,
     photograph,
     plane,
     psnr,
@@ -75,6 +76,7 @@ def sphere_psnr(result):
         "turned alike",
     ],
 )
+@needs_model
 def test_layouts_come_out_upright_and_whole_with_no_settings(picture, caplog):
     assert sphere_psnr(Unwrapper(view=SMALL)(picture())) > 28
     assert not caplog.text
@@ -101,6 +103,7 @@ def test_the_photograph_with_no_flags():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("row", footage("dual"))
+@needs_model
 def test_real_lenses_agree_at_the_seam_and_stand_upright(row, caplog):
     camera, picture = unwrap360.detect(FOOTAGE / row["file"]).camera, bgr(FOOTAGE / row["file"])
     assert len(camera.circles) == 2 and not caplog.text

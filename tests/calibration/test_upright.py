@@ -275,6 +275,7 @@ def test_real_cameras_that_hang_turned():
 
 @pytest.mark.slow
 def test_a_sphere_that_lies_on_its_side_is_stood_up_when_asked():
-    tipped = Unwrapper(Camera(level=(0, 0)), View(size=800))(held(10, 100))
+    turn = scene.mount_axes("wall").T @ scene.mount_axes("wall", 10, 100)
+    tipped = true_band(lambda rays: world_for("wall")(rays @ turn), (800, 400), 90, -90)
     found = unwrap360.detect(tipped, Camera(lens="equirectangular", level="auto")).camera
     assert found.level == pytest.approx((10, 100), abs=1)

@@ -19,6 +19,7 @@ from helpers import (
     ffmpeg,
     frames,
     linux_only,
+    needs_model,
     output_of,
     run,
     running,
@@ -38,6 +39,7 @@ def clip():
     return ffmpeg(PATTERN, "in.mp4")
 
 
+@needs_model
 def test_no_flags_are_needed():
     done = run("convert", SAMPLES / "ceiling.mp4", "--duration", "0.2")
     assert (done.stdout, done.stderr) == ("ceiling.unwrapped.mp4\n", "")
@@ -99,6 +101,7 @@ def test_pipes_in_and_out():
 
 
 @pytest.mark.slow
+@needs_model
 def test_a_reader_that_leaves_gets_one_line():
     with running("convert", SAMPLES / "ceiling.mp4", "-o", "-", stdout=subprocess.PIPE) as process:
         process.stdout.read(100)

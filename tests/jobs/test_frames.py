@@ -11,11 +11,22 @@ import pytest
 import habits
 import unwrap360
 from cameras import RtspCamera, needs_rtsp
-from helpers import OTHER_LETTERING_DB, ROOT, SAMPLES, psnr, times, true_band, wait_for, world_for
+from helpers import (
+    OTHER_LETTERING_DB,
+    ROOT,
+    SAMPLES,
+    needs_model,
+    psnr,
+    times,
+    true_band,
+    wait_for,
+    world_for,
+)
 from unwrap360 import Camera, View
 from unwrap360.libraries import cv2
 
 
+@needs_model
 def test_a_file_gives_every_frame():
     given = list(unwrap360.frames(SAMPLES / "desk.mp4", view=View(size=320)))
     assert [each.time for each in given] == pytest.approx(times(SAMPLES / "desk.mp4"))

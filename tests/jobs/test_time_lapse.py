@@ -8,7 +8,18 @@ import pytest
 from PIL import ExifTags, Image
 
 import unwrap360
-from helpers import bgr, frames, plane, psnr, run, square_fisheye, times, true_band, world_for
+from helpers import (
+    bgr,
+    frames,
+    needs_model,
+    plane,
+    psnr,
+    run,
+    square_fisheye,
+    times,
+    true_band,
+    world_for,
+)
 from unwrap360.libraries import cv2
 
 
@@ -44,6 +55,7 @@ def test_exif_times_beat_a_counter_that_wraps():
     assert order() == [0, 1, 2]
 
 
+@needs_model
 def test_one_circle_and_one_mount_serve_all():
     os.mkdir("sky")
     day = cv2.copyMakeBorder(square_fisheye("desk"), 10, 30, 90, 20, cv2.BORDER_CONSTANT)

@@ -22,6 +22,7 @@ from helpers import (
     frames,
     linux_only,
     needs,
+    needs_model,
     psnr,
     run,
     running,
@@ -115,6 +116,7 @@ def panorama(pan=0):
 
 
 @needs_screen
+@needs_model
 def test_it_fits_the_screen_pans_resizes_and_quits_when_closed(window):
     assert window.shows(panorama())
     assert window.shot().shape[1] <= 1280
