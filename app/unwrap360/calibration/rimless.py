@@ -47,15 +47,19 @@ class Rimless(NamedTuple):
 def _by_lines(pictures: list[Pixels], frame: Circle, law: LensLaw) -> Circle | None:
     arcs = find_arcs(pictures, frame)
     fit = fit_law(arcs, law, _STRAIGHT)
-    if fit is None or (fit.doubt > _MOST_DOUBT and fit.fov + fit.doubt > _NARROWEST_FISHEYE):
+    if fit is None:
         return None
     if fit.fov < _NARROWEST_FISHEYE:
-        return replace(frame, fov=fit.fov)
+        is_sure = fit.doubt <= _MOST_DOUBT or fit.fov + fit.doubt <= _NARROWEST_FISHEYE
+        return replace(frame, fov=fit.fov) if is_sure else None
     if rim := corner_rim(pictures[0]):
         shift = np.array((rim.x - frame.x, rim.y - frame.y)) / frame.radius
     else:
         shift = fit_centre(arcs, fit)
-    fit = fit_law(arcs.about(shift), law, _NARROWEST_FISHEYE) or fit
+    # Doubt is judged only now, since lines disagree round a wrong centre.
+    fit = fit_law(arcs.about(shift), law, _STRAIGHT)
+    if fit is None or fit.doubt > _MOST_DOUBT:
+        return None
     return replace(frame.moved(*(shift * frame.radius).tolist()), fov=fit.fov)
 
 
