@@ -18,6 +18,8 @@ _LIKE_NEIGHBOURS = 2.5  # the step from edge to edge, over that between any two 
 _UNLIKE_THOSE_APART = 0.5
 _QUIET_POLE = 0.5  # of the variation along the other rows
 _MUCH_BRIGHTER = 2
+# In radii of two circles that fill the picture. Near their tops and feet, rows cross both.
+_INSIDE, _OUTSIDE, _WELL_OUTSIDE, _CAP_BEGINS = 0.92, 1.1, 1.12, 0.7
 _LIKE_SURROUND, _MOSTLY = 12, 0.85  # levels, and a share of the pixels
 
 
@@ -33,12 +35,12 @@ def _has_surround(small: Floats) -> bool:
     """Two circles meet at the edges too. But the corners beside them are blank, or much darker."""
     x, y = np.meshgrid(np.linspace(-2, 2, _WIDTH), np.linspace(-1, 1, _HEIGHT))
     distance = np.hypot(abs(x) - 1, y)
-    corners = small[(distance > 1.1) & (abs(x) > 1)]
+    corners = small[(distance > _OUTSIDE) & (abs(x) > 1)]
     alike = abs(corners - np.median(corners, axis=0)).max(axis=1) < _LIKE_SURROUND
-    for rows in ((y > 0.7) & (y < 0.92), (y < -0.7) & (y > -0.92)):
-        in_lenses, beside = (
-            np.percentile(small[rows & part], 75) for part in (distance < 0.92, distance > 1.12)
-        )
+    for height in (y, -y):
+        rows = (height > _CAP_BEGINS) & (height < _INSIDE)
+        in_lenses = np.percentile(small[rows & (distance < _INSIDE)], 75)
+        beside = np.percentile(small[rows & (distance > _WELL_OUTSIDE)], 75)
         if in_lenses > _MUCH_BRIGHTER * beside + _LIKE_SURROUND:
             return True
     return bool(alike.mean() > _MOSTLY)

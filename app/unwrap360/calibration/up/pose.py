@@ -34,7 +34,7 @@ _PLAINLY_UPRIGHT, _FAIRLY_UPRIGHT = 0.75, 0.55
 _AS_IT_STANDS = 0.2  # most cameras are held upright, which counts for this much
 _ROUGH_VOTE_WORTH = 0.5
 _CLOSE_RACE = 0.3
-_PART_OF_A_TILT_SEEN = 0.65
+_PART_OF_A_TILT_SEEN = 0.65  # for the same leaning, its vote falls short of the true up
 
 
 class Pose(NamedTuple):
