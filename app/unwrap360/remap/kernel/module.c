@@ -1,5 +1,4 @@
 /* The Python face of the kernel. Every size is checked here, before any pixel is touched. */
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 #include <string.h>
 
