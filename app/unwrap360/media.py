@@ -209,6 +209,8 @@ class Still:
     colour_profile: bytes = b""
     spherical: bool = False
     two_lenses: bool = False
+    lost: tuple[str, ...] = ()
+    """The names of its file's metadata that could not be carried this far."""
 
 
 def detached(stream: StreamType) -> StreamType:

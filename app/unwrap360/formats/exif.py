@@ -1,0 +1,68 @@
+"""EXIF tags as plain dictionaries, read and packed so that an odd one costs only itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+from PIL import ExifTags, Image
+
+MAIN, CAMERA, GPS = 0, int(ExifTags.IFD.Exif), int(ExifTags.IFD.GPSInfo)
+UNREADABLE = "unreadable EXIF data"
+Tags = dict[int, dict[int, Any]]
+"""By group, and then by number."""
+
+
+def read_tags(load: Callable[[], Image.Exif]) -> tuple[Tags, list[str]]:
+    """The tags, and the names of what could not be read. Pillow raises all kinds of error."""
+    tags: Tags = {MAIN: {}, CAMERA: {}, GPS: {}}
+    lost = []
+    try:
+        exif = load()
+    except Exception:
+        return tags, [UNREADABLE]
+    for tag in list(exif):
+        try:
+            if tag in (CAMERA, GPS):
+                tags[tag] = dict(exif.get_ifd(tag))
+            else:
+                tags[MAIN][tag] = exif[tag]
+        except Exception:
+            lost.append(_name(MAIN, tag))
+    return tags, lost
+
+
+def unpacked(data: bytes) -> tuple[Tags, list[str]]:
+    def load() -> Image.Exif:
+        exif = Image.Exif()
+        exif.load(data)
+        return exif
+
+    return read_tags(load)
+
+
+def _name(group: int, tag: int) -> str:
+    return (ExifTags.GPSTAGS if group == GPS else ExifTags.TAGS).get(tag, f"tag {tag}")
+
+
+def _bytes(tags: Tags) -> bytes:
+    exif = Image.Exif()
+    exif.update(tags.get(MAIN, {}))
+    exif.update({group: values for group, values in tags.items() if values and group != MAIN})
+    return exif.tobytes() if exif else b""
+
+
+def packed(tags: Tags, most_bytes: float = float("inf")) -> tuple[bytes, list[str]]:
+    """The EXIF block, and the names of the tags that do not fit their type or the block."""
+    kept, lost, sizes = {group: dict(values) for group, values in tags.items()}, [], {}
+    for group, values in tags.items():
+        for tag, value in values.items():
+            try:
+                sizes[group, tag] = len(_bytes({group: {tag: value}}))
+            except Exception:
+                lost.append(_name(group, tag))
+                del kept[group][tag]
+    largest_last = sorted(sizes, key=sizes.__getitem__)
+    while len(data := _bytes(kept)) > most_bytes:
+        group, tag = largest_last.pop()
+        lost.append(_name(group, tag))
+        del kept[group][tag]
+    return data, lost
