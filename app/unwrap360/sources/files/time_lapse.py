@@ -15,7 +15,7 @@ from unwrap360.errors import SourceError
 from unwrap360.media import Clip, Frame, Item
 
 from .still_source import as_frame
-from .stills import read_exif, read_still
+from .stills import read_still, read_tags
 from .video_file import Reading
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ def _natural(path: Path) -> list[tuple[str, int]]:
 
 def _taken(path: Path) -> float | None:
     """Raises SourceError for a picture that is broken."""
-    exif, tags = read_exif(path).get_ifd(ExifTags.IFD.Exif), ExifTags.Base
+    exif, tags = read_tags(path)[ExifTags.IFD.Exif], ExifTags.Base
     zone = str(exif.get(tags.OffsetTimeOriginal, "")).strip(" :\0") or "+00:00"
     with suppress(ValueError, OverflowError):
         text = str(exif.get(tags.DateTimeOriginal)).strip(" \0") + zone
