@@ -11,11 +11,14 @@ from collections.abc import Iterable, Iterator
 Chunks = Iterator[tuple[bytes, float]]
 """Bytes, with the time.monotonic at which they came."""
 
-START = b"\xff\xd8\xff"
+START, END = b"\xff\xd8\xff", b"\xff\xd9"
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 _START_CODE, _END_CODE, _SCAN_CODE = 0xD8, 0xD9, 0xDA
 _SIZE_CODES = (0xC0, 0xC1, 0xC2)
 _LARGEST = 64_000_000
+_LISTS_PREVIEWS = re.compile(rb"\xff\xe2..MPF\0.{10}(?:.{12}){0,4}(?:\x02\xb0|\xb0\x02)", re.S)
+_HEADER = 1 << 17  # bytes
+MOST_PREVIEWS = 3
 
 
 class JpegCutter:
@@ -23,6 +26,15 @@ class JpegCutter:
         self._data = bytearray()
         self._place: int | None = None  # within a JPEG that starts the data
         self._has_scan = False
+        self._previews_due = 0
+
+    def _is_preview(self, jpeg: bytes) -> bool:
+        """A photograph may list further pictures (MPF), which follow it and list none."""
+        if _LISTS_PREVIEWS.search(jpeg, 0, _HEADER):
+            self._previews_due = MOST_PREVIEWS + 1
+            return False
+        self._previews_due = max(0, self._previews_due - 1)
+        return self._previews_due > 0
 
     def _find_start(self) -> bool:
         start = self._data.find(START)
@@ -49,8 +61,8 @@ class JpegCutter:
             end = self._find_end(self._place or 2)
             if end is None and len(self._data) < _LARGEST:
                 return
-            if end and self._has_scan:
-                yield bytes(self._data[:end])
+            if end and self._has_scan and not self._is_preview(jpeg := bytes(self._data[:end])):
+                yield jpeg
             del self._data[:end]
             self._place = None
 

@@ -6,7 +6,15 @@ from itertools import chain
 
 from unwrap360.address import Address
 from unwrap360.errors import SourceError
-from unwrap360.formats.jpegs import START, Chunks, jpegs_in
+from unwrap360.formats.jpegs import (
+    END,
+    MOST_PREVIEWS,
+    START,
+    Chunks,
+    JpegCutter,
+    jpegs_in,
+    size_segment,
+)
 from unwrap360.libraries import av
 from unwrap360.sources.reading.opening import SELF_CONTAINED
 from unwrap360.sources.reading.standard_input import ChunkReader
@@ -25,6 +33,20 @@ _SLOWEST_POLL = 2.0  # seconds, for a picture that does not change
 def _chunks(response: HTTPResponse) -> Chunks:
     while chunk := response.read1(_CHUNK):
         yield chunk, time.monotonic()
+
+
+def _bare_jpegs(chunks: Chunks, response: HTTPResponse) -> Chunks:
+    """Of an answer without parts: a stream, or a snapshot, which previews may follow."""
+    cutter, size, previews_due, arrived = JpegCutter(), None, MOST_PREVIEWS, 0.0
+    for chunk, arrived in chunks:
+        for jpeg in cutter.feed(chunk):
+            if size is not None and previews_due and size_segment(jpeg) != size:
+                previews_due -= 1
+                continue
+            size, previews_due = size_segment(jpeg), previews_due if size is None else 0
+            yield jpeg, arrived
+    if size is None and not response.length:  # all has come, but some cameras mark no end
+        yield from ((jpeg, arrived) for jpeg in cutter.feed(END))
 
 
 class HttpCamera:
@@ -47,20 +69,20 @@ class HttpCamera:
             asked = max(asked + wait, time.monotonic())
             time.sleep(max(0.0, asked - time.monotonic()))
             with self._fetcher.fetch() as response:
-                shot = next(jpegs_in(_chunks(response)), None)
+                shot = next(_bare_jpegs(_chunks(response), response), None)
             if shot is None:
                 return
             yield shot
             wait = max(self._interval, min(1.5 * wait, _SLOWEST_POLL) if shot[0] == last else 0)
             last = shot[0]
 
-    def _pictures(self, jpegs: Chunks, is_multipart: bool) -> Chunks:
+    def _pictures(self, jpegs: Chunks) -> Chunks:
         """An answer that ends after one picture is a snapshot."""
         count, jpeg = 0, b""
         for jpeg, arrived in jpegs:
             count += 1
             yield jpeg, arrived
-        if count == 1 and not is_multipart:
+        if count == 1:
             yield from self._snapshots_after(jpeg)
 
     def _feed(self, response: HTTPResponse) -> Feed:
@@ -75,9 +97,10 @@ class HttpCamera:
                 f"{self.name} is an HLS playlist, which is not read. Give the camera's RTSP or "
                 "MJPEG address, or pipe it in: ffmpeg -i ADDRESS -c copy -f mpegts -"
             )
-        is_multipart = kind.startswith("multipart/") or text.startswith((b"--", b"content-"))
-        if is_multipart or head.startswith(START):
-            return jpeg_feed(self._pictures(jpegs_in(chunks), is_multipart), response.close)
+        if kind.startswith("multipart/") or text.startswith((b"--", b"content-")):
+            return jpeg_feed(jpegs_in(chunks), response.close)
+        if head.startswith(START):
+            return jpeg_feed(self._pictures(_bare_jpegs(chunks, response)), response.close)
         if text.startswith((b"<!doctype html", b"<html")) or (kind == "text/html" and b"<" in text):
             raise SourceError(f"{self.name} is a web page. Give the address of the stream on it.")
         options = {"analyzeduration": "300000", "format_whitelist": SELF_CONTAINED}
