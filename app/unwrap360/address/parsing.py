@@ -19,6 +19,9 @@ _PASSWORD_VALUE = re.compile(
 )
 _KEPT_IN_URL = "".join(map(chr, range(0x21, 0x7F))).replace("#", "")
 
+_USUAL_USERS = ("admin", "administrator", "root", "user", "viewer", "operator", "guest", "service")
+_LAST_PORT = 65535
+
 # How surely something is a host.
 _A_WORD, _A_NAME, _A_NUMBER = range(3)
 
@@ -38,8 +41,20 @@ class _Split(NamedTuple):
             return _A_NUMBER
         return _A_NAME if port or "." in name else _A_WORD
 
+    def _is_rather_a_login(self, between: str) -> bool:
+        """A user with a password that begins with digits looks like a host with a port."""
+        name, port = self.host.groups()
+        if self.sureness == _A_NUMBER:
+            return False
+        if between.startswith("#") or int(port or 0) > _LAST_PORT:
+            return True
+        odd = between.startswith("?") or name.lower() in _USUAL_USERS
+        return bool(port) and odd and "=" not in between
+
     def gives_way_to(self, later: "_Split") -> bool:
         between = self.host.string[self.host.end() : later.host.start()]
+        if self.login is None and self._is_rather_a_login(between):
+            return True
         if self.login is None or "=" in between:
             return later.sureness == _A_NUMBER > self.sureness
         return later.sureness >= self.sureness
