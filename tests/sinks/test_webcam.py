@@ -46,9 +46,10 @@ def test_a_loopback_device_is_found_and_gets_a_letterboxed_720p(monkeypatch):
     monkeypatch.setattr(webcam, "_DEVICES", Path())
     monkeypatch.setattr(webcam.stat, "S_ISCHR", lambda mode: True)
     monkeypatch.setattr(webcam, "capabilities", capabilities)
-    monkeypatch.setattr(webcam, "ask", lambda _, __, question: asked.append(question) or question)
+    monkeypatch.setattr(webcam, "ask", lambda _, *call: asked.append(call) or call[1])
     send_one_frame("webcam", View("panorama"))
-    assert struct.pack("2I4s", 1280, 720, b"YU12") in asked[0]
+    assert struct.pack("2I4s", 1280, 720, b"YU12") in asked[0][1]
+    assert asked[-1] == (0x40045612, struct.pack("I", 2))  # VIDIOC_STREAMON, for output
     picture = as_bgr(Path("video9").read_bytes(), 1280)
     assert picture.shape == (720, 1280, 3) and picture[:200].max() == picture[520:].max() == 0
     truth = true_band(world_for("ceiling"), (320, 80), 0, -90)

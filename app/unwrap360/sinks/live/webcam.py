@@ -27,7 +27,7 @@ _DEVICES = Path("/dev")
 # From linux/videodev2.h. The format's union is aligned like a pointer.
 _ALIGNMENT = struct.calcsize("P")
 _SET_FORMAT = 0xC0005605 | (200 + _ALIGNMENT) << 16
-_SET_PACE = 0xC0CC5616
+_SET_PACE, _STREAM_ON = 0xC0CC5616, 0x40045612
 _CAN_OUTPUT, _OUTPUT_BUFFER, _PROGRESSIVE, _SRGB = 2, 2, 1, 8
 _BT601 = av.video.reformatter.Colorspace.ITU601  # which webcams' readers assume
 
@@ -91,6 +91,10 @@ class _Loopback:
         with suppress(OSError):  # readers manage without
             pace = struct.pack("5I", _OUTPUT_BUFFER, 0, 0, rate.denominator, rate.numerator)
             ask(self._descriptor, _SET_PACE, pace)
+        # v4l2loopback 0.12 frees the device for the next writer only if this one has announced
+        # itself. Later versions refuse the call, and need none.
+        with suppress(OSError):
+            ask(self._descriptor, _STREAM_ON, struct.pack("I", _OUTPUT_BUFFER))
 
     def send(self, i420: Pixels) -> None:
         try:
