@@ -438,3 +438,22 @@ def test_sending_to_other_servers(scheme, listen):
     assert [frame.width for frame in frames("got.mkv")][:20] == [400] * 20
     assert sound("got.mkv")[1].max() > 0.05
     assert "secret-key" not in shown
+
+
+@pytest.mark.parametrize("flags", [[], ["--original"], ["--no-audio"]])
+def test_rtmp_from_a_silent_camera_gets_silence(flags):
+    url = f"rtmp://127.0.0.1:{free_port()}/live/key"
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "quiet", "-listen", "1"]
+    with subprocess.Popen([*command, "-i", url, "-c", "copy", "got.mkv"]) as server:
+        time.sleep(1)
+        try:
+            with habits.camera("http") as camera:
+                run("record", f"{camera}/ts", "-o", url, "--duration", "2", *FLAT, *flags)
+            server.wait(10)
+        finally:
+            server.kill()
+    with opened("got.mkv") as got:
+        assert len(got.streams.audio) == ("--no-audio" not in flags)
+    if "--no-audio" not in flags:
+        when, level = sound("got.mkv")
+        assert when[0] < 0.2 and when[-1] > times("got.mkv")[-1] - 0.5 and abs(level).max() < 1e-4

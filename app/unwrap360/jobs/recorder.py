@@ -19,7 +19,7 @@ from unwrap360.geometry.raster import flat_extent
 from unwrap360.geometry.view import View, kinds_for
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sink
+from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sink, SoundTrack
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_SEGMENT = 600.0
 _FINISHING = 30.0
+_SILENCE = SoundTrack(48000, 2)  # YouTube shows no RTMP stream that lacks a sound track
 
 
 def _left_round(layout: Layout) -> Layout:
@@ -159,6 +160,8 @@ class Recorder:
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
         assert self._destination
+        if self._container == "flv" and output.sound and not clip.sound_tracks:
+            clip = replace(clip, sound_tracks=[_SILENCE])
         use: Use = "recording" if self.place else "stream"
         self._recording = RecordingSink(self._destination, output.encoding, clip, use, machine)
         return self._recording
