@@ -49,10 +49,10 @@ def field(number, text):
     return bytes([number << 3 | 2, len(text)]) + text.encode()
 
 
-def trailer(force=None, model="Insta360 OneRS", second_centre="1208_394"):
+def trailer(force=None, model="Insta360 OneRS", second_centre="1208_394", more=b""):
     """For sensors of 800 × 800. `force` is what the accelerometer reads throughout."""
     lenses = f"2_388_400_400_0_0_0_388_{second_centre}_0_0_180_1600_800_3105"
-    records = {1: field(2, model) + field(5, lenses)}
+    records = {1: field(2, model) + field(5, lenses) + more}
     if force:
         records[3] = b"".join(struct.pack("<Q6d", time, *force, 0, 0, 0) for time in range(300))
     data = b"".join(each + struct.pack("<BBI", 0, key, len(each)) for key, each in records.items())
@@ -76,15 +76,31 @@ def test_a_dark_picture_gets_the_trailers_circles(caplog):
     assert "Warning" not in caplog.text
 
 
+def reversed_tracks(picture, force=None):
+    for number, half in enumerate(np.hsplit(picture, 2)[::-1]):
+        cv2.imwrite(f"{number}.png", half)
+    video = ffmpeg("-i 0.png -i 1.png -map 0 -map 1 -crf 12 -pix_fmt yuv420p", "in.mp4")
+    field_131_is_4 = b"\x98\x08\x04"
+    Path("in.insv").write_bytes(video.read_bytes() + trailer(force, more=field_131_is_4))
+    return "in.insv"
+
+
+def test_reversed_tracks_each_get_their_own_circle():
+    back, front = unwrap360.detect(reversed_tracks(0 * pair())).camera.circles
+    assert (back.x, back.y, front.x, front.y) == pytest.approx((204, 197, 600, 200))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("roll", [0, 25, 180])
-def test_up_is_taken_from_gravity(roll):
+@pytest.mark.parametrize(("roll", "reverse"), [(0, 0), (25, 0), (180, 0), (25, 1)])
+def test_up_is_taken_from_gravity(roll, reverse):
     def sky_over_ground(rays):
         return np.where(rays[..., 2:] > 0, (200, 160, 120), (90, 120, 90)).astype(np.uint8)
 
     picture = scene.two_lenses(sky_over_ground, 400, 193, (4, -3), roll=roll, fill=0.97)
     right, down, ahead = scene.mount_axes("wall", 0, roll)[:, 2]
-    result = bgr(unwrap360.convert(insp(picture, trailer((-down, right, ahead))), view=SMALL))
+    force = -down, right, ahead
+    source = reversed_tracks(picture, force) if reverse else insp(picture, trailer(force))
+    result = bgr(unwrap360.convert(source, view=SMALL))
     assert result[:117, :, 0].min() > 170 and result[123:, :, 0].max() < 120
 
 
@@ -156,13 +172,14 @@ def test_real_fusion_pairs_are_aligned(name, caplog):
     assert not caplog.text
 
 
-def max_file():
+def max_file(face=736, overlap=32):
     """v360's equi-angular cube, with the outer faces split and overlapped as the camera does."""
     cv2.imwrite("sphere.png", true_band(WORLD, (1440, 720), 90, -90))
-    cube = bgr(ffmpeg("-i sphere.png -vf v360=e:eac:w=2208:h=1472", "cube.png"))
+    cube = bgr(ffmpeg(f"-i sphere.png -vf v360=e:eac:w={3 * face}:h={2 * face}", "cube.png"))
     for number, row in enumerate(np.vsplit(cube, 2)):
         left, middle, right = np.hsplit(row, 3)
-        parts = left[:, :384], left[:, -384:], middle, right[:, :384], right[:, -384:]
+        half = (face + overlap) // 2
+        parts = left[:, :half], left[:, -half:], middle, right[:, :half], right[:, -half:]
         cv2.imwrite(f"{number}.png", np.hstack(parts))
     tracks = f"-i 0.png -i 1.png {TONE} -map 0 -map 2 -map 1 -preset ultrafast -crf 12"
     return ffmpeg(f"{tracks} -pix_fmt yuv420p -f mp4", "GS010001.360")
@@ -178,6 +195,15 @@ def test_a_gopro_max_file_works_in_every_view():
         view = View(kind, size=240, pan=70)
         truth = Unwrapper(unwrap360.Camera(lens="equirectangular"), view)(bgr("sphere.png"))
         assert psnr(bgr(unwrap360.convert(path, f"{kind}.mkv", view=view, crf=5)), truth) > 26
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("face", "overlap"), [(960, 64), (1920, 64), (1920, 96)])
+def test_the_modes_of_the_max2(face, overlap):
+    path, view = max_file(face, overlap), View("sphere", size=1440)
+    camera = unwrap360.Camera(level=(0, 0))
+    with unwrap360.frames(path, camera=camera, view=view) as frames:
+        assert psnr(next(frames).picture, bgr("sphere.png")) > 29
 
 
 def test_points_on_a_cube_map_survive_a_round_trip():

@@ -15,6 +15,7 @@ _MAGIC = b"8db42d694ccc418790edff439fe026bf"
 _FOOTER, _RECORD_END, _LISTED = 72, struct.Struct("<BBI"), struct.Struct("<BBII")
 _LIST, _DESCRIPTION, MOTION = 0, 1, 3
 MODEL, CIRCLES, CROP, LENS_MODELS, RAW_MOTION = 2, 5, 27, 54, 62  # fields of the description
+TRACK_ORDER, REVERSED = 131, 4  # another, and its value where the second lens's track is first
 _LONGEST_DESCRIPTION, _MOST_RECORDS = 1 << 20, 100
 
 

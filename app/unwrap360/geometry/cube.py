@@ -14,7 +14,10 @@ from .raster import Floats
 
 _FACE = math.pi / 2
 # A strip's width over its height tells the mode, and so the overlap, as a part of the height.
-_OVERLAPS = {2272 / 736: 32 / 736, 4096 / 1344: 64 / 1344, 5952 / 1920: 96 / 1920}
+_OVERLAPS = {
+    2272 / 736: 32 / 736, 4096 / 1344: 64 / 1344,  # the MAX
+    3008 / 960: 64 / 960, 5888 / 1920: 64 / 1920, 5952 / 1920: 96 / 1920,  # the MAX2
+}  # fmt: skip
 _SHAPE_TOLERANCE = 0.03
 _EDGE = 1.0  # pixels kept from where unrelated parts meet, so that chroma does not bleed either
 

@@ -17,6 +17,8 @@ from unwrap360.formats.insta360 import (
     MODEL,
     MOTION,
     RAW_MOTION,
+    REVERSED,
+    TRACK_ORDER,
     description_in,
     fields_of,
     records_in,
@@ -93,6 +95,18 @@ def _lenses(description: dict[int, int | bytes]) -> Camera:
     return Camera(pair, distortion=distortion, picture_size=(2 * cell, tall))
 
 
+def _reversed(trailer: Trailer) -> Trailer:
+    """For a picture that has the second lens on the left."""
+    first, second = trailer.lenses.circles
+    cell = (trailer.lenses.picture_size or (0, 0))[0] / 2
+    left = replace(second, x=second.x - cell, rotation=first.rotation)
+    right = replace(first, x=first.x + cell, rotation=second.rotation)
+    # The lenses are half a turn apart: about their down, or their right if one is upside down.
+    turn = (1, -1, -1) if second.rotation == (0, 0, 180) else (-1, 1, -1)
+    ups = None if trailer.ups is None else trailer.ups * turn
+    return Trailer(replace(trailer.lenses, circle=(left, right)), ups)
+
+
 def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
     """An accelerometer at rest points up. Shaking averages out of each moment's readings."""
     sample = "<u2" if raw else "<f8"
@@ -128,5 +142,11 @@ def read_trailer(path: Path) -> Trailer | None:
         if axes is not None and MOTION in records:
             ups = _ups(data, records[MOTION], bool(description.get(RAW_MOTION)))
             ups = None if ups is None else ups @ axes.T
-        return Trailer(_lenses(description), ups)
+        trailer = Trailer(_lenses(description), ups)
+        has_tracks = data[4:8] == b"ftyp"
+        return (
+            _reversed(trailer)
+            if has_tracks and description.get(TRACK_ORDER) == REVERSED
+            else trailer
+        )
     return None
