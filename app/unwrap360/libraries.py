@@ -21,5 +21,6 @@ import av
 if TYPE_CHECKING:
     import av.filter
     import av.logging
+    import av.sidedata.sidedata
 
 __all__ = ["av", "cv2"]

@@ -259,3 +259,7 @@ def run_to_end(
         raise
     finally:
         capture.stop(timeout=30)
+        # An error's traceback leads back to its keeper: a cycle that would hold the codecs.
+        capture.error = None
+        for branch in branches:
+            branch.error = None

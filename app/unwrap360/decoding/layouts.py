@@ -2,20 +2,21 @@
 
 import re
 import struct
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
+from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Layout, PixelFormat, pixel_format
 
-_log_level_lock = threading.Lock()
+_log_level_lock = ForkSafeLock()
 
 
 def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
     graph = av.filter.Graph()
+    graph.threads = 1  # PyAV's graphs are cycles, so threads would stay behind with them
     source = graph.add_buffer(
         width=image.width, height=image.height, format=image.format, time_base=Fraction(1, 90000)
     )
@@ -58,7 +59,9 @@ def _nearest_planar(format: av.VideoFormat) -> PixelFormat:
 def _orientation(image: av.VideoFrame) -> tuple[bool, bool, bool]:
     """Transpose, flip across, flip down."""
     with suppress(KeyError, ValueError):  # no matrix, or side data that PyAV has no name for
-        a, b, _, c, d = struct.unpack_from("5i", bytes(image.side_data["DISPLAYMATRIX"]))
+        # image.side_data would make a cycle, and keep the frame for long.
+        side_data = av.sidedata.sidedata.SideDataContainer(image)  # type: ignore[call-arg]
+        a, b, _, c, d = struct.unpack_from("5i", bytes(side_data["DISPLAYMATRIX"]))
         return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
     quarter_turns = round(image.rotation / 90) % 4  # anticlockwise
     return quarter_turns in (1, 3), quarter_turns in (2, 3), quarter_turns in (1, 2)

@@ -79,6 +79,8 @@ class SoundEncoder:
         options = {"mapping_family": "255"} if self._numbered and codec == "libopus" else {}
         stream = container.add_stream(codec, self._rate, options, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
+        # PyAV's resamplers are cycles, also the encoder's own, so their threads would stay behind.
+        self.stream.codec_context.thread_count = 1
         self.stream.bit_rate = self._channels * min(96000, 4 * max(8000, track.rate))
         self._input: tuple[str, str, int] | None = None
         self._resampler, self._decoder = av.AudioResampler(), SoundDecoder()
@@ -102,7 +104,9 @@ class SoundEncoder:
                 self._channels, layout.nb_channels, self._channels,
             )  # fmt: skip
         as_it_is = self._numbered and layout.nb_channels == self._channels
-        return av.AudioResampler("fltp", layout if as_it_is else self._layout, self._rate)
+        return av.AudioResampler(
+            "fltp", layout if as_it_is else self._layout, self._rate, threads=1
+        )
 
     def _place(self, frame: av.AudioFrame, time: Fraction) -> Packets:
         kind, due = (frame.format.name, frame.layout.name, frame.sample_rate), time * self._rate

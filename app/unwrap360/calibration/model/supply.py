@@ -9,9 +9,10 @@ import time
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
-from threading import Lock, Thread
+from threading import Thread
 
 from unwrap360.errors import Unwrap360Error
+from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.paths.atomic import whole_or_nothing
 
 from .weights import (
@@ -29,8 +30,17 @@ _PATIENCE, _PATIENCE_WHEN_ASKED = 4, 30  # seconds for the hub's first answer
 _HURRIED_WAIT = 3  # seconds
 _NEXT_TRY = 6 * 3600
 
-_lock = Lock()
+_lock = ForkSafeLock()
 _download: Future[Path] | None = None
+
+
+def _forget_download() -> None:
+    global _download
+    _download = None
+
+
+if hasattr(os, "register_at_fork"):  # a child lacks the thread that would finish it
+    os.register_at_fork(after_in_child=_forget_download)
 
 
 class NoModelError(Unwrap360Error):

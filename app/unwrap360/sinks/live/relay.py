@@ -53,7 +53,8 @@ def _tell_event(event: str, error: Exception | None = None) -> None:
 
 def _add(container: av.container.OutputContainer, track: Track) -> None:
     """By way of a template, so that no encoder is opened."""
-    template = av.open(io.BytesIO(), "w", "null").add_stream(track.codec)
+    with av.open(io.BytesIO(), "w", "null") as maker:
+        template = maker.add_stream(track.codec)
     stream = container.add_stream_from_template(template, True, time_base=track.tick)
     for name, value in track.settings.items():
         setattr(stream.codec_context, name, value)

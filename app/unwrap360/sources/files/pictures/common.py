@@ -1,8 +1,6 @@
 """Decode JPEG, PNG, WebP and BMP, with Pillow."""
 
 import io
-import os
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +12,7 @@ from PIL import Image, ImageFile
 
 from unwrap360.formats.exif import Tags, read_tags
 from unwrap360.libraries import cv2
+from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.media import Pixels
 from unwrap360.sources.reading.opening import check_size
 
@@ -24,11 +23,7 @@ _PNG = b"\x89PNG\r\n\x1a\n"
 _NEEDED_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"eXIf", b"IDAT", b"IEND")
 _STRIP_ROWS = 256
 _DAMAGE = (OSError, ValueError, SyntaxError)
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):  # or a child inherits it from a thread that it does not have
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+_lock = ForkSafeLock()
 
 
 @contextmanager
