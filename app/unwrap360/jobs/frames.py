@@ -1,15 +1,19 @@
 """Unwrapped pictures of any source, for a Python loop."""
 
 import os
+import threading
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import GeneratorType
+from typing import Any, Self, cast
 
 import numpy as np
 
 from unwrap360.calibration.locate import camera_of
+from unwrap360.errors import Unwrap360Error
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
@@ -60,35 +64,33 @@ def _newest(capture: Capture) -> Iterator[Frame]:
         raise capture.error
 
 
-def _from_camera(name: str, camera: Camera, view: View) -> Iterator[Unwrapped]:
-    source, capture = open_camera(name, Access(Wish(), _TIMEOUT, sound=False)), None
+def _from_camera(
+    name: str, camera: Camera, view: View, closed: threading.Event
+) -> Iterator[Unwrapped]:
+    source = open_camera(name, Access(Wish(), _TIMEOUT, sound=False, closed=closed))
+    capture, patience = None, _RELEASING
     try:
         camera = camera_of(camera, source)
         capture = Capture(source)
         yield from _unwrapped(_newest(capture), source, camera, view)
+        patience = _POLL  # another thread has called it off, perhaps as the camera is silent
     finally:
-        source.close(_RELEASING)
+        source.close(patience)
         if capture:
             capture.stop(_RELEASING)
 
 
-def frames(
-    source: str | int | os.PathLike[str], *, camera: Camera | None = None, view: View | None = None
+def _from_any(
+    source: str | int | os.PathLike[str], camera: Camera, view: View, closed: threading.Event
 ) -> Generator[Unwrapped, None, None]:
-    """Yields values with a `picture` and a `time`, from a file, a folder, a camera or a URL.
-
-    A file gives every frame. A camera gives its newest, and is reopened after an outage. Leaving
-    the loop, or closing the generator, releases the source.
-    """
-    camera, view = camera or Camera(), view or View()
     if isinstance(source, int) or (
         isinstance(source, str) and source != "-" and not is_file(source)
     ):
-        yield from _from_camera(str(source), camera, view)
+        yield from _from_camera(str(source), camera, view, closed)
         return
     path = None if source == "-" else Path(source)
     if path and path.is_char_device():
-        yield from _from_camera(str(path), camera, view)
+        yield from _from_camera(str(path), camera, view, closed)
     elif path and not path.is_dir() and is_still(path):
         still = open_still(path)
         yield from _unwrapped([still.first], still, camera_of(camera, still), view)
@@ -96,3 +98,55 @@ def frames(
         video = open_stored(path, Selection(), Reading(sound=False), partial(camera_of, camera))
         with closing(video):
             yield from _unwrapped(video, video, camera_of(camera, video), view)
+
+
+class Frames(Generator[Unwrapped, None, None]):
+    """A generator that any thread may close, also while another waits for a frame."""
+
+    def __init__(self, source: str | int | os.PathLike[str], camera: Camera, view: View) -> None:
+        self._wanted, self._closing, self._turn = True, threading.Event(), threading.RLock()
+        self._pictures = _from_any(source, camera, view, self._closing)
+
+    def send(self, value: None) -> Unwrapped:
+        with self._turn:
+            try:
+                picture = self._pictures.send(value) if self._wanted else None
+            except Unwrap360Error:
+                if self._wanted:
+                    raise
+            if self._wanted and picture:
+                return picture
+            self._pictures.close()
+            raise StopIteration
+
+    def throw(self, *error: Any) -> Unwrapped:
+        with self._turn:
+            return self._pictures.throw(*error)
+
+    def close(self) -> None:
+        """Releases the source. A loop that is waiting for a frame ends as if there were no more."""
+        self._wanted = False
+        self._closing.set()
+        if self._turn.acquire(timeout=_RELEASING):  # else the reader closes it, once it is free
+            try:
+                if not cast("GeneratorType[Any, Any, Any]", self._pictures).gi_running:
+                    self._pictures.close()  # it runs if this is a signal handler
+            finally:
+                self._turn.release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def frames(
+    source: str | int | os.PathLike[str], *, camera: Camera | None = None, view: View | None = None
+) -> Frames:
+    """Yields values with a `picture` and a `time`, from a file, a folder, a camera or a URL.
+
+    A file gives every frame. A camera gives its newest, and is reopened after an outage. Leaving
+    the loop or a `with` block releases the source. So does `close()`, from any thread.
+    """
+    return Frames(source, camera or Camera(), view or View())

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import stat
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,6 +54,8 @@ class Access:
     frames: bool = True
     """Someone may want them decoded."""
     recorded_camera: str | None = None
+    closed: threading.Event | None = None
+    """Set by whoever no longer wants the camera."""
 
 
 def is_file(source: str) -> bool:
@@ -75,7 +78,7 @@ def _camera(source: str, access: Access) -> Endpoint:
 
 def _live(camera: Endpoint, access: Access) -> LiveSource:
     microphone = Microphone(access.microphone, access.timeout) if access.microphone else None
-    return LiveSource(camera, microphone, access.sound, access.coded)
+    return LiveSource(camera, microphone, access.sound, access.coded, access.closed)
 
 
 def open_camera(source: str, access: Access) -> LiveSource:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from fractions import Fraction
 from http.client import HTTPException
@@ -57,9 +57,19 @@ def _is_bad_login(error: Exception) -> bool:
     return isinstance(error, LoginError) or status_of(error) == 401
 
 
+def _close_unwanted(opened: Future[tuple[Feed, Iterator[Arrival]]]) -> None:
+    if not opened.exception():
+        opened.result()[0].close()
+
+
 class Receiver:
     def __init__(
-        self, endpoint: Endpoint, deliver: Callable[[Arrival], None], video: bool, sound: bool
+        self,
+        endpoint: Endpoint,
+        deliver: Callable[[Arrival], None],
+        video: bool,
+        sound: bool,
+        stopping: threading.Event,
     ) -> None:
         """Raises if the first attempt fails. Later outages are waited out for as long as needed."""
         self.outages = 0
@@ -69,7 +79,7 @@ class Receiver:
         self.sound: SoundTrack | None = None
         self._endpoint, self._deliver = endpoint, deliver
         self._wants_video, self._wants_sound = video, sound
-        self._stopping = threading.Event()
+        self._stopping = stopping
         self._causes: set[str] = set()
         self._told_of_sound = False
         self._wait = _SHORTEST_WAIT
@@ -104,7 +114,13 @@ class Receiver:
                 opened.set_exception(error)
 
         threading.Thread(target=work, name="open", daemon=True).start()
-        return opened.result(min(_LONGEST_OPENING, 3 * self._endpoint.timeout + _OPENING_GRACE))
+        patience = min(_LONGEST_OPENING, 3 * self._endpoint.timeout + _OPENING_GRACE)
+        deadline = time.monotonic() + patience
+        while not wait([opened], _SHORTEST_WAIT).done:
+            if self._stopping.is_set() or time.monotonic() > deadline:
+                opened.add_done_callback(_close_unwanted)
+                raise TimeoutError
+        return opened.result()
 
     def _run(self, opened: tuple[Feed, Iterator[Arrival]] | None) -> None:
         try:
@@ -214,6 +230,5 @@ class Receiver:
                 stamp = None if stamp is None else stamp + length
         raise EOFError
 
-    def stop(self, patience: float) -> None:
-        self._stopping.set()
+    def join(self, patience: float) -> None:
         self._thread.join(patience)

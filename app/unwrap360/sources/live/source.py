@@ -1,6 +1,7 @@
 """A camera as one endless, evenly timed run of frames and sound, whatever happens to it."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,7 +10,7 @@ from fractions import Fraction
 from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, release_codecs
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
@@ -32,9 +33,17 @@ _LONG_WAIT, _WAIT_IN_VAIN, _LONGEST_WAIT = 5.0, 20.0, 300.0
 
 class LiveSource:
     def __init__(
-        self, camera: Endpoint, microphone: Endpoint | None, sound: bool, coded: bool = False
+        self,
+        camera: Endpoint,
+        microphone: Endpoint | None,
+        sound: bool,
+        coded: bool = False,
+        closed: threading.Event | None = None,
     ) -> None:
-        """`coded` asks for the camera's own packets too, if they are worth storing."""
+        """`coded` asks for the camera's own packets too, if they are worth storing.
+
+        `closed` lets another thread call off the wait for the first picture.
+        """
         self.frames_wanted: Callable[[], bool] = lambda: True
         self._originals = Originals(camera.name) if coded else None
         self.name = camera.name
@@ -42,15 +51,19 @@ class LiveSource:
         self._inbox, self._schedule = Inbox(), Schedule()
         self._epoch = time.monotonic()
         self._patient_until = float("inf")
-        self._closed = False
+        self._closed = closed or threading.Event()
         self._skipped = self._lost_seen = 0
         self._connection: Connection | None = None
         self._pictures: Pictures | None = None
         self._last: Frame | None = None
-        self._receivers = [Receiver(camera, self._inbox.put, True, sound and not microphone)]
+        self._receivers = [
+            Receiver(camera, self._inbox.put, True, sound and not microphone, self._closed)
+        ]
         try:
             if microphone and sound:
-                self._receivers.append(Receiver(microphone, self._inbox.put, False, True))
+                self._receivers.append(
+                    Receiver(microphone, self._inbox.put, False, True, self._closed)
+                )
             self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
             self._originals = self._originals if self.clip.coded else None
@@ -91,7 +104,7 @@ class LiveSource:
 
     def _read(self, timeout: float) -> Iterator[Item]:
         began, told = time.monotonic(), False
-        while not self._closed:
+        while not self._closed.is_set():
             if self._last is None:
                 waited = time.monotonic() - began
                 if self._gives_up(waited - min(2 * timeout, _LONGEST_WAIT)):
@@ -115,8 +128,6 @@ class LiveSource:
         if self._last is None:
             self.clip.rate = rate
         self._connection, self._pictures = connection, Pictures(video, rate, connection.timed)
-        if self._last:
-            release_codecs()
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
         elif self.clip.coded:
@@ -177,6 +188,7 @@ class LiveSource:
 
     def close(self, patience: float = _GOODBYE) -> None:
         """Waits that many seconds for a camera to be let go."""
-        self._closed = True
+        self._closed.set()
+        self._items = Lookahead([])  # which refers back to this, and would keep the codecs alive
         for receiver in self._receivers:
-            receiver.stop(patience)
+            receiver.join(patience)
