@@ -3,7 +3,9 @@
 import logging
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from unwrap360.errors import SourceError
 
@@ -13,6 +15,13 @@ _INSTA360 = re.compile(r"(.*\d_)([01])(0_\d+\.(insv|mp4))", re.I)
 _FUSION = re.compile(r"(|.*[\W_])(GPFR|GPBK|G[FB](?=\d{6}))(\d{4,6}(?:\D.*)?)", re.I)
 _FUSION_FOLDER = re.compile(r"(\d{3})G(?:FRNT|BACK)", re.I)
 _FUSION_MARKS = {2: ("GF", "GB"), 4: ("GPFR", "GPBK")}
+
+
+class Lenses(NamedTuple):
+    """The file or files of one shot."""
+
+    front: Path
+    back: Path | None = None
 
 
 def _in_case_of(model: str, word: str) -> str:
@@ -32,6 +41,13 @@ def _fusion_file(path: Path, name: str, folder_mark: str) -> Path:
     return next(filter(os.path.exists, places), places[0])
 
 
+def _insta360_file(path: Path, name: str) -> Path:
+    """The camera, or whoever wanted to play it, may have given one lens the other ending."""
+    alike = path.with_name(name)
+    others = (alike.with_suffix(ending) for ending in (".insv", ".mp4", ".INSV", ".MP4"))
+    return next(filter(os.path.exists, (alike, *others)), alike)
+
+
 def lens_files(path: Path) -> tuple[Path, Path] | None:
     """The front and the back file, whether they exist or not."""
     if match := _FUSION.fullmatch(path.name):
@@ -41,7 +57,19 @@ def lens_files(path: Path) -> tuple[Path, Path] | None:
     match = _INSTA360.fullmatch(path.name)
     if not match or not (match[4].lower() == "insv" or path.name.upper().startswith("VID_")):
         return None
-    return path.with_name(f"{match[1]}0{match[3]}"), path.with_name(f"{match[1]}1{match[3]}")
+    return _insta360_file(path, f"{match[1]}0{match[3]}"), _insta360_file(
+        path, f"{match[1]}1{match[3]}"
+    )
+
+
+def shots_of(paths: Iterable[Path]) -> list[Lenses]:
+    """In the same order. Either file of a pair stands for both, and both count as one."""
+    shots: dict[str, Lenses] = {}
+    for path in paths:
+        pair = lens_files(path)
+        shot = Lenses(*pair) if pair and all(map(os.path.exists, pair)) else Lenses(path)
+        shots.setdefault(os.path.abspath(shot.front), shot)
+    return list(shots.values())
 
 
 def partner_of(path: Path) -> tuple[Path, Path] | None:

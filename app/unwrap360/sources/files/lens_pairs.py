@@ -10,9 +10,9 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Frame, Item, Source, joined, pixel_format
+from unwrap360.media import Clip, Coded, Frame, Item, joined, pixel_format
 
-from .lens_names import partner_of
+from .lens_names import lens_files, partner_of
 from .video_file import Reading, VideoFile
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ class LensPair:
         front.clip.coded = False  # one lens's packets are only half of the picture
         later = partial(_later_pairs, front.clip, back.clip)
         self.name, self.clip = front.name, replace(front.clip, two_lenses=True, later_frames=later)
-        self.first = _join(front.first, back.first)
+        self.first, self.picture_start = _join(front.first, back.first), front.picture_start
 
     def samples(self) -> list[Frame]:
         return [self.first, *_paired(self._front.samples()[1:], self._back.samples()[1:])]
@@ -100,7 +100,7 @@ class LensPair:
 
 def open_recording(
     path: Path | None, second: Path | None = None, reading: Reading | None = None
-) -> Source:
+) -> VideoFile | LensPair:
     """A video with all its lenses. `path` None is standard input."""
     reading = reading or Reading()
     front, silent = VideoFile(path, reading), replace(reading, sound=False, coded=False)
@@ -108,6 +108,8 @@ def open_recording(
         size, *others = front.video_sizes
         one_lens_each = 1 / _SQUARISH < size[0] / size[1] < _SQUARISH
         if second:
+            earlier = reading.continues and lens_files(reading.continues)
+            silent = replace(silent, continues=earlier[1] if earlier else None)
             return LensPair(front, VideoFile(second, silent))
         if (one_lens_each or is_strip(*size)) and others[:1] == [size]:
             if path is None:

@@ -11,7 +11,7 @@ from typing import Any
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.media import SoundTrack, copy_of
-from unwrap360.sources.reading.opening import open_container
+from unwrap360.sources.reading.opening import open_container, video_streams
 from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
 
@@ -29,11 +29,11 @@ def _stamp(packet: "av.Packet[Any]") -> Stamp:
     return None if packet.dts is None else packet.dts * packet.time_base
 
 
-def last_groups(path: Path) -> list["av.Packet[Any]"]:
+def last_groups(path: Path, stream: int = 0) -> list["av.Packet[Any]"]:
     """A file's pictures from its last key frame but one. None of one that does not open."""
     with suppress(SourceError, av.FFmpegError, IndexError), open_container(path) as container:
         groups: deque[list[av.Packet[Any]]] = deque([[]], maxlen=2)
-        video, end = container.streams.video[0], container.duration or 0
+        video, end = video_streams(str(path), container)[stream], container.duration or 0
         if end > _TWO_GROUPS * av.time_base:
             container.seek(end - _TWO_GROUPS * av.time_base)
         for packet in container.demux(video):
@@ -43,6 +43,24 @@ def last_groups(path: Path) -> list["av.Packet[Any]"]:
                 groups[-1].append(copy_of(packet))
         return [packet for group in groups for packet in group]
     return []
+
+
+def _readable(
+    container: av.container.InputContainer,
+    streams: list[av.stream.Stream],
+    on_damage: Callable[[], None],
+) -> Iterator["av.Packet[Any]"]:
+    failures = 0
+    while failures < _UNREADABLE_IN_A_ROW:
+        try:
+            for packet in container.demux(streams):
+                failures = 0
+                if packet.size:
+                    yield packet
+            return
+        except av.FFmpegError:
+            failures += 1
+            on_damage()
 
 
 class Packets:
@@ -56,27 +74,13 @@ class Packets:
         patience: int,
     ) -> None:
         """`patience` is how many packets of a stream are read ahead."""
-        self._on_damage, self._patience = on_damage, patience
+        self._patience = patience
         streams: list[av.stream.Stream] = [video, *(each.stream for each in tracks if each.stream)]
-        self._coming = Peekable(with_true_lengths(self._readable(container, streams), tracks))
+        self._coming = Peekable(with_true_lengths(_readable(container, streams, on_damage), tracks))
         self._steps = {each.index: _SOUND_STEP for each in streams} | {video.index: video_step}
         self._starts = {each.index: self._first_time(each) for each in streams}
         self._timeline = Timeline(self._steps, self._starts)
-
-    def _readable(
-        self, container: av.container.InputContainer, streams: list[av.stream.Stream]
-    ) -> Iterator["av.Packet[Any]"]:
-        failures = 0
-        while failures < _UNREADABLE_IN_A_ROW:
-            try:
-                for packet in container.demux(streams):
-                    failures = 0
-                    if packet.size:
-                        yield packet
-                return
-            except av.FFmpegError:
-                failures += 1
-                self._on_damage()
+        self._leading: list[av.Packet[Any]] = []
 
     def _ahead(self, index: int) -> Iterator["av.Packet[Any]"]:
         room = min(_HELD_BYTES, 5 * self._patience * _LEAST_PACKET_BYTES)
@@ -111,8 +115,19 @@ class Packets:
         edited = stream.container.format.name.startswith("mov") and found < declared
         return declared if edited or abs(declared - found) < SHOWN_SOON else found
 
+    def show_leading(self, video: av.VideoStream) -> Stamp:
+        """Pictures before the first key frame need the file before, so MP4 hides them. Gives the
+        time of the first, if there are any."""
+        first = list(islice(self._ahead(video.index), _FIRST_PACKETS))
+        if first and not first[0].is_discard and (key := first[0].pts) is not None:
+            self._leading = [each for each in first if each.pts is not None and each.pts < key]
+        return min(((each.pts or 0) * each.time_base for each in self._leading), default=None)
+
     def __iter__(self) -> Iterator["av.Packet[Any]"]:
         for packet in self._coming:
+            if packet.is_discard and any(packet is each for each in self._leading):
+                stream, packet = packet.stream, copy_of(packet)
+                packet.stream = stream
             if (stamp := _stamp(packet)) is not None and packet.dts is not None:
                 time = self._timeline.place(packet.stream_index, stamp, self._upcoming)
                 shift = self._timeline.shift_of(packet.stream_index)

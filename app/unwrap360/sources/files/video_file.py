@@ -52,6 +52,8 @@ class Reading:
     """False gives only the first few, once coded pictures stand in for them."""
     continues: Path | None = None
     """The file that it was cut from the end of, whose last pictures its first ones need."""
+    deep: bool = False
+    """A time-lapse may keep more than 8 bits."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -88,6 +90,8 @@ class VideoFile:
             self.clip = self._describe()
             self._begin_reading()
             starts = [self._packets.start_of(each) for each in self._streams()]
+            if reading.continues and (lead := self._packets.show_leading(self._video)) is not None:
+                starts[0] = lead
             self._video_start = starts[0]
             self._origin = min((each for each in starts if each is not None), default=Fraction(0))
             self.picture_start = float((starts[0] or self._origin) - self._origin)
@@ -198,7 +202,7 @@ class VideoFile:
         sound_ends = dict.fromkeys(tracks, self._origin)
         started, originals, numbers = False, self._originals(), count()
         if self._reading.continues and self._video_start is not None:
-            decoder.lead_in(last_groups(self._reading.continues))
+            decoder.lead_in(last_groups(self._reading.continues, self._stream_number))
         for packet in chain(self._packets, [None]):
             if packet is not None:
                 self._damage.note_packet(packet, self._origin)
@@ -315,4 +319,5 @@ class VideoFile:
         return iter(self._items)
 
     def close(self) -> None:
+        self._items = Lookahead([])  # which refers back to this, and would keep the codecs alive
         self._container.close()

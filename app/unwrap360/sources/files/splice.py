@@ -1,0 +1,154 @@
+"""Files played one after another, with their frames and their sound on one timeline."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from unwrap360.decoding.sound import SoundDecoder
+from unwrap360.errors import SourceError
+from unwrap360.libraries import av
+from unwrap360.media import Frame, Item, Sound
+
+from .lens_pairs import LensPair
+from .video_file import Reading, VideoFile
+
+Time = Fraction | float
+Video = TypeVar("Video", bound=VideoFile | LensPair)
+
+_LATE_FRAMES = 0.99  # frames after its due time, from which a first frame is not the first
+_UNHEARD = Fraction(5, 1000)  # seconds by which files may disagree about a sample's time
+_OUT_OF_STEP = Fraction(45, 1000)
+
+
+def whole_from_start(
+    open: Callable[[Reading], Video], reading: Reading, earlier: Callable[[], Path | None]
+) -> Video:
+    """A file's first pictures may refer to the last of the `earlier` one: in open groups, or from
+    a camera that refreshes a strip of each. They come out only after those have been decoded."""
+    with suppress(SourceError):
+        video = open(reading)
+        due = 0 if reading.start else video.picture_start
+        if video.first.time - due < _LATE_FRAMES * video.first.duration:
+            return video
+        video.close()
+    return open(replace(reading, continues=earlier()))
+
+
+def _block(sound: Sound) -> av.AudioFrame:
+    return cast(av.AudioFrame, sound.data)
+
+
+def _end(sound: Sound) -> Fraction:
+    return sound.time + Fraction(_block(sound).samples, _block(sound).sample_rate)
+
+
+def _within(sounds: Iterable[Sound], start: Time, end: Time) -> Iterator[Sound]:
+    """Cut to the sample."""
+    for sound in sounds:
+        if start <= sound.time and _end(sound) <= end:
+            yield sound
+            continue
+        block = _block(sound)
+        first, last = (
+            round((min(max(time, sound.time), _end(sound)) - sound.time) * block.sample_rate)
+            for time in (start, end)
+        )
+        if first < last:
+            samples, block.pts = av.AudioFifo(), None
+            samples.write(block)
+            if first:
+                samples.read(first)
+            part = cast(av.AudioFrame, samples.read(last - first))
+            yield Sound(sound.track, part, sound.time + Fraction(first, block.sample_rate))
+
+
+class Splice:
+    """Sound is decoded, and held until the pictures have passed it, so that a joint can cut it."""
+
+    def __init__(self, mend_sound: bool = False) -> None:
+        """`mend_sound` is for files that may each have been encoded alone."""
+        self.last: Frame | None = None
+        self.step = Fraction(0)
+        """From the frame before the last to the last."""
+        self._mends = mend_sound
+        self._decoders: dict[int, SoundDecoder] = defaultdict(SoundDecoder)
+        self._held: dict[int, deque[Sound]] = defaultdict(deque)
+        self._heard_until: dict[int, Fraction] = {}
+        # By track, where the present file's sound begins to count, and where it says that it ends.
+        self._from: dict[int, Fraction] = {}
+        self._until: dict[int, Fraction] = {}
+
+    @property
+    def end(self) -> Fraction:
+        """Of the last frame."""
+        return self.last.time + self.last.duration if self.last else Fraction(0)
+
+    def _decoded(self, sound: Sound, shift: Fraction) -> Iterator[Sound]:
+        time, packet = sound.time + shift, cast("av.Packet[Any]", sound.data)
+        if self._mends:
+            if packet.duration:
+                self._until[sound.track] = time + packet.duration * packet.time_base
+            stream, packet = packet.stream, av.Packet(bytes(packet))  # so that no lead-in is hidden
+            packet.stream = stream
+        for block in self._decoders[sound.track].decode(packet):
+            yield Sound(sound.track, block, time)
+            time += Fraction(block.samples, block.sample_rate)
+
+    def _mended_from(self, first: Sound, joint: Fraction) -> Fraction:
+        """A camera's sound runs on from file to file, a little before or behind the pictures.
+
+        An encoder that began anew has added a lead-in to this file, and padding to the last.
+        Those overlap, and are cut off where the pictures meet.
+        """
+        end = self._heard_until.get(first.track, first.time)
+        leads = first.time < joint - _UNHEARD
+        if not (self._mends and end - first.time > (_UNHEARD if leads else _OUT_OF_STEP)):
+            return Fraction(0)
+        cut = min(max(joint, first.time), end)
+        self._held[first.track] = deque(_within(self._held[first.track], 0, cut))
+        return cut
+
+    def _hold(self, sound: Sound, joint: Fraction) -> None:
+        if sound.track not in self._from:
+            self._from[sound.track] = self._mended_from(sound, joint)
+        self._held[sound.track] += _within([sound], self._from[sound.track], float("inf"))
+        self._heard_until[sound.track] = _end(sound)
+
+    def _passed(self, time: Fraction) -> Iterator[Sound]:
+        for held in self._held.values():
+            while held and _end(held[0]) <= time:
+                yield held.popleft()
+
+    def play(self, items: Iterable[Item], place: Callable[[Frame], Fraction]) -> Iterator[Item]:
+        """One file. `place` gives the time in the result of its first frame."""
+        shift = joint = None
+        sounds: list[Sound] = []  # with the file's own times, until `shift` is known
+        self._from, self._until = {}, {}
+        for item in items:
+            if isinstance(item, Sound):
+                sounds.append(item)
+            elif isinstance(item, Frame):
+                if shift is None:
+                    joint = place(item)
+                    shift, self.step = joint - item.time, self.step or item.duration
+                elif self.last:
+                    self.step = item.time + shift - self.last.time
+                self.last = replace(item, time=item.time + shift)
+                yield self.last
+            if shift is not None and joint is not None and self.last:
+                for block in (each for sound in sounds for each in self._decoded(sound, shift)):
+                    self._hold(block, joint)
+                sounds.clear()
+                yield from self._passed(self.last.time + self.step)
+
+    def cut_sound(self, time: Time) -> None:
+        for track, held in self._held.items():
+            self._held[track] = deque(_within(held, 0, time))
+
+    def rest(self, until: Time) -> Iterator[Sound]:
+        for track, held in self._held.items():
+            yield from _within(held, 0, min(until, self._until.get(track, until)))
