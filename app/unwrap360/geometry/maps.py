@@ -88,6 +88,14 @@ class Mapping:
         return Extent(band.span, band.top, band.bottom) if band.span <= math.tau else None
 
     @property
+    def focal_length(self) -> float | None:
+        """In pixels, if the output is an ordinary camera's picture."""
+        pane = self.canvas.panes[0][0]
+        if self.kind != "ptz" or not isinstance(pane, Perspective):
+            return None
+        return self.size[0] / 2 / pane.half_width
+
+    @property
     def reach(self) -> float:
         """The angle from the lowest to the highest thing that the camera sees."""
         if extent := self.raster.extent:

@@ -60,7 +60,7 @@ def container_for(path: Path) -> str:
     if path.suffix.lower() not in CONTAINERS:
         raise UsageError(
             f"Cannot write video to {path.name}: the ending is not known. Use "
-            f"{', '.join(CONTAINERS)}, or end the name with / for a folder."
+            f"{', '.join(CONTAINERS)}, %05d.jpg for stills, or end the name with / for a folder."
         )
     return CONTAINERS[path.suffix.lower()]
 

@@ -29,3 +29,14 @@ def kept_tags(tags: dict[str, str]) -> dict[str, str]:
 def needs_keys(tags: dict[str, str]) -> bool:
     """MP4 has boxes for the usual tags. It keeps the others only as a list of keys."""
     return any("." in key for key in tags)
+
+
+def creation_time(tags: dict[str, str]) -> datetime | None:
+    """In the camera's own zone where that is said. A clock that was never set is not believed."""
+    lower = {key.lower(): value for key, value in tags.items()}
+    for key in (_APPLE + "creationdate", "creation_time"):
+        with suppress(KeyError, ValueError):
+            moment = datetime.fromisoformat(lower[key])
+            if 1970 < moment.year < 9999:
+                return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return None

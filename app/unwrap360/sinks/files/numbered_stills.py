@@ -1,0 +1,60 @@
+"""Write each frame as a still of its own."""
+
+import logging
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
+
+from unwrap360.libraries import av
+from unwrap360.media import Frame, Item, PixelFormat, Still
+from unwrap360.paths.numbered import existing, numbered
+
+from .still_tags import time_tags, with_tags
+from .stills import still_format, write_still
+
+log = logging.getLogger(__name__)
+
+
+def pixel_format_for(pattern: Path, source: PixelFormat) -> PixelFormat:
+    """Every pixel gets a colour of its own."""
+    keeps_depth = still_format(pattern) in ("PNG", "TIFF")
+    if source.depth > 8 and not keeps_depth:
+        log.warning("%s cannot keep %d bits. A .png or .tif can.", pattern.name, source.depth)
+    return PixelFormat(source.family, source.depth if keeps_depth else 8)
+
+
+class NumberedStills:
+    def __init__(
+        self, pattern: Path, overwrite: bool, lens: dict[int, object], zone: tzinfo | None
+    ) -> None:
+        """`zone` is that in which times are written. None is this machine's."""
+        self._pattern, self._overwrite, self._lens, self._zone = pattern, overwrite, lens, zone
+        self._converter = av.video.reformatter.VideoReformatter()
+        self._count = 0
+
+    def write(self, item: Item) -> None:
+        if not isinstance(item, Frame):
+            return
+        layout, tags = item.layout, self._lens
+        formats = ("gray", "gray16le") if layout.format.family == "gray" else ("rgb24", "rgb48le")
+        image = self._converter.reformat(
+            item.image,
+            format=formats[layout.format.depth > 8],
+            src_color_range="JPEG" if layout.full_range else "MPEG",
+            dst_color_range="JPEG",
+            threads=1,
+        )
+        if item.taken is not None:
+            moment = datetime.fromtimestamp(round(item.taken, 3), UTC).astimezone(self._zone)
+            tags = tags | time_tags(moment)
+        still = Still(
+            image.to_ndarray(), layout.raster, with_tags(b"", tags), b"", layout.spherical
+        )
+        self._count += 1
+        write_still(numbered(self._pattern, self._count), still, self._overwrite)
+
+    def finish(self) -> None:
+        if older := [path for n, path in existing(self._pattern).items() if n > self._count]:
+            log.warning("%s and any after it are from an earlier run, and were left.", older[0])
+
+    def abandon(self) -> None:
+        """The stills that are whole stay."""
