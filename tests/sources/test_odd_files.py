@@ -223,3 +223,36 @@ def test_a_network_disks_folder():
     done = run("convert", "in", "-o", "out/", "--circle", "inscribed")
     assert "1 converted, 2 skipped, 0 failed" in done.stderr and "night.fits" in done.stderr
     assert os.listdir("out") == ["a.unwrapped.jpg"]
+
+
+def test_a_batch_goes_by_content_and_names_what_it_leaves_out():
+    video = ffmpeg(f"{PATTERN} -frames:v 2", "video.mp4").read_bytes()
+    bare = ffmpeg(f"{PATTERN} -frames:v 2", "video.h264").read_bytes()
+    still, noise = habits.jpeg(1), np.random.default_rng(0).bytes(9999)
+    files = {
+        "CAM_0001_D.OSV": video, "CAM_0001_D.LRF": video, "alone.LRV": video, "no ending": video,
+        "rec.001": video, "rec.002": video, "dump.raw": bare, "GS__0001.36P": still,
+        "photo.bin": still, "notes.txt": b"words", "noise.dat": noise,
+        "old.unwrapped.mp4": video, "list.m3u8": b"#EXTM3U\n#EXTINF:1,\nrec.001\n",
+    }  # fmt: skip
+    os.mkdir("in")
+    for name, data in files.items():
+        Path("in", name).write_bytes(data)
+    done = run("convert", "in", "-o", "out/", "--circle", "inscribed", "--mount", "desk")
+    assert sorted(name.replace(".unwrapped", "") for name in os.listdir("out")) == [
+        "CAM_0001_D.mp4", "GS__0001.jpg", "alone.mp4", "dump.mp4", "no ending.mp4", "photo.png",
+        "rec.001.mp4", "rec.002.mp4",
+    ]  # fmt: skip
+    for name in ("CAM_0001_D.LRF", "notes.txt", "noise.dat", "old.unwrapped.mp4", "list.m3u8"):
+        assert name in done.stderr
+
+
+def test_a_cheap_cameras_own_container():
+    bare = ffmpeg("-f lavfi -i testsrc2=s=64x64:r=10:d=2 -bf 0 -x264-params aud=1", "in.h264")
+    pictures = bare.read_bytes().split(b"\0\0\0\1\x09")[1:]
+    data = b"HXVS" + struct.pack("<III", 64, 64, 0)
+    for number, picture in enumerate(pictures):
+        picture = b"\0\0\0\1\x09" + picture
+        data += b"HXVF" + struct.pack("<III", len(picture), 80 * number, 1 + bool(number)) + picture
+    Path("card.264").write_bytes(data)
+    assert times(convert("card.264")) == pytest.approx(np.arange(20) * 0.08, abs=1e-3)

@@ -14,7 +14,7 @@ from unwrap360.errors import OutputError, OutputExistsError, UsageError
 
 from . import console, values
 from .also import further_outputs
-from .batch import Job, is_batch, is_one_video, plan
+from .batch import Job, is_batch, is_one_video, left_out, plan, survey
 from .options import (
     Also,
     CameraOptions,
@@ -56,7 +56,8 @@ def convert(
             "-o",
             "--output",
             metavar="OUT",
-            help="A file, a folder, or - for YUV4MPEG. Default: NAME.unwrapped.EXT here.",
+            help="A file, a folder, numbered stills such as frames/%05d.jpg, or - for YUV4MPEG. "
+            "Default: NAME.unwrapped.EXT here.",
         ),
     ] = None,
     also: Also = None,
@@ -66,13 +67,19 @@ def convert(
     ] = None,
     duration: Duration = None,
     input_fps: InputFps = None,
+    order: Annotated[
+        str | None,
+        typer.Option(
+            metavar="time|name", help="Of a time-lapse's stills. Default: time, if known."
+        ),
+    ] = None,
     second_lens: SecondLens = None,
     recorded_camera: RecordedCamera = None,
     camera: CameraOptions,
     view: ViewOptions,
     encoding: EncodingOptions,
 ) -> None:
-    """Unwrap videos and stills, join a recording folder, or make a time-lapse."""
+    """Unwrap videos and stills, join chapters or a recording folder, or make a time-lapse."""
     from unwrap360.jobs.conversion import convert_to
     from unwrap360.sources.files.stored import Selection
 
@@ -82,19 +89,22 @@ def convert(
         values.moment("--start", start or "0"),
         values.length_of_time("--duration", duration),
     )
-    selection = Selection(begin, length, input_fps, second_lens, recorded_camera)
+    selection = Selection(begin, length, input_fps, second_lens, recorded_camera, order)
     outputs = [_output(output or "", view=view, encoding=encoding)]
     outputs += further_outputs(also, _output, encoding.overwrite)
-    plans = [plan(sources, each.target, each.encoding.ending) for each in outputs]
+    folders = survey(sources) if any(is_batch(sources, each.target) for each in outputs) else {}
+    for line in left_out(folders):
+        console.say(line)
+    plans = [plan(sources, each.target, each.encoding.ending, folders) for each in outputs]
     if len({is_one_video(sources, each.target) for each in outputs}) > 1:
         raise UsageError("One output is a folder, and another a single video. Make them alike.")
     if second_lens and len(plans[0]) > 1:
         raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
     targets = {jobs[0].source: [job.target for job in jobs] for jobs in zip(*plans, strict=True)}
-    stills = list(map(Path, sources)) if len(sources) > 1 and is_one_video(sources, output) else []
+    joined = list(map(Path, sources)) if len(sources) > 1 and is_one_video(sources, output) else []
 
     def run(job: Job) -> None:
-        source = stills or (None if job.source == "-" else Path(job.source))
+        source = joined or (None if job.source == "-" else Path(job.source))
         named = [
             replace(each, target=name)
             for each, name in zip(outputs, targets[job.source], strict=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 STILL_ENDINGS = {
     ".jpg", ".jpeg", ".jfif", ".png", ".tif", ".tiff", ".webp", ".bmp", ".insp", ".heic", ".heif",
-    ".hif", ".avif",
+    ".hif", ".avif", ".36p",
 }  # fmt: skip
 RAW_REMEDY = "Raw camera files are not read. Develop it into a TIFF or JPEG first."
 _RAW_ENDINGS = {
@@ -20,7 +20,7 @@ _JPEG_STREAMS = {".mjpeg", ".mjpg"}
 VIDEO_ENDINGS = _JPEG_STREAMS | {
     ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".ts", ".mts", ".m2ts", ".webm", ".gif", ".h264",
     ".264", ".h265", ".265", ".hevc", ".mpg", ".mpeg", ".flv", ".wmv", ".asf", ".3gp", ".ogv",
-    ".mxf", ".dav", ".y4m", ".insv", ".360",
+    ".mxf", ".dav", ".y4m", ".insv", ".360", ".osv",
 }  # fmt: skip
 
 _STILL_SIGNATURE = re.compile(

@@ -1,4 +1,4 @@
-"""Convert one video, still or folder, into one output or several."""
+"""Convert one video, still, folder or list of files, into one output or several."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,23 +8,30 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from unwrap360.calibration.evidence import from_still
-from unwrap360.calibration.locate import camera_of, locate
+from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import UsageError
 from unwrap360.footage.names import is_segment_name
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.checks import check_range
+from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import View
-from unwrap360.media import Clip, Item, Sink, release_codecs
+from unwrap360.media import Clip, Item, Layout, Sink
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
+from unwrap360.paths.numbered import existing, is_pattern, unpadded
 from unwrap360.pipeline import run_to_end
+from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sources.files.lens_names import lens_files
-from unwrap360.sources.files.stored import Selection, holds_footage, open_stored
+from unwrap360.sources.files.stored import (
+    Selection,
+    are_stills,
+    files_in,
+    holds_footage,
+    open_stored,
+)
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.reading.read_ahead import ReadAhead
 
@@ -33,10 +40,11 @@ from .outputs import Output, check_apart
 Progress = Callable[[float, float | None], None]
 
 _LONGEST = 10**9
+_STILLS = "stills"  # in place of a container
 
 
 def convert(
-    source: str | os.PathLike[str],
+    source: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     output: str | os.PathLike[str] | None = None,
     *,
     camera: Camera | None = None,
@@ -53,22 +61,30 @@ def convert(
     overwrite: bool = False,
     second_lens: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
+    order: str | None = None,
 ) -> Path:
-    """Unwraps a video, a still, or a folder of segments or stills. Returns the path written.
+    """Unwraps a video or a still, or joins a folder or a list of files. Returns the path written.
 
-    `output` is a file or a folder; the default is NAME.unwrapped.EXT in the current folder. The
-    string "-" is standard input as `source`, and YUV4MPEG on standard output as `output`.
+    `output` is a file, a folder, or numbered stills such as "frames/%05d.jpg"; the default is
+    NAME.unwrapped.EXT in the current folder. The string "-" is standard input as `source`, and
+    YUV4MPEG on standard output as `output`. `order` is "time" or "name", for a time-lapse.
     `progress` is called with the seconds of video done, and their total if it is known.
-    Raises Unwrap360Error, and then leaves no output behind.
+    Raises Unwrap360Error, and then leaves no output behind but the stills that are whole.
     """
     encoding = Encoding(codec, crf, preset, bitrate, fps)
-    path = None if source == "-" else Path(source)
-    if path and path.is_dir() and (not output or is_folder(output)):
-        raise UsageError(f"{path} is a folder. Name the one video that it is to become.")
+    path: Path | list[Path] | None
+    if isinstance(source, str | os.PathLike):
+        path = None if source == "-" else Path(source)
+    elif not (path := [*map(Path, source)]):
+        raise UsageError("The list of sources is empty. Name a file in it.")
     if not output or is_folder(output):
+        if isinstance(path, list) or (path and path.is_dir()):
+            what = "Several files are given" if isinstance(path, list) else f"{path} is a folder"
+            raise UsageError(f"{what}. Name the one video that it is to become.")
         output = Path(output or ".", default_name(path, encoding.ending))
     target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
-    selection = Selection(start, duration, input_fps, Path(second_lens) if second_lens else None)
+    second = Path(second_lens) if second_lens else None
+    selection = Selection(start, duration, input_fps, second, order=order)
     outputs = [Output(target, view or View(), encoding, audio, overwrite)]
     convert_to(outputs, path, camera or Camera(), selection, progress)
     return Path(output)
@@ -76,11 +92,38 @@ def convert(
 
 def _inputs(source: Path | list[Path] | None, selection: Selection, target: Path) -> list[Path]:
     """The files that `target` must not be."""
-    if not isinstance(source, Path):
-        return source or []
-    if source.is_dir():
+    if isinstance(source, Path) and source.is_dir():
         return [source / target.name] if is_segment_name(target.name) else []
-    return [source, *filter(None, [selection.second_lens]), *(lens_files(source) or ())]
+    if not os.path.lexists(target):
+        return []
+    files = source if isinstance(source, list) else [source] if source else []
+    second = [selection.second_lens] if selection.second_lens else []
+    if second and second[0].is_dir():
+        second = files_in(second[0])
+    return [*files, *second, *(lens for file in files for lens in lens_files(file) or ())]
+
+
+def _check_selection(selection: Selection) -> None:
+    if not isinstance(selection.start, datetime):
+        check_range("The start", selection.start, 0, _LONGEST)
+    if selection.duration is not None:
+        check_range("The duration", selection.duration, 0.001, _LONGEST)
+    if selection.input_fps is not None:
+        check_range("The input's frame rate", selection.input_fps, 0.001, 1000)
+    if selection.order is not None:
+        check_choice("The order", selection.order, ("time", "name"))
+
+
+def _check_targets(
+    outputs: Sequence[Output], source: Path | list[Path] | None, selection: Selection, video: bool
+) -> None:
+    patterns = [each.target for each in outputs if video and is_pattern(each.target)]
+    check_apart([output.target for output in outputs])
+    check_apart([str(unpadded(Path(pattern))) for pattern in patterns])
+    for output in (each for each in outputs if each.target != "-"):
+        path = Path(output.target)
+        for target in existing(path).values() if output.target in patterns else [path]:
+            check_target(target, output.overwrite, *_inputs(source, selection, target))
 
 
 def convert_to(
@@ -90,37 +133,51 @@ def convert_to(
     selection: Selection,
     progress: Progress | None = None,
 ) -> None:
-    """A list is of stills for a time-lapse, and None is standard input."""
-    if not isinstance(selection.start, datetime):
-        check_range("The start", selection.start, 0, _LONGEST)
-    if selection.duration is not None:
-        check_range("The duration", selection.duration, 0.001, _LONGEST)
-    if selection.input_fps is not None:
-        check_range("The input's frame rate", selection.input_fps, 0.001, 1000)
-    check_apart([output.target for output in outputs])
-    files = [output for output in outputs if output.target != "-"]
-    for output in files:
-        target = Path(output.target)
-        check_target(target, output.overwrite, *_inputs(source, selection, target))
-    if isinstance(source, Path) and not source.is_dir() and is_still(source):
-        if len(files) < len(outputs):
+    """A list is of stills for a time-lapse, or of chapters. None is standard input."""
+    _check_selection(selection)
+    file = source if isinstance(source, Path) and not source.is_dir() else None
+    if isinstance(source, Path) and not file and not holds_footage(source):
+        source = files_in(source, [Path(output.target) for output in outputs])
+    still = file if file and is_still(file) else None
+    _check_targets(outputs, source, selection, video=not still)
+    if still:
+        from .stills_out import convert_still  # so that converting video does not wait for Pillow
+
+        if any(output.target == "-" for output in outputs):
             raise UsageError(f"{source} is a still, and -o - streams video. Name a file with -o.")
-        _convert_still(outputs, source, selection.second_lens, camera)
+        convert_still(outputs, still, selection.second_lens, camera)
     else:
         _convert_video(outputs, source, camera, selection, progress or (lambda done, total: None))
-        release_codecs()
-    if isinstance(source, Path) and not source.is_dir():
-        for output in files:
-            keep_file_time(source, Path(output.target))
+    for output in outputs:
+        if file and output.target != "-":
+            keep_file_time(file, Path(output.target))
 
 
 def _container(output: Output) -> str:
+    if is_pattern(output.target):
+        return _STILLS
     return Y4M if output.target == "-" else container_for(Path(output.target))
 
 
 def _leaves_memory(output: Output) -> bool:
     """An encoder at full size takes much, and is the slowest part anyway."""
     return _container(output) == Y4M or output.view.size is not None
+
+
+def _checked(output: Output, of_stills: bool) -> Output:
+    container = _container(output)
+    if container != _STILLS:
+        output.encoding.check(container)
+    elif of_stills:
+        raise UsageError(
+            f"{output.target} numbers the frames of a video. For stills, give -o a folder."
+        )
+    return replace(output, sound=output.sound and container not in (Y4M, _STILLS))
+
+
+def _for_players(output: Output) -> bool:
+    """Many cannot show more than 8 bits of H.264, or of what is written by default."""
+    return _container(output) == Y4M or output.encoding.codec in (None, "h264")
 
 
 def _convert_video(
@@ -130,26 +187,37 @@ def _convert_video(
     selection: Selection,
     progress: Progress,
 ) -> None:
-    for output in outputs:
-        output.encoding.check(_container(output))
-    outputs = [replace(each, sound=each.sound and _container(each) != Y4M) for each in outputs]
-    of_stills = isinstance(source, list) or (
-        source and source.is_dir() and not holds_footage(source)
-    )
+    of_stills = isinstance(source, list) and are_stills(source)
+    outputs = [_checked(output, of_stills) for output in outputs]
     if of_stills and selection.input_fps is None:  # so that --fps skips none of them
         selection = replace(selection, input_fps=outputs[0].encoding.fps)
-    reading = Reading(sound=any(output.sound for output in outputs), to_copy=True)
+    sound, deep = any(each.sound for each in outputs), not any(map(_for_players, outputs))
+    reading = Reading(sound=sound, to_copy=True, deep=deep)
     with ExitStack() as stack:
         video = open_stored(source, selection, reading, partial(camera_of, camera))
         stack.enter_context(closing(video))
         items: Iterable[Item] = video
-        if video.clip.path and all(map(_leaves_memory, outputs)):
+        if video.clip.path and not of_stills and all(map(_leaves_memory, outputs)):
             items = stack.enter_context(closing(ReadAhead(video)))
+        if _STILLS in map(_container, outputs):
+            from .stills_out import dated
+
+            items = dated(items, video.clip, selection.start)
         camera, layout = camera_of(camera, video), video.first.layout
-        remappers = [output.remapper(camera, layout, _container(output)) for output in outputs]
-        sinks = [stack.enter_context(_sink(each, each.clip(video.clip))) for each in outputs]
-        branches = list(map(Output.branch, outputs, remappers, sinks))
+        ends = [_ends(output, camera, layout, video.clip, stack) for output in outputs]
+        branches = [output.branch(*end) for output, end in zip(outputs, ends, strict=True)]
         run_to_end(items, branches, lambda done: progress(done, video.clip.duration))
+
+
+def _ends(
+    output: Output, camera: Camera, layout: Layout, clip: Clip, stack: ExitStack
+) -> tuple[FrameRemapper, Sink]:
+    if _container(output) == _STILLS:
+        from .stills_out import numbered_output
+
+        return numbered_output(output, camera, layout, clip)
+    remap = output.remapper(camera, layout, _container(output))
+    return remap, stack.enter_context(_sink(output, output.clip(clip)))
 
 
 @contextmanager
@@ -164,23 +232,3 @@ def _sink(output: Output, clip: Clip) -> Iterator[Sink]:
                 yield Y4mSink(file.fileno(), target, clip.rate)
         else:
             yield VideoFileSink(partial, target, output.encoding, clip)
-
-
-def _convert_still(
-    outputs: Sequence[Output], path: Path, second: Path | None, camera: Camera
-) -> None:
-    # Imported here so that converting video does not wait for Pillow.
-    from unwrap360.remap.pictures import PictureRemapper
-    from unwrap360.sinks.files.stills import still_format, write_still
-    from unwrap360.sources.files.stills import read_lenses
-
-    still = read_lenses(path, second)
-    for output in outputs:
-        still_format(Path(output.target))
-    camera = locate(camera, from_still(path, still))
-    remappers = [PictureRemapper(camera, output.view, still.raster, "still") for output in outputs]
-    for output, remap in zip(outputs, remappers, strict=True):
-        result = replace(
-            still, pixels=remap(still.pixels), spherical=remap.mapping.kind == "sphere"
-        )
-        write_still(Path(output.target), result, output.overwrite)

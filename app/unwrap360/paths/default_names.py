@@ -7,7 +7,7 @@ from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, is_still
 
 MARK = ".unwrapped"
 _WRITTEN_AS = {".bmp": ".png"} | dict.fromkeys(
-    (".insp", ".heic", ".heif", ".hif", ".avif", ".jfif"), ".jpg"
+    (".insp", ".heic", ".heif", ".hif", ".avif", ".jfif", ".36p"), ".jpg"
 )
 
 

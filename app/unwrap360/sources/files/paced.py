@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
-from unwrap360.media import Coded, Frame, Item, Sound, Source, release_codecs
+from unwrap360.media import Coded, Frame, Item, Sound, Source
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
@@ -130,7 +130,6 @@ class PacedSource:
         shift = yield from self._play(Fraction(0))
         while self._loop:
             self._reopen()
-            release_codecs()
             shift = yield from self._play(shift)
 
     def close(self) -> None:

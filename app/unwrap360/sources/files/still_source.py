@@ -14,14 +14,18 @@ from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Still, eight
 _RATE = Fraction(10)
 
 
-def as_frame(still: Still) -> Frame:
-    """The still as 8-bit video."""
-    pixels = (still.pixels >> 8).astype(np.uint8) if still.pixels.itemsize == 2 else still.pixels
+def as_frame(still: Still, deep: bool = False) -> Frame:
+    """The still as video: of 8 bits, unless it has more and may stay `deep`."""
+    deep = deep and still.pixels.itemsize == 2
+    pixels = still.pixels
+    if pixels.itemsize == 2 and not deep:
+        pixels = (pixels >> 8).astype(np.uint8)
     channels = pixels.reshape(*pixels.shape[:2], -1)
     rgb = channels[..., :3] if channels.shape[2] > 2 else channels[..., [0, 0, 0]]
-    image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb24")
-    image = image.reformat(format="yuv444p", dst_colorspace="ITU709", dst_color_range="MPEG")
-    return Frame(image, Layout(still.raster, PixelFormat("yuv"), spherical=still.spherical))
+    format = PixelFormat("yuv", 16 if deep else 8)
+    image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb48le" if deep else "rgb24")
+    image = image.reformat(format=format.name, dst_colorspace="ITU709", dst_color_range="MPEG")
+    return Frame(image, Layout(still.raster, format, spherical=still.spherical))
 
 
 class StillSource:

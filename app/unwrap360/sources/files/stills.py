@@ -130,10 +130,8 @@ def read_tags(path: Path) -> Tags:
         return _decoder(path).tags_of(path)
 
 
-def read_lenses(path: Path, second: Path | None) -> Still:
+def read_pair(path: Path, second: Path | None) -> Still:
     """One picture, or the pictures of two lenses side by side."""
-    if second is None and (pair := partner_of(path)):
-        path, second = pair
     front = read_still(path)
     if second is None:
         return front
@@ -144,3 +142,10 @@ def read_lenses(path: Path, second: Path | None) -> Still:
         )
     pixels = np.hstack(halves)
     return replace(front, pixels=pixels, raster=Raster(*pixels.shape[1::-1]), two_lenses=True)
+
+
+def read_lenses(path: Path, second: Path | None) -> Still:
+    """With the other lens's picture, if the maker's names lead to one."""
+    if second is None and (pair := partner_of(path)):
+        path, second = pair
+    return read_pair(path, second)

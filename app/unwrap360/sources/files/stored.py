@@ -1,6 +1,8 @@
-"""From the name of a file or a folder to a video: a file's own, joined segments, or stills."""
+"""From the name of a file or a folder to a video: a file's own, joined files, or stills."""
 
+import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -9,14 +11,22 @@ from unwrap360.errors import SourceError, UsageError
 from unwrap360.footage.names import holds_segments
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.reader import FolderReader
+from unwrap360.formats.file_kinds import is_still
 from unwrap360.media import Source
 from unwrap360.sources.reading.opening import check_readable
 from unwrap360.timing.words import local_time
 
-from .folders import stills_in
+from .chapter_names import in_makers_order, is_named_by_maker
+from .chapters import Chapters
+from .folders import contents, topmost
 from .footage import Footage, Settle
+from .lens_names import Lenses, shots_of
 from .lens_pairs import open_recording
 from .video_file import Reading
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_TIME_LAPSE = 25  # stills; fewer beside a camera's videos are photographs
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,8 @@ class Selection:
     second_lens: Path | None = None
     camera: str | None = None
     """In a folder that holds several."""
+    order: str | None = None
+    """Of a time-lapse's stills: by "time" or by "name"."""
 
 
 def holds_footage(path: Path | None) -> bool:
@@ -66,10 +78,49 @@ def _seconds_into(path: Path | None, start: float | datetime) -> float:
     return max(0.0, start.timestamp() - note.start)
 
 
+def files_in(folder: Path, results: Sequence[Path] = ()) -> list[Path]:
+    """The stills or the chapters that are to be one video. `results` may lie there already."""
+    found = list(contents(folder))
+    stills, videos = (
+        topmost([path for path, kind in found if kind == wanted]) for wanted in ("still", "video")
+    )
+    if not (stills or videos):
+        raise UsageError(f"{folder} holds neither videos nor stills. Check the folder's name.")
+    is_card = any(map(is_named_by_maker, videos)) and len(stills) < _SHORTEST_TIME_LAPSE
+    of_stills = bool(stills) and not is_card
+    if stills and {path.resolve() for path in videos} - {path.resolve() for path in results}:
+        log.warning(
+            "%s holds both stills and videos. The %s are used: name the others to use those.",
+            folder, "stills" if of_stills else "videos",
+        )  # fmt: skip
+    if of_stills:
+        return stills
+    chapters = [each.front for each in shots_of(in_makers_order(videos))]
+    log.info("Joining %s.", ", ".join(path.name for path in chapters))
+    return chapters
+
+
+def are_stills(files: list[Path]) -> bool:
+    return any(map(is_still, files))
+
+
+def _chapters(files: list[Path], selection: Selection, reading: Reading) -> Source:
+    shots, second = shots_of(files), selection.second_lens
+    if second:
+        backs = files_in(second) if second.is_dir() else [second]
+        if len(backs) != len(files):
+            raise UsageError(
+                f"--second-lens needs a folder with a file for each of the {len(files)} of the "
+                "first lens."
+            )
+        shots = [*map(Lenses, files, backs)]
+    return Chapters(shots, reading) if len(shots) > 1 else open_recording(*shots[0], reading)
+
+
 def open_stored(
     source: Path | list[Path] | None, selection: Selection, reading: Reading, settle: Settle
 ) -> Source:
-    """A list is of stills. None is standard input."""
+    """A list is of stills or of chapters. None is standard input."""
     path = None if isinstance(source, list) else source
     if path and holds_footage(path):
         return _join(path, selection, reading.sound, settle)
@@ -79,13 +130,11 @@ def open_stored(
     reading = replace(reading, start=start, duration=selection.duration, rate=selection.input_fps)
     if not isinstance(source, list) and not (path and path.is_dir()):
         return open_recording(path, selection.second_lens, reading)
+    files = source if isinstance(source, list) else files_in(path or Path())
+    if not are_stills(files):
+        return _chapters(files, selection, reading)
 
-    from .time_lapse import TimeLapse  # which loads Pillow
+    from .time_lapse import TimeLapse, ordered_shots  # which loads Pillow
 
-    stills = source if isinstance(source, list) else stills_in(path or Path())
-    if not stills:
-        raise UsageError(
-            f"{path} holds neither a recording's segments nor stills, so it is not one video. "
-            "Name a file in it, or convert it into a folder, with -o ending in /."
-        )
-    return TimeLapse(str(path or stills[0].parent), stills, reading)
+    shots = ordered_shots(files, selection.second_lens, selection.order)
+    return TimeLapse(str(path or files[0].parent), shots, reading)

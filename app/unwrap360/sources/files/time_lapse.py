@@ -1,21 +1,20 @@
 """Stills as the frames of a video, in the order in which they were taken."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
-from PIL import ExifTags
+from unwrap360.errors import SourceError, UsageError
+from unwrap360.media import Clip, Frame, Item, Still
 
-from unwrap360.errors import SourceError
-from unwrap360.media import Clip, Frame, Item
-
+from .capture_order import in_capture_order
+from .folders import stills_in
+from .lens_names import Lenses, shots_of
 from .still_source import as_frame
-from .stills import read_still, read_tags
+from .stills import read_pair
 from .video_file import Reading
 
 log = logging.getLogger(__name__)
@@ -24,76 +23,77 @@ _USUAL_RATE = 25
 _SAMPLES = 5
 
 
-def _natural(path: Path) -> list[tuple[str, int]]:
-    """Puts image2 before image10."""
-    name = str(path.with_suffix("")).lower()
-    return [(text, int(number or -1)) for text, number in re.findall(r"(\D*)(\d{0,40})", name)]
-
-
-def _taken(path: Path) -> float | None:
-    """Raises SourceError for a picture that is broken."""
-    exif, tags = read_tags(path)[ExifTags.IFD.Exif], ExifTags.Base
-    zone = str(exif.get(tags.OffsetTimeOriginal, "")).strip(" :\0") or "+00:00"
-    with suppress(ValueError, OverflowError):
-        text = str(exif.get(tags.DateTimeOriginal)).strip(" \0") + zone
-        return datetime.strptime(text, "%Y:%m:%d %H:%M:%S%z").timestamp()
-    return None
-
-
-def in_capture_order(paths: list[Path]) -> list[Path]:
-    """By EXIF if every picture has its time there, since cameras' counters wrap. Else by name."""
-    by_name, times = sorted(paths, key=_natural), {}
-    for path in by_name:
-        with suppress(SourceError):
-            if (taken := _taken(path)) is None:
-                return by_name
-            times[path] = taken
-    return sorted(by_name, key=lambda path: times.get(path, 0))
+def ordered_shots(paths: list[Path], second: Path | None, order: str | None) -> list[Lenses]:
+    """`second` is a folder with the back lens's pictures."""
+    if second:
+        fronts = in_capture_order(paths, order)
+        backs = in_capture_order(stills_in(second), order) if second.is_dir() else []
+        if len(backs) != len(fronts):
+            raise UsageError(
+                f"--second-lens needs a folder with a picture for each of the {len(fronts)} of "
+                f"the first lens, and {second} has {len(backs)}."
+            )
+        return [*map(Lenses, fronts, backs)]
+    shots = {shot.front: shot for shot in shots_of(paths)}
+    if pairs := {path: shot for path, shot in shots.items() if shot.back}:
+        log.info("Joining the two lenses of %d shots.", len(pairs))
+        for path in sorted(shots.keys() - pairs.keys()):
+            log.warning("Skipped: %s has no picture of the other lens.", path)
+    return [shots[path] for path in in_capture_order(list(pairs or shots), order)]
 
 
 class TimeLapse:
-    def __init__(self, name: str, paths: list[Path], reading: Reading) -> None:
+    def __init__(self, name: str, shots: list[Lenses], reading: Reading) -> None:
         rate = Fraction(reading.rate or _USUAL_RATE).limit_denominator(10**6)
-        paths = in_capture_order(paths)[round(reading.start * rate) :]
-        self._paths = paths[: max(1, round(reading.duration * rate))] if reading.duration else paths
-        self.name, self.clip = name, Clip(rate, duration=float(len(self._paths) / rate))
+        shots = shots[round(reading.start * rate) :]
+        self._shots = shots[: max(1, round(reading.duration * rate))] if reading.duration else shots
+        self.name, self._deep = name, reading.deep
         self._model: Frame | None = None
-        self._frames = self._read()
-        if not (first := next(self._frames, None)):
+        self._told: set[str] = set()
+        self._read_up_to = 0
+        self.clip = Clip(rate, duration=float(len(self._shots) / rate))
+        if not (first := self._next()):
             raise SourceError(f"{name} has no picture that can be read. Check it, and --start.")
         self.first = self._model = first
+        self.clip.path, back = self._shots[self._read_up_to - 1]
+        self.clip.two_lenses = bool(back)
 
-    def _frame(self, path: Path) -> Frame:
-        frame = as_frame(read_still(path))
+    def _frame(self, still: Still) -> Frame:
+        frame = as_frame(still, self._deep)
         image, model = frame.image, self._model
         # A camera that looks straight up cannot tell how it is turned, and tags it by chance.
         if model and (image.width, image.height) == (model.image.width, model.image.height):
-            frame = replace(frame, layout=model.layout)
-        return frame
+            frame = replace(frame, layout=replace(model.layout, format=frame.layout.format))
+        return replace(frame, duration=1 / self.clip.rate)
 
-    def _read(self) -> Iterator[Frame]:
-        time, step = Fraction(0), 1 / self.clip.rate
-        for path in self._paths:
+    def _next(self) -> Frame | None:
+        while self._read_up_to < len(self._shots):
+            shot = self._shots[self._read_up_to]
+            self._read_up_to += 1
             try:
-                frame = self._frame(path)
+                still = read_pair(*shot)
             except SourceError as error:
                 log.warning("Skipped: %s", error)
                 continue
-            yield replace(frame, time=time, duration=step)
-            time += step
+            if odd := sorted(set(still.lost) - self._told):
+                self._told.update(odd)
+                log.warning("%s is used without: %s.", shot.front, ", ".join(odd))
+            return self._frame(still)
+        return None
 
     def samples(self) -> list[Frame]:
         """From all along, because a night's pictures may show the rim only at dusk."""
-        frames, count = [self.first], len(self._paths)
+        frames, count = [self.first], len(self._shots)
         for index in sorted({(count - 1) * each // _SAMPLES for each in range(1, _SAMPLES + 1)}):
             if index:
                 with suppress(SourceError):
-                    frames.append(self._frame(self._paths[index]))
+                    frames.append(self._frame(read_pair(*self._shots[index])))
         return [each for each in frames if each.layout.raster == self.first.layout.raster]
 
     def __iter__(self) -> Iterator[Item]:
         yield self.first
-        yield from self._frames
+        for number, frame in enumerate(iter(self._next, None), 1):
+            yield replace(frame, time=number / self.clip.rate)
 
     def close(self) -> None:
         """Each picture is closed once it is read."""

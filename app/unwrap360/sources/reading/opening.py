@@ -2,7 +2,9 @@
 
 import mmap
 import stat
+from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 from unwrap360.decoding.video import MAX_VIDEO_PIXELS
@@ -19,10 +21,11 @@ from .standard_input import ChunkReader, standard_input
 # because they make FFmpeg open other files and network addresses.
 SELF_CONTAINED = (
     "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,nut,mxf,dv,dhav,ivf,obu,av1,gif,apng,yuv4mpegpipe,"
-    "h264,hevc,mpegvideo,m4v,mjpeg,mpjpeg,jpeg_pipe"
+    "h264,hevc,mpegvideo,m4v,mjpeg,mpjpeg,jpeg_pipe,vvc,hxvs,ifv,nc,lmlm4,wtv,rm,nsv,gxf"
 )
-UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "obu", "av1")
+UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "vvc", "obu", "av1")
 """Formats with no timestamps, for which FFmpeg makes some up."""
+_PACKETS_TO_A_PICTURE = 500  # at most, from wherever a stream begins
 _SOUND_ONLY = "wav,mp3,aac,flac,ac3,aiff"  # opened only to tell that they hold no picture
 
 # Nothing is printed at this level, but errors are counted, and their text reaches exceptions.
@@ -123,6 +126,18 @@ def video_streams(name: str, container: av.container.InputContainer) -> list[av.
     for stream in decodable:
         check_size(name, stream.width, stream.height, MAX_VIDEO_PIXELS)
     return sorted(decodable, key=lambda each: -each.width * each.height)
+
+
+def is_video(path: Path) -> bool:
+    """FFmpeg takes many a file for a bare stream, so a picture must come out of it."""
+    with suppress(SourceError, OSError, av.FFmpegError), open_container(path) as container:
+        stream = video_streams(str(path), container)[0]
+        stream.codec_context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
+        for packet in islice(container.demux(stream), _PACKETS_TO_A_PICTURE):
+            with suppress(av.FFmpegError):
+                if packet.decode():
+                    return True
+    return False
 
 
 def frame_rate(stream: av.VideoStream) -> Fraction:
