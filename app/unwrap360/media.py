@@ -1,14 +1,14 @@
 """What travels from sources to sinks: frames, sound and stills, and what describes them."""
 
-import gc
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -213,30 +213,35 @@ class Still:
     """The names of its file's metadata that could not be carried this far."""
 
 
+@contextmanager
+def stream_maker(format: str = "null") -> Iterator[av.container.OutputContainer]:
+    """A container that is never written out, for streams that outlive it.
+
+    Until it is closed, it and its streams refer to each other. PyAV cannot close a codec, so in
+    such a cycle one would keep its threads and frames until Python next looks for garbage.
+    """
+    with av.open(io.BytesIO(), "w", format) as container:
+        yield container
+
+
 def detached(stream: StreamType) -> StreamType:
     """A copy of a stream's description, with a fresh codec, that outlives its container."""
-    return av.open(io.BytesIO(), "w", "null").add_stream_from_template(stream, opaque=True)
+    with stream_maker() as maker:
+        return maker.add_stream_from_template(stream, opaque=True)
 
 
 def described(
     stream: av.VideoStream, extradata: bytes | None, image: av.VideoFrame | None = None
 ) -> av.VideoStream:
     """A detached stream, with what only its packets have told."""
-    copy = detached(stream)
-    context = copy.codec_context
-    context.extradata = extradata
-    if image:
-        context.width, context.height, context.format = image.width, image.height, image.format
-    cast(av.container.OutputContainer, copy.container).start_encoding()  # which takes these over
+    with stream_maker() as maker:
+        copy = maker.add_stream_from_template(stream, opaque=True)
+        context = copy.codec_context
+        context.extradata = extradata
+        if image:
+            context.width, context.height, context.format = image.width, image.height, image.format
+        maker.start_encoding()  # which takes these over
     return copy
-
-
-def release_codecs() -> None:
-    """PyAV cannot close a codec, and its streams and containers refer to each other.
-
-    So a codec keeps its threads and frames until Python looks for cycles, which may take hours.
-    """
-    gc.collect()
 
 
 def copy_of(packet: "av.Packet[Any]", data: bytes | None = None) -> "av.Packet[Any]":

@@ -5,7 +5,6 @@ fit into the time allowed depends on the camera's pace, and that drops at night.
 replaced when the frames in it span too long, and again when there is room for many more.
 """
 
-import io
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +14,7 @@ from typing import Any
 from unwrap360.formats.annex_b import uses_start_codes
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Coding, Frame, described, release_codecs
+from unwrap360.media import Clip, Coded, Coding, Frame, described, stream_maker
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
 
 _LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded
@@ -42,12 +41,12 @@ class LiveEncoder:
         self._last_key, self._since_key = first.time, 0
 
     def _open(self, frame: Frame, look_ahead: int) -> VideoEncoder:
-        # The encoder outlives every output, so it gets a container that writes nothing.
-        home, self._look_ahead = av.open(io.BytesIO(), "w", "null"), look_ahead
-        video = VideoEncoder(
-            home, self._encoding, self._clip, frame, self._format, self._use, look_ahead
-        )
-        home.start_encoding()
+        self._look_ahead = look_ahead
+        with stream_maker() as maker:  # since the encoder outlives every output
+            video = VideoEncoder(
+                maker, self._encoding, self._clip, frame, self._format, self._use, look_ahead
+            )
+            maker.start_encoding()
         return video
 
     def _fitting_look_ahead(self, time: Fraction, key: bool) -> int:
@@ -65,7 +64,6 @@ class LiveEncoder:
         if (look_ahead := self._fitting_look_ahead(frame.time, key)) != self._look_ahead:
             yield from self.drain()
             del self._video
-            release_codecs()
             self._video, key = self._open(frame, look_ahead), True
         if key:
             self._last_key, self._since_key = frame.time, 0

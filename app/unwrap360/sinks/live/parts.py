@@ -4,7 +4,6 @@ A part begins with a key frame, and has its own time from zero. The one before i
 moment, because sound comes out of its encoder later than the picture that it goes with.
 """
 
-import io
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
@@ -16,7 +15,7 @@ from typing import Any, Protocol
 
 from unwrap360.errors import recording_failure
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack, copy_of
+from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack, copy_of, stream_maker
 from unwrap360.sinks.sound import SoundEncoder
 
 log = logging.getLogger(__name__)
@@ -120,9 +119,9 @@ class Parts:
 
     def _sound_encoder(self, track: SoundTrack) -> SoundEncoder:
         format = "webm" if self._destination.format == "webm" else "matroska"
-        home = av.open(io.BytesIO(), "w", format)  # which is never written out
-        encoder = SoundEncoder(home, track, live=True)
-        home.start_encoding()
+        with stream_maker(format) as maker:
+            encoder = SoundEncoder(maker, track, live=True)
+            maker.start_encoding()
         return encoder
 
     @property
