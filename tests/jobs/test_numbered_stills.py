@@ -161,3 +161,11 @@ def test_nothing_is_overwritten(caplog):
     assert "009.jpg" in caplog.text
     done = run("convert", clip, "-o", "b/%d.jpg", "--also", "b/%02d.jpg", status=2)
     assert "Two outputs" in done.stderr
+
+
+def test_stills_from_an_earlier_run_do_not_make_a_folder_a_time_lapse():
+    os.mkdir("card")
+    ffmpeg(COUNTING, "card/a.mp4"), ffmpeg(COUNTING, "card/b.mp4")
+    for _ in range(2):
+        convert("card", "card/frames/%d.jpg", fps=1, overwrite=True)
+        assert numbers("card/frames") == [0, 10, 20] * 2

@@ -165,6 +165,8 @@ def test_ambisonic_sound_is_tagged_where_its_directions_hold(view, kept, caplog)
     assert (box in convert("in.mp4", view=view).read_bytes()) == kept
     assert ("ambisonic" in caplog.text) != kept
     assert len(frames("out.mp4")) == 25
+    Path("next.mp4").write_bytes(data)
+    assert (box in convert(["in.mp4", "next.mp4"], "joined.mp4", view=view).read_bytes()) == kept
 
 
 def test_a_raw_stream_without_a_rate(caplog):

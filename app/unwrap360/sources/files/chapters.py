@@ -118,8 +118,8 @@ class Chapters:
         self._present: VideoFile | LensPair | None = None
         self.name, self.first, own = self._opening.name, self._opening.first, self._opening.clip
         tracks = [*map(_widest, zip_longest(*(each.tracks for each in outlines)))]
-        for number, track in enumerate(own.sound_tracks):  # for its language and title
-            tracks[number] = tracks[number]._replace(stream=track.stream)
+        for number, track in enumerate(own.sound_tracks):  # for its labels
+            tracks[number] = tracks[number]._replace(stream=track.stream, ambisonic=track.ambisonic)
         length = min(self._end, sum(each.length for each in outlines) - reading.start)
         one_tick = len({each.time_base for each in outlines}) == 1
         self.clip = replace(

@@ -55,6 +55,7 @@ class Footage:
         self._items = Lookahead(self._read(iter(ahead) if joining else segments))
         first = self._items.first_frame()
         if not (first and self._video):
+            self.close()
             course = reader.course()
             raise SourceError(
                 f"{self.name} holds no footage at that time. It reaches from "

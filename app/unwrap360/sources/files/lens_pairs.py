@@ -71,7 +71,11 @@ class LensPair:
         front.clip.coded = False  # one lens's packets are only half of the picture
         later = partial(_later_pairs, front.clip, back.clip)
         self.name, self.clip = front.name, replace(front.clip, two_lenses=True, later_frames=later)
-        self.first, self.picture_start = _join(front.first, back.first), front.picture_start
+        try:
+            self.first, self.picture_start = _join(front.first, back.first), front.picture_start
+        except BaseException:
+            self.close()
+            raise
 
     def samples(self) -> list[Frame]:
         return [self.first, *_paired(self._front.samples()[1:], self._back.samples()[1:])]

@@ -13,6 +13,7 @@ from unwrap360.footage.notes import read_note
 from unwrap360.footage.reader import FolderReader
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.media import Source
+from unwrap360.paths.numbered import is_pattern
 from unwrap360.sources.reading.opening import check_readable
 from unwrap360.timing.words import local_time
 
@@ -87,7 +88,7 @@ def files_in(folder: Path, results: Sequence[Path] = ()) -> list[Path]:
     if not (stills or videos):
         raise UsageError(f"{folder} holds neither videos nor stills. Check the folder's name.")
     is_card = any(map(is_named_by_maker, videos)) and len(stills) < _SHORTEST_TIME_LAPSE
-    of_stills = bool(stills) and not is_card
+    of_stills = bool(stills) and not (is_card or (videos and any(map(is_pattern, results))))
     if stills and {path.resolve() for path in videos} - {path.resolve() for path in results}:
         log.warning(
             "%s holds both stills and videos. The %s are used: name the others to use those.",
