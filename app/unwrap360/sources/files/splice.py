@@ -87,22 +87,29 @@ class Splice:
         """Of the last frame."""
         return self.last.time + self.last.duration if self.last else Fraction(0)
 
-    def _decoded(self, sound: Sound, shift: Fraction) -> Iterator[Sound]:
-        time, packet = sound.time + shift, cast("av.Packet[Any]", sound.data)
+    def _decoded(self, sound: Sound) -> Iterator[Sound]:
+        time, packet = sound.time, cast("av.Packet[Any]", sound.data)
+        is_first, length = sound.track not in self._decoders, Fraction(0)
         if self._mends:
             if packet.duration:
-                self._until[sound.track] = time + packet.duration * packet.time_base
+                length = packet.duration * packet.time_base
+                self._until[sound.track] = time + length
             stream, packet = packet.stream, av.Packet(bytes(packet))  # so that no lead-in is hidden
             packet.stream = stream
-        for block in self._decoders[sound.track].decode(packet):
+        blocks = self._decoders[sound.track].decode(packet)
+        lengths = [Fraction(each.samples, each.sample_rate) for each in blocks]
+        if is_first and length > sum(lengths):  # Opus's decoder hides it all the same
+            time += length - sum(lengths)
+        for block, length in zip(blocks, lengths, strict=True):
             yield Sound(sound.track, block, time)
-            time += Fraction(block.samples, block.sample_rate)
+            time += length
 
-    def _mended_from(self, first: Sound, joint: Fraction) -> Fraction:
-        """A camera's sound runs on from file to file, a little before or behind the pictures.
+    def _mend(self, first: Sound, joint: Fraction) -> Fraction:
+        """Gives the time from which a file's sound counts.
 
-        An encoder that began anew has added a lead-in to this file, and padding to the last.
-        Those overlap, and are cut off where the pictures meet.
+        A camera's sound runs on from file to file, a little before or behind the pictures. But an
+        encoder that began anew has added a lead-in to this file, and padding to the last. Those
+        overlap, and are cut off where the pictures meet.
         """
         end = self._heard_until.get(first.track, first.time)
         leads = first.time < joint - _UNHEARD
@@ -110,13 +117,15 @@ class Splice:
             return Fraction(0)
         cut = min(max(joint, first.time), end)
         self._held[first.track] = deque(_within(self._held[first.track], 0, cut))
+        del self._decoders[first.track]
         return cut
 
     def _hold(self, sound: Sound, joint: Fraction) -> None:
         if sound.track not in self._from:
-            self._from[sound.track] = self._mended_from(sound, joint)
-        self._held[sound.track] += _within([sound], self._from[sound.track], float("inf"))
-        self._heard_until[sound.track] = _end(sound)
+            self._from[sound.track] = self._mend(sound, joint)
+        for block in self._decoded(sound):
+            self._held[sound.track] += _within([block], self._from[sound.track], float("inf"))
+            self._heard_until[sound.track] = _end(block)
 
     def _passed(self, time: Fraction) -> Iterator[Sound]:
         for held in self._held.values():
@@ -140,8 +149,8 @@ class Splice:
                 self.last = replace(item, time=item.time + shift)
                 yield self.last
             if shift is not None and joint is not None and self.last:
-                for block in (each for sound in sounds for each in self._decoded(sound, shift)):
-                    self._hold(block, joint)
+                for sound in sounds:
+                    self._hold(replace(sound, time=sound.time + shift), joint)
                 sounds.clear()
                 yield from self._passed(self.last.time + self.step)
 
