@@ -91,10 +91,18 @@ def test_three_chapters_equal_the_uncut_clip(ending, codecs, caplog):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "codec"),
-    [("mp4", "aac"), ("mov", "pcm_s16le"), ("mkv", "aac"), ("mp4", "libmp3lame")],
+    [
+        ("mp4", "aac"),
+        ("mov", "pcm_s16le"),
+        ("mkv", "aac"),
+        ("mp4", "libmp3lame"),
+        ("mkv", "libopus"),
+        ("mkv", "flac"),
+    ],
 )
 def test_chapters_that_were_encoded_apart_do_not_drift(ending, codec):
-    assert_whole(convert(encoded_apart(ending, codec)))
+    # Matroska counts in milliseconds, and Opus's lead-in is six and a half of them.
+    assert_whole(convert(encoded_apart(ending, codec)), slip=0.003 if "opus" in codec else 0.001)
 
 
 @pytest.mark.slow
@@ -193,3 +201,8 @@ def test_no_chapter_is_overwritten():
         with pytest.raises(Unwrap360Error, match="the input itself"):
             convert(source, "card/a.mkv", overwrite=True)
     assert Path("card/a.mkv").read_bytes() == before
+
+
+def test_a_file_that_is_named_twice_plays_twice():
+    first, second = grey("a.mp4", 50), grey("b.mp4", 90)
+    assert levels(convert([first, second, first]))[::2] == [50, 90, 50]

@@ -100,7 +100,7 @@ def _by_time(shots: list[_Shot]) -> tuple[list[Path], list[Path]]:
     for before, after in pairwise(shots):
         changes += [after.path] if _clock_went_back(before, after, interval) else []
         times[after.path] += _HOUR * len(changes)
-    return sorted(times, key=times.__getitem__), changes
+    return sorted((shot.path for shot in shots), key=times.__getitem__), changes
 
 
 def in_capture_order(paths: list[Path], order: str | None) -> list[Path]:

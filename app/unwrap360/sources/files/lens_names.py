@@ -64,12 +64,15 @@ def lens_files(path: Path) -> tuple[Path, Path] | None:
 
 def shots_of(paths: Iterable[Path]) -> list[Lenses]:
     """In the same order. Either file of a pair stands for both, and both count as one."""
-    shots: dict[str, Lenses] = {}
+    shots, paired = [], set()
     for path in paths:
         pair = lens_files(path)
-        shot = Lenses(*pair) if pair and all(map(os.path.exists, pair)) else Lenses(path)
-        shots.setdefault(os.path.abspath(shot.front), shot)
-    return list(shots.values())
+        if not (pair and all(map(os.path.exists, pair))):
+            shots.append(Lenses(path))
+        elif (front := os.path.abspath(pair[0])) not in paired:
+            paired.add(front)
+            shots.append(Lenses(*pair))
+    return shots
 
 
 def partner_of(path: Path) -> tuple[Path, Path] | None:

@@ -34,12 +34,12 @@ def ordered_shots(paths: list[Path], second: Path | None, order: str | None) -> 
                 f"the first lens, and {second} has {len(backs)}."
             )
         return [*map(Lenses, fronts, backs)]
-    shots = {shot.front: shot for shot in shots_of(paths)}
-    if pairs := {path: shot for path, shot in shots.items() if shot.back}:
+    shots = shots_of(paths)
+    if pairs := {shot.front: shot.back for shot in shots if shot.back}:
         log.info("Joining the two lenses of %d shots.", len(pairs))
-        for path in sorted(shots.keys() - pairs.keys()):
-            log.warning("Skipped: %s has no picture of the other lens.", path)
-    return [shots[path] for path in in_capture_order(list(pairs or shots), order)]
+        for lone in (shot.front for shot in shots if not shot.back):
+            log.warning("Skipped: %s has no picture of the other lens.", lone)
+    return [Lenses(path, pairs.get(path)) for path in in_capture_order([*pairs] or paths, order)]
 
 
 class TimeLapse:
