@@ -13,12 +13,16 @@ import pytest
 import unwrap360
 from cameras import numbers
 from helpers import STORED, linux_only
-from recordings import TWO_O_CLOCK, tidy, write_folder
+from recordings import TWO_O_CLOCK, AtOnce, tidy, write_folder
+from unwrap360.address.identity import identify
 from unwrap360.footage import saved_list
+from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.names import TIME_NAME
 from unwrap360.footage.reader import FolderReader
 from unwrap360.footage.retention import Keep
+from unwrap360.machine import Machine
 from unwrap360.machine.disk import Disk
+from unwrap360.machine.place import Place
 
 LIST = Path("out", saved_list.NAME)
 
@@ -146,3 +150,20 @@ def test_a_segment_that_is_torn_anywhere_keeps_its_whole_fragments():
     for end in range(last, len(data), 13):
         path.write_bytes(data[:end])
         assert join()[:25] == list(range(25))
+
+
+def test_room_counts_whichever_thread_has_made_it():
+    first, *_ = write_folder(range(100), segment=1)
+
+    class OvertakenDisk(Disk):
+        def free(self, folder):
+            """The folder's own thread deletes the oldest just after the first look."""
+            room = 0 if first.exists() else 10**9
+            first.unlink(missing_ok=True)
+            return room
+
+    machine = Machine(disk=OvertakenDisk(), worker=AtOnce)
+    place = Place(Path("out"), Disk())
+    keeper = Keeper(place, identify("rtsp://cam/2"), Keep(free=1), machine)  # may delete nothing
+    assert keeper.make_room()
+    assert not keeper.make_room()

@@ -123,9 +123,11 @@ class Keeper:
         """At once, as far as the limits allow. Tells whether there is more room now.
 
         Some disks free the room a while later, and deleting must not go on until they do.
+        The room counts also if the folder's own thread made it while this one waited its turn.
         """
-        self.disk_is_full, free = True, self._disk.free(self.place.folder)
-        return self._tidy() and self._disk.free(self.place.folder) > free
+        free = self._disk.free(self.place.folder)
+        self._tidy(full=True)
+        return self._disk.free(self.place.folder) > free
 
     @property
     def _may_go_on(self) -> bool:
@@ -169,21 +171,20 @@ class Keeper:
         )
         return [] if index.unread else to_delete(history, self.keep, now, index.length)
 
-    def _tidy(self) -> bool:
+    def _tidy(self, full: bool = False) -> None:
         # A disk that fails is reported by whoever writes to it.
         with self._tidying, suppress(OSError):
             if self.place.is_there():
                 index = self._catch_up()
-                deleted = self.keep != Keep() and not index.unread and self._prune(index)
+                if self.keep != Keep() and not index.unread:
+                    self._prune(index, full)
                 self._save(index)
-                return deleted
-        return False
 
-    def _prune(self, index: Index) -> bool:
+    def _prune(self, index: Index, full: bool) -> None:
         if not self._told_of_others:
             self._told_of_others = True
             tell_of_others(index, self._source)
-        began, full, self.disk_is_full = self._clock.steady(), self.disk_is_full, False
+        began, full, self.disk_is_full = self._clock.steady(), full or self.disk_is_full, False
         surplus = self._surplus(index, full)
         if surplus and index.list_folder():  # segments that were moved away must not count
             index.refresh()
@@ -192,9 +193,7 @@ class Keeper:
         self._rests_until = began + min(rest, _LONGEST_REST)
         in_use = {each.path.name for each in list(self._growing)}
         unused = (each for each in surplus if each.file not in in_use)
-        freed = delete(index, takewhile(lambda _: self._may_go_on, unused), self._stuck)
-        self.held_bytes -= freed
-        return freed > 0
+        self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, unused), self._stuck)
 
     def close(self) -> None:
         index = self._index
