@@ -51,8 +51,7 @@ def encoded_apart(ending, codec):
     return parts
 
 
-def assert_whole(path, first=0, end=180, slip=0.001):
-    """`slip` is by how many seconds the sound may be off."""
+def assert_whole(path, first=0, end=180):
     assert levels(path) == pytest.approx(30 + np.arange(first, end), abs=0.6)
     shown = np.array(times(path))
     assert shown - shown[0] == pytest.approx(np.arange(end - first) / RATE, abs=0.002)
@@ -61,7 +60,7 @@ def assert_whole(path, first=0, end=180, slip=0.001):
     assert when[-1] == pytest.approx(end / RATE, abs=0.045)
     for start in np.arange(first / RATE + 0.05, end / RATE - 0.1, 0.05):
         part = (when >= start) & (when < start + 0.05)
-        t = when[part] + np.linspace(-slip, slip, 201)[:, None]
+        t = when[part] + np.linspace(-0.001, 0.001, 201)[:, None]
         errors = np.sqrt(
             np.mean((np.sin(2 * np.pi * (200 + 20 * t) * t) / 2 - level[part]) ** 2, 1)
         )
@@ -101,8 +100,7 @@ def test_three_chapters_equal_the_uncut_clip(ending, codecs, caplog):
     ],
 )
 def test_chapters_that_were_encoded_apart_do_not_drift(ending, codec):
-    # Matroska counts in milliseconds, and Opus's lead-in is six and a half of them.
-    assert_whole(convert(encoded_apart(ending, codec)), slip=0.003 if "opus" in codec else 0.001)
+    assert_whole(convert(encoded_apart(ending, codec)))
 
 
 @pytest.mark.slow

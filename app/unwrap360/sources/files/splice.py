@@ -21,6 +21,7 @@ Video = TypeVar("Video", bound=VideoFile | LensPair)
 
 _LATE_FRAMES = 0.99  # frames after its due time, from which a first frame is not the first
 _UNHEARD = Fraction(5, 1000)  # seconds by which files may disagree about a sample's time
+_ROUNDING = Fraction(1, 1000)  # Matroska counts in milliseconds
 _OUT_OF_STEP = Fraction(45, 1000)
 
 
@@ -100,6 +101,8 @@ class Splice:
         lengths = [Fraction(each.samples, each.sample_rate) for each in blocks]
         if is_first and length > sum(lengths):  # Opus's decoder hides it all the same
             time += length - sum(lengths)
+        elif not is_first and abs(self._heard_until.get(sound.track, time) - time) <= _ROUNDING:
+            time = self._heard_until.get(sound.track, time)  # else each joint would lose a little
         for block, length in zip(blocks, lengths, strict=True):
             yield Sound(sound.track, block, time)
             time += length
