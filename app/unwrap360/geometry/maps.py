@@ -11,7 +11,7 @@ from .camera import Camera, Circle, mount_of, resized, sees_all_round
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError, even
 from .cube import CubeHalf
 from .lenses import Equirectangular, Fisheye, Hits, room_to_body
-from .panes import CANVASES, Band, Canvas, Field, Perspective, unchanged
+from .panes import CANVASES, Band, Canvas, Field, Pane, Perspective, unchanged
 from .raster import Axis, Extent, Floats, Grid, Raster
 from .view import View, kind_of
 
@@ -136,7 +136,7 @@ class Mapping:
         step = (seen.top - seen.bottom) / count
         return replace(seen, top=seen.top - first * step, bottom=seen.top - (end - 1) * step)
 
-    def hits(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Hits]:
+    def hits(self, pane: Pane, u: Floats, v: Floats) -> list[Hits]:
         return [
             lens.project(pane.rays(u, v, lens.from_body @ self.to_body)) for lens in self.lenses
         ]
@@ -179,7 +179,7 @@ class Mapping:
         return [*front, *back, weight]
 
     def over(
-        self, output: Grid, make: Callable[[Band | Perspective, Floats, Floats], list[Floats]]
+        self, output: Grid, make: Callable[[Pane, Floats, Floats], list[Floats]]
     ) -> list[Floats]:
         """Joins the arrays that `make` gives for each pane's row and column of fractions."""
         panes = self.canvas.panes

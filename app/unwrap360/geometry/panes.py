@@ -1,7 +1,7 @@
 """The view's half of the map: output points become rays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from .raster import Floats
 from .view import View, ViewKind
 
 _CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
+_PLANET_SKY = math.radians(45)  # above the horizon, at the nearest edge
 _SCREEN = 9 / 16
 
 
@@ -90,11 +91,37 @@ class Perspective:
 
 
 @dataclass(frozen=True)
+class Stereographic:
+    """Keeps shapes however wide it is. What lies square to its axis is at distance 1."""
+
+    half_width: float
+    half_height: float
+    turn: Floats
+
+    def rays(self, u: Floats, v: Floats, axes: Floats) -> Rays:
+        across, down = (2 * u - 1) * self.half_width, (2 * v - 1) * self.half_height
+        x, y, z = (
+            (a * across - c * across**2 / 2).astype(np.float32)
+            + (b * down + c * (1 - down**2) / 2).astype(np.float32)
+            for a, b, c in axes @ self.turn
+        )
+        return x, y, z
+
+    def places(self, rays: Floats) -> tuple[Floats, Floats]:
+        x, y, z = self.turn.T @ rays
+        ahead = np.maximum(z + np.linalg.norm(rays, axis=0), 1e-12)
+        return 0.5 + x / ahead / (2 * self.half_width), 0.5 + y / ahead / (2 * self.half_height)
+
+
+Pane = Band | Perspective | Stereographic
+
+
+@dataclass(frozen=True)
 class Canvas:
     """The output: a grid of equal panes, row by row."""
 
     size: tuple[int, int]
-    panes: list[list[Band]] | list[list[Perspective]]
+    panes: Sequence[Sequence[Pane]]
 
 
 def _size(view: View, width: float, aspect: float) -> tuple[int, int]:
@@ -157,6 +184,8 @@ def _double(view: View, seen: Field) -> Canvas:
 
 def resting_tilt(kind: ViewKind, seen: Field) -> float:
     """Where a view looks when no tilt is given, in degrees."""
+    if kind == "planet":
+        return 90.0 if seen.middle > 0 else -90.0
     return math.degrees(seen.middle) if kind in ("ptz", "quad") else 0.0
 
 
@@ -186,6 +215,14 @@ def _sphere(view: View, seen: Field) -> Canvas:
     return Canvas(size, [[Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2, turn=turn)]])
 
 
+def _planet(view: View, seen: Field) -> Canvas:
+    size, resting = _size(view, 2 * seen.radius, 1), resting_tilt("planet", seen)
+    past_horizon = min(_PLANET_SKY, -seen.bottom if resting > 0 else seen.top)
+    per_pixel = math.tan((math.pi / 2 + past_horizon) / 2) / view.zoom / min(size)
+    turn = rotation(view.pan, resting if view.tilt is None else view.tilt, 0)
+    return Canvas(size, [[Stereographic(per_pixel * size[0], per_pixel * size[1], turn)]])
+
+
 CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
     "panorama": _panorama,
     "cylinder": _cylinder,
@@ -193,4 +230,5 @@ CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
     "quad": _quad,
     "ptz": _ptz,
     "sphere": _sphere,
+    "planet": _planet,
 }

@@ -6,11 +6,12 @@ from typing import Literal, get_args
 from .camera import Camera, mount_of, sees_all_round
 from .checks import MAX_SIDE, UsageError, check_choice, check_range
 
-ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere"]
+ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
+_ALL_ROUND = ("double", "quad", "planet")
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class View:
     """The width, or width and height. Rounded to even."""
     pan: float = 0.0
     tilt: float | None = None
-    """None aims `ptz` and `quad` at the middle of what the camera sees, and is 0 otherwise."""
+    """None aims `ptz` and `quad` at the middle of what the camera sees, `planet` straight down (or
+    up, from a desk), and is 0 otherwise."""
     zoom: float = 1.0
     rows: Rows = "all"
     """"complete" leaves out the rows into which a clipped circle bites black."""
@@ -48,10 +50,10 @@ class View:
 
 
 def kinds_for(camera: Camera) -> tuple[ViewKind, ...]:
-    """`double` and `quad` look all the way round, which one lens on a wall cannot."""
+    """Some look all the way round, which one lens on a wall cannot."""
     one_sided = mount_of(camera) == "wall" and not sees_all_round(camera)
     kinds: tuple[ViewKind, ...] = get_args(ViewKind)
-    return tuple(kind for kind in kinds if not (one_sided and kind in ("double", "quad")))
+    return tuple(kind for kind in kinds if not (one_sided and kind in _ALL_ROUND))
 
 
 def kind_of(view: View, camera: Camera) -> ViewKind:

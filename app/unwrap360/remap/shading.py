@@ -15,7 +15,7 @@ import numpy as np
 
 from unwrap360.geometry.lenses import Fisheye
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import Band, Perspective
+from unwrap360.geometry.panes import Pane
 from unwrap360.geometry.raster import Axis, Floats, Grid
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
@@ -91,7 +91,7 @@ class Shading:
         self._made_for: Floats | None = None
         self._count = 0
 
-    def _geometry(self, pane: Band | Perspective, u: Floats, v: Floats) -> list[Floats]:
+    def _geometry(self, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
         """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
         mapping = self._mapping
         hits = mapping.hits(pane, u, v)

@@ -11,7 +11,7 @@ _WHITE, _GREY, _RED, _AMBER = (240, 240, 240), (170, 170, 170), (90, 90, 255), (
 HELP = (
     ("drag, arrows", "pan and tilt"),
     ("wheel, + -", "zoom"),
-    ("1 to 6", "panorama, cylinder, double, quad, ptz, sphere"),
+    ("1 to 7", "panorama, cylinder, double, quad, ptz, sphere, planet"),
     ("0", "reset the view"),
     ("m", "next mount"),
     ("c", "raw picture with its circle"),

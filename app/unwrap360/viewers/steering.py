@@ -27,6 +27,7 @@ from unwrap360.media import Frame, Layout
 from unwrap360.paths.free_names import next_free
 
 _WIDEST_PERSPECTIVE = 0.5
+_PLANET_DRAG = 270  # degrees from edge to edge
 _HANGS_TURNED = 45  # degrees of roll, which mean nothing for another mount
 
 
@@ -87,6 +88,9 @@ class Steering:
         if self.kind in ("ptz", "quad"):
             across = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if self.kind == "quad" else 1)
             tall, limit = across * height / width, 90.0
+        elif self.kind == "planet":
+            across = _PLANET_DRAG / view.zoom
+            tall, limit = across * height / width, 90
         elif self.kind == "sphere":
             across, tall, limit = 360, 180, 90
         else:
@@ -103,7 +107,7 @@ class Steering:
     def zoom_by(self, factor: float) -> None:
         camera, view = self.look
         if self.kind != "sphere":
-            least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad") else 1
+            least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad", "planet") else 1
             self._adopt(camera, replace(view, zoom=min(MAX_ZOOM, max(least, view.zoom * factor))))
             if view.tilt is not None:
                 self.drag(0, 1e-9)  # brings a band back inside the picture
