@@ -138,9 +138,10 @@ class Fisheye:
     def _parallax(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """What to add to z, in the body's axes: a lens sees near things nearer to its rim."""
         steps = np.radians(self._seam.parallax, dtype=np.float32)
-        places = np.arctan2(y, x) % np.float32(math.tau) * (len(steps) / math.tau)
+        places = np.arctan2(y, x) * (len(steps) / math.tau)
+        places += (places < 0) * np.float32(len(steps))
         apart = np.interp(places, np.arange(len(steps) + 1), np.append(steps, steps[0]))
-        out = np.maximum(np.hypot(x, y), 1e-12)
+        out = np.maximum(np.sqrt(x * x + y * y), 1e-12)
         near = np.clip((_PARALLAX_NONE - abs(z) / out) / (_PARALLAX_NONE - _PARALLAX_WHOLE), 0, 1)
         return apart.astype(out.dtype) * (near * near * (3 - 2 * near) * out * (-self._inwards / 2))
 

@@ -46,13 +46,13 @@ class Band:
         longitude = self.left + u * self.span
         level = self.top + v * (self.bottom - self.top)
         out, up = (np.ones_like(level), level) if self.cylinder else (np.cos(level), np.sin(level))
-        out = out.astype(np.float32)
+        out, right, ahead = out.astype(np.float32), np.sin(longitude), np.cos(longitude)
 
         def component(x: float, y: float, z: float) -> Floats:
             vertical = (-y * up).astype(np.float32)
             if x == z == 0:
                 return vertical
-            around: Floats = out * (x * np.sin(longitude) + z * np.cos(longitude)).astype("f4")
+            around: Floats = out * (x * right + z * ahead).astype("f4")
             return around + vertical if y else around
 
         first, second, third = axes @ self.turn
