@@ -6,13 +6,16 @@ large, blocks of the source are averaged first.
 """
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.raster import Floats
+from unwrap360.geometry.raster import Floats, Grid
 from unwrap360.geometry.view import Interpolation
+
+from .halves import Halves, Plane, some_of, whole
+from .lookup import average
 
 Purpose = Literal["video", "still", "screen"]
 """Video keeps its tables; a still drops each after use; a screen also filters more cheaply."""
@@ -22,6 +25,14 @@ _MOST_SAMPLES = 8
 # Source pixels between samples. A bilinear sample is two wide, so video's still cover them all.
 _SPACING = {"video": 1.3, "still": 1.0}
 _MOST_OF_THE_VIEW = 0.75
+STRIP_SAMPLES = 1 << 18
+_FEWEST_FILTERED_STRIPS = 8
+
+
+class Sampling(NamedTuple):
+    rows: slice
+    samples: tuple[int, int]
+    """To a pixel, across and down."""
 
 
 def _usual(strides: Floats) -> float:
@@ -54,7 +65,40 @@ class Filtering:
         across, down = (self._count(_usual(each[part])) for each in self._strides)
         return across, down
 
+    def strips(self, output: Grid) -> list[Sampling]:
+        """A plane's rows, in parts small enough to stay in the cache."""
+        width, height, top = output.across.count, output.down.count, 0
+        tallest = height // _FEWEST_FILTERED_STRIPS if self.varies else height
+        strips = []
+        while top < height:
+            across, down = self.samples(top / height, (top + 1) / height)
+            end = top + max(8, min(tallest, STRIP_SAMPLES // (width * across * down)) // 8 * 8)
+            strips.append(Sampling(slice(top, end), self.samples(top / height, end / height)))
+            top = end
+        return strips
+
     def _count(self, stride: float) -> int:
         if stride < _SHIMMER:
             return 1
         return min(_MOST_SAMPLES, max(2, math.ceil(stride / self._spacing - 0.2)))
+
+
+class Merging:
+    """Averages blocks of a source's planes. The result lies on `grid`."""
+
+    def __init__(self, source: Grid, side: int) -> None:
+        self._side = side = min(side, source.across.count, source.down.count)
+        self.grid = Grid(source.across.merged(side), source.down.merged(side))
+
+    def __call__(self, plane: Plane) -> Plane:
+        side, like = self._side, some_of(plane)
+        if side == 1:
+            return plane
+        shape = self.grid.down.count, self.grid.across.count, *like.shape[2:]
+        merged = np.empty(shape, like.dtype)
+        if isinstance(plane, Halves) and like.shape[1] % side == 0:
+            average(plane.left, merged[:, : like.shape[1] // side], side, side)
+            average(plane.right, merged[:, like.shape[1] // side :], side, side)
+        else:
+            average(whole(plane), merged, side, side)
+        return merged

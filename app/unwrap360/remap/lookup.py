@@ -22,7 +22,9 @@ class Lookup(Protocol):
     def apply(self, source: Plane, output: Pixels, black: int) -> None: ...
 
 
-class _Remap:
+class Remap:
+    """It takes no time to prepare, so it also suits a table that is used once."""
+
     def __init__(self, table: Table, interp: Interpolation) -> None:
         self._x, self._y = np.ascontiguousarray(table.x), np.ascontiguousarray(table.y)
         self._interp = interp
@@ -58,7 +60,7 @@ def lookup(table: Table, source: Grid, interp: Interpolation, like: Plane) -> Lo
         shuffle = _Shuffle(table, source, like)
         if shuffle.loose_share <= _MOST_LOOSE:
             return shuffle
-    return _Remap(table, interp)
+    return Remap(table, interp)
 
 
 def average(source: Pixels, output: Pixels, across: int, down: int) -> None:
