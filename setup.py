@@ -5,7 +5,7 @@ import sysconfig
 from setuptools import Extension, setup
 
 KERNEL = "app/unwrap360/remap/kernel"
-PARTS = "module", "table", "apply", "rows", "x86", "neon"
+PARTS = "module", "table", "apply", "rows", "mesh", "x86", "neon"
 # A free-threaded Python has no stable ABI, and setuptools stops if it is asked for one.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 

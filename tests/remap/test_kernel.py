@@ -20,7 +20,7 @@ from unwrap360.remap import kernel
 SOURCES = ROOT / "app" / "unwrap360" / "remap" / "kernel"
 CHECK = [f"-I{SOURCES}", Path(__file__).with_name("kernel_check.c")]
 CHECK += [
-    *(SOURCES / f"{name}.c" for name in ("table", "apply", "rows", "x86", "neon")),
+    *(SOURCES / f"{name}.c" for name in ("table", "apply", "rows", "mesh", "x86", "neon")),
     "-lm",
     "-Wall",
     "-Werror",

@@ -32,3 +32,15 @@ def shade(
     levels: tuple[float, float, float, float, float],
     /,
 ) -> None: ...
+def paint(
+    x: NDArray[Any],
+    y: NDArray[Any],
+    share: NDArray[Any] | None,
+    used: NDArray[Any],
+    cell: tuple[int, int, float, float],
+    first_row: int,
+    source: NDArray[Any],
+    output: NDArray[Any],
+    second: NDArray[Any] | None,
+    /,
+) -> None: ...

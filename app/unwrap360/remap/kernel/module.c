@@ -1,5 +1,6 @@
 /* The Python face of the kernel. Every size is checked here, before any pixel is touched. */
 #include <Python.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "shuffle.h"
@@ -15,7 +16,7 @@ static int kernel_count;
 
 /* The buffers of one call, which are released together. */
 typedef struct {
-    Py_buffer views[4];
+    Py_buffer views[7];
     int count;
 } Held;
 
@@ -175,6 +176,55 @@ static PyObject *shade_plane(PyObject *module, PyObject *arguments) {
     return released(&held, Py_NewRef(Py_None));
 }
 
+static const void *get_grid(Held *held, PyObject *array, const char *format, Py_ssize_t rows,
+                            Py_ssize_t columns) {
+    const Py_buffer *view = get_rows(held, array, PyBUF_C_CONTIGUOUS);
+    int fits = view && view->ndim == 2 && view->shape[0] == rows && view->shape[1] == columns;
+    return fits && !strcmp(view->format, format) ? view->buf : NULL;
+}
+
+static PyObject *paint_layer(PyObject *module, PyObject *arguments) {
+    PyObject *x, *y, *share, *used, *source_array, *output_array, *second_array;
+    Held held = {.count = 0};
+    Mesh mesh = {.share = NULL};
+    Plane source, output, second;
+    if (!PyArg_ParseTuple(arguments, "OOOO(iiff)iOOO", &x, &y, &share, &used, &mesh.cell_columns,
+                          &mesh.cell_rows, &mesh.left, &mesh.top, &mesh.first_row, &source_array,
+                          &output_array, &second_array))
+        return NULL;
+    const Py_buffer *cells = get_rows(&held, used, PyBUF_C_CONTIGUOUS);
+    if (!cells || cells->ndim != 2 || strcmp(cells->format, "?"))
+        return refused(&held, "expected a flag for each cell");
+    Py_ssize_t rows = cells->shape[0], columns = cells->shape[1];
+    mesh.used = cells->buf, mesh.columns = (int)columns;
+    if (!(mesh.x = get_grid(&held, x, "f", rows + 1, columns + 1)) ||
+        !(mesh.y = get_grid(&held, y, "f", rows + 1, columns + 1)) ||
+        (share != Py_None && !(mesh.share = get_grid(&held, share, "f", rows + 1, columns + 1))))
+        return refused(&held, "expected a float for each corner");
+    if (!get_plane(&held, source_array, 0, &source) ||
+        !get_plane(&held, output_array, PyBUF_WRITABLE, &output) || source.size > DEEP ||
+        source.size != output.size || lesser(source.width, source.height) < 2 ||
+        llabs(source.stride) * source.height > INT32_MAX)
+        return refused(&held, "expected like planes of one channel");
+    if (second_array != Py_None) {
+        if (!get_plane(&held, second_array, 0, &second) || second.stride != source.stride ||
+            second.height != source.height || second.size != source.size ||
+            second.width != source.width)
+            return refused(&held, "the two halves differ");
+        source.second = second.pixels;
+    }
+    if (lesser(mesh.cell_columns, mesh.cell_rows) < 1 || mesh.first_row < 0 ||
+        greater(mesh.cell_columns, mesh.cell_rows) > LARGEST_BLOCK ||
+        columns * mesh.cell_columns < output.width ||
+        rows * mesh.cell_rows - mesh.first_row < output.height)
+        return refused(&held, "the mesh does not cover the plane");
+    Py_BEGIN_ALLOW_THREADS
+    if (output.height)
+        paint(&mesh, source, output);
+    Py_END_ALLOW_THREADS
+    return released(&held, Py_NewRef(Py_None));
+}
+
 static PyObject *loose_share(PyObject *module, PyObject *capsule) {
     const Table *table = PyCapsule_GetPointer(capsule, TABLE);
     if (!table)
@@ -193,6 +243,7 @@ static PyMethodDef methods[] = {
     {"apply", apply, METH_VARARGS, NULL},
     {"average", average_blocks, METH_VARARGS, NULL},
     {"shade", shade_plane, METH_VARARGS, NULL},
+    {"paint", paint_layer, METH_VARARGS, NULL},
     {"loose_share", loose_share, METH_O, NULL},
     {"names", names, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -3,19 +3,6 @@
 
 #include <stdlib.h>
 
-#define SPECIALISED static inline __attribute__((always_inline))
-
-SPECIALISED int get(const uint8_t *row, int deep, int i) {
-    return deep ? ((const uint16_t *)row)[i] : row[i];
-}
-
-SPECIALISED void put(uint8_t *row, int deep, int i, int level) {
-    if (deep)
-        ((uint16_t *)row)[i] = (uint16_t)level;
-    else
-        row[i] = (uint8_t)level;
-}
-
 SPECIALISED void average_row(const int32_t *restrict sums, uint8_t *restrict out, int deep,
                              int width, int channels, int across, float share) {
     for (int x = 0; x < width; x++)

@@ -120,11 +120,36 @@ typedef struct {
  * `across` and `down` of its pixels to each one of the plane, and only if there is a tint. */
 void shade(Plane plane, Plane guide, int across, int down, Fields fields, Levels levels);
 
+/* One lens's layer of a mesh, as geometry/mesh.py and remap/painting.py describe it. */
+typedef struct {
+    const float *x, *y, *share; /* at the corners, row by row; `share` may be NULL */
+    const uint8_t *used;        /* for each cell */
+    int columns, cell_columns, cell_rows, first_row;
+    float left, top;
+} Mesh;
+
+/* For planes of one channel. The source, or each of its like halves, is at least 2x2 and under
+ * 2 GB. Places beyond its edge count as on it. */
+void paint(const Mesh *mesh, Plane source, Plane output);
+
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define WIDEST_VECTORS __attribute__((flatten, target_clones("avx2", "default")))
 #else
 #define WIDEST_VECTORS
 #endif
+
+#define SPECIALISED static inline __attribute__((always_inline))
+
+SPECIALISED int get(const uint8_t *row, int deep, int i) {
+    return deep ? ((const uint16_t *)row)[i] : row[i];
+}
+
+SPECIALISED void put(uint8_t *row, int deep, int i, int level) {
+    if (deep)
+        ((uint16_t *)row)[i] = (uint16_t)level;
+    else
+        row[i] = (uint8_t)level;
+}
 
 static inline int lesser(int a, int b) { return a < b ? a : b; }
 static inline int greater(int a, int b) { return a > b ? a : b; }
