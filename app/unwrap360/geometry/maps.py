@@ -1,5 +1,6 @@
 """The map builder: a camera and a view give cv2.remap tables."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from .cube import CubeHalf
 from .lenses import Equirectangular, Fisheye, Hits, room_to_body
 from .panes import CANVASES, Band, Canvas, Field, Pane, Perspective, unchanged
 from .raster import Axis, Extent, Floats, Grid, Raster
-from .view import View, kind_of
+from .view import Aim, View, kind_of, moves
 
 OUTSIDE = -64.0
 """The table entry for "black": further off the plane than any interpolation reaches."""
@@ -62,17 +63,26 @@ class Mapping:
         if view.rows == "complete" and self.kind in ("panorama", "cylinder", "double"):
             self.field = self._complete_rows(self.field)
         own_kind = "sphere" if raster.extent == Extent() else "panorama"
-        steered = bool(view.pan or view.tilt or view.zoom != 1)
+        steered = bool(view.pan or view.tilt or view.zoom != 1) or moves(view)
         self.leaves_as_it_is = bool(raster.extent) and self.kind == own_kind and not steered
         self.canvas = self._canvas(view)
         self.size = width, height = self.canvas.size
-        self.resized = self.size != self._canvas(replace(view, size=None)).size
-        self.resized |= view.zoom < 1
+        self._sized = self.size != self._canvas(replace(view, size=None)).size
+        self.resized = self._sized or view.zoom < 1
         if max(self.size) > MAX_SIDE or width * height > MAX_PIXELS:
             raise UsageError(
                 f"The output would be {width}x{height}, over the limit of {MAX_SIDE} a side and "
                 f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
             )
+
+    def aimed(self, aim: Aim) -> "Mapping":
+        """The same camera and size, for one frame of a view that moves."""
+        aimed = copy.copy(self)
+        view = View(size=self.size, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
+        aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
+        aimed.resized = self._sized or aim.zoom < 1
+        aimed.to_body = self.to_body if aim.to_body is None else aim.to_body
+        return aimed
 
     def _canvas(self, view: View) -> Canvas:
         if self.leaves_as_it_is:
@@ -159,11 +169,15 @@ class Mapping:
             table.x[unseen] = table.y[unseen] = OUTSIDE
         return table
 
-    def second_share(self, hits: list[Hits]) -> Floats:
-        """How much of the second of two lenses goes into each point."""
+    def second_share(self, hits: list[Hits], clipped: bool = True) -> Floats:
+        """How much of the second of two lenses goes into each point.
+
+        Unless it is clipped it runs on past 0 and 1, so that it can be interpolated.
+        """
         overlap = sum(getattr(lens, "rim_angle", 0) for lens in self.lenses) - math.pi
         feather = min(_FEATHER, max(0.7 * overlap, 1e-4))
-        weight = np.clip(0.5 + (hits[1].margin - hits[0].margin) / (2 * feather), 0, 1)
+        weight = 0.5 + (hits[1].margin - hits[0].margin) / (2 * feather)
+        weight = np.clip(weight, 0, 1) if clipped else weight
         weight = np.where(self.margin(hits[0]) < 0, np.float32(1), weight)
         return np.where(self.margin(hits[1]) < 0, np.float32(0), weight)
 
@@ -197,10 +211,24 @@ class Mapping:
 
     def tables(self, output: Grid, source: Grid) -> Tables:
         """The tables that fill the samples of `output` from a plane laid out as `source`."""
-        arrays = self.over(output, lambda *where: self._pane_tables(self.hits(*where), source))
-        if len(arrays) == 2:
-            return Tables(Table(*arrays))
-        return Tables(Table(*arrays[:2]), Table(*arrays[2:4]), arrays[4])
+        return _tables(self.over(output, lambda *at: self._pane_tables(self.hits(*at), source)))
+
+    def tables_at(self, x: Floats, y: Floats, source: Grid) -> Tables:
+        """For output points that form no grid. `x` and `y` broadcast, and give a row for each
+        place along their first axis."""
+        panes = self.canvas.panes
+        u, v = x * (len(panes[0]) / self.size[0]), y * (len(panes) / self.size[1])
+        column, row = (
+            u.astype(int).clip(0, len(panes[0]) - 1),
+            v.astype(int).clip(0, len(panes) - 1),
+        )
+        arrays: list[Floats] = []
+        for down, across in np.ndindex(len(panes), len(panes[0])):
+            made = self._pane_tables(self.hits(panes[down][across], u - across, v - down), source)
+            for whole, part in zip(arrays, made, strict=False):
+                np.copyto(whole, part, where=(column == across) & (row == down))
+            arrays = arrays or made
+        return _tables([each.reshape(len(each), -1) for each in arrays])
 
     def strides(self) -> tuple[Floats, Floats]:
         """Source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
@@ -218,6 +246,12 @@ class Mapping:
 
         width, height = self.size
         return stride(right, width / len(panes[0])), stride(below, height / len(panes))
+
+
+def _tables(arrays: list[Floats]) -> Tables:
+    if len(arrays) == 2:
+        return Tables(Table(*arrays))
+    return Tables(Table(*arrays[:2]), Table(*arrays[2:4]), arrays[4])
 
 
 def fitted(
@@ -244,7 +278,8 @@ def _by_pane(axis: Axis, length: int, panes: int) -> list[tuple[int, Floats]]:
     """For each pane that the samples touch, their positions as fractions of it."""
     position = axis.positions() * (panes / length)
     pane = np.clip(position.astype(int), 0, panes - 1)
-    return [(index, position[pane == index] - index) for index in range(pane[0], pane[-1] + 1)]
+    parts = [(index, position[pane == index] - index) for index in range(panes)]
+    return [part for part in parts if len(part[1])]
 
 
 def _indices(position: Floats, axis: Axis) -> Floats:

@@ -1,17 +1,55 @@
 """What the viewer wants to see."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from itertools import pairwise
+from typing import Literal, NamedTuple, get_args
 
 from .camera import Camera, mount_of, sees_all_round
 from .checks import MAX_SIDE, UsageError, check_choice, check_range
+from .raster import Floats
 
 ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
+_LATEST_AIM = 10**9  # seconds
 _ALL_ROUND = ("double", "quad", "planet")
+
+
+class Aim(NamedTuple):
+    """Where a view that moves looks in one frame."""
+
+    pan: float
+    tilt: float | None
+    zoom: float
+    to_body: Floats | None = None
+    """From the room's axes to the camera's, if that is not as the camera is mounted."""
+
+
+def _check_direction(pan: object, tilt: object, zoom: object = 1) -> None:
+    check_range("The pan", pan, -3600, 3600)
+    check_range("The tilt", tilt, -90, 90)
+    check_range("The zoom", zoom, MIN_ZOOM, MAX_ZOOM)
+
+
+def _in_order(aims: object) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(aims, tuple | list) or not all(
+        isinstance(aim, tuple | list) and len(aim) in (3, 4) for aim in aims
+    ):
+        raise UsageError(
+            f"The aims cannot be {aims!r}. Give a list of (time, pan, tilt) or "
+            "(time, pan, tilt, zoom)."
+        )
+    for time, *direction in aims:
+        check_range("The time of an aim", time, 0, _LATEST_AIM)
+        _check_direction(*direction)
+    ordered = sorted({tuple(map(float, aim)) for aim in aims})
+    for earlier, later in pairwise(ordered):
+        if earlier[0] == later[0]:
+            raise UsageError(f"Two aims have the time {later[0]:g} s. Give each its own.")
+    return tuple(ordered)
 
 
 @dataclass(frozen=True)
@@ -32,6 +70,13 @@ class View:
     """"complete" leaves out the rows into which a clipped circle bites black."""
     interp: Interpolation | None = None
     """None is "cubic" for still files and "linear" otherwise."""
+    stabilise: bool = False
+    """Takes the camera's turns out of a video, and keeps its horizon level."""
+    fixed_heading: bool = False
+    """Stabilises, and keeps facing the same way in the world when the camera turns."""
+    aim: Sequence[Sequence[float]] = ()
+    """Each is seconds from the source's start, a pan, a tilt, and perhaps a zoom. The view moves
+    through them, in place of `pan` and `tilt`."""
 
     def __post_init__(self) -> None:
         if self.kind is not None:
@@ -43,10 +88,21 @@ class View:
             pair = isinstance(self.size, tuple) and len(self.size) == 2
             for side in self.size if isinstance(self.size, tuple) and pair else (self.size,):
                 check_range("A side of the output", side, 2, MAX_SIDE)
-        check_range("The pan", self.pan, -3600, 3600)
-        if self.tilt is not None:
-            check_range("The tilt", self.tilt, -90, 90)
-        check_range("The zoom", self.zoom, MIN_ZOOM, MAX_ZOOM)
+        _check_direction(self.pan, 0 if self.tilt is None else self.tilt, self.zoom)
+        object.__setattr__(self, "aim", _in_order(self.aim))
+
+
+def is_steadied(view: View) -> bool:
+    return view.stabilise or view.fixed_heading
+
+
+def moves(view: View) -> bool:
+    return is_steadied(view) or bool(view.aim)
+
+
+def zooms_of(view: View) -> list[float]:
+    """For each of its aims."""
+    return [aim[3] if len(aim) > 3 else view.zoom for aim in view.aim]
 
 
 def kinds_for(camera: Camera) -> tuple[ViewKind, ...]:
@@ -65,6 +121,6 @@ def kind_of(view: View, camera: Camera) -> ViewKind:
             f"The {kind} view looks all the way round, and a wall camera sees one side. "
             f"Choose one of: {', '.join(kinds_for(camera))}."
         )
-    if kind == "sphere" and view.zoom != 1:
+    if kind == "sphere" and {view.zoom, *zooms_of(view)} != {1}:
         raise UsageError("The sphere view is always whole and cannot zoom. Use --view ptz.")
     return kind
