@@ -1,7 +1,7 @@
 """Remap a decoder's planes straight into an encoder's frame."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import Aim, View, moves
 from unwrap360.libraries import av
 from unwrap360.media import (
     FULL_RANGE,
@@ -19,6 +19,7 @@ from unwrap360.media import (
     Frame,
     Layout,
     PixelFormat,
+    Pixels,
     copy_colour_tags,
     pixel_format,
     planes,
@@ -26,12 +27,15 @@ from unwrap360.media import (
 
 from .filtering import Purpose
 from .halves import Halves, Plane
+from .moving import MovingRemapper
 from .parallax_watch import ParallaxWatch, without_parallax
 from .planes import PlaneRemapper
 from .shading import Levels, Shading
 from .workers import Workers
 
 _LIMITED_WHITE = 235
+
+_Fill = Callable[[Sequence[Plane], Sequence[Pixels], Sequence[int]], None]
 
 
 class FrameRemapper:
@@ -55,7 +59,7 @@ class FrameRemapper:
         from_rgb = first.format.family == "gbrp"
         full_range = format.family == "gbrp" if from_rgb else first.full_range
         spherical = mapping.kind == "sphere"
-        unturned = spherical and not (view.pan or view.tilt) and is_unturned(camera)
+        unturned = spherical and not (view.pan or view.tilt or moves(view)) and is_unturned(camera)
         self.layout = Layout(
             Raster(*mapping.size), format, full_range, spherical=spherical, unturned=unturned
         )
@@ -81,6 +85,8 @@ class FrameRemapper:
         self._luma = self._chroma = between(luma, luma_out)
         if working.format.family == "yuv" and (chroma, chroma_out) != (luma, luma_out):
             self._chroma = between(chroma, chroma_out)
+        self._moving = MovingRemapper(mapping, interp, self._purpose, self._workers)
+        self._grids = (luma, luma_out), (chroma, chroma_out)
         grids = [luma] if working.format.family == "gray" else [luma, chroma, chroma]
         two_lenses = len(mapping.camera.circles) == 2
         self._shading = Shading(mapping, grids, len(grids)) if two_lenses else None
@@ -138,16 +144,24 @@ class FrameRemapper:
         neutral = 1 << format.depth - 1 if format.family == "yuv" else None
         return Levels(format.blacks(full_range)[0], white, largest, neutral)
 
-    def __call__(self, frame: Frame) -> Frame:
+    def _fills(self, aim: Aim | None) -> tuple[_Fill, _Fill, Mapping | None]:
+        if aim is None:
+            return self._luma.apply, self._chroma.apply, None
+        luma, chroma = (partial(self._moving.apply, *grids) for grids in self._grids)
+        return luma, chroma, self._moving.turn_to(aim)
+
+    def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
+        """With an aim, through a mesh for this frame alone. Without, through the tables."""
         if frame.layout != self._source:
             self._prepare(frame.layout)
         (source, inputs), image, levels = self._planes(frame), self._blank(), self._levels
         if self._watch and self._watch.has_left(inputs[0], levels.white):
             self._prepare(frame.layout, keep_parallax=False)
         outputs, blacks = planes(image), self.layout.format.blacks(self.layout.full_range)
-        self._luma.apply(inputs[:1], outputs[:1], blacks[:1])
+        fill_luma, fill_chroma, aimed = self._fills(aim)
+        fill_luma(inputs[:1], outputs[:1], blacks[:1])
         if len(inputs) == 3:
-            self._chroma.apply(inputs[1:], outputs[1:], blacks[1:])
+            fill_chroma(inputs[1:], outputs[1:], blacks[1:])
         else:
             for plane, neutral in zip(outputs[1:], blacks[1:], strict=True):
                 plane[:] = neutral
@@ -155,7 +169,7 @@ class FrameRemapper:
             for plane in outputs:  # 16-bit arithmetic can overshoot a 10-bit range
                 np.minimum(plane, levels.largest, out=plane, casting="unsafe")
         if self._shading:
-            self._shading.apply(inputs, outputs, levels)
+            self._shading.apply(inputs, outputs, levels, aimed)
         copy_colour_tags(source, image)
         if self.layout.full_range:
             image.color_range = FULL_RANGE

@@ -7,33 +7,30 @@ fades out, because a clipped highlight is white in both lenses. Whatever would b
 of white, so that highlights keep their detail.
 """
 
-import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.geometry.lenses import Fisheye
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import Pane
 from unwrap360.geometry.raster import Axis, Floats, Grid
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from . import kernel
-from .exposure import PATCHES, Exposure
+from .exposure import Exposure
+from .gains import Atlas, ViewGains
 from .halves import Plane
-from .ring import ALONG, Ring
+from .ring import Ring
 
 _FIELD_WIDTH = 400  # points across, at least
 _LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue
 _BLUE_SPAN, _RED_SPAN = 2 * (1 - _LUMA[2]), 2 * (1 - _LUMA[0])
 _KNEE, _CLIPPED = 0.9, 0.98  # of white
 _MOST_OF_THE_ROOM = 0.85  # below white, that brightening may take; as in the kernel
-_REST_REACH = math.radians(30)
 _INVISIBLE = 0.004  # one level in 255
 _FRAMES_BETWEEN_LOOKS = 4
-_MOST_GAIN = 3.0
 
 
 class Levels(NamedTuple):
@@ -84,23 +81,19 @@ class Shading:
         self._step = step = max(2, width // _FIELD_WIDTH // 2 * 2)
         columns = -(-width // step)
         across = Axis(columns, width / columns / 2, width / columns)
-        grid = Grid(across, Axis(-(-height // step) + 1, 0.5, step))
-        self._first, self._second, self._near, place = mapping.over(grid, self._geometry)
-        self._place = place.astype(int)
+        self._grid = Grid(across, Axis(-(-height // step) + 1, 0.5, step))
         self._fields: list[tuple[Floats, Floats | None]] = []
         self._made_for: Floats | None = None
+        self._fields_are_stale = self._atlas_is_stale = True
         self._count = 0
 
-    def _geometry(self, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-        """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
-        mapping = self._mapping
-        hits = mapping.hits(pane, u, v)
-        share = mapping.second_share(hits)
-        first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
-        x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
-        near = (1 - abs(np.arctan2(z, np.hypot(x, y))) / _REST_REACH).clip(0)
-        place = (np.arctan2(y, x) / math.tau * ALONG) % ALONG % ALONG
-        return [(1 - share) * first, share * second, near * near * (3 - 2 * near), place]
+    @cached_property
+    def _view_gains(self) -> ViewGains:
+        return ViewGains(self._mapping, self._grid)
+
+    @cached_property
+    def _atlas(self) -> Atlas:
+        return Atlas(self._mapping)
 
     def _colours(self, sources: Sequence[Plane], levels: Levels) -> Floats:
         samples = [self._ring.levels(plane, number) for number, plane in enumerate(sources)]
@@ -115,24 +108,14 @@ class Shading:
         green = (light - _LUMA[0] * red - _LUMA[2] * blue) / _LUMA[1]
         return np.stack([red, green, blue], axis=-1)
 
-    def _gains(self) -> list[Floats]:
-        """For each colour, what to add to a gain of 1."""
-        middles, gains = (np.arange(PATCHES) + 0.5) * ALONG / PATCHES, []
-        for gain, rest in zip(self._exposure.gain, self._exposure.rest.T, strict=True):
-            round_the_seam = np.interp(np.arange(ALONG), middles, rest, period=ALONG).astype("f4")
-            half = np.exp(round_the_seam[self._place] * self._near / 2)
-            darkening = self._first / half + self._second * half * math.exp(gain)
-            gains.append((1 / darkening.clip(1 / _MOST_GAIN) - 1).astype(np.float32))
-        return gains
-
     def _fields_for(
-        self, outputs: Sequence[Pixels], levels: Levels
+        self, gains: list[Floats], outputs: Sequence[Pixels], levels: Levels
     ) -> list[tuple[Floats, Floats | None]]:
         def widened(field: Floats, plane: Pixels) -> Floats:
             wide: Pixels = cv2.resize(field, (plane.shape[1], len(field)))
             return wide.reshape(len(field), -1)
 
-        gains, first = self._gains(), outputs[0]
+        first = outputs[0]
         if max(abs(each).max() for each in gains) < _INVISIBLE:
             return []
         if first.ndim == 3:
@@ -148,13 +131,32 @@ class Shading:
             (widened(red, outputs[2]), widened((red - luma) / _RED_SPAN, outputs[2])),
         ]
 
-    def apply(self, sources: Sequence[Plane], outputs: Sequence[Pixels], levels: Levels) -> None:
+    def _follow(self, sources: Sequence[Plane], levels: Levels) -> None:
+        self._exposure.follow(self._colours(sources, levels))
+        state = np.vstack([self._exposure.gain, self._exposure.rest / 2])
+        if self._made_for is None or abs(state - self._made_for).max() > _INVISIBLE:
+            self._made_for = state
+            self._fields_are_stale = self._atlas_is_stale = True
+
+    def apply(
+        self,
+        sources: Sequence[Plane],
+        outputs: Sequence[Pixels],
+        levels: Levels,
+        aimed: Mapping | None = None,
+    ) -> None:
+        """`aimed` is this frame's own mapping, if the view moves."""
         if self._count % _FRAMES_BETWEEN_LOOKS == 0:
-            self._exposure.follow(self._colours(sources, levels))
-            state = np.vstack([self._exposure.gain, self._exposure.rest / 2])
-            if self._made_for is None or abs(state - self._made_for).max() > _INVISIBLE:
-                self._fields, self._made_for = self._fields_for(outputs, levels), state
+            self._follow(sources, levels)
         self._count += 1
+        if aimed:
+            if self._atlas_is_stale:
+                self._atlas.follow(self._exposure)
+            self._fields = self._fields_for(self._atlas.over(aimed, self._grid), outputs, levels)
+            self._fields_are_stale, self._atlas_is_stale = True, False
+        elif self._fields_are_stale:
+            self._fields = self._fields_for(self._view_gains.of(self._exposure), outputs, levels)
+            self._fields_are_stale = False
         # Chroma comes first, since it goes by the luma as that was.
         for plane, (gain, tint) in reversed(list(zip(outputs, self._fields, strict=False))):
             step = self._step * len(plane) // len(outputs[0])

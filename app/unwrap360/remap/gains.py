@@ -1,0 +1,81 @@
+"""The gains that even out two lenses, at points of a view or in every direction."""
+
+import math
+
+import numpy as np
+
+from unwrap360.geometry.lenses import Fisheye
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.panes import Band, Pane
+from unwrap360.geometry.raster import Floats, Grid
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+from .exposure import PATCHES, Exposure
+from .ring import ALONG
+
+_REST_REACH = math.radians(30)
+_MOST_GAIN = 3.0
+_ATLAS_ROWS, _ATLAS_COLUMNS = 540, 144  # steps; gains change fast across the seam, not along it
+_LENSES_AT_THE_POLES = np.array([[0.0, 0, 1], [1, 0, 0], [0, -1, 0]])
+
+
+def _bearings(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
+    """The angle from the seam towards the first lens, and the part of a turn round the seam."""
+    x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
+    turn = np.arctan2(y, x) / math.tau
+    return [np.arctan2(z, np.sqrt(x * x + y * y)), turn + (turn < 0)]
+
+
+def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
+    """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
+    hits = mapping.hits(pane, u, v)
+    share = mapping.second_share(hits)
+    first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
+    from_seam, turn = _bearings(mapping, pane, u, v)
+    near = (1 - abs(from_seam) / _REST_REACH).clip(0)
+    return [(1 - share) * first, share * second, near * near * (3 - 2 * near), turn * ALONG]
+
+
+def _gains(geometry: list[Floats], exposure: Exposure) -> list[Floats]:
+    """For each colour, what to add to a gain of 1."""
+    first, second, near, place = geometry
+    middles, gains = (np.arange(PATCHES) + 0.5) * ALONG / PATCHES, []
+    places = place.astype(int) % ALONG
+    for gain, rest in zip(exposure.gain, exposure.rest.T, strict=True):
+        round_the_seam = np.interp(np.arange(ALONG), middles, rest, period=ALONG).astype("f4")
+        half = np.exp(round_the_seam[places] * near / 2)
+        darkening = first / half + second * half * math.exp(gain)
+        gains.append((1 / darkening.clip(1 / _MOST_GAIN) - 1).astype(np.float32))
+    return gains
+
+
+class ViewGains:
+    """For a view that stays."""
+
+    def __init__(self, mapping: Mapping, grid: Grid) -> None:
+        self._geometry = mapping.over(grid, lambda *where: _geometry(mapping, *where))
+
+    def of(self, exposure: Exposure) -> list[Floats]:
+        return _gains(self._geometry, exposure)
+
+
+class Atlas:
+    """For a view that moves. Gains belong to the camera's directions, so they are looked up."""
+
+    def __init__(self, mapping: Mapping) -> None:
+        turn = mapping.to_body.T @ _LENSES_AT_THE_POLES
+        all_round = Band(0, math.tau, math.pi / 2, -math.pi / 2, turn=turn)
+        u, v = np.linspace(0, 1, _ATLAS_COLUMNS + 1), np.linspace(0, 1, _ATLAS_ROWS + 1)
+        self._geometry = _geometry(mapping, all_round, u[None, :], v[:, None])
+        self._gains: list[Floats] = []
+
+    def follow(self, exposure: Exposure) -> None:
+        self._gains = _gains(self._geometry, exposure)
+
+    def over(self, aimed: Mapping, grid: Grid) -> list[Floats]:
+        from_seam, turn = aimed.over(grid, lambda *where: _bearings(aimed, *where))
+        x, y = turn * _ATLAS_COLUMNS, (0.5 - from_seam / math.pi) * _ATLAS_ROWS
+        flags, edge = cv2.INTER_LINEAR, cv2.BORDER_REPLICATE
+        gains: list[Pixels] = [cv2.remap(each, x, y, flags, None, edge) for each in self._gains]
+        return gains
