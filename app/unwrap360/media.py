@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from unwrap360.footage.notes import Note
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.raster import Axis, Grid, Raster
+from unwrap360.geometry.raster import Axis, Floats, Grid, Raster
 from unwrap360.libraries import av, cv2
 
 Pixels = NDArray[Any]
@@ -88,6 +88,21 @@ class Layout:
         return Grid.full(width, height), chroma
 
 
+class Attitude(NamedTuple):
+    """How a moving camera is held."""
+
+    to_body: Floats
+    """From the axes of a level world to the camera's."""
+    heading: float
+    """Degrees to the right in that world, which follow the camera smoothly."""
+
+
+class Origin(NamedTuple):
+    path: Path
+    seconds: float
+    """From that file's first picture."""
+
+
 @dataclass(frozen=True)
 class Frame:
     image: av.VideoFrame
@@ -102,6 +117,10 @@ class Frame:
     """When a recording folder's frame was captured, in seconds since 1970."""
     right: av.VideoFrame | None = None
     """If there is one, `image` is only the left half. They are planar, and alike."""
+    position: float = 0.0
+    """Seconds from the start of the whole source, as --start and --aim count them."""
+    origin: Origin | None = None
+    attitude: Attitude | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -174,6 +193,10 @@ class Clip:
     """If it is a recording of ours."""
     later_frames: Callable[[], list[Frame]] = field(default=list, compare=False)
     """Decodes on for some seconds, to show what a file with a single key frame goes on to do."""
+    start: float = 0.0
+    """The position in the whole source of a frame whose time is 0."""
+    began: float | None = None
+    """When a recording folder's first frame was taken, in seconds since 1970."""
 
 
 class Source(Protocol):

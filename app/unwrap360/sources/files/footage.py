@@ -63,6 +63,7 @@ class Footage:
             )
         self.first: Frame = first
         self.clip: Clip = self._describe(self._video.clip, ahead, first)
+        self.clip.began = reader.first_time
 
     def _describe(self, own: Clip, segments: list[Found], first: Frame) -> Clip:
         began = first.taken or 0

@@ -118,6 +118,12 @@ def _chapters(files: list[Path], selection: Selection, reading: Reading) -> Sour
     return Chapters(shots, reading) if len(shots) > 1 else open_recording(*shots[0], reading)
 
 
+def can_be_read_twice(source: Path | list[Path] | None) -> bool:
+    """A pipe cannot, whatever its name."""
+    paths = source if isinstance(source, list) else [source]
+    return all(path and (path.is_file() or path.is_dir()) for path in paths)
+
+
 def open_stored(
     source: Path | list[Path] | None, selection: Selection, reading: Reading, settle: Settle
 ) -> Source:
@@ -129,6 +135,13 @@ def open_stored(
         raise UsageError("--camera chooses within a recording folder. Leave it out.")
     start = _seconds_into(path, selection.start)
     reading = replace(reading, start=start, duration=selection.duration, rate=selection.input_fps)
+    video = _open_files(source, selection, reading)
+    video.clip.start = start
+    return video
+
+
+def _open_files(source: Path | list[Path] | None, selection: Selection, reading: Reading) -> Source:
+    path = None if isinstance(source, list) else source
     if not isinstance(source, list) and not (path and path.is_dir()):
         return open_recording(path, selection.second_lens, reading)
     files = source if isinstance(source, list) else files_in(path or Path())

@@ -15,7 +15,7 @@ from unwrap360.decoding.video import VideoDecoder, decode_alone
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, Item, Layout, Sound
+from unwrap360.media import Clip, Frame, Item, Layout, Origin, Sound
 from unwrap360.sources.reading.lighting import Lookahead, is_lit
 from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
 from unwrap360.sources.reading.originals import Originals, is_storable
@@ -248,13 +248,19 @@ class VideoFile:
             elif isinstance(item, Frame) or not self._decodes:
                 now = time
             if time < end and (time >= 0 or not self._start):
-                yield replace(item, time=time)
+                yield replace(self._with_origin(item), time=time)
             if now >= end and (now >= end + _SOUND_LAG or all(each >= end for each in heard)):
                 whole = False
                 break
         self._damage.note_log()
         if now > 0 and (verdict := self._damage.verdict(decoder.failures, whole)):
             log.warning("%s %s.", self.name, verdict)
+
+    def _with_origin(self, item: Item) -> Item:
+        if not (self.clip.path and isinstance(item, Frame)):
+            return item
+        seconds = float(item.time - self._origin) - self.picture_start
+        return replace(item, origin=Origin(self.clip.path, seconds))
 
     def _first_frame(self) -> Frame:
         if first := self._items.first_frame():
