@@ -39,7 +39,7 @@ def to_source(mapping: Mapping, points: Floats) -> Floats:
     return result
 
 
-def _rays(mapping: Mapping, x: Floats, y: Floats) -> Floats:
+def rays_at(mapping: Mapping, x: Floats, y: Floats) -> Floats:
     """In the room, as three rows."""
     rays, best = np.full((3, len(x)), np.nan), np.full(len(x), -_EDGE)
     for lens in mapping.lenses:
@@ -51,7 +51,7 @@ def _rays(mapping: Mapping, x: Floats, y: Floats) -> Floats:
 
 def to_view(mapping: Mapping, points: Floats) -> Floats:
     """Where panes overlap, the point is in the one that has it nearest to its middle."""
-    panes, rays = mapping.canvas.panes, _rays(mapping, points[:, 0], points[:, 1])
+    panes, rays = mapping.canvas.panes, rays_at(mapping, points[:, 0], points[:, 1])
     width, height = mapping.size[0] / len(panes[0]), mapping.size[1] / len(panes)
     result, nearest = np.full(points.shape, np.nan), np.full(len(points), np.inf)
     for column, row in product(range(len(panes[0])), range(len(panes))):

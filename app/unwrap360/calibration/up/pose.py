@@ -6,6 +6,7 @@ looked at facing that direction's horizon, and the best looking one is made exac
 """
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,13 +23,15 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 from unwrap360.remap.pictures import PictureRemapper
 
-from .lines import MOST_TILT, find_lines, plumb, unit
+from .lines import MOST_TILT, Lines, find_lines, plumb, unit
 from .mount import clearest
+
+Remapping = Callable[[Pixels], Pixels]
 
 SQUARE_TURNS = np.vstack([np.eye(3), -np.eye(3)])
 
 _ANY_CORNER = math.radians(56)  # every direction is this near to one of three square axes
-_DISC_SIDE = 220
+_DISC_SIDE, _LENS_RADIUS = 220, 320
 # An upright view scores nearly 1. The network leans towards upright, so a wrong one may get 0.4.
 _PLAINLY_UPRIGHT, _FAIRLY_UPRIGHT = 0.75, 0.55
 _AS_IT_STANDS = 0.2  # most cameras are held upright, which counts for this much
@@ -43,48 +46,60 @@ class Pose(NamedTuple):
     """The scene's lines bear it out."""
 
 
-def _as_two_lenses(picture: Pixels, camera: Camera) -> tuple[Pixels, Camera]:
-    """What two fisheyes would see of a picture that is a whole sphere already."""
-    radius = 320
-    centres = radius, 3 * radius
-    first, second = (Circle(x, radius, radius, fov=184, rotation=(0, 0, 0)) for x in centres)
-    lenses = Camera((first, second), picture_size=(4 * radius, 2 * radius))
-    sphere = _sphere(picture, camera, 4 * radius)
-    discs = [_look(sphere, Fisheye(lenses, index).from_body, 184, 2 * radius) for index in (0, 1)]
-    return np.hstack(discs), lenses
-
-
-def _sphere(picture: Pixels, camera: Camera, width: int) -> Pixels:
-    """In the body's own axes."""
+def _as_sphere(camera: Camera, picture: Pixels, width: int) -> Remapping:
+    """For pictures of that shape. The sphere is in the body's own axes."""
     scale = min(1, 1.5 * width / max(picture.shape))
-    small = shrunk(picture, (round(picture.shape[1] * scale), round(picture.shape[0] * scale)))
+    size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
     body = replace(camera, mount="wall", mirror=False, level=(0, 0))
-    view, raster = View("sphere", size=width, interp="linear"), Raster(*small.shape[1::-1])
-    return PictureRemapper(body, view, raster, "screen")(small)
+    remap = PictureRemapper(
+        body, View("sphere", size=width, interp="linear"), Raster(*size), "screen"
+    )
+    return lambda picture: remap(shrunk(picture, size))
 
 
-def _look(sphere: Pixels, axes: Floats, fov: float, side: int) -> Pixels:
-    """Through an equidistant lens whose right, down and ahead are the rows of `axes`."""
-    lens = Fisheye(Camera(Circle(side / 2, side / 2, side / 2), fov=fov), 0)
+def _as_disc(width: int, axes: Floats, fov: float, side: int) -> Remapping:
+    """From a sphere, through an equidistant lens whose right, down and ahead are rows of `axes`."""
+    lens, height = Fisheye(Camera(Circle(side / 2, side / 2, side / 2), fov=fov), 0), width // 2
     x, y = np.meshgrid(*[np.arange(side, dtype=np.float32) + 0.5] * 2)
     right, down, ahead = (axes.T @ lens.directions(x.ravel(), y.ravel())).astype(np.float32)
-    across = (np.arctan2(right, ahead) / math.tau + 0.5) * sphere.shape[1] - 0.5
-    rows = ((np.arcsin(down.clip(-1, 1)) / math.pi + 0.5) * len(sphere) - 0.5).clip(
-        0, len(sphere) - 1
-    )
+    across = (np.arctan2(right, ahead) / math.tau + 0.5) * width - 0.5
+    rows = ((np.arcsin(down.clip(-1, 1)) / math.pi + 0.5) * height - 0.5).clip(0, height - 1)
     table = across.reshape(side, side), rows.reshape(side, side)
-    disc = cv2.remap(sphere, *table, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
-    disc[np.hypot(x - side / 2, y - side / 2) > side / 2] = 0
-    return disc
+    outside = np.hypot(x - side / 2, y - side / 2) > side / 2
+
+    def look(sphere: Pixels) -> Pixels:
+        disc = cv2.remap(sphere, *table, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
+        disc[outside] = 0
+        return disc
+
+    return look
+
+
+class TwoLenses:
+    """What two fisheyes would see of like pictures that are whole spheres already."""
+
+    def __init__(self, camera: Camera) -> None:
+        radius, self._given = _LENS_RADIUS, camera
+        centres = radius, 3 * radius
+        first, second = (Circle(x, radius, radius, fov=184, rotation=(0, 0, 0)) for x in centres)
+        self.camera = Camera((first, second), picture_size=(4 * radius, 2 * radius))
+        axes = (Fisheye(self.camera, index).from_body for index in (0, 1))
+        self._discs = [_as_disc(4 * radius, each, 184, 2 * radius) for each in axes]
+        self._sphere: Remapping | None = None
+
+    def __call__(self, picture: Pixels) -> Pixels:
+        self._sphere = self._sphere or _as_sphere(self._given, picture, 4 * _LENS_RADIUS)
+        sphere = self._sphere(picture)
+        return np.hstack([disc(sphere) for disc in self._discs])
 
 
 class _Scene:
-    def __init__(self, picture: Pixels, camera: Camera, network: Network) -> None:
-        self._network, self._sphere = network, _sphere(picture, camera, 2 * _DISC_SIDE)
-        self.lines = find_lines(picture, camera)
+    def __init__(self, picture: Pixels, camera: Camera, network: Network, lines: Lines) -> None:
+        self._network, self.lines = network, lines
+        self._sphere = _as_sphere(camera, picture, 2 * _DISC_SIDE)(picture)
 
     def _vote(self, axes: Floats) -> Floats:
-        disc = _look(self._sphere, axes, 180, _DISC_SIDE)
+        disc = _as_disc(2 * _DISC_SIDE, axes, 180, _DISC_SIDE)(self._sphere)
         return axes.T @ self._network.read(disc, inscribed(_DISC_SIDE, _DISC_SIDE)).up
 
     def vote_facing_horizon(self, up: Floats, sideways: bool = False) -> Floats:
@@ -129,21 +144,35 @@ def _among_all_directions(scene: _Scene, as_it_stands: Floats, rough: Floats) ->
     return scene.made_exact(ups[best], votes[best]) if scores[best] > _FAIRLY_UPRIGHT else None
 
 
-def find_pose(picture: Pixels, camera: Camera, network: Network | None) -> Pose | None:
+def pose_near(
+    picture: Pixels, camera: Camera, network: Network, lines: Lines, sideways: bool
+) -> Pose | None:
+    """By two looks alone, if up is about where two lenses' level has it."""
+    up = up_of(camera)
+    vote = _Scene(picture, camera, network, lines).vote_facing_horizon(up, sideways)
+    if up @ vote < _FAIRLY_UPRIGHT:
+        return None
+    return Pose(unit(up + (unit(vote) - up) / _PART_OF_A_TILT_SEEN), exact=False)
+
+
+def find_pose(
+    picture: Pixels, camera: Camera, network: Network | None, lines: Lines | None = None
+) -> Pose | None:
     """In the body's axes. None where there is nothing to go by.
 
     Without the network, lines cannot tell a tilted camera from one that lies on its side.
     """
     as_it_stands = up_of(camera)
     if len(camera.circles) != 2:
-        picture, camera = _as_two_lenses(picture, camera)
+        lenses = TwoLenses(camera)
+        picture, camera = lenses(picture), lenses.camera
     if not any(clearest([picture], circle) for circle in camera.circles):
         return None
+    lines = lines or find_lines(picture, camera)
+    near = plumb(lines, as_it_stands, MOST_TILT)
     if network is None:
-        near = plumb(find_lines(picture, camera), as_it_stands, MOST_TILT)
         return Pose(near.up, exact=True) if near.sure else None
-    scene = _Scene(picture, camera, network)
-    near = plumb(scene.lines, as_it_stands, MOST_TILT)
+    scene = _Scene(picture, camera, network, lines)
     up = near.up if near.sure else as_it_stands
     vote_there = scene.vote_facing_horizon(up)
     if up @ vote_there < _PLAINLY_UPRIGHT:
