@@ -11,12 +11,22 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
+import numpy as np
+
 _MAGIC = b"8db42d694ccc418790edff439fe026bf"
 _FOOTER, _RECORD_END, _LISTED = 72, struct.Struct("<BBI"), struct.Struct("<BBII")
 _LIST, _DESCRIPTION, MOTION = 0, 1, 3
 MODEL, CIRCLES, CROP, LENS_MODELS, RAW_MOTION = 2, 5, 27, 54, 62  # fields of the description
+FIRST_FRAME, GYRO_DELAY, RANGES = 24, 28, 65
 TRACK_ORDER, REVERSED = 131, 4  # another, and its value where the second lens's track is first
+RAW_ZERO = 32768
 _LONGEST_DESCRIPTION, _MOST_RECORDS = 1 << 20, 100
+
+
+def reading_type(raw: bool) -> np.dtype[np.void]:
+    """Of the motion record. Raw ones count microseconds, and the others milliseconds."""
+    sample = "<u2" if raw else "<f8"
+    return np.dtype([("time", "<u8"), ("force", sample, 3), ("turn", sample, 3)])
 
 
 def _varint(data: Iterator[int]) -> int:

@@ -17,10 +17,12 @@ from unwrap360.formats.insta360 import (
     MODEL,
     MOTION,
     RAW_MOTION,
+    RAW_ZERO,
     REVERSED,
     TRACK_ORDER,
     description_in,
     fields_of,
+    reading_type,
     records_in,
 )
 from unwrap360.geometry.camera import Camera, Circle
@@ -31,7 +33,6 @@ _RIM = math.radians(100)
 _EQUIDISTANT_FOV = 193.0
 _SHAPE_TOLERANCE = 0.02
 _FARTHEST_CENTRE, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.1, 0.4, 0.6  # of the height
-_RAW_ZERO = 32768
 _STEADY_SHARE = 0.5  # of the force, that must be left after averaging
 _MOMENTS, _READINGS_A_MOMENT = 12, 200
 # Rows are the first lens's right, down and ahead, in the accelerometer's axes. Each model has its
@@ -109,8 +110,7 @@ def _reversed(trailer: Trailer) -> Trailer:
 
 def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
     """An accelerometer at rest points up. Shaking averages out of each moment's readings."""
-    sample = "<u2" if raw else "<f8"
-    reading = np.dtype([("time", "<u8"), ("force", sample, 3), ("turn", sample, 3)])
+    reading = reading_type(raw)
     count = (min(record.stop, len(data)) - record.start) // reading.itemsize
     length = min(count, _READINGS_A_MOMENT)
     if length < 1:
@@ -119,7 +119,7 @@ def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
     for first in np.linspace(0, count - length, _MOMENTS).astype(int):
         start = record.start + first * reading.itemsize
         forces = np.frombuffer(data[start : start + length * reading.itemsize], reading)["force"]
-        forces = forces.astype(float) - (_RAW_ZERO if raw else 0)
+        forces = forces.astype(float) - (RAW_ZERO if raw else 0)
         strength = np.linalg.norm(forces, axis=1).mean()
         if _STEADY_SHARE * strength < np.linalg.norm(mean := forces.mean(axis=0)) < math.inf:
             ups.append(mean / np.linalg.norm(mean))
