@@ -1,0 +1,10 @@
+"""Where to look, over time. Each part turns a frame's time into a rotation or a zoom.
+
+    aims       the course through a view's aims, and what a remapper is given for each frame
+    steadying  gives frames their attitude: from a second reading that is ahead, or from their past
+
+Steadying has two halves. `survey` adds up the camera's turns (`corners`, `turns`, `sensor`), and
+notes where up is now and then (`anchor`, `sightings`, `horizon`). `attitude` makes a smooth course
+of that.
+Directions are in the room's axes as the camera is mounted: x is right, y down and z ahead.
+"""

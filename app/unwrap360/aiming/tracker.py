@@ -1,0 +1,147 @@
+"""The camera's turn from each picture to the next, told from what is not carried along with it.
+
+A roof, a helmet or the person who holds the camera stand still in the picture, and say that it has
+not turned. So the corners that move are asked first, and believed if enough of them agree. Places
+that have stood still while the world turned are remembered, and left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.mesh import Flags
+from unwrap360.geometry.raster import Floats
+from unwrap360.media import Frame
+
+from .corners import Corners, Look, Pairs
+from .turns import FEWEST_PAIRS, Turn, fit_turn, miss_without_turning, seeming_turn, vector_of
+
+_NOISE, _NOISE_OF_RECOGNISING = 0.25, 1.5  # pixels
+_LEAST_MOVING, _LEAST_AGREEING = 0.2, 0.3  # of all corners, and of those that were asked
+_PLAINLY_MOVING = 4  # times the noise
+_BETTER_THAN_PASSING = 1.5  # times less miss, or what moves is traffic
+_STANDS_STILL = 0.4  # of the way that the turn should have moved it
+_LEARNING, _FORGETTING = 0.25, 0.02  # of what is known of a place, in each picture
+_CARRIED = 0.5
+_STRIKING = 80  # the percentile of corners from which all catch the eye alike
+_SLOW_STEPS, _LEARNING_SLOWLY = 8, 0.6
+_ALIKE = 0.6  # the correlation of two pictures of one place
+
+
+class Places(NamedTuple):
+    rays: Floats
+    carried: Flags
+
+
+class Seen(NamedTuple):
+    turn: Floats
+    seeming: Floats
+    """What near things make of it, if the camera travels."""
+    travels: bool
+    corners: int
+
+
+def _is_sound(turn: Turn) -> bool:
+    return bool(turn.agreeing.sum() >= max(FEWEST_PAIRS, _LEAST_AGREEING * len(turn.agreeing)))
+
+
+def _is_plain(turn: Turn, noise: float) -> bool:
+    """Large enough that what stands still in the picture cannot be part of the world."""
+    return bool(np.linalg.norm(vector_of(turn.matrix)) > _PLAINLY_MOVING * noise)
+
+
+class Tracker:
+    def __init__(self, mapping: Mapping) -> None:
+        self._corners = Corners(mapping)
+        self._carried = np.zeros(self._corners.cell_count)
+        self._rays = np.zeros((self._corners.cell_count, 3))
+        self._slow_steps = 0
+        self._slow_since: Look | None = None
+
+    @property
+    def places(self) -> Places:
+        known = self._rays.any(axis=1)
+        return Places(self._rays[known], self._carried[known] > _CARRIED)
+
+    def look(self, frame: Frame) -> Look:
+        return self._corners.look(frame)
+
+    @staticmethod
+    def _by_what_moves(before: Floats, after: Floats, noise: float) -> Turn | None:
+        moving = np.linalg.norm(after - before, axis=1) > 2 * noise
+        if moving.sum() < _LEAST_MOVING * len(moving):
+            return None
+        turn = fit_turn(before[moving], after[moving], noise)
+        if not _is_sound(turn) or turn.agreeing.sum() < _LEAST_MOVING * len(moving):
+            return None
+        passing = miss_without_turning(before[moving], after[moving], noise)
+        return turn if passing > _BETTER_THAN_PASSING * turn.miss else None
+
+    def _of_the_world(self, pairs: Pairs) -> Pairs:
+        return pairs.only(self._carried[pairs.cells] <= _CARRIED)
+
+    def _fit(self, pairs: Pairs, noise: float) -> Turn | None:
+        before, after, *_ = self._of_the_world(pairs)
+        turn = self._by_what_moves(before, after, noise)
+        if turn and _is_plain(turn, noise):
+            return turn
+        turn = fit_turn(before, after, noise, turn.matrix if turn else None)
+        return turn if _is_sound(turn) else None
+
+    def _learn(self, pairs: Pairs, turn: Floats, noise: float, rate: float) -> None:
+        before, after, cells, _ = pairs
+        expected = np.linalg.norm(after @ turn.T - after, axis=1)
+        still = np.linalg.norm(after - before, axis=1) < _STANDS_STILL * expected
+        telling = expected > _PLAINLY_MOVING * noise
+        self._carried[cells] += rate * telling * (still - self._carried[cells])
+        self._rays[cells] = before
+
+    def _learn_from_slow_turns(self, look: Look, noise: float) -> None:
+        """They are too slight to tell anything, until several have added up."""
+        self._slow_steps += 1
+        if self._slow_steps % _SLOW_STEPS != 1:
+            return
+        if self._slow_steps > 1 and self._slow_since:
+            pairs = self._corners.followed(self._slow_since, look)
+            if turn := self._fit(pairs, noise):
+                self._learn(pairs, turn.matrix, noise, _LEARNING_SLOWLY)
+        self._slow_since = look
+
+    def _seen(self, pairs: Pairs, turn: Turn) -> Seen:
+        seeming = turn.matrix
+        if turn.travels:
+            before, after, _, strengths = pairs
+            weights = np.minimum(strengths, np.percentile(strengths, _STRIKING))
+            seeming = seeming_turn(before, after, turn.matrix, weights)
+        return Seen(turn.matrix, seeming, turn.travels, int(turn.agreeing.sum()))
+
+    def turn(self, before: Look, after: Look) -> Seen | None:
+        """Between neighbouring frames. None in darkness or blur, and at a cut."""
+        if not self._corners.cell_count:
+            return None
+        pairs, noise = self._corners.followed(before, after), _NOISE * self._corners.pixel
+        turn = self._fit(pairs, noise)
+        if not turn:
+            self._carried *= 1 - _FORGETTING
+            self._slow_steps = 0
+            return None
+        seen = self._seen(self._of_the_world(pairs), turn)
+        if _is_plain(turn, noise):
+            self._learn(pairs, turn.matrix, noise, _LEARNING)
+            self._slow_steps = 0
+        else:
+            self._learn_from_slow_turns(before, noise)
+        return seen
+
+    def turn_since(self, before: Look, after: Look) -> Seen | None:
+        """Between any two pictures of one place."""
+        if not self._corners.cell_count:
+            return None
+        pairs = self._corners.recognised(before, after)
+        turn = self._fit(pairs, _NOISE_OF_RECOGNISING * self._corners.pixel)
+        if not turn:
+            return None
+        # Windows and tiles repeat, so a few of them may agree on a turn that the rest belies.
+        likeness = self._corners.likeness(before, after, turn.matrix, self._carried <= _CARRIED)
+        return self._seen(pairs, turn._replace(travels=False)) if likeness > _ALIKE else None
