@@ -1,0 +1,70 @@
+"""Where up has been, in the axes that the camera's added-up turns lead back to.
+
+Were the turns exact, up would stay put there. It wanders as their errors add up, like a random
+walk, whose clock is the doubt: the sum of the turns' variances. The likeliest walk through the
+sightings is straight between them. A cut adds much doubt at once, so the walk may jump there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from unwrap360.calibration.up.lines import unit
+from unwrap360.geometry.raster import Floats
+
+from .turns import angle_between
+
+UP = np.array([0.0, -1, 0])
+ANYWHERE = 1.0  # the variance, in square radians, of a turn that is not known
+
+_KEPT = 60  # sightings
+_OUTLYING = 3  # times its error, at which a sighting counts half
+_ROUNDS = 5
+_FAR_OFF = math.radians(15)
+
+
+class Sighting(NamedTuple):
+    doubt: float
+    up: Floats
+    error: float
+    """In radians."""
+
+
+class Walk(NamedTuple):
+    doubts: Floats
+    ups: Floats
+
+    def at(self, doubt: float) -> Floats:
+        return unit(np.array([np.interp(doubt, self.doubts, each) for each in self.ups.T]))
+
+
+def _likeliest(sightings: list[Sighting]) -> Walk:
+    doubts, seen, errors = map(np.array, zip(*sightings, strict=True))
+    steps = np.diff(np.eye(len(doubts)), axis=0)
+    stiffness = steps.T / np.maximum(np.diff(doubts), 1e-9) @ steps
+    weights = errors**-2
+    for _ in range(_ROUNDS):
+        ups = unit(np.linalg.solve(stiffness + np.diag(weights), weights[:, None] * seen))
+        weights = 1 / (errors**2 + (np.linalg.norm(ups - seen, axis=1) / _OUTLYING) ** 2)
+    return Walk(doubts, ups)
+
+
+class Horizon:
+    def __init__(self) -> None:
+        self.walk = Walk(np.zeros(1), UP[None])
+        self.is_disputed = False
+        """The last sighting was far from where up was thought to be."""
+        self._sightings: list[Sighting] = []
+
+    def forget(self) -> None:
+        self._sightings, self.is_disputed = [], False
+
+    def add(self, new: Sighting) -> None:
+        last = self._sightings[-1:]
+        is_far_off = angle_between(new.up, self.walk.at(new.doubt)) > _FAR_OFF + 2 * new.error
+        if is_far_off and self.is_disputed and angle_between(new.up, last[0].up) < _FAR_OFF:
+            self._sightings = last  # two agree against the rest: a cut has gone unnoticed
+        self._sightings = sorted([*self._sightings[-_KEPT:], new], key=lambda each: each.doubt)
+        self.walk = _likeliest(self._sightings)
+        self.is_disputed = angle_between(new.up, self.walk.at(new.doubt)) > _FAR_OFF + 2 * new.error
