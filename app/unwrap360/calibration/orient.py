@@ -101,8 +101,8 @@ def _with_level(camera: Camera, evidence: Evidence, earlier: Camera | None) -> t
     angles = f"{level.pitch:g},{level.roll:g}"
     if level.moving:
         log.info(
-            "%s is from a moving camera, so it gets only the best quarter turn, level %s. "
-            "--level PITCH,ROLL overrules that.", evidence.name, angles,
+            "%s is from a moving camera. Without --stabilise it gets only the best quarter turn, "
+            "level %s, which --level PITCH,ROLL overrules.", evidence.name, angles,
         )  # fmt: skip
     elif max(abs(level.pitch), abs(level.roll)) > _WORTH_SAYING or not all_round:
         log.info("%s is levelled by %s. --level PITCH,ROLL overrules that.", evidence.name, angles)

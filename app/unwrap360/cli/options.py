@@ -1,5 +1,6 @@
 """Every shared option, declared once."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
@@ -14,6 +15,8 @@ from . import values
 if TYPE_CHECKING:
     from unwrap360.jobs.outputs import Output
     from unwrap360.sinks.encoding import Encoding
+
+log = logging.getLogger(__name__)
 
 
 def _choice(name: str, choices: object, help: str) -> Any:
@@ -150,8 +153,21 @@ class ViewOptions:
     interp: Annotated[
         str | None, _choice("--interp", Interpolation, "Default: cubic for stills, else linear.")
     ] = None
+    stabilise: Annotated[
+        bool,
+        Option("--stabilise", "--stabilize", help="Steady a moving camera, and keep it level."),
+    ] = False
+    fixed_heading: Annotated[
+        bool, Option("--fixed-heading", help="Stabilise, and do not turn when the camera does.")
+    ] = False
+    aim: Annotated[
+        list[str] | None,
+        Option(metavar="TIME=PAN,TILT[,ZOOM]", help="Look there then. Repeat it to move the view."),
+    ] = None
 
     def build(self) -> View:
+        if self.aim and (self.pan or self.tilt is not None):
+            log.warning("--aim takes the place of --pan and --tilt, so those are not used.")
         return View(
             _lower(self.view),
             size=None if self.size is None else values.size("--size", self.size),
@@ -160,6 +176,9 @@ class ViewOptions:
             zoom=self.zoom,
             rows=_lower(self.rows) or "all",
             interp=_lower(self.interp),
+            stabilise=self.stabilise,
+            fixed_heading=self.fixed_heading,
+            aim=[values.aim("--aim", each) for each in self.aim or ()],
         )
 
 

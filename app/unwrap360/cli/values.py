@@ -103,3 +103,16 @@ def size(option: str, text: str) -> int | tuple[int, int]:
     if not match:
         raise UsageError(f"{option} cannot be {text!r}. Give pixels, such as 1920 or 1920x1080.")
     return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+
+
+def aim(option: str, text: str) -> list[float]:
+    """Seconds, a pan, a tilt and perhaps a zoom."""
+    time, _, direction = text.partition("=")
+    count = 3 if direction.count(",") == 2 else 2
+    try:
+        return [seconds(option, time), *numbers(option, direction, count, "")]
+    except UsageError:
+        raise UsageError(
+            f"{option} cannot be {text!r}. Give a time, a pan, a tilt and perhaps a zoom, such as "
+            "5=90,-10 or 1:30=90,-10,2."
+        ) from None

@@ -8,6 +8,8 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from unwrap360.aiming.aims import following
+from unwrap360.aiming.steadying import prepared
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import UsageError
 from unwrap360.footage.names import is_segment_name
@@ -28,6 +30,7 @@ from unwrap360.sources.files.lens_names import lens_files
 from unwrap360.sources.files.stored import (
     Selection,
     are_stills,
+    can_be_read_twice,
     files_in,
     holds_footage,
     open_stored,
@@ -194,8 +197,8 @@ def _convert_video(
     sound, deep = any(each.sound for each in outputs), not any(map(_for_players, outputs))
     reading = Reading(sound=sound, to_copy=True, deep=deep)
     with ExitStack() as stack:
-        video = open_stored(source, selection, reading, partial(camera_of, camera))
-        stack.enter_context(closing(video))
+        open_video = partial(open_stored, source, selection, reading, partial(camera_of, camera))
+        video = stack.enter_context(closing(open_video()))
         items: Iterable[Item] = video
         if video.clip.path and not of_stills and all(map(_leaves_memory, outputs)):
             items = stack.enter_context(closing(ReadAhead(video)))
@@ -205,7 +208,15 @@ def _convert_video(
             items = dated(items, video.clip, selection.start)
         camera, layout = camera_of(camera, video), video.first.layout
         ends = [_ends(output, camera, layout, video.clip, stack) for output in outputs]
-        branches = [output.branch(*end) for output, end in zip(outputs, ends, strict=True)]
+        branches = [
+            output.branch(following(output.view, remap), sink)
+            for output, (remap, sink) in zip(outputs, ends, strict=True)
+        ]
+        views, reopen = (
+            [each.view for each in outputs],
+            open_video if can_be_read_twice(source) else None,
+        )
+        items = prepared(items, video, camera, views, reopen)
         run_to_end(items, branches, lambda done: progress(done, video.clip.duration))
 
 

@@ -12,6 +12,8 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from unwrap360.aiming.aims import following
+from unwrap360.aiming.steadying import prepared
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import Unwrap360Error
 from unwrap360.formats.file_kinds import is_still
@@ -22,7 +24,7 @@ from unwrap360.media import Frame, Item, PixelFormat, Pixels, Source
 from unwrap360.pipeline import Capture
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.choose import Access, is_file, open_camera, open_still
-from unwrap360.sources.files.stored import Selection, open_stored
+from unwrap360.sources.files.stored import Selection, can_be_read_twice, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.live.source import LiveSource
 from unwrap360.sources.usb.modes import Wish
@@ -46,7 +48,7 @@ def _unwrapped(
     layout, converter = source.first.layout, av.video.reformatter.VideoReformatter()
     subsampled = layout.format.family == "yuv" and layout.format.subsampling != (1, 1)
     format = PixelFormat("yuv", 8, (2, 2) if subsampled else (1, 1))
-    remap = FrameRemapper(camera, view, layout, format)
+    remap = following(view, FrameRemapper(camera, view, layout, format))
     zero = source.first.time if isinstance(source, LiveSource) else 0
     for item in items:
         if isinstance(item, Frame):
@@ -71,7 +73,7 @@ def _from_camera(
     capture, patience = None, _RELEASING
     try:
         camera = camera_of(camera, source)
-        capture = Capture(source)
+        capture = Capture(prepared(source, source, camera, [view], live=True))
         yield from _unwrapped(_newest(capture), source, camera, view)
         patience = _POLL  # another thread has called it off, perhaps as the camera is silent
     finally:
@@ -95,9 +97,12 @@ def _from_any(
         still = open_still(path)
         yield from _unwrapped([still.first], still, camera_of(camera, still), view)
     else:
-        video = open_stored(path, Selection(), Reading(sound=False), partial(camera_of, camera))
-        with closing(video):
-            yield from _unwrapped(video, video, camera_of(camera, video), view)
+        reading, settle = Reading(sound=False), partial(camera_of, camera)
+        open_video = partial(open_stored, path, Selection(), reading, settle)
+        with closing(open_video()) as video:
+            camera, reopen = settle(video), open_video if can_be_read_twice(path) else None
+            with closing(prepared(video, video, camera, [view], reopen)) as items:
+                yield from _unwrapped(items, video, camera, view)
 
 
 class Frames(Generator[Unwrapped, None, None]):

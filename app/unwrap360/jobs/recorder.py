@@ -9,6 +9,7 @@ from pathlib import Path
 
 from unwrap360.address import is_url
 from unwrap360.address.identity import identify
+from unwrap360.aiming.aims import following
 from unwrap360.errors import OutputError, SourceError, UsageError, write_failure
 from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
@@ -177,7 +178,8 @@ class Recorder:
             if output.encoding != Encoding():
                 log.warning("--original keeps the camera's own coding, so that is not changed.")
         else:
-            remap = remapper = self._remapper(camera, layout)
+            remapper = self._remapper(camera, layout)
+            remap = following(output.view, remapper)
             self.size, extent = remapper.mapping.size, remapper.mapping.extent
             if output.original:
                 remap, extent = partial(_remap_round, remapper), None

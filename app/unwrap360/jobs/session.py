@@ -3,14 +3,17 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import count
 
+from unwrap360.aiming.steadying import prepared
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError, ReaderGoneError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View
-from unwrap360.media import Frame
+from unwrap360.media import Frame, Item
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
@@ -46,13 +49,23 @@ class Session:
         self._always_decodes = not branches or any(each.needs_frames for each in branches)
         if isinstance(source, LiveSource):
             source.frames_wanted = self._decodes
-        self.capture = Capture(source, branches, source.clip.coded)
+        self.capture = Capture(self._items(), branches, source.clip.coded)
         self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
         self._fps = 0.0
         self._dropped_before = self._drops_reported = 0
         self._next_drop_report = 0.0
         self._forecast: set[Recorder] = set()
         self._failed: list[Recorder] = []
+
+    def _items(self) -> Iterable[Item]:
+        source, views = self.source, [self.view, *(each.output.view for each in self.recorders)]
+        prepare, plays = partial(prepared, camera=self.camera, views=views), count()
+        if isinstance(source, LiveSource):
+            return prepare(source, source, live=True)
+        source.prepare = lambda played, reopen: prepare(
+            played, played, reopen=reopen, live=not reopen, again=next(plays) > 0
+        )
+        return source
 
     @property
     def recorder(self) -> Recorder | None:

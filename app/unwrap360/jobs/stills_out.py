@@ -5,9 +5,11 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from unwrap360.aiming.aims import aim_at, held_at
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import locate
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.view import zooms_of
 from unwrap360.media import Clip, Frame, Item, Layout
 from unwrap360.pipeline import IN_FLIGHT
 from unwrap360.remap.frames import FrameRemapper
@@ -28,7 +30,8 @@ def convert_still(
     for output in outputs:
         still_format(Path(output.target))
     camera = locate(camera, from_still(path, still))
-    remappers = [PictureRemapper(camera, output.view, still.raster, "still") for output in outputs]
+    views = [held_at(output.view, 0) for output in outputs]
+    remappers = [PictureRemapper(camera, view, still.raster, "still") for view in views]
     for output, remap in zip(outputs, remappers, strict=True):
         pixels, mapping = remap(still.pixels), remap.mapping
         exif = with_tags(still.exif, lens_tags(mapping.focal_length, mapping.size))
@@ -42,7 +45,9 @@ def numbered_output(
     pattern, view = Path(output.target), replace(output.view, interp=output.view.interp or "cubic")
     format = pixel_format_for(pattern, layout.format)
     remap = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still")
-    lens = lens_tags(remap.mapping.focal_length, remap.mapping.size)
+    zooms = set(zooms_of(view))  # a focal length that changes is left out
+    mapping = remap.mapping.aimed(aim_at(view, 0))
+    lens = lens_tags(mapping.focal_length if len(zooms) < 2 else None, mapping.size)
     created = None if clip.note else creation_time(clip.tags)
     zone = created.tzinfo if created else None
     return remap, NumberedStills(pattern, output.overwrite, lens, zone)

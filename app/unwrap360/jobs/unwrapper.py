@@ -13,7 +13,7 @@ from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Floats, Grid, Raster
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, moves
 from unwrap360.media import Pixels
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sources.reading.opening import check_size
@@ -42,6 +42,11 @@ class Unwrapper:
 
     def __init__(self, camera: Camera | None = None, view: View | None = None) -> None:
         self._camera, self._view = camera or Camera(), view or View()
+        if moves(self._view):
+            raise UsageError(
+                "An Unwrapper's pictures have no times, so its view cannot be stabilised or aimed "
+                "over time. Use frames() or convert() for that."
+            )
         self._remapper: PictureRemapper | None = None
         self._kind: tuple[object, ...] = ()
         self._tables: tuple[object, tuple[Floats, Floats]] | None = None

@@ -18,7 +18,7 @@ from unwrap360.media import Source
 from .files.footage import Footage, Settle
 from .files.paced import PacedSource
 from .files.still_source import StillSource
-from .files.stored import Selection, holds_footage, open_stored
+from .files.stored import Selection, can_be_read_twice, holds_footage, open_stored
 from .files.video_file import Reading
 from .live.endpoint import Endpoint
 from .live.network import network_camera
@@ -107,7 +107,7 @@ def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedS
     def open_at(moment: float | None) -> Source:
         return Footage(reader, moment, math.inf, access.sound, settle, joining=False)
 
-    return PacedSource(open_at, loop, course=reader.course)
+    return PacedSource(open_at, loop, course=reader.course, reopens=True)
 
 
 def open_real_time(
@@ -133,4 +133,5 @@ def open_real_time(
         selection = Selection(moment or 0, None, rate, access.second_lens, camera)
         return open_stored(path, selection, reading, settle)
 
-    return PacedSource(open_at, loop and path is not None, access.frames)
+    reopens = can_be_read_twice(path)
+    return PacedSource(open_at, loop and path is not None, access.frames, reopens=reopens)

@@ -3,10 +3,11 @@
 import heapq
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
@@ -18,19 +19,25 @@ _STALL = 0.25
 _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
 
 
+Preparing = Callable[[Source, Callable[[], Source] | None], Iterable[Item]]
+"""Takes what is about to be played, and a way to open that once more if there is one."""
+
+
 def _due(item: Item) -> Fraction:
     return item.time - item.delay if isinstance(item, Coded) else item.time
 
 
-def _in_time_order(source: Source, pacer: type[Frame | Coded]) -> Iterator[Item]:
+def _in_time_order(
+    items: Iterable[Item], source: Source, pacer: type[Frame | Coded]
+) -> Iterator[Item]:
     if not source.clip.sound_tracks:
-        yield from source
+        yield from items
         return
     pixels = source.first.image.width * source.first.image.height
     lag = min(_SOUND_LAG, _HELD_PIXELS // pixels / source.clip.rate)
     held: list[tuple[Fraction, int, Item]] = []
     seen = heard = Fraction(0)
-    for number, item in enumerate(source):
+    for number, item in enumerate(items):
         heapq.heappush(held, (_due(item), number, item))
         if isinstance(item, Sound):
             heard = item.time
@@ -51,6 +58,7 @@ class PacedSource:
         loop: bool = False,
         frames: bool = True,
         course: Callable[[], Course] | None = None,
+        reopens: bool = False,
     ) -> None:
         """Only a source that loops can seek. Without `frames`, coded pictures set the pace."""
         self._open_at, self._loop, self._course = open_at, loop, course
@@ -59,7 +67,9 @@ class PacedSource:
         self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
         self.position, self.paused = self.first.taken or 0.0, False
         self._goal: float | None = None
-        self._opened_at = 0.0
+        self._opened_at: float | None = None
+        self._reopens = reopens
+        self.prepare: Preparing = lambda source, reopen: source
         self._change = threading.Condition()
 
     def samples(self) -> list[Frame]:
@@ -93,7 +103,9 @@ class PacedSource:
         """Until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
         asked, end, shown = time.monotonic(), shift, False
-        for item in _in_time_order(self._source, self._pacer):
+        reopen = partial(self._open_at, self._opened_at) if self._reopens else None
+        items = self.prepare(self._source, reopen)
+        for item in _in_time_order(items, self._source, self._pacer):
             moment = float(_due(item))
             if zero is None and not isinstance(item, Sound):
                 zero = time.monotonic() - moment
@@ -105,7 +117,7 @@ class PacedSource:
                     zero = now - moment
                 if self._goal is None:
                     taken = item.taken if isinstance(item, Frame) else None
-                    self.position = taken or self._opened_at + moment
+                    self.position = taken or (self._opened_at or 0) + moment
                 shown, end = True, shift + item.time + item.duration
             if zero is not None and not isinstance(item, Sound):
                 item = replace(item, arrived=zero + float(item.time))
@@ -124,7 +136,7 @@ class PacedSource:
                     self._opened_at = max(course.start, min(goal, course.end) - back)
                     self._source = self._open_at(self._opened_at)
                     return
-        self._opened_at, self._source = 0.0, self._open_at(None)
+        self._opened_at, self._source = None, self._open_at(None)
 
     def __iter__(self) -> Iterator[Item]:
         shift = yield from self._play(Fraction(0))
