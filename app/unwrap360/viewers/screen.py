@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from unwrap360.aiming.aims import aim_for
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.view import View, moves
 from unwrap360.libraries import av
 from unwrap360.media import Frame, PixelFormat, Pixels, whole_image
 from unwrap360.remap.filtering import Purpose
@@ -15,13 +17,18 @@ from .steering import Look
 
 Size = tuple[int, int]
 
+_SETTLED = 10  # pictures
+
 
 class Screen:
-    """Gives BGR pictures, and keeps its tables for as long as the look and the box stay."""
+    """Gives BGR pictures. A view that is being dragged gets its tables once it has come to rest."""
 
     def __init__(self, enlarge: bool = True) -> None:
         self._enlarge = enlarge
         self._key: tuple[Look, Size | None, Raster] | None = None
+        self._tabled: View | None = None
+        self._shown: View | None = None
+        self._resting = 0
         self._converter = av.video.reformatter.VideoReformatter()
 
     def _bgr(self, image: av.VideoFrame, size: Size) -> Pixels:
@@ -29,16 +36,26 @@ class Screen:
 
     def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
         """With no box, at full size and quality."""
-        if self._key != (look, box, frame.layout.raster):
-            camera, view = look
+        camera, view = look
+        key = (
+            Look(camera, replace(view, pan=0, tilt=None, zoom=1, aim=())),
+            box,
+            frame.layout.raster,
+        )
+        self._resting = self._resting + 1 if view == self._shown else 0
+        self._shown = view
+        has_settled = view != self._tabled and self._resting > _SETTLED
+        if self._key != key or has_settled:
+            self._key, self._tabled = None, view
             if box:
                 full = Mapping(camera, view, frame.layout.raster).size
                 view = replace(view, size=fitted(full, box, self._enlarge))
             format = PixelFormat("yuv", 8, (2, 2))
             purpose: Purpose = "screen" if box else "still"
             self._remap = FrameRemapper(camera, view, frame.layout, format, purpose=purpose)
-            self._key = look, box, frame.layout.raster
-        return self._bgr(self._remap(frame).image, self._remap.mapping.size)
+            self._key = key
+        aim = aim_for(look.view, frame) if moves(view) or look.view != self._tabled else None
+        return self._bgr(self._remap(frame, aim).image, self._remap.mapping.size)
 
     def raw(self, frame: Frame, box: Size) -> Pixels:
         raster = frame.layout.raster

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from unwrap360.aiming.aims import held_at
 from unwrap360.calibration.evidence import shown_picture
 from unwrap360.calibration.lens.field_of_view import with_measured_fov
 from unwrap360.calibration.model.network import load_network
@@ -22,7 +23,7 @@ from unwrap360.geometry.camera import (
 )
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
-from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for
+from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
 from unwrap360.media import Frame, Layout
 from unwrap360.paths.free_names import next_free
 
@@ -43,8 +44,12 @@ class Steering:
         """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
         self._layout, self._profile, self._overwrite = layout, profile or "camera", overwrite
         self._measured_law: str | None = None
+        self.position = 0.0
+        """Of the frame on show."""
         self._adopt(camera, view)
         self._start = Look(camera, replace(view, kind=self.kind))
+        self.aims = view.aim
+        """From the flags, and added since. The view plays them until it is steered."""
 
     def _adopt(self, camera: Camera, view: View) -> None:
         """Raises, and changes nothing, if the two don't go together."""
@@ -65,16 +70,49 @@ class Steering:
     def flags(self) -> str:
         """What gives this view on the command line."""
         view = self.look.view
-        flags = {"view": self.kind, "pan": f"{round(view.pan, 1) + 0:g}"}
-        if view.tilt is not None:
+        flags: dict[str, str] = {"view": self.kind}
+        if not self.aims:
+            flags["pan"] = f"{round(view.pan, 1) + 0:g}"
+        if view.tilt is not None and not self.aims:
             flags["tilt"] = f"{round(view.tilt, 1) + 0:g}"
-        if view.zoom != 1:
+        if view.zoom != 1 and not self.aims:
             flags["zoom"] = f"{view.zoom:.3g}"
         if view.size is not None:
             flags["size"] = "{}x{}".format(*self._mapping.size)
         if view.rows != "all":
             flags["rows"] = view.rows
-        return " ".join(f"--{name} {value}" for name, value in flags.items())
+        words = [f"--{name} {value}" for name, value in flags.items()]
+        words += ["--stabilise"] * view.stabilise + ["--fixed-heading"] * view.fixed_heading
+        for time, pan, tilt, zoom in self._whole_aims():
+            words.append(f"--aim {time:.10g}={pan:g},{tilt:g}" + f",{zoom:g}" * (zoom != 1))
+        return " ".join(words)
+
+    def _whole_aims(self) -> list[tuple[float, ...]]:
+        """Each with its zoom. A sphere has none."""
+        aimed = replace(self._start.view, aim=self.aims)
+        zooms = [1.0] * len(self.aims) if self.kind == "sphere" else zooms_of(aimed)
+        return [(*aim[:3], zoom) for aim, zoom in zip(self.aims, zooms, strict=True)]
+
+    def _held(self) -> Look:
+        """As it is at this moment, for a gesture to go on from."""
+        camera, view = self.look
+        return Look(camera, held_at(view, self.position))
+
+    def add_aim(self) -> str:
+        """In place of one at the same moment. Gives the words for what happened."""
+        view, time = self._held().view, round(self.position, 2)
+        tilt = resting_tilt(self.kind, self._mapping.field) if view.tilt is None else view.tilt
+        aim = time, round(view.pan, 1) + 0, round(tilt, 1) + 0, round(view.zoom, 2)
+        self.aims = sorted([*(tuple(each) for each in self.aims if each[0] != time), aim])
+        return f"Added aim {len(self.aims)}, at {time:g} s."
+
+    def remove_aim(self) -> str:
+        if not self.aims:
+            return "There is no aim to remove."
+        nearest = min(self.aims, key=lambda aim: abs(aim[0] - self.position))
+        self.aims = [aim for aim in self.aims if aim is not nearest]
+        self._adopt(*self._held())
+        return f"Removed the aim at {nearest[0]:g} s."
 
     @property
     def kind(self) -> ViewKind:
@@ -82,7 +120,7 @@ class Steering:
 
     def drag(self, right: float, down: float) -> None:
         """The picture follows a pointer that moved by these fractions of its width and height."""
-        camera, view = self.look
+        camera, view = self._held()
         seen, (width, height) = self._mapping.field, self._mapping.size
         tilt = resting_tilt(self.kind, seen) if view.tilt is None else view.tilt
         if self.kind in ("ptz", "quad"):
@@ -105,7 +143,7 @@ class Steering:
         self._adopt(camera, replace(view, pan=pan))
 
     def zoom_by(self, factor: float) -> None:
-        camera, view = self.look
+        camera, view = self._held()
         if self.kind != "sphere":
             least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad", "planet") else 1
             self._adopt(camera, replace(view, zoom=min(MAX_ZOOM, max(least, view.zoom * factor))))
@@ -117,14 +155,16 @@ class Steering:
         camera, view = self._start
         if kind in (None, kind_of(view, camera)):
             return replace(view, kind=kind_of(view, camera))
-        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0)
+        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0, aim=())
 
     def choose(self, kind: ViewKind) -> None:
-        camera, view = self.look
-        self._adopt(camera, replace(self.view_of_kind(kind), pan=view.pan))
+        camera, view = self._held()
+        self._adopt(camera, replace(self.view_of_kind(kind), pan=view.pan, aim=()))
 
     def reset_view(self) -> None:
-        self._adopt(self.look.camera, self.view_of_kind(self.kind))
+        """If there are aims, it plays them."""
+        view = replace(self.view_of_kind(self.kind), aim=self._whole_aims())
+        self._adopt(self.look.camera, view)
 
     def set_camera(self, **changes: Any) -> None:
         old, view = self.look

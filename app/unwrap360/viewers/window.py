@@ -81,6 +81,8 @@ class Window:
             "b": lambda: self._tell(steering.measure_lens(self._frame)),
             "n": self._other_lens,
             "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
+            "p": partial(self._change_aims, steering.add_aim),
+            "u": partial(self._change_aims, steering.remove_aim),
             "s": self._snapshot,
             "r": self._toggle_recording,
         }
@@ -127,6 +129,12 @@ class Window:
         if player.first.taken:
             return local_time(player.position)
         return str(timedelta(seconds=int(player.position)))
+
+    def _change_aims(self, change: Callable[[], str]) -> None:
+        if not self._session.player:
+            raise UsageError("Aims are for a file or a recording folder.")
+        self._tell(change())
+        log.info("The flags are now: %s", self._steering.flags)
 
     def _other_lens(self) -> None:
         self._lens = (self._lens + 1) % max(1, len(self._steering.look.camera.circles))
@@ -248,6 +256,7 @@ class Window:
             if not self._switches["paused"] or (session.player and session.player.paused):
                 self._frame = session.capture.next_frame(previous, 0.01) or previous
                 self._steering.follow(self._frame.layout)
+                self._steering.position = self._frame.position
             if size := visible_size(TITLE):
                 self._draw(size)
             if (code := cv2.waitKeyEx(10 if self._switches["paused"] else 1)) >= 0:

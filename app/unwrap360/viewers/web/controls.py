@@ -80,6 +80,16 @@ def seek(session: Session, request: object) -> None:
         raise UsageError("Send seek with a time, or paused with true or false.")
 
 
+def change_aims(session: Session, steering: Steering, request: object) -> str:
+    """Gives the words for what happened."""
+    if not session.player:
+        raise UsageError("Aims are for a preview of a file or a recording folder.")
+    if request not in ({"aim": "add"}, {"aim": "remove"}):
+        raise UsageError("Send aim with add or remove.")
+    steering.position = (session.capture.newest or session.source.first).position
+    return steering.add_aim() if request == {"aim": "add"} else steering.remove_aim()
+
+
 def describe_time(session: Session) -> dict[str, Any] | None:
     if not (player := session.player):
         return None
@@ -97,6 +107,7 @@ def describe(steering: Steering) -> dict[str, Any]:
     return {
         "view": steering.kind,
         "flags": steering.flags,
+        "aims": [aim[0] for aim in steering.aims],
         "views": kinds_for(camera),
         "size": camera.picture_size,
         "circles": [
@@ -126,5 +137,6 @@ def wanted_picture(steering: Steering, query: Mapping[str, str], side: int) -> W
     if kind == "raw" or (kind is None and not numbers):
         return Wanted(side, raw=kind == "raw")
     view = replace(steering.view_of_kind(kind), **numbers)
+    view = replace(view, aim=()) if numbers else view
     kind_of(view, steering.look.camera)
     return Wanted(side, view)

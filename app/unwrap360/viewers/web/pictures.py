@@ -59,6 +59,7 @@ class Pictures:
     def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
         frame = self._session.capture.newest or self._session.source.first
         self._steering.follow(frame.layout)
+        self._steering.position = frame.position
         camera, view = self._steering.look
         return frame, Look(camera, wanted.view or view)
 

@@ -84,6 +84,7 @@ class Routes:
                 web.post("/page/look", self._look),
                 web.get("/page/time", self._time),
                 web.post("/page/time", self._time),
+                web.post("/page/aims", self._aims),
                 web.post("/page/level", partial(self._measure, self._steering.level_by)),
                 web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
                 web.post("/page/save", self._save),
@@ -111,6 +112,10 @@ class Routes:
         if request.method == "POST":
             controls.steer(self._steering, await _json(request))
         return web.json_response(controls.describe(self._steering))
+
+    async def _aims(self, request: web.Request) -> web.Response:
+        outcome = controls.change_aims(self._session, self._steering, await _json(request))
+        return web.json_response({"outcome": outcome, "look": controls.describe(self._steering)})
 
     async def _measure(self, action: Callable[[Frame], str], request: web.Request) -> web.Response:
         await _json(request)

@@ -6,6 +6,7 @@ import { $, ask, tell } from "./server.js";
 const fields = $("settings").elements;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const GROWTH = { "+": 1, "=": 1, "-": -1 };
+const AIM_KEYS = { p: "add", u: "remove" };
 const ZOOM_STEP = 1.15;
 const CIRCLE_FIELDS = ["x", "y", "radius", "inner_radius"];
 
@@ -91,6 +92,7 @@ function show(newLook) {
   setNumber("pitch", look.level[0]);
   setNumber("roll", look.level[1]);
   fields.mirror.checked = look.mirror;
+  $("remove-aim").hidden = !look.aims.length;
 }
 
 function showStatus(status, playing) {
@@ -170,6 +172,7 @@ $("stage").onkeydown = (event) => {
   else if (GROWTH[event.key]) steer("zoom", ZOOM_STEP ** GROWTH[event.key]);
   else if (view) steer("view", view);
   else if (event.key === "0") steer("reset", true);
+  else if (AIM_KEYS[event.key]) changeAims(AIM_KEYS[event.key]);
   else return;
   event.preventDefault();
 };
@@ -232,10 +235,10 @@ $("settings").onchange = ({ target }) => {
   else if (name === "pitch" || name === "roll") steer("level", [+fields.pitch.value, +fields.roll.value]);
   else steer(name, { mirror: target.checked, fov: number }[name] ?? target.value);
 };
-async function act(path, report) {
+async function act(path, report, request = {}) {
   await sending;
   try {
-    tell(report(await ask(path, {})));
+    tell(report(await ask(path, request)));
   } catch (error) {
     tell(error.message);
   }
@@ -245,6 +248,9 @@ function measured(answer) {
   show(answer.look);
   return answer.outcome;
 }
+const changeAims = (aim) => act("page/aims", measured, { aim });
+$("add-aim").onclick = () => changeAims("add");
+$("remove-aim").onclick = () => changeAims("remove");
 $("level").onclick = () => act("page/level", measured);
 $("find-fov").onclick = () => act("page/fov", measured);
 
