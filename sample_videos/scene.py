@@ -62,7 +62,7 @@ def _window(wall: Array, left: int, top: int, width: int, height: int) -> None:
 
 
 @cache
-def _wall(side: int) -> Array:
+def wall(side: int) -> Array:
     compass, shops = _SIDES[side]
     wall = np.zeros((600, 1000, 3), np.uint8)
     for left, (name, paint) in zip((0, 500), shops, strict=True):
@@ -83,7 +83,7 @@ def _wall(side: int) -> Array:
 
 
 @cache
-def _paving() -> Array:
+def paving() -> Array:
     tiles = np.random.default_rng(1).normal(0, 5, (20, 20, 1)) + np.array((176, 192, 204))
     tiles[np.indices((20, 20)).sum(axis=0) % 2 == 0] *= 0.9
     ground: Array = tiles.repeat(50, 0).repeat(50, 1).astype(np.uint8)
@@ -123,10 +123,10 @@ def square(height: float, moment: float = 0) -> World:
         facing = ((north, east), (east, -north), (-north, -east), (-east, north))
         for side, (ahead, right) in enumerate(facing):
             hit = (ahead >= abs(right)) & (level < WALL_HEIGHT)
-            wall = _sample(_wall(side), HALF_WIDTH + right * reach, WALL_HEIGHT - level)
-            picture[hit] = wall[hit]
+            front = _sample(wall(side), HALF_WIDTH + right * reach, WALL_HEIGHT - level)
+            picture[hit] = front[hit]
         drop = height / np.maximum(-up, 1e-3)
-        ground = _sample(_paving(), HALF_WIDTH + east * drop, HALF_WIDTH - north * drop)
+        ground = _sample(paving(), HALF_WIDTH + east * drop, HALF_WIDTH - north * drop)
         picture[level < 0] = ground[level < 0]
         _add_balloon(picture, rays, height, moment)
         return picture

@@ -1,0 +1,165 @@
+"""What is left of a rendered camera's turns, which are known."""
+
+import logging
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import scene
+import steadiness
+import walk
+from helpers import needs_model
+from unwrap360 import Camera, Circle
+from unwrap360.libraries import cv2
+from walks import FIXED, RIG, SIDE, UPRIGHT, blotches, clip, left_over, square
+
+pytestmark = pytest.mark.slow
+AXES = walk.carried(90)
+
+
+def filmed(axes=AXES, world=None):
+    return [RIG(world or square(), each) for each in axes]
+
+
+def assert_steady_and_level(left):
+    assert left.shake < 0.05 and left.tilts.max() < 2
+
+
+def test_the_walk_shakes_by_a_degree_and_the_measure_says_so():
+    level = square()(steadiness.rays(512) @ UPRIGHT)
+    turns = [UPRIGHT @ each.T for each in walk.carried(150, sway=0)]
+    known = [steadiness.degrees(a.T @ b) for a, b in pairwise(turns)]
+    assert steadiness.shake(known) == pytest.approx(1, abs=0.1)
+    measured = steadiness.steps(steadiness.turned(level, each) for each in turns[:6])
+    assert measured == pytest.approx(np.array(known[:5]), abs=0.02)
+
+
+def test_the_heading_follows_the_camera_or_stays():
+    turn = np.interp(np.arange(90), [35, 55], [0, 200])
+    axes = [scene.turned(UPRIGHT, each) for each in turn]
+    path = clip(filmed(axes), rate=10)
+    following, fixed = left_over(path, axes), left_over(path, axes, FIXED)
+    assert following.headings[[0, 45, -1]] == pytest.approx([0, 100, 200], abs=2)
+    assert np.diff(following.headings).min() > -0.05 and abs(following.steps).max() < 7
+    assert abs(fixed.headings).max() < 1
+
+
+def test_a_camera_that_rolls_over_does_not_spin_the_view():
+    axes = [scene.turned(UPRIGHT, 0, 4 * each, 2) for each in range(90)]
+    left = left_over(clip(filmed(axes)), axes)
+    assert left.tilts.max() < 2 and abs(left.headings).max() < 10
+
+
+@pytest.mark.parametrize("mount", ["ceiling", "wall", "desk"])
+def test_one_lens(mount):
+    rig, axes = walk.Rig(512, 1), walk.carried(60, sway=15, mount=mount)
+    camera = Camera(Circle(256, 256, 256), fov=195, mount=mount)
+    assert_steady_and_level(left_over(clip(rig(square(), x) for x in axes), axes, camera=camera))
+
+
+def test_a_mirror():
+    rig, axes = walk.Rig(512, 1), walk.carried(40, sway=15, mount="ceiling")
+    axes = [each * [[-1], [1], [1]] for each in axes]
+    camera = Camera(Circle(256, 256, 256), fov=195, mount="ceiling", mirror=True)
+    assert_steady_and_level(left_over(clip(rig(square(), x) for x in axes), axes, camera=camera))
+
+
+def test_a_sphere():
+    path = clip(square()(steadiness.rays(1024) @ each) for each in AXES[:50])
+    assert_steady_and_level(left_over(path, AXES[:50], camera=Camera(lens="equirectangular")))
+
+
+@needs_model
+def test_a_camera_that_is_held_upside_down():
+    axes = [each * [[-1], [-1], [1]] for each in AXES[:40]]
+    assert_steady_and_level(left_over(clip(filmed(axes)), axes))
+
+
+@pytest.mark.parametrize("sway", [30, 2])
+def test_a_roof_that_fills_half_the_view(sway):
+    """It has the sharper corners, and straight lines of its own."""
+    axes = walk.carried(90, sway=sway, shake=sway / 30)
+    roof, below = RIG(square(), scene.turned(UPRIGHT, 40, 0, 180)), RIG.rays[..., 1:2] > 0
+    pictures = (np.where(below, roof, each // 2 + 60) for each in filmed(axes))
+    left = left_over(clip(pictures), axes, FIXED)
+    left = left[10:]  # slow turns take that long to show what is carried
+    assert_steady_and_level(left)
+    assert np.ptp(left.headings) < 1
+
+
+def test_the_person_who_holds_it():
+    wobbles = walk.carried(90, sway=3, shake=0.3, seed=5)
+    near = (RIG.rays @ (0, 0.6, -0.8) > 0.5)[..., None]
+    pictures = map(np.where, [near] * 90, filmed(wobbles, blotches()), filmed())
+    assert_steady_and_level(left_over(clip(pictures), AXES))
+
+
+def test_traffic_does_not_move_a_tripod():
+    lorry = (RIG.rays[..., :1] > 0.35) & (abs(RIG.rays[..., 1:2]) < 0.7)
+    still = RIG(square(), UPRIGHT)
+    path = clip(np.where(lorry, RIG(walk.street(n / 8), UPRIGHT), still) for n in range(60))
+    left = left_over(path, [UPRIGHT] * 60, FIXED)
+    assert left.shake < 0.02 and left.tilts.max() < 1 and np.ptp(left.headings) < 0.3
+
+
+def test_travel_does_not_pass_for_a_turn():
+    path = clip(RIG(walk.street(n / 10), each) for n, each in enumerate(AXES))
+    left = left_over(path, AXES, FIXED)
+    assert_steady_and_level(left)
+    assert np.ptp(left.headings) < 2
+
+
+def test_a_cut_is_level_at_once():
+    axes = AXES[:45] + [scene.turned(each, 100, 25) for each in AXES[45:]]
+    left = left_over(clip(filmed(axes[:45]) + filmed(axes[45:], walk.street(3))), axes)
+    assert_steady_and_level(left[:44])
+    assert_steady_and_level(left[45:])
+    assert abs(left.steps[45:]).max() < 0.5
+
+
+@pytest.mark.parametrize("ahead", [True, False])
+def test_a_dark_stretch(ahead):
+    noise = np.random.default_rng(0).integers(0, 8, (SIDE, 2 * SIDE, 1), np.uint8)
+    light = np.interp(np.arange(90), [30, 35, 60, 65], [1, 0, 0, 1])
+    pictures = (
+        cv2.convertScaleAbs(each, alpha=light[n]) | np.roll(noise, n * n, 1)
+        for n, each in enumerate(filmed())
+    )
+    left = left_over(clip(pictures), AXES, FIXED, ahead=ahead)
+    lit = left[64:]
+    assert lit.shake < 0.05 and lit.tilts.max() < 2
+    assert lit.headings == pytest.approx(left.headings[30], abs=2)
+
+
+def test_a_covered_lens():
+    pictures, thumb = filmed(), RIG(blotches(), UPRIGHT)[:, :SIDE] // 4
+    for picture in pictures[25:65]:
+        picture[:, :SIDE] = thumb
+    assert_steady_and_level(left_over(clip(pictures), AXES))
+
+
+def test_frames_that_are_far_apart():
+    axes = [scene.turned(UPRIGHT, 35 * n, 10 * np.sin(n), 10 * np.cos(n)) for n in range(12)]
+    left = left_over(clip(filmed(axes), rate=2), axes, FIXED)
+    assert left.tilts.max() < 2 and np.ptp(left.headings) < 4
+
+
+def test_from_the_past_alone():
+    left = left_over(clip(filmed()), AXES, ahead=False)
+    assert_steady_and_level(left)
+
+
+def test_with_nothing_to_level_by_it_stays_as_the_camera_is_held(caplog, monkeypatch, tmp_path):
+    monkeypatch.setenv("UNWRAP360_MODEL", str(tmp_path))
+    axes = walk.carried(90, sway=0)
+    with caplog.at_level(logging.INFO):
+        assert_steady_and_level(left_over(clip(filmed(axes, blotches())), axes))
+    assert caplog.text.count("is steadied by its picture.") == 1
+
+
+@pytest.mark.parametrize("size", [(2, 2), (16, 8), (64, 32)])
+def test_a_picture_with_nothing_to_follow(size):
+    path = clip([np.zeros((*size[::-1], 3), np.uint8)] * 5)
+    left = left_over(path, [UPRIGHT] * 5, camera=Camera(lens="equirectangular"))
+    assert left.shake == 0 and left.tilts.max() < 0.01
