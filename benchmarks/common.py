@@ -16,6 +16,8 @@ ROOT = Path(__file__).parent.parent
 sys.path += [str(ROOT / "sample_videos"), str(ROOT / "tests")]
 
 import scene  # noqa: E402
+import steadiness  # noqa: E402
+import walk  # noqa: E402
 from render import write_clip  # noqa: E402
 from unwrap360.libraries import cv2  # noqa: E402
 
@@ -53,6 +55,21 @@ def clip(side: int, lenses: int = 1, repeats: int = 1) -> str:
     options = {"preset": "veryfast", "b": bits, "g": "30", "bf": "0"}
     write_clip(partial, map(picture, range(RATE * SECONDS)), RATE, SECONDS, options)
     return str(partial.rename(path))
+
+
+def carried_clip() -> str:
+    """From two lenses that sway and shake, coded like the others."""
+    path = CLIPS / "carried.mp4"
+    if not path.exists():
+        CLIPS.mkdir(exist_ok=True)
+        world = walk.panorama(scene.square(1.7)(steadiness.rays(4096) @ scene.mount_axes("wall")))
+        rig, partial = walk.Rig(1920), CLIPS / "unfinished.mp4"
+        options = {"preset": "veryfast", "b": str(3840 * 1920 * RATE // 10), "g": "30", "bf": "0"}
+        write_clip(
+            partial, (rig(world, x) for x in walk.carried(RATE * SECONDS)), RATE, SECONDS, options
+        )
+        partial.rename(path)
+    return str(path)
 
 
 def recoded(source: str, codec: str, format: str) -> str:
