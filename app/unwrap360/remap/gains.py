@@ -20,11 +20,12 @@ _ATLAS_ROWS, _ATLAS_COLUMNS = 540, 144  # steps; gains change fast across the se
 _LENSES_AT_THE_POLES = np.array([[0.0, 0, 1], [1, 0, 0], [0, -1, 0]])
 
 
-def _bearings(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-    """The angle from the seam towards the first lens, and the part of a turn round the seam."""
-    x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
-    turn = np.arctan2(y, x) / math.tau
-    return [np.arctan2(z, np.sqrt(x * x + y * y)), turn + (turn < 0)]
+def _place_in_atlas(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
+    """Columns go round the seam. Rows go by the sine of the angle from it, which is quick."""
+    x, y, z = (np.array(each) for each in np.broadcast_arrays(*pane.rays(u, v, mapping.to_body)))
+    around: Pixels = cv2.phase(x, y)
+    sine = z / np.sqrt(x * x + y * y + z * z)
+    return [around * (_ATLAS_COLUMNS / math.tau), (1 - sine) * (_ATLAS_ROWS / 2)]
 
 
 def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
@@ -32,9 +33,10 @@ def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats
     hits = mapping.hits(pane, u, v)
     share = mapping.second_share(hits)
     first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
-    from_seam, turn = _bearings(mapping, pane, u, v)
-    near = (1 - abs(from_seam) / _REST_REACH).clip(0)
-    return [(1 - share) * first, share * second, near * near * (3 - 2 * near), turn * ALONG]
+    x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
+    near = (1 - abs(np.arctan2(z, np.hypot(x, y))) / _REST_REACH).clip(0)
+    place = np.arctan2(y, x) / math.tau * ALONG % ALONG
+    return [(1 - share) * first, share * second, near * near * (3 - 2 * near), place]
 
 
 def _gains(geometry: list[Floats], exposure: Exposure) -> list[Floats]:
@@ -66,7 +68,8 @@ class Atlas:
     def __init__(self, mapping: Mapping) -> None:
         turn = mapping.to_body.T @ _LENSES_AT_THE_POLES
         all_round = Band(0, math.tau, math.pi / 2, -math.pi / 2, turn=turn)
-        u, v = np.linspace(0, 1, _ATLAS_COLUMNS + 1), np.linspace(0, 1, _ATLAS_ROWS + 1)
+        u, v = np.linspace(0, 1, _ATLAS_COLUMNS + 1), np.linspace(1, -1, _ATLAS_ROWS + 1)
+        v = np.arccos(v) / math.pi
         self._geometry = _geometry(mapping, all_round, u[None, :], v[:, None])
         self._gains: list[Floats] = []
 
@@ -74,8 +77,7 @@ class Atlas:
         self._gains = _gains(self._geometry, exposure)
 
     def over(self, aimed: Mapping, grid: Grid) -> list[Floats]:
-        from_seam, turn = aimed.over(grid, lambda *where: _bearings(aimed, *where))
-        x, y = turn * _ATLAS_COLUMNS, (0.5 - from_seam / math.pi) * _ATLAS_ROWS
+        x, y = aimed.over(grid, lambda *where: _place_in_atlas(aimed, *where))
         flags, edge = cv2.INTER_LINEAR, cv2.BORDER_REPLICATE
         gains: list[Pixels] = [cv2.remap(each, x, y, flags, None, edge) for each in self._gains]
         return gains

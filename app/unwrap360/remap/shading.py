@@ -24,7 +24,7 @@ from .gains import Atlas, ViewGains
 from .halves import Plane
 from .ring import Ring
 
-_FIELD_WIDTH = 400  # points across, at least
+_FIELD_WIDTH, _MOVING_FIELD_WIDTH = 400, 240  # points across, at least
 _LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue
 _BLUE_SPAN, _RED_SPAN = 2 * (1 - _LUMA[2]), 2 * (1 - _LUMA[0])
 _KNEE, _CLIPPED = 0.9, 0.98  # of white
@@ -72,16 +72,21 @@ def _shade(
             part[:] = (level + change + 0.5).clip(0, levels.largest).reshape(part.shape)
 
 
+def _field_grid(size: tuple[int, int], least_width: int) -> Grid:
+    width, height = size
+    step = max(2, width // least_width // 2 * 2)
+    columns = -(-width // step)
+    across = Axis(columns, width / columns / 2, width / columns)
+    return Grid(across, Axis(-(-height // step) + 1, 0.5, step))
+
+
 class Shading:
     def __init__(self, mapping: Mapping, grids: list[Grid], channels: int) -> None:
         """`grids` are those of the source's planes. `channels` are 1 or 3, without alpha."""
         self._mapping, self._ring = mapping, Ring(mapping, mapping.camera, grids)
         self._exposure = Exposure(self._ring, channels)
-        width, height = mapping.size
-        self._step = step = max(2, width // _FIELD_WIDTH // 2 * 2)
-        columns = -(-width // step)
-        across = Axis(columns, width / columns / 2, width / columns)
-        self._grid = Grid(across, Axis(-(-height // step) + 1, 0.5, step))
+        self._grid = _field_grid(mapping.size, _FIELD_WIDTH)
+        self._moving_grid = _field_grid(mapping.size, _MOVING_FIELD_WIDTH)
         self._fields: list[tuple[Floats, Floats | None]] = []
         self._made_for: Floats | None = None
         self._fields_are_stale = self._atlas_is_stale = True
@@ -149,15 +154,16 @@ class Shading:
         if self._count % _FRAMES_BETWEEN_LOOKS == 0:
             self._follow(sources, levels)
         self._count += 1
+        grid = self._moving_grid if aimed else self._grid
         if aimed:
             if self._atlas_is_stale:
                 self._atlas.follow(self._exposure)
-            self._fields = self._fields_for(self._atlas.over(aimed, self._grid), outputs, levels)
+            self._fields = self._fields_for(self._atlas.over(aimed, grid), outputs, levels)
             self._fields_are_stale, self._atlas_is_stale = True, False
         elif self._fields_are_stale:
             self._fields = self._fields_for(self._view_gains.of(self._exposure), outputs, levels)
             self._fields_are_stale = False
         # Chroma comes first, since it goes by the luma as that was.
         for plane, (gain, tint) in reversed(list(zip(outputs, self._fields, strict=False))):
-            step = self._step * len(plane) // len(outputs[0])
+            step = int(grid.down.step) * len(plane) // len(outputs[0])
             _shade(plane, gain, tint, outputs[0], step, levels)
