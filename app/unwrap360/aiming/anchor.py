@@ -29,6 +29,7 @@ _BY_LINES, _BY_GRAVITY, _AS_CALIBRATED, _BY_NETWORK, _AS_MOUNTED = map(
 _AGAINST_GRAVITY = math.radians(45)
 _HELD_STILL = math.cos(math.radians(2))
 _EVERY = {Effort.LINES: 1.0, Effort.NETWORK: 2.0, Effort.SEARCH: 30.0}  # seconds
+_SLOWER_WHEN_LIVE = 2  # which leaves the processor to the frames
 _LEARNING_WHAT_IS_CARRIED = 0.6  # seconds before the first sighting, if there is time
 
 
@@ -87,7 +88,8 @@ class Anchor:
             effort = Effort.LINES
         elif effort == Effort.SEARCH or self.horizon.is_disputed:
             effort, self._searched = Effort.SEARCH, step.time
-        self._due |= {each: step.time + _EVERY[each] for each in Effort if each <= effort}
+        slower = _SLOWER_WHEN_LIVE if self._live else 1
+        self._due |= {each: step.time + slower * _EVERY[each] for each in Effort if each <= effort}
         expected = step.turned.T @ self.horizon.walk.at(step.doubt)
         is_sure = self._seen_exactly or by_gravity
         question = Question(frame, expected, self._tracker.places, is_sure, effort)
@@ -125,4 +127,4 @@ class Anchor:
         self._note_answer(self._ask(frame, step))
 
     def close(self) -> None:
-        self._looking.shutdown(wait=False, cancel_futures=True)
+        self._looking.shutdown()

@@ -128,7 +128,7 @@ def _gopro(path: Path, start: float, end: float) -> Readings:
 
 def read_motion(path: Path, start: float, end: float) -> Readings | None:
     """None where there are none, or they are damaged."""
-    for reader in (_insta360, _gopro) if path.is_file() else ():  # a pipe has one reader
+    for reader in (_insta360, _gopro):
         with suppress(*_UNREADABLE, av.FFmpegError), np.errstate(all="ignore"):
             readings = reader(path, start, end)
             in_order = len(readings.times) > 1 and (np.diff(readings.times) >= 0).all()

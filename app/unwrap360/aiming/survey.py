@@ -28,6 +28,7 @@ from .tracker import Tracker
 
 # By how much the added-up turns wander in a second.
 _ON_THE_SPOT, _TRAVELLING, _BY_GYROSCOPE, _UNSEEN = map(math.radians, (0.15, 0.5, 0.5, 2))
+_BRIEF_MISS = 3  # frames that end no shot, as long as they look like the one before
 _LANDMARK_AGE, _AS_RICH = 1.0, 0.7  # seconds, and share of corners, at which a newer one is taken
 
 
@@ -47,7 +48,7 @@ class Survey:
         self._anchor = Anchor(self._sensor, live, looks_ahead)
         self._last: tuple[Frame, Look, Step] | None = None
         self._landmark: _Landmark | None = None
-        self._is_lost = False
+        self._is_lost, self._misses = False, 0
 
     @property
     def walk(self) -> Walk:
@@ -80,7 +81,7 @@ class Survey:
         to_body = before.to_body
         in_body = to_body @ seen.turn @ to_body.T if seen else None
         felt = self._sensor.instead_of(in_body, earlier.origin, frame.origin)
-        was_lost, self._is_lost = self._is_lost, False
+        was_lost, misses, self._is_lost, self._misses = self._is_lost, self._misses, False, 0
         if felt is not None:
             return step(before.turned @ to_body.T @ felt @ to_body, _BY_GYROSCOPE)
         landmark = self._landmark if was_lost or not seen else None
@@ -91,7 +92,11 @@ class Survey:
         if not (seen or (landmark and landmark.look is earlier_look)):
             seen = self._tracker.turn_since(earlier_look, look)
         if not seen:
-            self._is_lost = True
+            self._misses = misses + 1
+            is_brief = not was_lost and self._misses <= _BRIEF_MISS
+            self._is_lost = not (
+                is_brief and self._tracker.are_alike(earlier_look, look, np.eye(3))
+            )
             return step(before.turned, _UNSEEN)
         if was_lost:  # and nothing is known of how the camera came to be as it was then
             before.doubt += ANYWHERE

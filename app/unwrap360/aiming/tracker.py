@@ -75,6 +75,8 @@ class Tracker:
         turn = fit_turn(before[moving], after[moving], noise)
         if not _is_sound(turn) or turn.agreeing.sum() < _LEAST_MOVING * len(moving):
             return None
+        if moving.mean() > 1 - _LEAST_MOVING:
+            return turn  # too little stands still for this to be traffic
         passing = miss_without_turning(before[moving], after[moving], noise)
         return turn if passing > _BETTER_THAN_PASSING * turn.miss else None
 
@@ -134,14 +136,17 @@ class Tracker:
             self._learn_from_slow_turns(before, noise)
         return seen
 
+    def are_alike(self, before: Look, after: Look, turn: Floats) -> bool:
+        cells = self._carried <= _CARRIED
+        return bool(cells.any()) and self._corners.likeness(before, after, turn, cells) > _ALIKE
+
     def turn_since(self, before: Look, after: Look) -> Seen | None:
         """Between any two pictures of one place."""
         if not self._corners.cell_count:
             return None
         pairs = self._corners.recognised(before, after)
         turn = self._fit(pairs, _NOISE_OF_RECOGNISING * self._corners.pixel)
-        if not turn:
-            return None
         # Windows and tiles repeat, so a few of them may agree on a turn that the rest belies.
-        likeness = self._corners.likeness(before, after, turn.matrix, self._carried <= _CARRIED)
-        return self._seen(pairs, turn._replace(travels=False)) if likeness > _ALIKE else None
+        if not (turn and self.are_alike(before, after, turn.matrix)):
+            return None
+        return self._seen(pairs, turn._replace(travels=False))

@@ -19,6 +19,7 @@ from unwrap360.libraries import cv2
 FEWEST_PAIRS = 12
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 _GUESSES, _ROUNDS = 48, 6
+_ENOUGH_FOR_A_COURSE = 140  # pairs
 _ROUGHLY = 8  # times the noise
 _BOTH_WAYS = 1.75  # noise misses by so many times more in two directions than in one
 _TRAVELS = 2.4  # times less miss with travel than without
@@ -130,7 +131,8 @@ def _on_the_move(
 ) -> tuple[Floats, Floats]:
     """The turn, and each ray's miss across its circle."""
     widest = max(noise, parallax / 2)
-    course, rest = _likely_course(before, after @ turn.T, widest)
+    some = slice(None, None, 1 + len(before) // _ENOUGH_FOR_A_COURSE)
+    course, rest = _likely_course(before[some], after[some] @ turn.T, widest)
     turn = rest @ turn
     for tolerance in np.geomspace(widest, noise, _ROUNDS):
         turned, across = after @ turn.T, _cross(course, before)
