@@ -30,7 +30,6 @@ from unwrap360.sources.files.lens_names import lens_files
 from unwrap360.sources.files.stored import (
     Selection,
     are_stills,
-    can_be_read_twice,
     files_in,
     holds_footage,
     open_stored,
@@ -212,11 +211,8 @@ def _convert_video(
             output.branch(following(output.view, remap), sink)
             for output, (remap, sink) in zip(outputs, ends, strict=True)
         ]
-        views, reopen = (
-            [each.view for each in outputs],
-            open_video if can_be_read_twice(source) else None,
-        )
-        items = prepared(items, video, camera, views, reopen)
+        views = [output.view for output in outputs]
+        items = prepared(items, video, camera, views, open_video if source else None)
         run_to_end(items, branches, lambda done: progress(done, video.clip.duration))
 
 

@@ -24,7 +24,7 @@ from unwrap360.media import Frame, Item, PixelFormat, Pixels, Source
 from unwrap360.pipeline import Capture
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.choose import Access, is_file, open_camera, open_still
-from unwrap360.sources.files.stored import Selection, can_be_read_twice, open_stored
+from unwrap360.sources.files.stored import Selection, open_stored
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.live.source import LiveSource
 from unwrap360.sources.usb.modes import Wish
@@ -100,7 +100,7 @@ def _from_any(
         reading, settle = Reading(sound=False), partial(camera_of, camera)
         open_video = partial(open_stored, path, Selection(), reading, settle)
         with closing(open_video()) as video:
-            camera, reopen = settle(video), open_video if can_be_read_twice(path) else None
+            camera, reopen = settle(video), open_video if path else None
             with closing(prepared(video, video, camera, [view], reopen)) as items:
                 yield from _unwrapped(items, video, camera, view)
 

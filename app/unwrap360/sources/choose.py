@@ -18,7 +18,7 @@ from unwrap360.media import Source
 from .files.footage import Footage, Settle
 from .files.paced import PacedSource
 from .files.still_source import StillSource
-from .files.stored import Selection, can_be_read_twice, holds_footage, open_stored
+from .files.stored import Selection, holds_footage, open_stored
 from .files.video_file import Reading
 from .live.endpoint import Endpoint
 from .live.network import network_camera
@@ -133,5 +133,5 @@ def open_real_time(
         selection = Selection(moment or 0, None, rate, access.second_lens, camera)
         return open_stored(path, selection, reading, settle)
 
-    reopens = can_be_read_twice(path)
-    return PacedSource(open_at, loop and path is not None, access.frames, reopens=reopens)
+    reopens = path is not None
+    return PacedSource(open_at, loop and reopens, access.frames, reopens=reopens)

@@ -118,12 +118,6 @@ def _chapters(files: list[Path], selection: Selection, reading: Reading) -> Sour
     return Chapters(shots, reading) if len(shots) > 1 else open_recording(*shots[0], reading)
 
 
-def can_be_read_twice(source: Path | list[Path] | None) -> bool:
-    """A pipe cannot, whatever its name."""
-    paths = source if isinstance(source, list) else [source]
-    return all(path and (path.is_file() or path.is_dir()) for path in paths)
-
-
 def open_stored(
     source: Path | list[Path] | None, selection: Selection, reading: Reading, settle: Settle
 ) -> Source:
