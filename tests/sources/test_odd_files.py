@@ -152,7 +152,14 @@ def test_many_channels_stay_apart(channels, output):
 
 
 @pytest.mark.parametrize(
-    ("view", "kept"), [(View("sphere"), True), (View("sphere", pan=90), False), (View(), False)]
+    ("view", "kept"),
+    [
+        (View("sphere"), True),
+        (View("sphere", pan=90), False),
+        (View(), False),
+        (View("sphere", stabilise=True), False),
+        (View("sphere", aim=[(1, 90, 0)]), False),
+    ],
 )
 def test_ambisonic_sound_is_tagged_where_its_directions_hold(view, kept, caplog):
     data = bytearray(ffmpeg(f"{PATTERN} -f lavfi -i anullsrc=cl=4.0:d=1", "in.mp4").read_bytes())

@@ -40,7 +40,8 @@ class VideoFileSink:
         elif any(track.ambisonic for track in self._clip.sound_tracks):
             log.warning(
                 "%s keeps the ambisonic sound's channels, but is not tagged as ambisonic. Its "
-                "directions stay true only in an MP4 or MOV sphere that is not turned or levelled.",
+                "directions stay true only in an MP4 or MOV sphere that is not turned, levelled "
+                "or stabilised.",
                 self._name,
             )
         video = VideoEncoder(container, self._encoding, self._clip, first, container.format.name)
