@@ -107,6 +107,40 @@ static int shades_within_bounds(int size) {
     return right;
 }
 
+static int paints_rightly(int size) {
+    Plane source = random_plane(2 + rand() % 60, 2 + rand() % 60, size, 1 + rand() % 2);
+    Plane output = random_plane(1 + rand() % 300, 1 + rand() % 40, size, 1);
+    Mesh mesh = {.cell_columns = 1 + rand() % 20, .cell_rows = 1 + rand() % 20,
+                 .first_row = rand() % 30, .left = 0.03f, .top = 0.04f};
+    mesh.columns = (output.width - 1) / mesh.cell_columns + 1;
+    int rows = (mesh.first_row + output.height - 1) / mesh.cell_rows + 1, right = 1;
+    int cells = rows * mesh.columns, corners = (rows + 1) * (mesh.columns + 1), wild = rand() % 4 == 0;
+    float *x = malloc(sizeof(float) * corners), *y = malloc(sizeof(float) * corners);
+    uint8_t *used = malloc(cells);
+    double across = between(-1, 1), down = between(-1, 1), middle = source.split / 2;
+    for (int i = 0; i < corners; i++) {
+        x[i] = wild && rand() % 2 ? NAN : (float)(middle + across * (i % (mesh.columns + 1)));
+        y[i] = wild && rand() % 2 ? 3e38f : (float)(9 + down * (i / (mesh.columns + 1)));
+    }
+    for (int i = 0; i < cells; i++)
+        used[i] = rand() % 8 > 0;
+    mesh.x = x, mesh.y = y, mesh.used = used, mesh.share = wild ? x : NULL;
+    paint(&mesh, source, output);
+    for (int row = 0; row < output.height && !wild; row++)
+        for (int column = 0; column < output.width; column++) {
+            double u = (double)column / mesh.cell_columns;
+            double v = (double)(row + mesh.first_row) / mesh.cell_rows;
+            double at_x = fmin(fmax(middle + across * (u + mesh.left), 0), source.width - 1);
+            double at_y = fmin(fmax(9 + down * (v + mesh.top), 0), source.height - 1);
+            int between_halves = at_x > source.split - 1 && at_x < source.split;
+            if (used[(int)v * mesh.columns + (int)u] && !between_halves)
+                right &= fabs(level(output, column, row, 0) - bilinear(source, at_x, at_y, 0, 0)) <=
+                         (size == DEEP ? 3 : 1);
+        }
+    free_plane(source), free_plane(output), free(x), free(y), free(used);
+    return right;
+}
+
 int main(void) {
     Kernel kernels[2];
     int count = available_kernels(kernels);
@@ -114,7 +148,8 @@ int main(void) {
         for (int trial = 0; trial < 600; trial++) {
             int size = 1 + trial % 4;
             if (!remaps_rightly(&kernels[k], size, trial % 5 ? 120 : 12) ||
-                !averages_rightly(size) || !shades_within_bounds(size))
+                !averages_rightly(size) || !shades_within_bounds(size) ||
+                !paints_rightly(1 + trial % 2))
                 return printf("%s is wrong in trial %d\n", kernels[k].name, trial), 1;
         }
         printf("%s ", kernels[k].name);
