@@ -479,3 +479,29 @@ def test_an_original_recording_decodes_only_for_viewers_and_cannot_seek():
     assert report["days_held"] == 2 and report["fps"] > 20
     [output] = report["outputs"]
     assert (output["state"], output["original"], output["dropped"]) == ("recording", True, 0)
+
+
+@needs("chromium")
+def test_aims_are_added_copied_and_played(browser):
+    def aim_at(seconds, *keys):
+        shown = site.report()["frames"]
+        assert site.status_of("/page/time", json.dumps({"seek": seconds}), JSON) == 200
+        wait_for(lambda: site.report()["frames"] > shown)
+        for key in keys:
+            page.locator("#stage").press(key)
+        page.get_by_role("button", name="Add aim").click()
+        page.get_by_text(f"at {seconds} s").wait_for()
+
+    with serving("preview", CLIP, "--fixed-heading") as site, visiting(browser, site) as page:
+        assert site.status_of("/page/time", '{"paused": true}', JSON) == 200
+        wait_for(lambda: not site.report()["fps"] and site.report()["frames"])
+        aim_at(1, "ArrowRight", "ArrowRight")
+        aim_at(3, "ArrowLeft")
+        aim_at(2)
+        page.locator("#stage").press("u")
+        page.get_by_text("Removed the aim at 2 s").wait_for()
+        flags = json.loads(site.get("/page/look"))["flags"]
+        assert flags == "--view panorama --fixed-heading --aim 1=20,0 --aim 3=10,0"
+        page.get_by_role("button", name="Reset").click()
+        wait_for(lambda: is_panorama(decoded(site.get("/snapshot.jpg")), pan=15))
+        assert site.status_of("/page/aims", '{"aim": [1]}', JSON) == 400

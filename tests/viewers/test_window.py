@@ -1,6 +1,7 @@
 """The preview, in a real window on a virtual screen."""
 
 import os
+import re
 import struct
 import subprocess
 import time
@@ -233,3 +234,17 @@ def test_keys_seek_in_a_file(display):
         for keys, moment in ((["Home", "x"], 60), (["d", "d"], 80), (["z", "a"], 10)):
             window.keys(*keys)
             assert wait_for(lambda goal=moment: abs(seconds() - goal) < 1.5, 8)
+
+
+@needs_screen
+def test_aims_are_added_by_a_key(display):
+    with preview(display, SAMPLES / "ceiling.mp4", "--circle", "inscribed") as window:
+        window.keys("space", "7")
+        for keys in (("Right", "d"), ("Left", "Home")):
+            window.keys(keys[0])
+            before = window.picture(1)
+            window.keys(keys[1])
+            wait_for(lambda: (window.picture(1) != before).any())  # noqa: B023
+            window.keys("p")
+        flags = Path("log.txt").read_text().splitlines()[-1]
+    assert re.search(r"--view planet --aim 0=0,-90 --aim 3(\.\d+)?=7.5,-90$", flags), flags
