@@ -78,7 +78,7 @@ def colour_picture() -> None:
 
 
 def new_views() -> None:
-    """As while dragging: new tables, one frame through them, and that as BGR."""
+    """As while dragging: one frame through a new mesh, and that as BGR."""
     with closing(VideoFile(Path(clip(1920)))) as source:
         frame = source.first
     camera, screen, pans = unwrap360.Camera(unwrap360.Circle(960, 960, 960)), Screen(), count()
