@@ -45,6 +45,7 @@ def gallery() -> None:
         tilt = -31 if kind in ("quad", "ptz") else None
         save(kind, Unwrapper(view=View(kind, size=640, tilt=tilt))(ceiling))
     save("sphere", Unwrapper(view=View(size=640))(two))
+    save("planet", Unwrapper(view=View("planet", size=(640, 360)))(two))
     save("desk", Unwrapper(Camera(mount="desk"), View(size=640))(first_frame("desk")))
     save("wall", Unwrapper(Camera(mount="wall", fov=195), View(size=640))(two[:, :720]))
 
