@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 from .camera import Camera, mount_of, sees_all_round
 from .checks import MAX_SIDE, UsageError, check_choice, check_range
-from .raster import Floats
+
+if TYPE_CHECKING:  # --help loads this, and must not wait for NumPy
+    from .raster import Floats
 
 ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet"]
 Interpolation = Literal["nearest", "linear", "cubic"]
@@ -24,7 +26,7 @@ class Aim(NamedTuple):
     pan: float
     tilt: float | None
     zoom: float
-    to_body: Floats | None = None
+    to_body: "Floats | None" = None
     """From the room's axes to the camera's, if that is not as the camera is mounted."""
 
 
