@@ -82,7 +82,8 @@ class Corners:
         self._usable = cv2.erode(usable, np.ones(np.add(_WINDOW, 4)), borderValue=(0,))
         self._side = max(2, round(math.sqrt(self._usable.sum() / _CELLS) / 2))  # at half size
         self._rows, self._columns = (length // 2 // self._side for length in usable.shape)
-        self.cell_count = self._rows * self._columns
+        has_room = self._usable[::_SPARSE, ::_SPARSE].any()
+        self.cell_count = self._rows * self._columns if has_room else 0
 
     @staticmethod
     def _coarse(picture: Pixels) -> Pixels:
