@@ -27,7 +27,7 @@ def assert_steady_and_level(left):
 
 
 def test_the_walk_shakes_by_a_degree_and_the_measure_says_so():
-    level = square()(steadiness.rays(512) @ UPRIGHT)
+    level = square()(steadiness.rays(1024) @ UPRIGHT)
     turns = [UPRIGHT @ each.T for each in walk.carried(150, sway=0)]
     known = [steadiness.degrees(a.T @ b) for a, b in pairwise(turns)]
     assert steadiness.shake(known) == pytest.approx(1, abs=0.1)
@@ -106,8 +106,8 @@ def test_traffic_does_not_move_a_tripod():
 def test_travel_does_not_pass_for_a_turn():
     path = clip(RIG(walk.street(n / 10), each) for n, each in enumerate(AXES))
     left = left_over(path, AXES, FIXED)
-    assert_steady_and_level(left)
-    assert np.ptp(left.headings) < 2
+    assert left.tilts.max() < 2 and np.ptp(left.headings) < 2
+    assert left.shake < 0.07  # the walls' jitter is taken out too, and here that counts as a miss
 
 
 def test_a_cut_is_level_at_once():
