@@ -340,7 +340,7 @@ def test_a_stalled_pipe_can_be_stopped():
 
 def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower():
     noisy = "-f lavfi -i color=gray:s=256x256:r=100:d=6,noise=alls=40:allf=t -preset ultrafast"
-    heavy = ("--size", "2560x1280", "--preset", "medium")
+    heavy = ("--size", "1280x640", "--preset", "medium")
     shown = run("record", ffmpeg(noisy, "in.mp4"), "-o", "out.mp4", *heavy, *FLAT).stderr
     recorded = np.array(times("out.mp4"))
     assert f"Recorded {len(recorded)} frames. Dropped: {600 - len(recorded)}." in shown
