@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.calibration.up.lines import unit
+from unwrap360.calibration.up.lines import angle_between, unit
 from unwrap360.calibration.up.pose import Pose
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Frame
@@ -20,7 +20,6 @@ from .horizon import UP, Horizon, Sighting
 from .sensor import Sensor
 from .sightings import Effort, Question, Sightings
 from .tracker import Tracker
-from .turns import angle_between
 
 # By how much a sighting may be off. The network's errors repeat, so they count for more.
 _BY_LINES, _BY_GRAVITY, _AS_CALIBRATED, _BY_NETWORK, _AS_MOUNTED = map(

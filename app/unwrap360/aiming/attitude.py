@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unwrap360.calibration.up.lines import angle_between
 from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Attitude
 
 from .horizon import UP, Walk
-from .turns import angle_between, matrix_of
+from .turns import matrix_of
 
 LOOK_AHEAD = 3.0  # seconds
 _HEADING_LAG = 2.0  # seconds, without looking ahead

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.calibration.up.lines import unit
+from unwrap360.calibration.up.lines import angle_between, unit
 from unwrap360.geometry.raster import Floats
-
-from .turns import angle_between
 
 UP = np.array([0.0, -1, 0])
 ANYWHERE = 1.0  # the variance, in square radians, of a turn that is not known

@@ -45,10 +45,6 @@ def vector_of(matrix: Floats) -> Floats:
     return np.asarray(cv2.Rodrigues(matrix)[0], float).ravel()
 
 
-def angle_between(first: Floats, second: Floats) -> float:
-    return math.atan2(np.linalg.norm(np.cross(first, second)), first @ second)
-
-
 def _weights(misses: Floats, tolerance: float) -> Floats:
     return 1 / (1 + np.square(misses / tolerance)) ** 2
 

@@ -17,7 +17,7 @@ from unwrap360.geometry.lenses import Fisheye, level_for, up_of
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
-from .lines import MOST_TILT, find_lines, plumb, unit
+from .lines import MOST_TILT, angle_between, find_lines, plumb, unit
 from .pose import SQUARE_TURNS, find_pose
 
 _NETWORK_ERROR = math.radians(9)  # without lines, a smaller tilt is not worth believing
@@ -31,10 +31,6 @@ class Level(NamedTuple):
     roll: float
     moving: bool = False
     """The frames disagree, so this is only the best quarter turn."""
-
-
-def _angle(first: Floats, second: Floats) -> float:
-    return math.acos(min(1.0, max(-1.0, float(first @ second))))
 
 
 def _nearest_square(up: Floats) -> Floats:
@@ -62,13 +58,13 @@ def level_all_round(
     exact = [guess for guess in guesses if guess.exact]
     up = unit(np.sum([guess.up for guess in exact or guesses], axis=0))
     moving = any(
-        _angle(guess.up, up) > (_STEADY / 2 if guess.exact else 3 * _NETWORK_ERROR)
+        angle_between(guess.up, up) > (_STEADY / 2 if guess.exact else 3 * _NETWORK_ERROR)
         for guess in guesses
     )
     if moving:
         up = unit(np.sum([guess.up for guess in guesses], axis=0))
     square = _nearest_square(up)
-    if moving or (not exact and _angle(up, square) < _NETWORK_ERROR):
+    if moving or (not exact and angle_between(up, square) < _NETWORK_ERROR):
         up = square
     return Level(*level_for(camera, up), moving)
 
@@ -81,11 +77,11 @@ def level_by_gravity(ups: Floats, evidence: Evidence, camera: Camera) -> Level:
     to_body = Fisheye(camera, 0).from_body.T
     ups, other_way = ups @ to_body.T, ups * (-1, 1, -1) @ to_body.T
     up, other_up = unit(ups.sum(axis=0)), unit(other_way.sum(axis=0))
-    matters = _angle(up, other_up) > 2 * _NETWORK_ERROR
+    matters = angle_between(up, other_up) > 2 * _NETWORK_ERROR
     seen = find_pose(evidence.brightest, camera, evidence.network) if matters else None
-    if seen and _angle(seen.up, other_up) < _angle(seen.up, up):
+    if seen and angle_between(seen.up, other_up) < angle_between(seen.up, up):
         ups, up = other_way, other_up
-    moving = any(_angle(each, up) > 2 * _STEADY for each in ups)
+    moving = any(angle_between(each, up) > 2 * _STEADY for each in ups)
     return Level(*level_for(camera, _nearest_square(up) if moving else up), moving)
 
 

@@ -67,6 +67,10 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
+def angle_between(first: Floats, second: Floats) -> float:
+    return math.atan2(np.linalg.norm(np.cross(first, second)), first @ second)
+
+
 def _line_ends(picture: Pixels, circle: Circle) -> tuple[Floats, Floats]:
     """The x and the y of both ends of each line, in the picture."""
     side = min(_WORKING_SIDE, max(64, round(2.5 * circle.radius)))
