@@ -26,6 +26,7 @@ _BY_LINES, _BY_GRAVITY, _AS_CALIBRATED, _BY_NETWORK, _AS_MOUNTED = map(
     math.radians, (0.7, 2, 4, 10, 25)
 )
 _AGAINST_GRAVITY = math.radians(45)
+_LEAST_WORTH = 0.01  # of a sighting, for the camera's own up in a single frame
 _HELD_STILL = math.cos(math.radians(2))
 _EVERY = {Effort.LINES: 1.0, Effort.NETWORK: 2.0, Effort.SEARCH: 30.0}  # seconds
 _SLOWER_WHEN_LIVE = 2  # which leaves the processor to the frames
@@ -106,9 +107,8 @@ class Anchor:
         elif asked.effort > Effort.LINES:
             error = _AS_CALIBRATED if stands_as_calibrated else _AS_MOUNTED
             seconds = step.time - self._own_ups[0][0] if self._own_ups else 0
-            self._add(
-                step, unit(own_up), error / math.sqrt(seconds / _EVERY[Effort.NETWORK] + 0.01)
-            )
+            worth = seconds / _EVERY[Effort.NETWORK] + _LEAST_WORTH  # a longer mean sways less
+            self._add(step, unit(own_up), error / math.sqrt(worth))
 
     def note(self, frame: Frame, step: Step) -> None:
         self._own_ups.append((step.time, step.turned @ UP))

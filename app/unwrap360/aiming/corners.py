@@ -25,6 +25,7 @@ _CELLS = 400
 _WINDOW, _PYRAMID_LEVELS = (13, 13), 4
 _CONVERGED = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.02
 _GREY, _DIM = 110, 14  # levels: what all parts are brought to, and below which they are left dark
+_USUAL_GREY = np.uint8(_GREY * 0.9)  # where _DIM leaves a part of usual brightness
 _LIGHT_PATCH = 32  # pixels
 _FAINTEST_CORNER = 1.5e-4
 _WORST_MISMATCH = 16  # mean levels, in a window
@@ -105,7 +106,7 @@ class Corners:
         gain = cv2.resize(_GREY / light, grey.shape[::-1])
         even = cv2.multiply(grey, gain, dtype=cv2.CV_8U)
         # The rim never moves, and would hold back the corners near it.
-        return Look(np.where(self._seen, even, np.uint8(_GREY * 0.9)), self._usable)
+        return Look(np.where(self._seen, even, _USUAL_GREY), self._usable)
 
     def _best_of_each_cell(self, look: Look) -> tuple[Floats, Floats]:
         side, rows, columns = self._side, self._rows, self._columns
@@ -113,9 +114,9 @@ class Corners:
         blocks = strength[: rows * side, : columns * side].reshape(rows, side, columns, side)
         by_cell = blocks.swapaxes(1, 2).reshape(rows * columns, side * side)
         cells = np.flatnonzero(by_cell.max(axis=1) > _FAINTEST_CORNER)
-        y, x = np.add(
-            np.multiply(np.divmod(cells, columns), side), np.divmod(by_cell[cells].argmax(1), side)
-        )
+        row, column = np.divmod(cells, columns)
+        down, across = np.divmod(by_cell[cells].argmax(axis=1), side)
+        x, y = column * side + across, row * side + down
         return np.column_stack([x, y]).astype(np.float32) * 2, by_cell[cells].max(axis=1)
 
     def _rays(self, points: Pixels) -> Floats:

@@ -58,11 +58,15 @@ class Horizon:
     def forget(self) -> None:
         self._sightings, self.is_disputed = [], False
 
+    def _is_far_off(self, sighting: Sighting) -> bool:
+        apart = angle_between(sighting.up, self.walk.at(sighting.doubt))
+        return apart > _FAR_OFF + 2 * sighting.error
+
     def add(self, new: Sighting) -> None:
         last = self._sightings[-1:]
-        is_far_off = angle_between(new.up, self.walk.at(new.doubt)) > _FAR_OFF + 2 * new.error
-        if is_far_off and self.is_disputed and angle_between(new.up, last[0].up) < _FAR_OFF:
+        is_disputed_again = self.is_disputed and self._is_far_off(new)
+        if is_disputed_again and angle_between(new.up, last[0].up) < _FAR_OFF:
             self._sightings = last  # two agree against the rest: a cut has gone unnoticed
         self._sightings = sorted([*self._sightings[-_KEPT:], new], key=lambda each: each.doubt)
         self.walk = _likeliest(self._sightings)
-        self.is_disputed = angle_between(new.up, self.walk.at(new.doubt)) > _FAR_OFF + 2 * new.error
+        self.is_disputed = self._is_far_off(new)

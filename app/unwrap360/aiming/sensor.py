@@ -26,7 +26,8 @@ _FEWEST_STEPS, _TRY_EVERY, _RENEW_EVERY = 20, 10, 150  # frames
 _MOST_LEFT_OVER = 0.35  # of the turns
 _AXIS_ERROR = math.radians(2.5)  # turns about one axis alone leave the others open
 _NO_AXIS = 0.4  # an error at which not even its sign is known
-_ASKEW = 4  # times the error of the axes
+_ASKEW, _MOST_ASKEW = 4, 0.2  # times the error of the axes, and radians
+_AROUND_A_FRAME = np.linspace(-0.015, 0.015, 15)  # seconds in which an engine's hum averages out
 _SCALES = 0.6, 1.6  # a field of view that is not quite right scales the picture's turns
 _BLURRED = math.radians(1), 0.3  # and of the turn: a picture that differs by more has slipped
 
@@ -63,7 +64,7 @@ def find_match(readings: Readings, spans: Floats, seen: Floats) -> Match | None:
         return None
     if errors[2] > _NO_AXIS and np.linalg.det(axes) < 0:
         axes = left[best] * (1, 1, -1) @ right[best]  # nothing tells; most sensors are right-handed
-    if abs(axes - axes.round()).max() < min(_ASKEW * errors[1], 0.2):
+    if abs(axes - axes.round()).max() < min(_ASKEW * errors[1], _MOST_ASKEW):
         axes = axes.round()  # sensors are built in square, which is more exact than this fit
     bias = np.median((felt[best] - seen @ axes / scale) / np.diff(spans), axis=0)
     return Match(axes, float(delays[best]), bias)
@@ -151,7 +152,7 @@ class Sensor:
         time = origin.seconds + match.delay
         if not readings.times[0] <= time <= readings.times[-1]:
             return None
-        around = time + np.linspace(-0.015, 0.015, 15)  # an engine's hum averages out
+        around = time + _AROUND_A_FRAME
         force = at_times(around, readings.times, readings.forces).mean(axis=0)
         return match.axes @ force if force.any() else None
 

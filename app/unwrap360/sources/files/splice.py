@@ -99,10 +99,11 @@ class Splice:
             packet.stream = stream
         blocks = self._decoders[sound.track].decode(packet)
         lengths = [Fraction(each.samples, each.sample_rate) for each in blocks]
+        runs_on_at = self._heard_until.get(sound.track, time)
         if is_first and length > sum(lengths):  # Opus's decoder hides it all the same
             time += length - sum(lengths)
-        elif not is_first and abs(self._heard_until.get(sound.track, time) - time) <= _ROUNDING:
-            time = self._heard_until.get(sound.track, time)  # else each joint would lose a little
+        elif not is_first and abs(runs_on_at - time) <= _ROUNDING:
+            time = runs_on_at  # else each joint would lose a little
         for block, length in zip(blocks, lengths, strict=True):
             yield Sound(sound.track, block, time)
             time += length
