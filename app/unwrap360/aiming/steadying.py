@@ -86,10 +86,7 @@ def prepared(
     `reopen` gives the same source again, if it can be read twice. `again` is for a source that
     has been through this before, and has been reported on.
     """
-    from_now = live and source.first.arrived is not None
-    items = placed(
-        items, replace(source.clip, start=-float(source.first.time)) if from_now else source.clip
-    )
+    items = placed(items, source.clip)
     if not any(map(is_steadied, views)):
         yield from items
         return

@@ -66,6 +66,7 @@ class LiveSource:
                 )
             self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
+            self.clip.start = -float(self.first.time)
             self._originals = self._originals if self.clip.coded else None
             heard = [each.sound for each in self._receivers if each.sound]
             self.clip.sound_tracks = heard[:1]
