@@ -10,8 +10,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, cast
 
+from unwrap360.formats.parameter_sets import stands_alone
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Frame, Layout
+from unwrap360.media import LIVE_TICK, Frame, Layout, detached
 
 from .layouts import filter_chain, layout_of
 
@@ -34,6 +35,14 @@ def decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
     return context
 
 
+def is_whole(packet: "av.Packet[Any]", stream: av.VideoStream) -> bool:
+    """It decodes to a right picture without any other."""
+    context = stream.codec_context
+    return packet.is_keyframe and stands_alone(
+        memoryview(packet), context.codec.canonical_name, context.extradata
+    )
+
+
 def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
     with suppress(av.FFmpegError, ValueError):
         context = decoder_like(stream.codec_context)
@@ -50,11 +59,13 @@ class VideoDecoder:
         rate: Fraction,
         live: bool = False,
         stamped_in_decoding_order: bool = False,
+        own_codec: bool = False,
     ) -> None:
-        """A live source puts its own stamps on the packets."""
+        """A live source puts its own stamps on the packets. Seeking resets the stream's codec,
+        and not one that is the decoder's own."""
         self.failures = 0
         self._tick = LIVE_TICK if live else Fraction(stream.time_base or LIVE_TICK)
-        self._context = stream.codec_context
+        self._context = (detached(stream) if own_codec else stream).codec_context
         # Frame threads are faster, but each holds a frame back.
         self._context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
         self._context.options = _LIMITS
@@ -76,6 +87,11 @@ class VideoDecoder:
     @property
     def states_rate(self) -> bool:
         return bool(self._context.framerate)
+
+    def start_again(self) -> None:
+        """At any key frame."""
+        self._context.flush_buffers()
+        self._unanswered, self._last_pts, self._latest = 0, None, None
 
     def lead_in(self, packets: list["av.Packet[Any]"]) -> None:
         """Decodes what the next pictures refer to. None of it is given out."""

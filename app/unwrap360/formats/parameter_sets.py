@@ -11,6 +11,7 @@ _NUMBER_WITHIN = 128  # bytes
 _HIGHEST_NUMBER = 255
 _H264_SEQUENCE, _HEVC_VIDEO, _HEVC_SEQUENCE = 7, 32, 33
 _PROFILE_BITS, _LEVEL_BITS = 88, 8
+_H264_WHOLE, _HEVC_WHOLE = (2, 7), range(16, 24)  # types of slice, and kinds of unit
 
 
 def _golomb(bits: str) -> int:
@@ -43,6 +44,25 @@ def _number(unit: bytes, codec: str) -> int | None:
     except ValueError:
         return None
     return number if number <= _HIGHEST_NUMBER and unit[0] < 128 else None
+
+
+def stands_alone(key_frame: Data, codec: str, extradata: bytes | None) -> bool:
+    """A camera that refreshes a strip of each picture also calls the first of those a key frame."""
+    if codec not in KINDS:
+        return True
+    size = length_size(codec, extradata)
+    if (place := head_of(key_frame, codec, size).picture_at) is None:
+        return False
+    unit = bytes(key_frame[place + size : place + _NUMBER_WITHIN])
+    unit = unit if size else unit.partition(b"\1")[2]
+    if codec == "hevc":
+        return KINDS[codec].of(unit[0]) in _HEVC_WHOLE
+    bits = "".join(f"{byte:08b}" for byte in unit[1:])
+    try:
+        after_first_block = 2 * bits.index("1") + 1
+        return _golomb(bits[after_first_block:]) in _H264_WHOLE
+    except ValueError:
+        return False
 
 
 class ParameterSets:
