@@ -2,9 +2,9 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from unwrap360.footage.notes import Note
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Axis, Floats, Grid, Raster
+from unwrap360.geometry.view import Aim
 from unwrap360.libraries import av, cv2
 
 Pixels = NDArray[Any]
@@ -103,6 +104,14 @@ class Origin(NamedTuple):
     """From that file's first picture."""
 
 
+class Pending(NamedTuple):
+    """A picture that is decoded only if someone wants it."""
+
+    decode: Callable[[], "Frame | None"]
+    is_key: bool
+    """It needs no other picture, so it is cheap, and any thread may decode it."""
+
+
 @dataclass(frozen=True)
 class Frame:
     image: av.VideoFrame
@@ -121,6 +130,21 @@ class Frame:
     """Seconds from the start of the whole source, as --start and --aim count them."""
     origin: Origin | None = None
     attitude: Attitude | None = field(default=None, compare=False)
+    followed: Mapping[Hashable, Aim] = field(default_factory=dict, compare=False)
+    """Where each view that follows is to look."""
+    pending: Pending | None = None
+    """If there is one, `image` only stands in until `decoded` is called."""
+
+
+def decoded(frame: Frame) -> Frame | None:
+    """None if it is damaged. A source's frames are best asked for in order, and by one thread."""
+    if not frame.pending:
+        return frame
+    if not (real := frame.pending.decode()):
+        return None
+    raster = replace(real.layout.raster, extent=frame.layout.raster.extent)
+    layout = replace(real.layout, raster=raster, camera=frame.layout.camera)
+    return replace(frame, image=real.image, right=real.right, layout=layout, pending=None)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 from queue import SimpleQueue
 
-from unwrap360.media import Coded, Frame, Item, Sink, Sound
+from unwrap360.media import Coded, Frame, Item, Sink, Sound, decoded
 from unwrap360.timing.thinning import Share, Thinning
 
 _QUEUED_FRAMES, _QUEUED_SOUNDS = 2, 512
@@ -108,7 +108,7 @@ class Branch:
             self.end()
         elif isinstance(item, Coded):
             self._input.put(item)
-        elif frame := self._thinned(item):
+        elif (frame := self._thinned(item)) and (frame := decoded(frame)):
             self._offer_frame(frame, alone)
 
     def _thinned(self, frame: Frame) -> Frame | None:

@@ -1,10 +1,16 @@
 """Times and amounts of footage, as people read them."""
 
 import time
+from datetime import timedelta
 
 
 def local_time(moment: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def time_in_words(moment: float, by_clock: bool) -> str:
+    """A date and time, or else the time from a file's start."""
+    return local_time(moment) if by_clock else str(timedelta(seconds=int(moment)))
 
 
 def length_in_words(seconds: float) -> str:

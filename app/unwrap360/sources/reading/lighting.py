@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from unwrap360.media import Frame, Item
+from unwrap360.media import Frame, Item, decoded
 
 from .peeking import Peekable
 
@@ -29,7 +29,8 @@ class Lookahead(Peekable[Item]):
     """Lets frames be looked at before the iteration, which still gives them all."""
 
     def _frames(self, room: float) -> Iterator[Frame]:
-        return (item for item in self.ahead(room, pixels_in) if isinstance(item, Frame))
+        frames = (item for item in self.ahead(room, pixels_in) if isinstance(item, Frame))
+        return filter(None, map(decoded, frames))
 
     def first_frame(self) -> Frame | None:
         return next(self._frames(math.inf), None)

@@ -1,0 +1,160 @@
+"""Give every frame of a file with its time, and decode only those that someone wants.
+
+Packets are gathered into groups, from one key frame to the next. Each frame keeps its group. When
+it is wanted, the decoder starts at that key frame, or goes on from where it is in the group.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from functools import cache, partial
+from itertools import chain
+from typing import Any
+
+from unwrap360.libraries import av
+from unwrap360.media import Frame, Pending, copy_colour_tags, decoded, detached
+
+from .layouts import layout_of
+from .video import VideoDecoder, decode_alone, is_whole
+
+Packets = list["av.Packet[Any]"]
+
+_CODECS = ("h264", "hevc", "mjpeg", "vp9", "av1")  # whose packets are one frame each
+_LARGEST_GROUP = 200_000_000  # bytes
+_MOST_THREADS = 4
+
+
+def can_wait(stream: av.VideoStream) -> bool:
+    """Other containers do not give each packet its time, and fields need their neighbours."""
+    is_timed = stream.container.format.name.startswith(("mov", "matroska"))
+    is_progressive = stream.codec_context.field_order in (0, 1)
+    return is_timed and is_progressive and stream.codec_context.codec.canonical_name in _CODECS
+
+
+def _shape(image: av.VideoFrame) -> tuple[int, int, str]:
+    return image.width, image.height, image.format.name
+
+
+def decoded_ahead(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Frame | None]]:
+    """Each, with what it decodes to. Several key frames are decoded at once."""
+    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    coming: deque[tuple[Frame, Callable[[], Frame | None]]] = deque()
+    with ThreadPoolExecutor(threads, "keys") as pool:
+        for frame in chain(frames, [None]):
+            if frame:
+                is_key = frame.pending and frame.pending.is_key
+                later = partial(decoded, frame)
+                coming.append((frame, pool.submit(later).result if is_key else later))
+            while len(coming) > (threads if frame and frame.pending else 0):
+                first, result = coming.popleft()
+                yield first, result()
+
+
+class OnDemand:
+    """Stands in for a VideoDecoder, and is one for a file that turns out not to be plain."""
+
+    def __init__(
+        self, stream: av.VideoStream, rate: Fraction, on_damage: Callable[[], None], hops: bool
+    ) -> None:
+        """With `hops`, a group may be followed by a later one than the next."""
+        self._decoder = VideoDecoder(stream, rate, own_codec=True)
+        self._stream, self._step, self._on_damage, self._hops = stream, 1 / rate, on_damage, hops
+        self._description = detached(stream)
+        self._group: Packets = []
+        self._before: Packets = []
+        self._bytes = 0
+        self._model: Frame | None = None
+        self._at_once: VideoDecoder | None = None
+        self._reading: Packets | None = None
+        self._coming: Iterator[Frame] = iter(())
+        self._shown: Frame | None = None
+
+    @property
+    def failures(self) -> int:
+        return (self._at_once or self._decoder).failures
+
+    @property
+    def states_rate(self) -> bool:
+        return self._decoder.states_rate
+
+    def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
+        """None is the end."""
+        if not self._at_once and packet is not None and not self._is_plain(packet):
+            yield from self._give_up()
+        if self._group and (packet is None or packet.is_keyframe):
+            yield from self._frames_of_group()
+        if self._at_once:
+            yield from self._at_once.decode(packet)
+        elif packet is not None:
+            self._group.append(packet)
+            self._bytes += packet.size
+
+    def _is_plain(self, packet: "av.Packet[Any]") -> bool:
+        is_timed = packet.pts is not None or self._model is not None
+        is_no_false_key = not packet.is_keyframe or is_whole(packet, self._stream)
+        return is_timed and is_no_false_key and self._bytes < _LARGEST_GROUP
+
+    def _give_up(self) -> Iterator[Frame]:
+        """Frames that have been given may still need the other decoder."""
+        self._at_once = VideoDecoder(self._stream, 1 / self._step, own_codec=True)
+        group, self._group = self._group, []
+        for packet in group:
+            yield from self._at_once.decode(packet)
+
+    def _frames_of_group(self) -> Iterator[Frame]:
+        group, before = self._group, self._before
+        if not (model := self._model):
+            model = self._model = self._find(group[:1], self._time(group[0]))
+            if not model or model.image.interlaced_frame:
+                yield from self._give_up()
+                return
+        self._group, self._before, self._bytes = [], group, 0
+        # Pictures that are shown before their key frame need the group before it.
+        earliest = group[0].pts if self._hops or not before else None
+        shown = [each for each in group if each.pts is not None and not each.is_discard]
+        for packet in sorted(shown, key=self._time):
+            if earliest is None or (packet.pts or 0) >= earliest:
+                pending = Pending(partial(self._picture, before, group, packet), is_key=False)
+                if packet.is_keyframe:
+                    pending = Pending(cache(partial(self._key_picture, model, packet)), is_key=True)
+                duration = (packet.duration or 0) * packet.time_base or self._step
+                yield Frame(
+                    model.image, model.layout, self._time(packet), duration, pending=pending
+                )
+
+    @staticmethod
+    def _time(packet: "av.Packet[Any]") -> Fraction:
+        return (packet.pts or 0) * packet.time_base
+
+    def _find(self, packets: Packets, time: Fraction) -> Frame | None:
+        if packets is not self._reading or not self._shown or self._shown.time > time:
+            self._decoder.start_again()
+            self._reading, self._shown = packets, None
+            decoder = self._decoder  # and not self, which would make a cycle that keeps the codec
+            self._coming = (frame for each in (*packets, None) for frame in decoder.decode(each))
+        while not self._shown or self._shown.time < time:
+            if not (frame := next(self._coming, None)):
+                return None
+            self._shown = frame
+        return self._shown if self._shown.time == time else None
+
+    def _key_picture(self, model: Frame, packet: "av.Packet[Any]") -> Frame | None:
+        """With a decoder of its own, so that several threads can do this at once."""
+        if not (image := decode_alone(self._description, packet)):
+            self._on_damage()
+            return None
+        if _shape(image) != _shape(model.image):
+            return Frame(image, layout_of(image, 1.0))
+        copy_colour_tags(model.image, image)  # which may be the container's
+        return Frame(image, model.layout)
+
+    def _picture(self, before: Packets, group: Packets, packet: "av.Packet[Any]") -> Frame | None:
+        time = self._time(packet)
+        if self._shown and self._shown.time == time:
+            return self._shown
+        frame = self._find(before + group if time < self._time(group[0]) else group, time)
+        if not frame:
+            self._on_damage()
+        return frame
