@@ -10,7 +10,7 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Frame, Item, joined, pixel_format
+from unwrap360.media import Clip, Coded, Frame, Item, Pending, decoded, joined, pixel_format
 
 from .lens_names import lens_files, partner_of
 from .video_file import Reading, VideoFile
@@ -28,6 +28,10 @@ def _planar(frame: Frame) -> av.VideoFrame:
 
 def _join(front: Frame, back: Frame) -> Frame:
     """The front lens comes out on the left once the result is shown upright."""
+    if front.pending or back.pending:
+        is_key = all(each.pending and each.pending.is_key for each in (front, back))
+        stand_in = _join(replace(front, pending=None), replace(back, pending=None))
+        return replace(stand_in, pending=Pending(partial(_join_decoded, front, back), is_key))
     raster: Raster = front.layout.raster
     if (raster.width, raster.height, front.layout.format) != (
         back.layout.raster.width, back.layout.raster.height, back.layout.format
@@ -48,6 +52,11 @@ def _join(front: Frame, back: Frame) -> Frame:
     if not raster.transpose and (width, height) == (raster.width, raster.height):
         return replace(frame, image=halves[0], right=halves[1])  # which saves a copy
     return replace(frame, image=joined(halves[0], halves[1], both))
+
+
+def _join_decoded(front: Frame, back: Frame) -> Frame | None:
+    lenses = decoded(front), decoded(back)
+    return _join(lenses[0], lenses[1]) if lenses[0] and lenses[1] else None
 
 
 def _paired(fronts: list[Frame], backs: list[Frame]) -> list[Frame]:
@@ -107,7 +116,10 @@ def open_recording(
 ) -> VideoFile | LensPair:
     """A video with all its lenses. `path` None is standard input."""
     reading = reading or Reading()
-    front, silent = VideoFile(path, reading), replace(reading, sound=False, coded=False)
+    front = VideoFile(path, reading)
+    # The back lens has a frame for every moment, whichever the front one hops to.
+    pace = reading.pace and reading.pace._replace(hops=False)
+    silent = replace(reading, sound=False, coded=False, pace=pace)
     try:
         size, *others = front.video_sizes
         one_lens_each = 1 / _SQUARISH < size[0] / size[1] < _SQUARISH

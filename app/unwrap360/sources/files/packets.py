@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
 
 from .sound_tracks import with_true_lengths
+
+Demux = Callable[[], Iterator["av.Packet[Any]"]]
 
 _UNREADABLE_IN_A_ROW = 1000
 _HELD_BYTES, _LEAST_PACKET_BYTES = 200_000_000, 200_000  # so a thousand packets at most
@@ -45,15 +48,11 @@ def last_groups(path: Path, stream: int = 0) -> list["av.Packet[Any]"]:
     return []
 
 
-def _readable(
-    container: av.container.InputContainer,
-    streams: list[av.stream.Stream],
-    on_damage: Callable[[], None],
-) -> Iterator["av.Packet[Any]"]:
+def _readable(demux: Demux, on_damage: Callable[[], None]) -> Iterator["av.Packet[Any]"]:
     failures = 0
     while failures < _UNREADABLE_IN_A_ROW:
         try:
-            for packet in container.demux(streams):
+            for packet in demux():
                 failures = 0
                 if packet.size:
                     yield packet
@@ -72,11 +71,13 @@ class Packets:
         video_step: Fraction,
         on_damage: Callable[[], None],
         patience: int,
+        demux: Demux | None = None,
     ) -> None:
-        """`patience` is how many packets of a stream are read ahead."""
+        """`patience` is how many packets of a stream are read ahead. `demux` gives only some."""
         self._patience = patience
         streams: list[av.stream.Stream] = [video, *(each.stream for each in tracks if each.stream)]
-        self._coming = Peekable(with_true_lengths(_readable(container, streams, on_damage), tracks))
+        packets = _readable(demux or partial(container.demux, streams), on_damage)
+        self._coming = Peekable(with_true_lengths(packets, tracks))
         self._steps = {each.index: _SOUND_STEP for each in streams} | {video.index: video_step}
         self._starts = {each.index: self._first_time(each) for each in streams}
         self._timeline = Timeline(self._steps, self._starts)

@@ -11,6 +11,7 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
+from unwrap360.decoding.on_demand import OnDemand, can_wait
 from unwrap360.decoding.video import VideoDecoder, decode_alone
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
@@ -19,9 +20,11 @@ from unwrap360.media import Clip, Frame, Item, Layout, Origin, Sound
 from unwrap360.sources.reading.lighting import Lookahead, is_lit
 from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
 from unwrap360.sources.reading.originals import Originals, is_storable
+from unwrap360.timing.pace import Pace
 
 from .damage import DamageReport
 from .frame_times import evenly_timed, repaired
+from .hopping import hopping
 from .packets import SHOWN_SOON, Packets, last_groups
 from .sound_tracks import sound_tracks, with_late_sound
 
@@ -33,6 +36,7 @@ _SEEK_MARGINS = (1, 10, 60)  # seconds
 _FILE_PATIENCE, _PIPE_PATIENCE = 200, 30  # packets to read ahead; a pipe may be live
 _SOUND_LAG = 2  # seconds by which sound can be stored later than its picture
 _FOR_EVER = 10**9
+_WORTH_WAITING = 4  # frames to each one that is wanted
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class Reading:
     """The file that it was cut from the end of, whose last pictures its first ones need."""
     deep: bool = False
     """A time-lapse may keep more than 8 bits."""
+    pace: Pace | None = None
+    """If few frames are wanted, they may come undecoded."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -144,9 +150,26 @@ class VideoFile:
         self._damage = DamageReport(self._container, self._video)
         patience = 0 if self._untimed else _FILE_PATIENCE if self._path else _PIPE_PATIENCE
         step, on_damage = 1 / self.clip.rate, self._damage.note_damage
+        reading, demux = self._reading, None
+        if reading.pace and self._hops:
+            spacing = float(reading.pace.step(self.clip.rate))
+            since = reading.start + reading.pace.whole_for
+            demux = partial(hopping, self._video, spacing, since, self._until)
         self._packets = Packets(
-            self._container, self._video, self.clip.sound_tracks, step, on_damage, patience
+            self._container, self._video, self.clip.sound_tracks, step, on_damage, patience, demux
         )
+
+    @property
+    def _on_demand(self) -> bool:
+        pace, rate = self._reading.pace, self.clip.rate
+        if not (pace and self._path) or self._reading.continues:
+            return False
+        return pace.step(rate) * rate >= _WORTH_WAITING and can_wait(self._video)
+
+    @property
+    def _hops(self) -> bool:
+        pace = self._reading.pace
+        return bool(pace and pace.hops) and self._on_demand and not self.clip.sound_tracks
 
     def _lands_before(self, place: int, goal: Fraction) -> bool:
         with suppress(av.FFmpegError, StopIteration):
@@ -196,12 +219,13 @@ class VideoFile:
         extent = note.extent(layout.raster.shown_size)
         return replace(layout, raster=replace(layout.raster, extent=extent))
 
-    def _decoded(self, decoder: VideoDecoder) -> Iterator[Item]:
+    def _decoded(self, decoder: VideoDecoder | OnDemand) -> Iterator[Item]:
         """With the file's own times."""
         tracks = {stream.index: number for number, stream in enumerate(self._streams()[1:])}
         sound_ends = dict.fromkeys(tracks, self._origin)
         started, originals, numbers = False, self._originals(), count()
         if self._reading.continues and self._video_start is not None:
+            assert isinstance(decoder, VideoDecoder)
             decoder.lead_in(last_groups(self._reading.continues, self._stream_number))
         for packet in chain(self._packets, [None]):
             if packet is not None:
@@ -223,18 +247,22 @@ class VideoFile:
             if decoder.failures > failures and started:
                 self._damage.note_damage()
 
-    def _timed(self, decoder: VideoDecoder) -> Iterator[Item]:
+    def _timed(self, decoder: VideoDecoder | OnDemand) -> Iterator[Item]:
         items = self._decoded(decoder)
         if not self._untimed:
             return repaired(items, 1 / self.clip.rate, self._video_start)
         self._origin = Fraction(0)
         return evenly_timed(items, 1 / self.clip.rate)
 
-    def _read(self) -> Iterator[Item]:
+    def _new_decoder(self) -> VideoDecoder | OnDemand:
+        if self._on_demand:
+            return OnDemand(self._video, self.clip.rate, self._damage.note_damage, self._hops)
         # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
         is_avi = self._container.format.name == "avi"
-        decoder = VideoDecoder(self._video, self.clip.rate, stamped_in_decoding_order=is_avi)
-        self._decoder = decoder
+        return VideoDecoder(self._video, self.clip.rate, stamped_in_decoding_order=is_avi)
+
+    def _read(self) -> Iterator[Item]:
+        decoder = self._decoder = self._new_decoder()
         items, zero = self._timed(decoder), self._origin + self._start
         end = _exact(self._reading.duration or _FOR_EVER)
         heard = [Fraction(0)] * len(self.clip.sound_tracks)
