@@ -5,9 +5,11 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from .history import History, Length
+from .activity import Activity, Happenings, joined, merged
+from .history import History
+from .index import Index
 
-_MEASURED = 150  # segments whose lengths are read
+_MEASURED, _USUAL_MEASURED = 150, 10  # segments whose lengths are read
 _VISIBLE_GAP = 1.5  # seconds
 
 
@@ -20,26 +22,40 @@ class Course(NamedTuple):
     by_clock: bool = False
 
 
-def _spans(history: History, length: Length) -> list[tuple[float, float]]:
-    """A whole segment is followed after the usual time, so only the others are measured."""
-    segments = sorted(history.segments, key=history.time)
+class Piece(NamedTuple):
+    start: float
+    end: float
+    activity: Activity | None
+
+
+def pieces_of(history: History, index: Index) -> list[Piece]:
+    """By time. A whole segment is followed after the usual time, so only the others are opened."""
+    if not (segments := sorted(history.segments, key=history.time)):
+        return []
     starts = [history.time(each) for each in segments]
     steps = [later - earlier for earlier, later in pairwise([*starts, math.inf])]
+    activities = [index.activity.of(each) for each in segments]
+    lengths = {place: each.length for place, each in enumerate(activities) if each and each.length}
     usual = median(steps)
-    odd_first = sorted(range(len(steps)), key=lambda place: -abs(steps[place] - usual))
-    lengths = {place: length(segments[place]) for place in odd_first[:_MEASURED]}
+    unknown = (place for place in range(len(steps)) if place not in lengths)
+    odd_first = sorted(unknown, key=lambda place: -abs(steps[place] - usual))
+    odd = sum(abs(steps[place] - usual) > _VISIBLE_GAP for place in odd_first)
+    for place in odd_first[: min(odd + _USUAL_MEASURED, _MEASURED)]:
+        lengths[place] = index.length(segments[place])
     longest = max(lengths.values())
     return [
-        (start, start + lengths.get(place, min(steps[place], longest)))
+        Piece(start, start + lengths.get(place, min(steps[place], longest)), activities[place])
         for place, start in enumerate(starts)
     ]
 
 
-def course_of(history: History, length: Length) -> Course:
-    spans = _spans(history, length) if history.segments else [(0.0, 0.0)]
-    gaps, reached = [], spans[0][1]
-    for start, end in spans[1:]:
-        if start - reached > _VISIBLE_GAP:
-            gaps.append((reached, start))
-        reached = max(reached, end)
-    return Course(spans[0][0], reached, tuple(gaps), by_clock=True)
+def happenings_in(pieces: list[Piece]) -> Happenings:
+    events = [e for start, _, activity in pieces if activity for e in activity.events_from(start)]
+    unmeasured = [(start, end) for start, end, each in pieces if not (each and each.is_whole)]
+    return Happenings(joined(events), merged(unmeasured, _VISIBLE_GAP))
+
+
+def course_of(pieces: list[Piece]) -> Course:
+    runs = merged(((start, end) for start, end, _ in pieces), _VISIBLE_GAP) or [(0.0, 0.0)]
+    gaps = tuple((earlier[1], later[0]) for earlier, later in pairwise(runs))
+    return Course(runs[0][0], runs[-1][1], gaps, by_clock=True)

@@ -15,6 +15,7 @@ from unwrap360.machine.disk import Disk
 from unwrap360.paths.atomic import hidden_name
 
 from . import saved_list
+from .activity_lists import ActivityLists
 from .names import is_segment_name
 from .notes import Note, note_and_head
 from .segment import Segment, length_of, segment_of
@@ -32,6 +33,7 @@ class Index:
         self.unread: set[str] = set()
         self._lengths: dict[str, tuple[int, float]] = {}
         self._lines: dict[str, str] = {}
+        self.activity = ActivityLists(folder, disk)
         with suppress(OSError):
             saved = disk.head(folder / saved_list.NAME, saved_list.LARGEST).data
             self._lines = saved_list.lines_in(saved)
@@ -63,6 +65,7 @@ class Index:
     def refresh(self) -> None:
         """Takes in what others have added, deleted and written meanwhile."""
         self.list_folder()
+        self.activity.refresh()
         for file in self._growing():
             self.read(file)
 
@@ -103,6 +106,11 @@ class Index:
             known = segment.size, length_of(self.folder / segment.file)
             self._lengths[segment.file] = known
         return known[1]
+
+    def is_idle(self, segment: Segment) -> bool:
+        """What has not been measured never is."""
+        activity = self.activity.of(segment)
+        return activity is not None and activity.is_idle
 
     def save_if_worthwhile(self) -> None:
         """A failure does no harm, and there is another try after as many segments again."""

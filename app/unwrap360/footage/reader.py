@@ -13,7 +13,8 @@ from unwrap360.errors import SourceError, UsageError
 from unwrap360.machine.disk import Disk
 from unwrap360.timing.words import length_in_words
 
-from .course import Course, course_of
+from .activity import Activity, Happenings
+from .course import Course, course_of, happenings_in, pieces_of
 from .history import History
 from .index import Index
 from .names import named_time, time_name
@@ -35,6 +36,13 @@ class Found(NamedTuple):
     exact: bool
     """False if only the name tells the start."""
     note: Note
+    segment: Segment
+
+
+class _Survey(NamedTuple):
+    course: Course
+    happenings: Happenings
+    made: float
 
 
 class FolderReader:
@@ -48,7 +56,7 @@ class FolderReader:
         except OSError as error:
             raise SourceError(f"Cannot list {folder}: {error.strerror}. Check it.") from None
         self._lock = threading.RLock()
-        self._course: tuple[float, Course] | None = None
+        self._survey: _Survey | None = None
         self._camera = self._choose()
         self._history = self._own_history()
 
@@ -169,7 +177,20 @@ class FolderReader:
                 segment = self._index.segments.get(listed.file)
             if note and segment and self._is_own(segment) and segment.run == listed.run:
                 path = self.folder / segment.file
-                yield Found(path, history.time(segment), segment.exact, note)
+                yield Found(path, history.time(segment), segment.exact, note, segment)
+
+    def length(self, found: Found) -> float:
+        with self._lock:
+            return self._index.length(found.segment)
+
+    def activity(self, found: Found) -> Activity | None:
+        with self._lock:
+            return self._index.activity.of(found.segment)
+
+    def note_activity(self, found: Found, activity: Activity) -> None:
+        with self._lock:
+            self._index.activity.add(found.segment, activity)
+            self._survey = None
 
     def continued_from(self, found: Found) -> Path | None:
         """The segment that ends just where this one begins."""
@@ -180,16 +201,23 @@ class FolderReader:
         miss, file = min(misses, default=(math.inf, ""))
         return self.folder / file if miss < _SEAMLESS else None
 
-    def course(self) -> Course:
+    def _surveyed(self) -> _Survey:
         """Also takes in what has been recorded and deleted meanwhile."""
         with self._lock:
-            if self._course and time.monotonic() - self._course[0] < _FRESH:
-                return self._course[1]
+            if self._survey and time.monotonic() - self._survey.made < _FRESH:
+                return self._survey
             try:
                 self._index.refresh()
             except OSError:
                 self._index.segments.clear()  # the folder has gone
             self._read_enough()
             self._history = self._own_history()
-            self._course = time.monotonic(), course_of(self._history, self._index.length)
-            return self._course[1]
+            pieces = pieces_of(self._history, self._index)
+            self._survey = _Survey(course_of(pieces), happenings_in(pieces), time.monotonic())
+            return self._survey
+
+    def course(self) -> Course:
+        return self._surveyed().course
+
+    def happenings(self) -> Happenings:
+        return self._surveyed().happenings

@@ -96,3 +96,13 @@ class Disk:
             self.write(descriptor, 0, data)
         finally:
             self.close(descriptor)
+
+    def append(self, path: Path, data: bytes) -> None:
+        """In one write, so that it is not mixed with another program's. It follows no link."""
+        if os.path.lexists(path) and not stat.S_ISREG(os.lstat(path).st_mode):
+            raise FileExistsError(path)
+        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | _BINARY, 0o666)
+        try:
+            os.write(descriptor, data)
+        finally:
+            os.close(descriptor)

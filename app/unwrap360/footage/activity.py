@@ -1,0 +1,62 @@
+"""When and where something moved in a stretch of footage."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_ONE_EVENT = 2.0  # seconds of quiet that do not end it
+
+
+class Event(NamedTuple):
+    start: float
+    """The last moment at which all was seen to be quiet."""
+    end: float
+    pan: float
+    """Where it begins, in degrees, as a `ptz` view of that footage would be aimed."""
+    tilt: float
+
+
+class Activity(NamedTuple):
+    length: float
+    """Of the footage, in seconds. The events' times count from its start."""
+    is_whole: bool
+    """False if some of it could not be looked at."""
+    events: tuple[Event, ...]
+
+    @property
+    def is_idle(self) -> bool:
+        return self.is_whole and not self.events
+
+    def events_from(self, start: float) -> list[Event]:
+        return [Event(start + e.start, start + e.end, e.pan, e.tilt) for e in self.events]
+
+
+Span = tuple[float, float]
+
+
+class Happenings(NamedTuple):
+    """In a file or a folder, with the times of its time bar. Both lists are in order."""
+
+    events: list[Event]
+    unmeasured: list[Span]
+
+
+def merged(spans: Iterable[Span], within: float) -> list[Span]:
+    result: list[Span] = []
+    for start, end in sorted(spans):
+        if result and start <= result[-1][1] + within:
+            result[-1] = result[-1][0], max(end, result[-1][1])
+        else:
+            result.append((start, end))
+    return result
+
+
+def joined(events: Iterable[Event], within: float = _ONE_EVENT) -> list[Event]:
+    """In order. Each keeps the direction of its first part."""
+    result: list[Event] = []
+    for event in sorted(events, key=lambda each: each.start):
+        if result and event.start <= result[-1].end + within:
+            if event.end > result[-1].end:
+                result[-1] = result[-1]._replace(end=event.end)
+        else:
+            result.append(event)
+    return result
