@@ -6,7 +6,7 @@ import os
 import stat
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from unwrap360.address import is_url
@@ -18,7 +18,7 @@ from unwrap360.media import Source
 from .files.footage import Footage, Settle
 from .files.paced import PacedSource
 from .files.still_source import StillSource
-from .files.stored import Selection, holds_footage, open_stored
+from .files.stored import Selection, Stored, holds_footage, open_stored
 from .files.video_file import Reading
 from .live.endpoint import Endpoint
 from .live.network import network_camera
@@ -105,9 +105,10 @@ def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedS
     reader = FolderReader(folder, access.recorded_camera)
 
     def open_at(moment: float | None) -> Source:
-        return Footage(reader, moment, math.inf, access.sound, settle, joining=False)
+        return Footage(reader, moment, math.inf, Reading(sound=access.sound), settle, joining=False)
 
-    return PacedSource(open_at, loop, course=reader.course, reopens=True)
+    stored = Stored(folder, Selection(camera=access.recorded_camera), reader)
+    return PacedSource(open_at, loop, stored=stored)
 
 
 def open_real_time(
@@ -127,11 +128,10 @@ def open_real_time(
         still = open_still(path, access.second_lens)
         return PacedSource(lambda _: still)
     reading = Reading(sound=access.sound, coded=access.coded, frames=access.frames)
+    selection = Selection(0, None, access.mode.rate, access.second_lens, access.recorded_camera)
 
     def open_at(moment: float | None) -> Source:
-        rate, camera = access.mode.rate, access.recorded_camera
-        selection = Selection(moment or 0, None, rate, access.second_lens, camera)
-        return open_stored(path, selection, reading, settle)
+        return open_stored(path, replace(selection, start=moment or 0), reading, settle)
 
-    reopens = path is not None
-    return PacedSource(open_at, loop and reopens, access.frames, reopens=reopens)
+    stored = Stored(path, selection) if path else None
+    return PacedSource(open_at, loop and bool(stored), access.frames, stored)

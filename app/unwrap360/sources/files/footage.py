@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.reader import FolderReader, Found
@@ -37,14 +38,17 @@ class Footage:
         reader: FolderReader,
         start: float | None,
         end: float,
-        sound: bool,
+        reading: Reading,
         settle: Settle,
         joining: bool,
     ) -> None:
         """Times are seconds since 1970. Only a join reports gaps, and looks ahead for sound."""
         self.name, self._reader = str(reader.folder), reader
         self._start, self._end = start, end
-        self._sound, self._settle, self._joining = sound, settle, joining
+        self._reading = replace(reading, to_copy=False)
+        self._sound, self._settle, self._joining = reading.sound, settle, joining
+        self._tick: float | None = None
+        self._has_skipped = False
         self._cameras: dict[str, Camera] = {}
         self._video: VideoFile | None = None
         self._splice = Splice()
@@ -64,6 +68,10 @@ class Footage:
         self.first: Frame = first
         self.clip: Clip = self._describe(self._video.clip, ahead, first)
         self.clip.began = reader.first_time
+        if pace := reading.pace:  # each segment's own rate would give it another
+            self._tick = float(pace.step(self.clip.rate)) if pace.skips else None
+            fixed = pace._replace(fps=float(pace.rate(self.clip.rate)))
+            self._reading = replace(self._reading, pace=fixed)
 
     def _describe(self, own: Clip, segments: list[Found], first: Frame) -> Clip:
         began = first.taken or 0
@@ -87,7 +95,7 @@ class Footage:
         try:
             video = whole_from_start(
                 partial(VideoFile, segment.path),
-                Reading(skipped, sound=self._sound),
+                replace(self._reading, start=skipped, sound=self._sound),
                 partial(self._reader.continued_from, segment),
             )
         except SourceError as error:
@@ -121,6 +129,9 @@ class Footage:
             if self._start and taken - self._start > _SEAMLESS_BY_NAME + frame.duration:
                 self._report_gap(self._start, taken)
             return Fraction(0)
+        if self._has_skipped:
+            self._has_skipped = False
+            return last.time + round((taken - last.taken) / LIVE_TICK) * LIVE_TICK
         missing = taken - last.taken - float(step)
         seamless = max(_SEAMLESS if segment.exact else _SEAMLESS_BY_NAME, float(step) / 2)
         if abs(missing) > seamless:
@@ -150,8 +161,30 @@ class Footage:
         repeated = last is not None and abs(taken - last) < _SAME_MOMENT / 4
         return not repeated and self._wanted_from <= taken + _SAME_MOMENT < self._end
 
+    def _can_skip(self, segment: Found, following: Found | None) -> bool:
+        """If no tick falls in it, and there is no gap beside it that must be closed."""
+        last, tick = self._splice.last, self._tick
+        if not (tick and following and last and last.taken):
+            return False
+        begins, ends = (float(last.time) + each.start - last.taken for each in (segment, following))
+        follows = abs(segment.start - last.taken - float(self._splice.step)) < _SEAMLESS
+        if begins // tick != ends // tick or not (self._has_skipped or follows):
+            return False
+        return abs(ends - begins - self._reader.length(segment)) < _SEAMLESS
+
+    def _needed(self, segments: Iterator[Found]) -> Iterator[Found]:
+        if not (self._reading.pace and self._reading.pace.skips):
+            yield from segments
+            return
+        for segment, following in pairwise([*segments, None]):
+            assert segment
+            if self._can_skip(segment, following):
+                self._has_skipped = True
+            else:
+                yield segment
+
     def _read(self, segments: Iterator[Found]) -> Iterator[Item]:
-        for segment in segments:
+        for segment in self._needed(segments):
             if opened := self._open(segment):
                 if self._video:
                     self._video.close()

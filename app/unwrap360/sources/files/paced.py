@@ -13,6 +13,8 @@ from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
 from unwrap360.media import Coded, Frame, Item, Sound, Source
 
+from .stored import Stored
+
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
 _STALL = 0.25
@@ -57,18 +59,17 @@ class PacedSource:
         open_at: Callable[[float | None], Source],
         loop: bool = False,
         frames: bool = True,
-        course: Callable[[], Course] | None = None,
-        reopens: bool = False,
+        stored: Stored | None = None,
     ) -> None:
         """Only a source that loops can seek. Without `frames`, coded pictures set the pace."""
-        self._open_at, self._loop, self._course = open_at, loop, course
+        self._open_at, self._loop, self.stored = open_at, loop, stored
+        self._reader = stored and stored.reader
         self._source = source = open_at(None)
         self.name, self.clip, self.first = source.name, source.clip, source.first
         self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
         self.position, self.paused = self.first.taken or 0.0, False
         self._goal: float | None = None
         self._opened_at: float | None = None
-        self._reopens = reopens
         self.prepare: Preparing = lambda source, reopen: source
         self._change = threading.Condition()
 
@@ -77,10 +78,10 @@ class PacedSource:
 
     @property
     def can_seek(self) -> bool:
-        return self._loop and bool(self._course or self.clip.duration)
+        return self._loop and bool(self._reader or self.clip.duration)
 
     def course(self) -> Course:
-        return self._course() if self._course else Course(0, self.clip.duration or 0)
+        return self._reader.course() if self._reader else Course(0, self.clip.duration or 0)
 
     def pause(self, paused: bool) -> None:
         with self._change:
@@ -103,7 +104,7 @@ class PacedSource:
         """Until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
         asked, end, shown = time.monotonic(), shift, False
-        reopen = partial(self._open_at, self._opened_at) if self._reopens else None
+        reopen = partial(self._open_at, self._opened_at) if self.stored else None
         items = self.prepare(self._source, reopen)
         for item in _in_time_order(items, self._source, self._pacer):
             moment = float(_due(item))

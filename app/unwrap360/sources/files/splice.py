@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import SourceError
@@ -89,7 +89,10 @@ class Splice:
         return self.last.time + self.last.duration if self.last else Fraction(0)
 
     def _decoded(self, sound: Sound) -> Iterator[Sound]:
-        time, packet = sound.time, cast("av.Packet[Any]", sound.data)
+        if isinstance(sound.data, av.AudioFrame):
+            yield sound
+            return
+        time, packet = sound.time, sound.data
         is_first, length = sound.track not in self._decoders, Fraction(0)
         if self._mends:
             if packet.duration:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.footage.names import holds_segments
@@ -42,6 +43,16 @@ class Selection:
     """In a folder that holds several."""
     order: str | None = None
     """Of a time-lapse's stills: by "time" or by "name"."""
+    speed: float = 1
+    active_only: bool = False
+
+
+class Stored(NamedTuple):
+    """How to read again what is being played."""
+
+    path: Path
+    selection: Selection
+    reader: FolderReader | None = None
 
 
 def holds_footage(path: Path | None) -> bool:
@@ -51,16 +62,17 @@ def holds_footage(path: Path | None) -> bool:
         raise SourceError(f"Cannot list {path}: {error.strerror}. Check its permissions.") from None
 
 
-def _join(folder: Path, selection: Selection, sound: bool, settle: Settle) -> Footage:
-    reader, duration = FolderReader(folder, selection.camera), selection.duration or math.inf
+def times_in(reader: FolderReader, selection: Selection) -> tuple[float | None, float]:
+    """In seconds since 1970. None is from the very first."""
+    duration = selection.duration or math.inf
     if isinstance(selection.start, datetime):
         start = selection.start.timestamp()
         start = reader.redated(start, start + duration)
     elif selection.start or selection.duration:
         start = reader.first_time + selection.start
     else:
-        return Footage(reader, None, math.inf, sound, settle, joining=True)
-    return Footage(reader, start, start + duration, sound, settle, joining=True)
+        return None, math.inf
+    return start, start + duration
 
 
 def _seconds_into(path: Path | None, start: float | datetime) -> float:
@@ -124,7 +136,8 @@ def open_stored(
     """A list is of stills or of chapters. None is standard input."""
     path = None if isinstance(source, list) else source
     if path and holds_footage(path):
-        return _join(path, selection, reading.sound, settle)
+        reader = FolderReader(path, selection.camera)
+        return Footage(reader, *times_in(reader, selection), reading, settle, joining=True)
     if selection.camera:
         raise UsageError("--camera chooses within a recording folder. Leave it out.")
     start = _seconds_into(path, selection.start)
