@@ -1,0 +1,135 @@
+"""Watch one glimpse after another, and list when and where something moves."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from unwrap360.footage.activity import Activity, Event, joined
+
+from .differences import changes_mode, difference, patches
+from .glimpses import Glimpse
+from .things import Thing, direction_of, updated
+from .ticking import Ticking
+
+OFTEN, RARELY = 0.5, 2.4  # seconds between glimpses: enough, and the most that finds a 3 s visit
+_MODE_SETTLES = 1.9  # seconds after a change to infrared or back
+_LONGEST_PAUSE = 60.0  # seconds for which someone who stands still is still a visitor
+_NOISE_FADES, _NOISE_STEP = 60.0, 2.0  # seconds; and levels by which it can rise at once
+_STILL_MOVING = 1.2  # seconds
+_LARGEST_BODY = 0.2  # of the picture
+
+
+class Watcher:
+    def __init__(self) -> None:
+        self.things: list[Thing] = []
+        self.last: Glimpse | None = None
+        self._events: list[Event] = []
+        self._unseen: list[tuple[float, float]] = []
+        self._mode_changed = -math.inf
+        self._noise = np.zeros(3)
+        """Key frames show it. Between them a coder hides it, but for specks of the same size."""
+
+    def see(self, glimpse: Glimpse) -> None:
+        """Their times must rise."""
+        last, now = self.last, glimpse.time
+        if not last or not last.eye.is_like(glimpse.eye):
+            self.conclude()
+            self._ticking = Ticking(glimpse)
+            self._empty = self.last = glimpse
+            return
+        self.last = glimpse
+        if changes_mode(last, glimpse):
+            self._mode_changed, self._empty = now, glimpse
+        change = difference(last, glimpse, self._noise)
+        self._noise *= math.exp((last.time - now) / _NOISE_FADES)
+        if not change.relit:
+            self._noise = np.maximum(
+                self._noise, np.minimum(change.noise, self._noise + _NOISE_STEP)
+            )
+        self._ticking.learn(change.weights > 0, glimpse)
+        if self._ticking.is_known:
+            change.weights[self._ticking.covers(change.weights > 0)] = 0
+        if now - self._mode_changed < _MODE_SETTLES:
+            change.weights[:] = 0
+        self.things = updated(self.things, change, last.time, now, self._ticking)
+        self._judge(glimpse, self._ticking.is_known)
+        self._find_who_stays(glimpse)
+
+    def _ticks(self, thing: Thing) -> bool:
+        """It may have been met before the clock was known."""
+        if thing.moves or not thing.could_tick or not self._ticking.places.any():
+            return False
+        own = np.zeros_like(self._ticking.places)
+        own.flat[thing.cells] = True
+        return bool(self._ticking.covers(own)[own].all())
+
+    def _judge(self, glimpse: Glimpse, knows_ticking: bool) -> None:
+        if knows_ticking:
+            self.things = [each for each in self.things if not self._ticks(each)]
+        for place, thing in enumerate(self.things):
+            is_news = thing.changed == glimpse.time or not thing.moves
+            if is_news and thing.has_paired and (knows_ticking or not thing.could_tick):
+                self.things[place] = replace(thing, moves=True)
+                direction = direction_of(glimpse.eye.rays[thing.cells])
+                self._events = joined(
+                    [*self._events, Event(thing.since, thing.changed, *direction)]
+                )
+
+    def _find_who_stays(self, glimpse: Glimpse) -> None:
+        """By comparing with the last glimpse in which nobody was about."""
+        if not self.things:
+            self._empty = glimpse
+        paused = [(n, e) for n, e in enumerate(self.things) if e.moves and e.changed < glimpse.time]
+        if not paused:
+            return
+        taken = (difference(self._empty, glimpse, self._noise).weights > 0) & ~self._ticking.places
+        labels = patches(taken)[0] * taken.ravel()
+        for place, thing in paused:
+            body = np.flatnonzero(np.isin(labels, labels[thing.cells]) & (labels > 0))
+            stays = len(body) > 0 and glimpse.time - thing.changed < _LONGEST_PAUSE
+            cells = body if stays and len(body) < _LARGEST_BODY * len(labels) else thing.cells
+            self.things[place] = replace(thing, stays=stays, cells=cells)
+
+    def conclude(self) -> None:
+        """No more of this picture will come."""
+        if self.last:
+            self._judge(self.last, knows_ticking=True)
+        self.things, self.last = [], None
+
+    def miss(self, start: float, end: float) -> None:
+        """That footage could not be looked at."""
+        if self._unseen and start <= self._unseen[-1][1]:
+            since, until = self._unseen.pop()
+            start, end = min(start, since), max(end, until)
+        self._unseen.append((start, end))
+
+    @property
+    def moving_at(self) -> tuple[float, float] | None:
+        """The pan and the tilt of the largest thing that moves now."""
+        if not (last := self.last):
+            return None
+        lately = (e for e in self.things if e.moves and last.time - e.changed < _STILL_MOVING)
+        thing = max(lately, key=lambda each: len(each.cells), default=None)
+        return direction_of(last.eye.rays[thing.cells]) if thing else None
+
+    @property
+    def sure_until(self) -> float:
+        """No event will be found any more that begins before this."""
+        if not self.last:
+            return -math.inf
+        return min([self.last.time, *(e.changed if e.moves else e.since for e in self.things)])
+
+    def between(self, start: float, end: float) -> Activity:
+        """With times from `start`."""
+        events = [
+            each._replace(start=max(each.start, start) - start, end=min(each.end, end) - start)
+            for each in self._events
+            if each.start < end and each.end > start
+        ]
+        is_whole = not any(since < end and until >= start for since, until in self._unseen)
+        return Activity(end - start, is_whole, tuple(events))
+
+    def forget(self, before: float) -> None:
+        self._events = [each for each in self._events if each.end >= before]
+        self._unseen = [each for each in self._unseen if each[1] >= before]
