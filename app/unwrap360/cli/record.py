@@ -31,17 +31,26 @@ def _free_bytes(text: str | None) -> int | None:
     return size
 
 
-def _keep(text: str | None, free_text: str | None) -> "Keep | None":
+def _age(option: str, text: str) -> float | None:
+    """50 and 500M could be sizes, and a wrong guess would delete footage."""
+    has_unit = re.fullmatch(r"[\d.]+\s*([smhdwSHDW]|min)(\d.*)?", text.strip())
+    return values.length_of_time(option, text) if has_unit else None
+
+
+def _keep(storing: "StoringOptions") -> "Keep | None":
     from unwrap360.footage.retention import Keep
 
-    free = _free_bytes(free_text)
-    if text is None:
-        return Keep(free=free) if free else None
+    keep = Keep(free=_free_bytes(storing.keep_free))
+    if (text := storing.keep_idle) is not None:
+        if not (idle := _age("--keep-idle", text)):
+            raise UsageError(f"--keep-idle cannot be {text!r}. Give an age such as 1d or 12h.")
+        keep = replace(keep, idle=idle)
+    if (text := storing.keep) is None:
+        return None if keep == Keep() else keep
     if size := values.byte_count(text):
-        return Keep(size=size, free=free)
-    # 50 and 500M could be sizes, and a wrong guess would delete footage.
-    if re.fullmatch(r"[\d.]+\s*([smhdwSHDW]|min)(\d.*)?", text.strip()):
-        return Keep(seconds=values.length_of_time("--keep", text), free=free)
+        return replace(keep, size=size)
+    if seconds := _age("--keep", text):
+        return replace(keep, seconds=seconds)
     raise UsageError(f"--keep cannot be {text!r}. Give a size such as 50GB, or an age such as 7d.")
 
 
@@ -68,6 +77,12 @@ class StoringOptions:
             metavar="SIZE", help="Delete the oldest segments so that 2GB or such stay free."
         ),
     ] = None
+    keep_idle: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AGE", help="Delete segments in which nothing moves after 1d or such."
+        ),
+    ] = None
 
 
 def _output(
@@ -77,7 +92,7 @@ def _output(
         encoding.output(target, view),
         original=storing.original,
         segment=values.length_of_time("--segment", storing.segment),
-        keep=_keep(storing.keep, storing.keep_free),
+        keep=_keep(storing),
     )
 
 

@@ -20,20 +20,24 @@ def is_own(segment: Segment, source: Identity) -> bool:
 
 def delete(index: Index, segments: Iterable[Segment], stuck: set[str]) -> int:
     """Gives the bytes freed. `stuck` gathers the files that would not go, to tell of each once."""
-    freed = 0
+    freed, gone = 0, []
     for segment in segments:
+        was_idle = index.is_idle(segment)
         index.read(segment.file)
         if not (found := index.segments.get(segment.file)):
             continue
-        if found._replace(size=segment.size) != segment:
+        if found._replace(size=segment.size) != segment or (was_idle and found != segment):
             break  # it is not the file that the index took it for, so all must be weighed again
         try:
             index.remove(segment.file)
             freed += segment.size
+            gone.append(segment.file)
         except OSError as error:
             if segment.file not in stuck:
                 log.warning("Cannot delete %s: %s.", segment.file, error.strerror)
             stuck.add(segment.file)
+    if gone:
+        index.activity.drop(gone)
     return freed
 
 

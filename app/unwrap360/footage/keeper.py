@@ -18,13 +18,15 @@ from unwrap360.address.identity import Identity
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
 
+from .activity import Activity
+from .activity_lists import ActivityLists
 from .dating import Moment, Timekeeper
 from .deleting import delete, is_own, tell_of_others
 from .history import History
 from .index import Index
-from .notes import Note
+from .notes import Note, note_and_head
 from .retention import CLOCK_TOLERANCE, Keep, Now, to_delete
-from .segment import Segment
+from .segment import Segment, segment_of
 
 _READ_BEFORE_SAVING = 40_000  # notes; so that even short runs get through a large folder
 _TIDYING_SHARE, _LONGEST_REST = 0.01, 60.0  # of the time, in a huge folder; and seconds
@@ -110,6 +112,14 @@ class Keeper:
     def follow(self, file: GrowingFile) -> None:
         self._growing.append(file)
 
+    def note_activity(self, file: str, activity: Activity) -> None:
+        """Of a segment that is finished. This waits for the disk."""
+        with suppress(OSError):
+            if self.place.is_there():
+                segment = segment_of(file, *note_and_head(self.place.folder / file, self._disk))
+                if segment.run == self._run:
+                    ActivityLists(self.place.folder, self._disk).add(segment, activity)
+
     def look_again(self) -> None:
         """The folder was away, and may be another now."""
         self._index = None
@@ -169,7 +179,10 @@ class Keeper:
             free=0 if full else self._disk.free(self.place.folder),
             ending=self._stop_at < math.inf,
         )
-        return [] if index.unread else to_delete(history, self.keep, now, index.length)
+        if index.unread:
+            return []
+        index.activity.refresh()
+        return to_delete(history, self.keep, now, index.length, index.is_idle)
 
     def _tidy(self, full: bool = False) -> None:
         # A disk that fails is reported by whoever writes to it.

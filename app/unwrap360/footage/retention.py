@@ -1,4 +1,4 @@
-"""Which of a camera's segments to delete. It is always those that were recorded first.
+"""Which of a camera's segments to delete. It is those that were recorded first, and idle ones.
 
 A segment is at least as old as any that was recorded after it. So the last one that is surely too
 old takes all before it along, whatever their dates say. Within the present run, and where a clock
@@ -7,6 +7,7 @@ segments go late and never early.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ class Keep:
     seconds: float | None = None
     free: int | None = None
     """Bytes that are to stay free on the disk."""
+    idle: float | None = None
+    """Seconds after which a segment without activity goes."""
 
 
 class Now(NamedTuple):
@@ -74,14 +77,22 @@ def _count_to_free(segments: list[Segment], excess: int) -> int:
     return count
 
 
-def to_delete(history: History, keep: Keep, now: Now, length: Length) -> list[Segment]:
-    """Never the newest."""
-    segments, count = history.segments, 0
-    if keep.seconds is not None:
-        count = _too_old(history, keep.seconds, now, length)
+def to_delete(
+    history: History,
+    keep: Keep,
+    now: Now,
+    length: Length,
+    is_idle: Callable[[Segment], bool] = lambda _: False,
+) -> list[Segment]:
+    """Never the newest. Idle ones come first, as the room that they leave may save others."""
+    segments = history.segments
+    expired = 0 if keep.seconds is None else _too_old(history, keep.seconds, now, length)
+    stale = 0 if keep.idle is None else _too_old(history, keep.idle, now, length)
+    going = [*segments[:-1][:expired], *filter(is_idle, segments[:-1][expired:stale])]
+    gone, excess = {each.file for each in going}, 0
     if keep.size is not None:
         excess = sum(each.size for each in segments) - keep.size
-        count = max(count, _count_to_free(segments, excess))
     if keep.free is not None:
-        count = max(count, _count_to_free(segments, keep.free - now.free))
-    return segments[:-1][:count]
+        excess = max(excess, keep.free - now.free)
+    rest = [each for each in segments[:-1] if each.file not in gone]
+    return going + rest[: _count_to_free(rest, excess - sum(each.size for each in going))]
