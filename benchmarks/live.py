@@ -53,7 +53,7 @@ def record(camera: RtspCamera, minutes: float, options: tuple[str, ...] = ()) ->
             at_first = sum(process.cpu_times()[:2])
             time.sleep(60 * minutes)
             busy = (sum(process.cpu_times()[:2]) - at_first) / (60 * minutes)
-        with av.open(next(Path(folder).iterdir())) as container:
+        with av.open(min(Path(folder).glob("2*"))) as container:
             times = [
                 float(p.pts * p.time_base) for p in container.demux(video=0) if p.pts is not None
             ]
@@ -73,7 +73,7 @@ def delay(camera: RtspCamera, minutes: float) -> None:
         screen, stop = require_screen(), threading.Event()
         source = open_real_time(camera.url, Access(Wish(), timeout=3), lambda _: Camera())
         with closing(Session(source, Camera(), View())) as session:
-            steering = Steering(session.camera, View(), source.first.layout, None, False)
+            steering = Steering(session.camera, View(), source.first, None, False)
             threading.Timer(60 * minutes, stop.set).start()
             Window(session, steering, Path(), Encoding()).run(screen, stop, note)
         median, high = np.percentile(delays, (50, 95))

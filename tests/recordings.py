@@ -12,6 +12,8 @@ from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
 from unwrap360.footage.retention import Keep
 from unwrap360.geometry.raster import Raster
+from unwrap360.jobs.outputs import Output
+from unwrap360.jobs.recorder import Recorder
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.machine.clock import Clock
@@ -103,3 +105,31 @@ def tidy(keep, seconds=0, url="rtsp://cam/1", folder="out"):
     """As a recorder would that starts and stops at that time after two o'clock."""
     machine = Machine(SetClock(TWO_O_CLOCK + seconds), worker=AtOnce)
     Keeper(Place(Path(folder), machine.disk), identify(url), keep, machine).close()
+
+
+def record_room(room, seconds, folder="out", rate=5, segment=10, since=0, **output):
+    """Through a whole recorder, from two o'clock. A beep begins each second."""
+    machine = Machine(SetClock(TWO_O_CLOCK + since), worker=AtOnce)
+    output = Output(f"{folder}/", segment=segment, **{"original": True} | output)
+    recorder, side = Recorder(output, "rtsp://cam/1", machine=machine), room.side
+    camera = Camera(Circle(*[side / 2] * 3), mount="ceiling", picture_size=(side, side))
+    layout = Layout(Raster(side, side), PixelFormat("yuv", 8, (2, 2)))
+    remap, sink = recorder.open(
+        camera, Clip(Fraction(rate), sound_tracks=[SoundTrack(8000, 1)]), layout
+    )
+    for number, image in enumerate(room.images(seconds, rate)):
+        time = Fraction(number, rate)
+        machine.clock.now = float(time)
+        sink.write(remap(Frame(image, layout, time, Fraction(1, rate))))
+        tone = np.resize(BEEP, (1, 8000 // rate)) * (number % rate == 0)
+        block = av.AudioFrame.from_ndarray(tone, "fltp", "mono")
+        block.sample_rate = 8000
+        sink.write(Sound(0, block, time))
+    sink.finish()
+    return sorted(Path(folder).glob("2*.mp4"))
+
+
+def forget_activity(folder="out"):
+    """As if an earlier release had recorded it."""
+    for path in Path(folder).glob(".unwrap360-activity-*"):
+        path.unlink()

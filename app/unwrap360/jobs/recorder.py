@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from unwrap360.activity.monitor import Monitor
 from unwrap360.address import is_url
 from unwrap360.address.identity import identify
 from unwrap360.aiming.aims import following
@@ -16,11 +17,11 @@ from unwrap360.footage.notes import Note
 from unwrap360.footage.retention import Keep
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping, fitted
-from unwrap360.geometry.raster import flat_extent
+from unwrap360.geometry.raster import Extent, flat_extent
 from unwrap360.geometry.view import View, kinds_for
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sink, SoundTrack
+from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Sink, SoundTrack
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
@@ -75,6 +76,7 @@ class Recorder:
         self._recording: RecordingSink | None = None
         self._destination: Destination | None = None
         self._keeper: Keeper | None = None
+        self.monitor: Monitor | None = None
         self._webcam: WebcamSink | None = None
         target, path = output.target, Path(output.target)
         in_parts = output.segment is not None or output.keep is not None
@@ -83,7 +85,8 @@ class Recorder:
         self.is_folder = local and (is_folder(target) or (in_parts and not path.suffix))
         if in_parts and not self.is_folder:
             raise UsageError(
-                "--segment, --keep and --keep-free need a folder. End the name after -o with /."
+                "--segment, --keep, --keep-free and --keep-idle need a folder. End the name "
+                "after -o with /."
             )
         self._container = Y4M
         if to_webcam:
@@ -147,7 +150,7 @@ class Recorder:
             view = replace(view, size=USUAL_SIZE if fills else fitted(whole, USUAL_SIZE))
         return FrameRemapper(camera, view, layout, PixelFormat("yuv", 8, (2, 2)), IN_FLIGHT)
 
-    def _sink(self, note: Note, clip: Clip) -> Sink:
+    def _sink(self, note: Note, clip: Clip, camera: Camera) -> Sink:
         output, path = self.output, Path(self.output.target)
         if self._webcam:
             self._webcam.start(self.size if output.view.size else USUAL_SIZE, clip.rate)
@@ -157,15 +160,28 @@ class Recorder:
         machine = self._machine
         if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            self._destination = Segments(self._keeper, ending, length, note, machine)
+            self.monitor = monitor = Monitor(camera, machine.worker("activity"), output.target)
+            self._destination = Segments(self._keeper, ending, length, note, machine, monitor)
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
         assert self._destination
         if self._container == "flv" and output.sound and not clip.sound_tracks:
             clip = replace(clip, sound_tracks=[_SILENCE])
         use: Use = "recording" if self.place else "stream"
-        self._recording = RecordingSink(self._destination, output.encoding, clip, use, machine)
+        self._recording = RecordingSink(
+            self._destination, output.encoding, clip, use, machine, partial(self._measure, note)
+        )
         return self._recording
+
+    def _measure(self, note: Note, item: Item) -> None:
+        """What is stored is measured, as whoever reads the folder will see it."""
+        if not self.monitor:
+            return
+        if isinstance(item, Frame) and not note.original:
+            raster = item.layout.raster
+            extent = Extent() if item.layout.spherical else note.extent(raster.shown_size)
+            item = replace(item, layout=replace(item.layout, raster=replace(raster, extent=extent)))
+        self.monitor.put(item)
 
     def open(
         self, camera: Camera, clip: Clip, layout: Layout
@@ -183,7 +199,7 @@ class Recorder:
             self.size, extent = remapper.mapping.size, remapper.mapping.extent
             if output.original:
                 remap, extent = partial(_remap_round, remapper), None
-        sink = self._sink(Note.of(camera, output.original, extent), output.clip(clip))
+        sink = self._sink(Note.of(camera, output.original, extent), output.clip(clip), camera)
         what = "the camera's own " if output.original else ""
         log.info("Recording %s%dx%d to %s.", what, *self.size, self.current)
         return remap, sink

@@ -69,6 +69,9 @@ class FileWriter:
     ) -> None:
         self.file, self._worker = file, worker
         self.finished = False
+        self.start = self.end = float(first.time)
+        """Of its pictures, in the recording's time."""
+        self._zero = first.time - first.delay
         self.failure: OSError | av.FFmpegError | None = None
         """Of finishing it."""
         self._unsafe: deque[int] = deque()
@@ -102,6 +105,8 @@ class FileWriter:
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:
         packet.stream = self._streams[track]
         if track == 0:
+            ticks = (packet.pts or 0) + (packet.duration or 0)
+            self.end = max(self.end, float(self._zero + ticks * LIVE_TICK))
             self._unsafe.append(self.file.commits)
             while self._unsafe[0] + _COMMITS_TO_BE_OUT <= self.file.synced_commits:
                 self._unsafe.popleft()

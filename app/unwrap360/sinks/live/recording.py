@@ -1,6 +1,6 @@
 """The sink of a live recording or stream: it encodes frames, or takes pictures as they came."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -19,8 +19,16 @@ _KEY_FRAME_SLACK = Fraction(1, 50)  # a camera's key frame that is this early st
 
 class RecordingSink:
     def __init__(
-        self, destination: Destination, encoding: Encoding, clip: Clip, use: Use, machine: Machine
+        self,
+        destination: Destination,
+        encoding: Encoding,
+        clip: Clip,
+        use: Use,
+        machine: Machine,
+        on_item: Callable[[Item], None] = lambda _: None,
     ) -> None:
+        """`on_item` is shown each, with its time in the recording."""
+        self._on_item = on_item
         self._format, self._encoding, self._clip = destination.format, encoding, clip
         self._use, self._clock = use, machine.clock
         self._cuts, self._tracks = Cuts(destination), len(clip.sound_tracks)
@@ -38,6 +46,7 @@ class RecordingSink:
         if self._zero is None:
             self._zero = item.time - item.delay if isinstance(item, Coded) else item.time
         item = replace(item, time=item.time - self._zero)
+        self._on_item(item)
         if isinstance(item, Sound):
             self._store_sound(item)
         elif isinstance(item, Frame):

@@ -2,10 +2,12 @@
 
 import errno
 import logging
+from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+from unwrap360.activity.monitor import Monitor
 from unwrap360.errors import DISK_FULL, recording_failure
 from unwrap360.footage.cutting import ends_segment
 from unwrap360.footage.keeper import Keeper
@@ -35,8 +37,17 @@ class Segments(Destination):
     splits = True
 
     def __init__(
-        self, keeper: Keeper, ending: str, length: float, note: Note, machine: Machine
+        self,
+        keeper: Keeper,
+        ending: str,
+        length: float,
+        note: Note,
+        machine: Machine,
+        monitor: Monitor | None = None,
     ) -> None:
+        """`monitor` is shown the pictures by whoever writes them."""
+        self._monitor = monitor
+        self._unmeasured: deque[FileWriter] = deque()
         self._keeper, self._place, self._machine = keeper, keeper.place, machine
         self.format, self.name = CONTAINERS[ending], str(self._place.folder)
         self._ending, self._note = ending, note
@@ -100,8 +111,17 @@ class Segments(Destination):
             if writer.failure:
                 self._trouble_from(writer.failure)
 
+    def _note_activity(self) -> None:
+        while self._monitor and self._unmeasured and (writer := self._unmeasured[0]).finished:
+            if not (activity := self._monitor.take(writer.start, writer.end)):
+                return
+            self._unmeasured.popleft()
+            if not writer.failure:
+                self._keeper.note_activity(writer.file.path.name, activity)
+
     def tend(self) -> None:
         self._take_finished()
+        self._note_activity()
         if not self._place.look():
             self.trouble = _GONE
         elif self._place.identity != self._identity and not self.trouble:
@@ -122,12 +142,17 @@ class Segments(Destination):
         file = DurableFile(unlisted, False, self._place, self._worker, keeper.make_room)
         self._writers.append(FileWriter(file, self._worker, first, sounds, note))
         self._newest = file
+        if self._monitor:
+            self._unmeasured.append(self._writers[-1])
         keeper.follow(file)
         return self._writers[-1]
 
     def close(self) -> None:
         try:
             self._worker.finish()
+            if self._monitor:
+                self._monitor.finish()
             self._take_finished()
+            self._note_activity()
         finally:
             self._keeper.close()
