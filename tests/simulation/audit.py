@@ -8,14 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from cameras import number_of
 from unwrap360.footage.reader import FolderReader
 from unwrap360.footage.torn import open_video
 from unwrap360.libraries import av
 from unwrap360.media import Frame
 from unwrap360.sources.files.footage import Footage
+from unwrap360.sources.files.video_file import Reading
 
-from .camera import BEEP_EVERY, LONGEST_GROUP
+from .camera import BEEP_EVERY, LONGEST_GROUP, number_of
 
 _IN_STEP = 0.06  # seconds between a beep and its picture
 _ON_TIME = 0.005
@@ -40,7 +40,7 @@ class Sent:
 def joined(folder, start=None, end=math.inf):
     """The numbers that `convert` would get, one at a time."""
     reader = FolderReader(folder, "sim")
-    footage = Footage(reader, start, end, False, lambda source: None, joining=True)
+    footage = Footage(reader, start, end, Reading(sound=False), lambda source: None, joining=True)
     try:
         yield from (number_of(each.image) for each in footage if isinstance(each, Frame))
     finally:
@@ -62,6 +62,8 @@ class Audit:
     def __init__(self, folder):
         self.folder, self.sent, self.runs = folder, {}, []
         self.deleted, self.strangers, self.fates = set(), {}, Counter()
+        self.visited = set()
+        """The pictures in which something moves."""
         self._contents = {}
 
     def own_files(self):
@@ -112,10 +114,14 @@ class Audit:
         assert path not in self.strangers, f"{path.name} is somebody else's"
         numbers, files = self.content(path), self.own_files()
         assert len(files) > 1, "the newest segment is deleted"
+        age = now - self.sent[numbers[-1]].time
+        if keep.idle is not None and age > keep.idle - 1 and self.visited.isdisjoint(numbers):
+            assert any(self._first_of(each) > numbers[0] for each in files), "the newest goes"
+            self.deleted.update(numbers)
+            return
         for other in files:
             # By its first picture, as one that is being written is not read to its end.
             assert self._first_of(other) >= numbers[0], f"{path.name} goes before an older one"
-        age = now - self.sent[numbers[-1]].time
         too_old = keep.seconds is not None and age > keep.seconds - 1
         too_much = keep.size is not None and sum(e.stat().st_size for e in files) > keep.size
         assert too_old or too_much or disk_is_short, f"{path.name} goes early, at {age:.0f} s"

@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 from unwrap360.footage import cutting, retention
 from unwrap360.footage.history import History
+from unwrap360.footage.index import Index
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.machine.place import Place
 from unwrap360.sinks.live import parts
@@ -32,6 +33,11 @@ def _dropping_in_silence(self, entry):
     self.dropped = 0
 
 
+def _idle_unless_known(self, segment):
+    activity = self.activity.of(segment)
+    return not (activity and activity.events)
+
+
 BREAKS = {
     "parameter sets replace one another": patch.object(
         ParameterSets, "take_in", _forgetting_other_sets
@@ -44,5 +50,6 @@ BREAKS = {
     "drops are not counted": patch.object(Backlog, "put", _dropping_in_silence),
     "any folder of that name will do": patch.object(Place, "_is_on_its_disk", lambda *_: True),
     "an MP4 holds a picture for ever": patch.object(parts, "_LONGEST_MP4_HOLD", math.inf),
+    "what is not measured is idle": patch.object(Index, "is_idle", _idle_unless_known),
     "nothing is synced": patch.object(SimulatedDisk, "sync", lambda *_: None),
 }

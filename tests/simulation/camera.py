@@ -1,6 +1,7 @@
 """A camera with real encoders and bad habits. Each tiny picture spells its number."""
 
 import io
+import random
 import re
 from fractions import Fraction
 
@@ -8,11 +9,27 @@ import numpy as np
 
 from recordings import numbered_frame
 from unwrap360.libraries import av
+from unwrap360.media import planes
 
 BEEP_EVERY, LONGEST_GROUP = 12, 25  # pictures
 _SOUND_RATE = 8000
 _SETS = {"h264": (7, 8), "hevc": (32, 33, 34), "mjpeg": ()}
 _ENCODERS = {"h264": "libx264", "hevc": "libx265", "mjpeg": "mjpeg"}
+
+
+def picture(number, time, side, step, has_visitor):
+    """A visitor goes to and fro."""
+    frame = numbered_frame(number, time, (side, side), step)
+    if has_visitor:
+        luma, size = planes(frame.image)[0], side // 4
+        left = size + random.Random(number).randint(0, size)
+        luma[size : 2 * size, left : left + size] = 16 if luma[0, 0] > 120 else 235
+    return frame
+
+
+def number_of(image):
+    """Whatever a visitor covers."""
+    return sum(round((np.median(e) - 24) / 8) * 25**i for i, e in enumerate(planes(image)))
 
 
 def sound_of(number, step):
@@ -23,8 +40,8 @@ def sound_of(number, step):
 
 
 class Connection:
-    def __init__(self, chance, step):
-        self.step = step
+    def __init__(self, chance, step, visited):
+        self.step, self._visited = step, visited
         self.codec = chance.choice(["h264", "h264", "h264", "hevc", "mjpeg"])
         self.side = chance.choice([32, 48])
         self._group = chance.choice([4, 10, LONGEST_GROUP])
@@ -53,7 +70,7 @@ class Connection:
         return encoder
 
     def _image(self, number):
-        image = numbered_frame(number, 0, (self.side, self.side)).image
+        image = picture(number, 0, self.side, self.step, number in self._visited).image
         image.pts = number
         return image
 

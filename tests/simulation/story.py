@@ -2,10 +2,11 @@
 
 import gc
 import logging
+import math
 import random
 import shutil
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, pairwise
@@ -15,7 +16,7 @@ from helpers import STORED
 from recordings import TWO_O_CLOCK, numbered_frame
 from unwrap360 import Camera, Circle
 from unwrap360.errors import OutputError, SourceError, UsageError
-from unwrap360.footage import index, saved_list
+from unwrap360.footage import index
 from unwrap360.footage.names import named_time
 from unwrap360.footage.retention import Keep
 from unwrap360.jobs.outputs import Output
@@ -26,6 +27,7 @@ from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live import backlog
 from unwrap360.sources.reading.originals import Originals
 
+from . import camera
 from .audit import Audit, Run, Sent, joined
 from .camera import LONGEST_GROUP, Connection, sound_of
 from .machine import Killed, SimulatedClock, SimulatedDisk, SimulatedWorker
@@ -84,7 +86,7 @@ class Story:
 
     def _connect(self):
         if self._output.original:
-            self._connection = Connection(self.chance, self._step)
+            self._connection = Connection(self.chance, self._step, self.audit.visited)
             self._originals.connect(self._connection.stream, max(1, 1 / self._step))
         self._side = self.chance.choice([32, 48])
 
@@ -119,7 +121,8 @@ class Story:
             if packet:
                 picture = self._originals.coded(packet, time, None)
             else:
-                picture = self._remap(numbered_frame(number, time, (self._side,) * 2, step))
+                has_visitor = number in self.audit.visited
+                picture = self._remap(camera.picture(number, time, self._side, step, has_visitor))
             if picture:
                 self._sink.write(replace(picture, captured=self._epoch + float(time)))
             if self._sound:
@@ -238,6 +241,13 @@ class Story:
         self._connect()
         self._film(self._pictures())
 
+    def _visit(self):
+        """Of three seconds, between two quiet whiles."""
+        quiet, length = (max(3, math.ceil(seconds / self._step)) for seconds in (5, 3))
+        first = len(self.audit.sent) + 1 + quiet
+        self.audit.visited.update(range(first, first + length))
+        self._film(quiet + length + self.chance.randint(1, quiet))
+
     def _join_meanwhile(self):
         if self._join is None and len(files := self.audit.own_files()) > 2:
             settled = sorted(map(self.audit.content, files))[:-2]
@@ -255,9 +265,8 @@ class Story:
             lacking = due - {*got, *self.audit.deleted}
             assert not lacking, f"a join meanwhile lacks {sorted(lacking)}"
 
-    def _spoil_the_saved_list(self):
-        with suppress(FileNotFoundError):
-            path = self.folder / saved_list.NAME
+    def _spoil_the_lists(self):
+        for path in sorted(self.folder.glob(".unwrap360-*")):
             data = path.read_bytes()
             path.unlink()
             self.faults["lost index"] += 1
@@ -276,7 +285,8 @@ class Story:
         size = chance.choice([None, None, chance.randint(60_000, 300_000)])
         age = chance.choice([None, DAY, 7 * DAY, 90 * DAY]) if knows_ages else None
         limits = [Keep(size=size), Keep(seconds=age)][chance.random() < 0.6]
-        keep = replace(limits, free=chance.choice([None, 30_000]))
+        idle = chance.choice([None, 5, HOUR]) if knows_ages else None
+        keep = replace(limits, free=chance.choice([None, 30_000]), idle=idle)
         segment = float(step * chance.choice([10, 25, 60, 10_000]))
         return replace(output, segment=segment, keep=None if keep == Keep() else keep)
 
@@ -291,7 +301,7 @@ class Story:
             ahead = self._span(HOUR, 20 * YEAR)
             self.clock.error = self._wrong_clock() if kind == "behind" else ahead
         if self.chance.random() < 0.2:
-            self._spoil_the_saved_list()
+            self._spoil_the_lists()
         self.disk.size, self._pulled_out = 10**9, False
 
     def _one_run(self):
@@ -300,6 +310,7 @@ class Story:
             self._outage, self._outage, self._sleep, self._clock_step, self._clock_step,
             self._stall, self._full_disk, self._vanishing_disk, self._change_of_size,
             self._change_of_parameter_sets, self._change_of_codec, self._join_meanwhile,
+            self._visit, self._visit, self._visit,
         ]  # fmt: skip
         chance = self.chance
         step = chance.choice([Fraction(1, 25), Fraction(1, 25), Fraction(1, 5), Fraction(60)])
@@ -319,6 +330,20 @@ class Story:
         self._sink.finish()
         self.disk.end_process()
         assert not any(each.exists() for each in earlier), "a segment is kept for ever"
+        assert len([*self.folder.glob(".unwrap360-activity-*")]) < 8, "a list is kept for ever"
+
+    def _outlive_the_idle(self):
+        """On a good day, all goes that is idle, and a visit stays."""
+        self._join, self.clock.error, self.disk.size, self._pulled_out = None, 0.0, 10**9, False
+        output = Output(f"{self.folder}/", original=True, segment=5, keep=Keep(idle=10))
+        self._start(output, Fraction(1, 5), False)
+        self._film(100)
+        self._visit()
+        self._film(250)
+        self._sink.finish()
+        self.disk.end_process()
+        left = set(self._run.sent) - self.audit.deleted
+        assert len(left) < 0.6 * len(self._run.sent), "idle segments stay"
 
     def live(self, runs):
         for number in range(runs):
@@ -326,6 +351,7 @@ class Story:
             self.audit.check_frames(self.takes.glob("[0-9]*"))
             if number in (runs // 2, runs - 1):
                 self.audit.check_join(self.chance)
+        self._outlive_the_idle()
         self._outlive_everything()
         self.audit.check_frames(self.takes.glob("[0-9]*"))
 
