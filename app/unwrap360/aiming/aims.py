@@ -1,7 +1,7 @@
 """The aim of a view that moves, for each frame."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -35,8 +35,8 @@ def aim_at(view: View, position: float) -> Aim:
     times, values, speeds = _course(view)
     after = int(np.searchsorted(times, position, side="right"))
     if after in (0, len(times)):
-        held = min(after, len(times) - 1)
-        return Aim(view.aim[held][1], view.aim[held][2], zooms_of(view)[held])
+        nearest = min(after, len(times) - 1)
+        return Aim(view.aim[nearest][1], view.aim[nearest][2], zooms_of(view)[nearest])
     length = times[after] - times[after - 1]
     done = (position - times[after - 1]) / length
     left = 1 - done
@@ -49,13 +49,19 @@ def aim_at(view: View, position: float) -> Aim:
     return Aim(float((pan + 180) % 360 - 180), float(np.clip(tilt, -90, 90)), float(zoom))
 
 
-def held_at(view: View, position: float) -> View:
-    """The view without its aims, as it is at that moment."""
-    pan, tilt, zoom, _ = aim_at(view, position)
-    return replace(view, pan=pan, tilt=tilt, zoom=zoom, aim=())
+def home_of(view: View) -> Hashable:
+    """All that sets one following view's course apart from another's."""
+    return view.pan, view.tilt, view.zoom, view.size
+
+
+def held(view: View, aim: Aim) -> View:
+    """The view, standing still there."""
+    return replace(view, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom, aim=(), follow=False)
 
 
 def aim_for(view: View, frame: Frame) -> Aim:
+    if view.follow and home_of(view) in frame.followed:
+        return frame.followed[home_of(view)]
     aim = aim_at(view, frame.position)
     if not (is_steadied(view) and frame.attitude):
         return aim

@@ -86,7 +86,11 @@ def prepared(
     `reopen` gives the same source again, if it can be read twice. `again` is for a source that
     has been through this before, and has been reported on.
     """
-    items = placed(items, source.clip)
+    items, views = placed(items, source.clip), list(views)
+    if followers := [view for view in views if view.follow]:
+        from .follow import followed  # so that a fixed view does not wait for it
+
+        items = followed(items, camera, followers, looks_ahead=not live)
     if not any(map(is_steadied, views)):
         yield from items
         return

@@ -104,9 +104,7 @@ class ViewerOptions:
         loaded = None if profile is None or is_calibration(profile) else profile
         target = self.save or loaded
         overwrite = overwrite or (loaded is not None and target == loaded)
-        return Steering(
-            session.camera, session.view, session.source.first.layout, target, overwrite
-        )
+        return Steering(session.camera, session.view, session.source.first, target, overwrite)
 
 
 def open_session(

@@ -164,6 +164,7 @@ class ViewOptions:
         list[str] | None,
         Option(metavar="TIME=PAN,TILT[,ZOOM]", help="Look there then. Repeat it to move the view."),
     ] = None
+    follow: Annotated[bool, Option("--follow", help="A ptz pane that follows what moves.")] = False
 
     def build(self) -> View:
         if self.aim and (self.pan or self.tilt is not None):
@@ -179,6 +180,7 @@ class ViewOptions:
             stabilise=self.stabilise,
             fixed_heading=self.fixed_heading,
             aim=[values.aim("--aim", each) for each in self.aim or ()],
+            follow=self.follow,
         )
 
 

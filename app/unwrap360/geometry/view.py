@@ -79,6 +79,8 @@ class View:
     aim: Sequence[Sequence[float]] = ()
     """Each is seconds from the source's start, a pan, a tilt, and perhaps a zoom. The view moves
     through them, in place of `pan` and `tilt`."""
+    follow: bool = False
+    """A "ptz" pane that follows what moves, and returns to `pan`, `tilt` and `zoom`."""
 
     def __post_init__(self) -> None:
         if self.kind is not None:
@@ -92,6 +94,21 @@ class View:
                 check_range("A side of the output", side, 2, MAX_SIDE)
         _check_direction(self.pan, 0 if self.tilt is None else self.tilt, self.zoom)
         object.__setattr__(self, "aim", _in_order(self.aim))
+        if self.follow:
+            _check_can_follow(self)
+            object.__setattr__(self, "kind", "ptz")
+
+
+def _check_can_follow(view: View) -> None:
+    if view.kind not in (None, "ptz"):
+        raise UsageError(f"--follow moves a ptz pane, and not the {view.kind}. Leave out --view.")
+    if view.aim:
+        raise UsageError("--follow and --aim both say where to look. Leave one out.")
+    if is_steadied(view):
+        raise UsageError(
+            "--follow needs a camera that stands still, and stabilising is for one that moves. "
+            "Leave one out."
+        )
 
 
 def is_steadied(view: View) -> bool:
@@ -99,7 +116,7 @@ def is_steadied(view: View) -> bool:
 
 
 def moves(view: View) -> bool:
-    return is_steadied(view) or bool(view.aim)
+    return is_steadied(view) or bool(view.aim) or view.follow
 
 
 def zooms_of(view: View) -> list[float]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from unwrap360.aiming.aims import aim_at, held_at
+from unwrap360.aiming.aims import aim_at, held
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import locate
 from unwrap360.geometry.camera import Camera
@@ -30,7 +30,7 @@ def convert_still(
     for output in outputs:
         still_format(Path(output.target))
     camera = locate(camera, from_still(path, still))
-    views = [held_at(output.view, 0) for output in outputs]
+    views = [held(output.view, aim_at(output.view, 0)) for output in outputs]
     remappers = [PictureRemapper(camera, view, still.raster, "still") for view in views]
     for output, remap in zip(outputs, remappers, strict=True):
         pixels, mapping = remap(still.pixels), remap.mapping
@@ -47,7 +47,9 @@ def numbered_output(
     remap = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still")
     zooms = set(zooms_of(view))  # a focal length that changes is left out
     mapping = remap.mapping.aimed(aim_at(view, 0))
-    lens = lens_tags(mapping.focal_length if len(zooms) < 2 else None, mapping.size)
+    lens = lens_tags(
+        mapping.focal_length if len(zooms) < 2 and not view.follow else None, mapping.size
+    )
     created = None if clip.note else creation_time(clip.tags)
     zone = created.tzinfo if created else None
     return remap, NumberedStills(pattern, output.overwrite, lens, zone)

@@ -44,8 +44,8 @@ class Unwrapper:
         self._camera, self._view = camera or Camera(), view or View()
         if moves(self._view):
             raise UsageError(
-                "An Unwrapper's pictures have no times, so its view cannot be stabilised or aimed "
-                "over time. Use frames() or convert() for that."
+                "An Unwrapper's pictures have no times, so its view cannot be stabilised, aimed "
+                "over time or made to follow. Use frames() or convert() for that."
             )
         self._remapper: PictureRemapper | None = None
         self._kind: tuple[object, ...] = ()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from unwrap360.aiming.aims import held_at
+from unwrap360.aiming.aims import aim_for, held
 from unwrap360.calibration.evidence import shown_picture
 from unwrap360.calibration.lens.field_of_view import with_measured_fov
 from unwrap360.calibration.model.network import load_network
@@ -24,7 +24,7 @@ from unwrap360.geometry.camera import (
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
-from unwrap360.media import Frame, Layout
+from unwrap360.media import Frame
 from unwrap360.paths.free_names import next_free
 
 _WIDEST_PERSPECTIVE = 0.5
@@ -39,13 +39,11 @@ class Look(NamedTuple):
 
 class Steering:
     def __init__(
-        self, camera: Camera, view: View, layout: Layout, profile: str | None, overwrite: bool
+        self, camera: Camera, view: View, first: Frame, profile: str | None, overwrite: bool
     ) -> None:
         """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
-        self._layout, self._profile, self._overwrite = layout, profile or "camera", overwrite
+        self._frame, self._profile, self._overwrite = first, profile or "camera", overwrite
         self._measured_law: str | None = None
-        self.position = 0.0
-        """Of the frame on show."""
         self._adopt(camera, view)
         self._start = Look(camera, replace(view, kind=self.kind))
         self.aims = view.aim
@@ -53,12 +51,12 @@ class Steering:
 
     def _adopt(self, camera: Camera, view: View) -> None:
         """Raises, and changes nothing, if the two don't go together."""
-        self._mapping = Mapping(camera, view, self._layout.raster)
+        self._mapping = Mapping(camera, view, self._frame.layout.raster)
         self.look = Look(camera, view)  # one assignment, as other threads read it
 
-    def follow(self, layout: Layout) -> None:
+    def show(self, frame: Frame) -> None:
         """Each segment of a recording folder may have a camera of its own, or be a panorama."""
-        old, self._layout = self._layout, layout
+        old, layout, self._frame = self._frame.layout, frame.layout, frame
         if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
             camera, view = layout.camera or Camera(lens="equirectangular"), self.look.view
             camera = resized(camera, layout.raster.shown_size)
@@ -83,24 +81,25 @@ class Steering:
             flags["rows"] = view.rows
         words = [f"--{name} {value}" for name, value in flags.items()]
         words += ["--stabilise"] * view.stabilise + ["--fixed-heading"] * view.fixed_heading
+        words += ["--follow"] * (view.follow and not self.aims)
         for time, pan, tilt, zoom in self._whole_aims():
             words.append(f"--aim {time:.10g}={pan:g},{tilt:g}" + f",{zoom:g}" * (zoom != 1))
         return " ".join(words)
 
     def _whole_aims(self) -> list[tuple[float, ...]]:
         """Each with its zoom. A sphere has none."""
-        aimed = replace(self._start.view, aim=self.aims)
+        aimed = replace(self._start.view, aim=self.aims, follow=False)
         zooms = [1.0] * len(self.aims) if self.kind == "sphere" else zooms_of(aimed)
         return [(*aim[:3], zoom) for aim, zoom in zip(self.aims, zooms, strict=True)]
 
     def _held(self) -> Look:
         """As it is at this moment, for a gesture to go on from."""
         camera, view = self.look
-        return Look(camera, held_at(view, self.position))
+        return Look(camera, held(view, aim_for(view, self._frame)))
 
     def add_aim(self) -> str:
         """In place of one at the same moment. Gives the words for what happened."""
-        view, time = self._held().view, round(self.position, 2)
+        view, time = self._held().view, round(self._frame.position, 2)
         tilt = resting_tilt(self.kind, self._mapping.field) if view.tilt is None else view.tilt
         aim = time, round(view.pan, 1) + 0, round(tilt, 1) + 0, round(view.zoom, 2)
         self.aims = sorted([*(tuple(each) for each in self.aims if each[0] != time), aim])
@@ -109,7 +108,7 @@ class Steering:
     def remove_aim(self) -> str:
         if not self.aims:
             return "There is no aim to remove."
-        nearest = min(self.aims, key=lambda aim: abs(aim[0] - self.position))
+        nearest = min(self.aims, key=lambda aim: abs(aim[0] - self._frame.position))
         self.aims = [aim for aim in self.aims if aim is not nearest]
         self._adopt(*self._held())
         return f"Removed the aim at {nearest[0]:g} s."
@@ -155,16 +154,33 @@ class Steering:
         camera, view = self._start
         if kind in (None, kind_of(view, camera)):
             return replace(view, kind=kind_of(view, camera))
-        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0, aim=())
+        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0, aim=(), follow=False)
 
     def choose(self, kind: ViewKind) -> None:
         camera, view = self._held()
-        self._adopt(camera, replace(self.view_of_kind(kind), pan=view.pan, aim=()))
+        chosen = self.view_of_kind(kind)
+        self._adopt(camera, chosen if chosen.follow else replace(chosen, pan=view.pan, aim=()))
 
     def reset_view(self) -> None:
         """If there are aims, it plays them."""
-        view = replace(self.view_of_kind(self.kind), aim=self._whole_aims())
-        self._adopt(self.look.camera, view)
+        view, aims = self.view_of_kind(self.kind), self._whole_aims()
+        self._adopt(self.look.camera, replace(view, aim=aims, follow=view.follow and not aims))
+
+    def turn_to(self, pan: float, tilt: float) -> None:
+        """Unless it follows anyway, or has all that there is in view and no way round."""
+        camera, view = self._held()
+        if self.look.view.follow:
+            return
+        if self.kind in ("ptz", "quad"):
+            self._adopt(camera, replace(view, pan=pan, tilt=tilt))
+        elif self._mapping.field.span == math.tau or view.zoom > 1:
+            self._adopt(camera, replace(view, pan=pan + 90 if self.kind == "double" else pan))
+            if view.zoom > 1 and self.kind != "planet":
+                self._adopt(
+                    camera,
+                    replace(self.look.view, tilt=tilt - math.degrees(self._mapping.field.middle)),
+                )
+                self.drag(0, 1e-9)  # brings a band back inside the picture
 
     def set_camera(self, **changes: Any) -> None:
         old, view = self.look
@@ -174,7 +190,7 @@ class Steering:
             camera = replace(camera, level=(0, 0))
         if self.kind not in kinds_for(camera):
             view = self.view_of_kind("panorama")
-        elif mount_of(camera) != mount_of(old):
+        elif mount_of(camera) != mount_of(old) and not view.follow:
             view = replace(view, tilt=None)
         self._adopt(camera, view)
 

@@ -58,8 +58,7 @@ class Pictures:
 
     def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
         frame = self._session.capture.newest or self._session.source.first
-        self._steering.follow(frame.layout)
-        self._steering.position = frame.position
+        self._steering.show(frame)
         camera, view = self._steering.look
         return frame, Look(camera, wanted.view or view)
 
