@@ -1,0 +1,130 @@
+"""Measure the activity in stored footage, decoding as little as will do."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from unwrap360.activity.glimpses import Eyes
+from unwrap360.activity.watcher import OFTEN, RARELY, Watcher
+from unwrap360.decoding.on_demand import decoded_ahead
+from unwrap360.errors import SourceError
+from unwrap360.footage.activity import Activity
+from unwrap360.footage.reader import FolderReader, Found
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.raster import Extent
+from unwrap360.media import Frame, Item, Source
+from unwrap360.sources.files.splice import whole_from_start
+from unwrap360.sources.files.video_file import Reading, VideoFile
+from unwrap360.timing.pace import Pace
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[float, float | None], None]
+"""Takes the seconds of footage that are done, and their total if it is known."""
+
+_CLOSELY = 5.0  # seconds at the start, in which a clock is not yet known by its ticking
+SKIMMING = Reading(sound=False, pace=Pace(fps=1 / RARELY, hops=True, whole_for=_CLOSELY))
+_SEAMLESS = 1.2  # seconds between two segments
+_FLAT = Camera(lens="equirectangular")
+
+
+def _worth_a_look(items: Iterable[Item], closely: float) -> Iterator[Frame]:
+    """Cheap frames often, others only where a visit could be missed, and the very last."""
+    given: Frame | None = None
+    last: Frame | None = None
+    for frame in (item for item in items if isinstance(item, Frame)):
+        if given and last and last is not given and frame.time - given.time > RARELY:
+            yield (given := last)
+        is_cheap = not frame.pending or frame.pending.is_key or frame.time < closely
+        if not given or (is_cheap and frame.time - given.time >= OFTEN):
+            yield (given := frame)
+        last = frame
+    if last and last is not given:
+        yield last
+
+
+def _watch(
+    watcher: Watcher,
+    eyes: Eyes,
+    items: Iterable[Item],
+    zero: float,
+    total: float | None,
+    progress: Progress,
+) -> float:
+    """`zero` is the watcher's time at the items' time 0. Gives its time at their end."""
+    end, closely = zero, 0 if watcher.last else _CLOSELY
+    for frame, picture in decoded_ahead(_worth_a_look(items, closely)):
+        time = zero + float(frame.time)
+        end = time + float(frame.duration)
+        if picture:
+            watcher.see(eyes.glimpse(picture, time))
+        else:
+            watcher.miss(time, end)
+        progress(end, total)
+    return end
+
+
+def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity:
+    """It is best opened for `SKIMMING`."""
+    watcher = Watcher()
+    end = _watch(watcher, Eyes(camera), video, 0, video.clip.duration, progress)
+    watcher.conclude()
+    return watcher.between(0, end)
+
+
+def _as_recorded(video: VideoFile, found: Found) -> Iterator[Frame]:
+    """With the camera of its own note, as the recorder would have measured it."""
+    camera = found.note.stored_camera(found.path) if found.note.original else None
+    for frame in (item for item in video if isinstance(item, Frame)):
+        layout = replace(frame.layout, camera=camera)
+        if layout.spherical and not found.note.original:
+            layout = replace(layout, raster=replace(layout.raster, extent=Extent()))
+        yield replace(frame, layout=layout, time=frame.time - video.first.time)
+
+
+def unmeasured(reader: FolderReader, segments: Iterable[Found]) -> list[Found]:
+    return [each for each in segments if not ((it := reader.activity(each)) and it.is_whole)]
+
+
+def measure_segments(
+    reader: FolderReader, segments: Sequence[Found], progress: Progress
+) -> Iterator[Found]:
+    """Notes the activity of each in its folder, and then gives it.
+
+    Those that follow one another are watched as one, since a visit may span two.
+    """
+    watcher, eyes, now, ended = Watcher(), Eyes(_FLAT), 0.0, None
+    waiting: deque[tuple[Found, float, float]] = deque()
+
+    def noted(until: float) -> Iterator[Found]:
+        while waiting and waiting[0][2] <= until:
+            found, start, end = waiting.popleft()
+            reader.note_activity(found, watcher.between(start, end))
+            watcher.forget(start)
+            yield found
+
+    for number, found in enumerate(segments):
+        if ended is None or abs(found.start - ended) > _SEAMLESS:
+            watcher.conclude()
+            yield from noted(now)
+        start, length = now, reader.length(found)
+        total = start + length * (len(segments) - number)  # as if the rest were as long as this
+        try:
+            earlier = partial(reader.continued_from, found)
+            video = whole_from_start(partial(VideoFile, found.path), SKIMMING, earlier)
+            with closing(video):
+                frames = _as_recorded(video, found)
+                now = _watch(watcher, eyes, frames, start, total, progress)
+        except SourceError as error:
+            if found.path.exists():
+                log.warning("Not measured: %s", error)
+            now = start + length
+            watcher.miss(start, now)
+        waiting.append((found, start, now))
+        ended = found.start + now - start
+        yield from noted(watcher.sure_until)
+    watcher.conclude()
+    yield from noted(now)

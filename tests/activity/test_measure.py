@@ -1,0 +1,172 @@
+"""Events against the visits that were rendered, after H.264."""
+
+from contextlib import closing
+from functools import partial
+from itertools import count
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import scene
+from helpers import FOOTAGE, HARDER, SAMPLES, ffmpeg, needs_footage
+from recordings import AtOnce
+from room import Room, Visit
+from unwrap360 import Camera, Circle, detect
+from unwrap360.activity import skimming
+from unwrap360.activity.monitor import Monitor
+from unwrap360.jobs.measuring import SKIMMING, measure_video
+from unwrap360.libraries import cv2
+from unwrap360.media import Coded
+from unwrap360.sources.files.video_file import Reading, VideoFile
+
+pytestmark = pytest.mark.slow
+VISITS = [
+    Visit(8.3, 11.3, ((-3, 1), (-1, 3))),
+    Visit(21.1, 24.1, ((15, -1.5), (15, 1.5))),  # at the rim, 4 pixels wide
+    Visit(45.6, 48.6, ((0.5, -2), (0.5, 1.5)), (230, 230, 230)),  # under infrared
+]
+SECONDS, WHITE = 56, (255, 255, 255)
+
+
+def lamp(time):
+    return float(np.clip(time - 15, 0, 1) * (time < 31))
+
+
+def camera_for(video):
+    width, height = video.first.layout.raster.shown_size
+    circle = Circle(width / 2, height / 2, height / 2)
+    return Camera(circle, mount="ceiling", picture_size=(width, height))
+
+
+def measured(path, reading=SKIMMING):
+    with closing(VideoFile(Path(path), reading)) as video:
+        return measure_video(video, camera_for(video), lambda done, total: None)
+
+
+def monitored(path):
+    """As a recorder of originals does."""
+    with closing(VideoFile(path, Reading(sound=False, coded=True, frames=False))) as video:
+        monitor = Monitor(camera_for(video), AtOnce("activity"), "test")
+        for item in video:
+            if isinstance(item, Coded):
+                monitor.put(item)
+        monitor.finish()
+        return monitor.take(0, video.clip.duration)
+
+
+def check(activity, visits):
+    assert activity.is_whole and len(activity.events) == len(visits), activity
+    for event, visit in zip(activity.events, visits, strict=True):
+        assert visit.start - 2.6 < event.start <= visit.start
+        assert visit.end - 0.11 <= event.end < visit.end + 2.6
+        path = [scene.directions(*visit.direction(t)) for t in np.linspace(visit.start, visit.end)]
+        assert (path @ scene.directions(event.pan, event.tilt)).max() > np.cos(np.radians(15))
+
+
+@pytest.fixture(autouse=True)
+def a_machine_with_time(monkeypatch):
+    monkeypatch.setattr(skimming, "time", SimpleNamespace(thread_time=float, process_time=float))
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    room = Room(480, VISITS, 6, lamp=lamp, infrared=lambda time: 38 < time < 52)
+    return room.write(tmp_path_factory.mktemp("room") / "room.mp4", SECONDS, crf="12")
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        "-g 10 -bf 0 -crf 28",
+        "-g 40 -bf 2 -crf 31",
+        "-g 100 -bf 0 -b:v 150k -maxrate 150k -bufsize 300k",
+        "-g 20 -bf 0 -x264-params intra-refresh=1",
+        "-c:v mjpeg -q:v 8",
+    ],
+)
+def test_short_visits_are_found_whole_and_nothing_else(room, coding, monkeypatch):
+    path = ffmpeg(f"-i {room} -preset veryfast -sc_threshold 0 {coding}", "coded.mp4")
+    check(measured(path), VISITS)
+    check(monitored(path), VISITS)
+    monkeypatch.setattr(skimming, "_TO_SPARE", 99)
+    check(monitored(path), VISITS)
+
+
+def test_an_idle_hour_has_no_event():
+    """The clock's seconds, minutes and hour all change, and so do the lamp and the mode."""
+    room = Room(320, lamp=lambda time: lamp(time % 410), infrared=lambda time: time % 900 > 500)
+    assert measured(room.write("idle.mp4", 3600, rate=1, g="2")).is_idle
+
+
+def test_someone_who_stands_still_is_one_visit():
+    parts = (
+        Visit(3, 6, ((3, 3), (1, 2))),
+        Visit(6, 26, ((1, 2),) * 2),
+        Visit(26, 29, ((1, 2), (3, 3))),
+    )
+    activity = measured(Room(320, parts).write("pause.mp4", 35, rate=5))
+    check(activity, [Visit(3, 29, parts[0].path)])
+
+
+def test_what_there_was_no_time_for_is_not_idle(monkeypatch, caplog):
+    path = Room(320).write("idle.mp4", 20, g="100")
+    assert monitored(path).is_idle
+    monkeypatch.setattr(skimming.time, "thread_time", partial(next, count()))
+    monkeypatch.setattr(skimming.time, "process_time", partial(next, count()))
+    assert not monitored(path).is_whole
+    assert caplog.text.count("key frames of test are too far apart") == 1
+
+
+def test_what_does_not_decode_is_not_idle():
+    data = bytearray(Room(320).write("idle.mp4", 20).read_bytes())
+    data[len(data) // 3 : 2 * len(data) // 3] = bytes(2 * len(data) // 3 - len(data) // 3)
+    Path("idle.mp4").write_bytes(data)
+    assert not measured("idle.mp4").is_whole
+
+
+@needs_footage
+def test_real_people_are_activity():
+    [event] = measured(HARDER / "moving" / "cepdof_people.mp4").events
+    assert event.start == 0 and event.end > 14.5
+
+
+@needs_footage
+def test_a_real_security_camera_is_idle_until_something_is_held_up():
+    """Model-labelled: a hand brings a notebook in from the right after 3 s. Before that only a
+    far crowd moves, which is covered here. Its first two groups are then played over and over."""
+    path = FOOTAGE / "video" / "lilyth_securitycam_timestamp.mp4"
+    assert any(each.start < 4 and each.end > 12 for each in measured(path).events)
+    covered = "-vf drawbox=1120:680:320:380:black:fill,crop=1440:1300:0:0"
+    ffmpeg(f"-i {path} -t 2.4 -an -c copy", "start.mp4")
+    still = ffmpeg(f"-stream_loop 9 -i start.mp4 {covered} -preset ultrafast -g 30", "still.mp4")
+    assert measured(still).is_idle
+
+
+@pytest.mark.parametrize("name", ["ceiling", "desk", "two_lenses"])
+@pytest.mark.parametrize("rounds", [1, 15])
+def test_a_balloon_that_is_back_at_every_other_key_frame_is_no_clock(name, rounds):
+    path = ffmpeg(f"-stream_loop {rounds - 1} -i {SAMPLES / name}.mp4 -an -c copy", "round.mp4")
+    with closing(VideoFile(path, SKIMMING)) as video:
+        [event] = measure_video(video, detect(path).camera, lambda done, total: None).events
+    assert event.start < 1 and event.end > 4 * rounds - 1
+
+
+def test_a_blinking_light_is_no_activity():
+    blink = "drawbox=100:200:5:5:red:fill:enable=lt(mod(t\\,2)\\,1)"
+    path = ffmpeg(f"-i {Room(320).write('idle.mp4', 40)} -vf {blink} -g 10", "blinking.mp4")
+    assert measured(path).is_idle
+
+
+@pytest.mark.parametrize("right_aligned", [False, True])
+def test_a_clock_whose_digits_push_its_text_about_is_no_activity(right_aligned):
+    class WithText(Room):
+        def picture(self, time):
+            picture, text = super().picture(time), f"14:05:{int(time):02} Front door"
+            left = 150 + (int(time) % 10 in (1, 7, 8)) * 2
+            cv2.putText(picture, text[:8], (left if right_aligned else 150, 90), 0, 0.5, WHITE, 2)
+            cv2.putText(picture, text[8:], (left + 72, 90), 0, 0.5, WHITE, 2)
+            return picture
+
+    assert measured(WithText(480, clock=False).write("text.mp4", 30, rate=5)).is_idle
