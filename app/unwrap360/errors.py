@@ -20,6 +20,14 @@ class LoginError(SourceError):
     """A camera refuses the login."""
 
 
+class NothingMovesError(SourceError):
+    def __init__(self, name: object) -> None:
+        super().__init__(
+            f"There is no activity in {name}, so nothing is written. Leave out --active-only to "
+            "get it all."
+        )
+
+
 class OutputError(Unwrap360Error):
     """The result cannot be written."""
 

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from unwrap360.errors import OutputError, OutputExistsError, UsageError
+from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError, UsageError
 
 from . import console, values
 from .also import further_outputs
@@ -66,6 +67,16 @@ def convert(
         typer.Option(metavar="T", help='Begin at 1:30, or in a recording at "2026-03-29 14:05".'),
     ] = None,
     duration: Duration = None,
+    active_only: Annotated[
+        bool,
+        typer.Option("--active-only", help="Keep only the stretches in which something moves."),
+    ] = False,
+    speed: Annotated[
+        float,
+        typer.Option(
+            metavar="N", help="Play so many times as fast, without sound.", show_default=False
+        ),
+    ] = 1,
     input_fps: InputFps = None,
     order: Annotated[
         str | None,
@@ -89,7 +100,9 @@ def convert(
         values.moment("--start", start or "0"),
         values.length_of_time("--duration", duration),
     )
-    selection = Selection(begin, length, input_fps, second_lens, recorded_camera, order)
+    selection = Selection(
+        begin, length, input_fps, second_lens, recorded_camera, order, speed, active_only
+    )
     outputs = [_output(output or "", view=view, encoding=encoding)]
     outputs += further_outputs(also, _output, encoding.overwrite)
     folders = survey(sources) if any(is_batch(sources, each.target) for each in outputs) else {}
@@ -109,8 +122,11 @@ def convert(
             replace(each, target=name)
             for each, name in zip(outputs, targets[job.source], strict=True)
         ]
-        with progress_bar(Path(job.source).name) as progress:
-            console.interruptibly(lambda: convert_to(named, source, given, selection, progress))
+        name = Path(job.source).name
+        measuring = partial(progress_bar, f"Measuring {name}")
+        with progress_bar(name) as progress:
+            work = partial(convert_to, named, source, given, selection, progress, measuring)
+            console.interruptibly(work)
         if "-" not in targets[job.source]:
             console.result("\n".join(targets[job.source]))
 
@@ -141,6 +157,9 @@ def _run_batch(jobs: list[Job], run: Callable[[Job], None]) -> None:
             counts["converted"] += 1
         except OutputExistsError:
             console.say(f"Skipped {job.source}: {job.target} exists. --overwrite makes it again.")
+            counts["skipped"] += 1
+        except NothingMovesError:
+            console.say(f"Skipped {job.source}: there is no activity in it.")
             counts["skipped"] += 1
         except Exception as error:
             message = console.explained(error)

@@ -1,8 +1,8 @@
 """Convert one video, still, folder or list of files, into one output or several."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -16,8 +16,8 @@ from unwrap360.footage.names import is_segment_name
 from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.checks import check_choice, check_range
-from unwrap360.geometry.view import View
-from unwrap360.media import Clip, Item, Layout, Sink
+from unwrap360.geometry.view import View, is_steadied
+from unwrap360.media import Clip, Item, Layout, Sink, Source
 from unwrap360.paths.atomic import check_target, keep_file_time, whole_or_nothing
 from unwrap360.paths.default_names import default_name, is_folder
 from unwrap360.paths.numbered import existing, is_pattern, unpadded
@@ -27,6 +27,7 @@ from unwrap360.sinks.encoding import Y4M, Encoding, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sources.files.lens_names import lens_files
+from unwrap360.sources.files.speeding import sped, sped_clip
 from unwrap360.sources.files.stored import (
     Selection,
     are_stills,
@@ -36,10 +37,12 @@ from unwrap360.sources.files.stored import (
 )
 from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.reading.read_ahead import ReadAhead
+from unwrap360.timing.pace import Pace
 
 from .outputs import Output, check_apart
 
 Progress = Callable[[float, float | None], None]
+Bar = Callable[[], AbstractContextManager[Progress | None]]
 
 _LONGEST = 10**9
 _STILLS = "stills"  # in place of a container
@@ -64,6 +67,8 @@ def convert(
     second_lens: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
     order: str | None = None,
+    speed: float = 1,
+    active_only: bool = False,
 ) -> Path:
     """Unwraps a video or a still, or joins a folder or a list of files. Returns the path written.
 
@@ -86,7 +91,7 @@ def convert(
         output = Path(output or ".", default_name(path, encoding.ending))
     target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
     second = Path(second_lens) if second_lens else None
-    selection = Selection(start, duration, input_fps, second, order=order)
+    selection = Selection(start, duration, input_fps, second, None, order, speed, active_only)
     outputs = [Output(target, view or View(), encoding, audio, overwrite)]
     convert_to(outputs, path, camera or Camera(), selection, progress)
     return Path(output)
@@ -112,6 +117,7 @@ def _check_selection(selection: Selection) -> None:
         check_range("The duration", selection.duration, 0.001, _LONGEST)
     if selection.input_fps is not None:
         check_range("The input's frame rate", selection.input_fps, 0.001, 1000)
+    check_range("The speed", selection.speed, 0.01, 10**7)
     if selection.order is not None:
         check_choice("The order", selection.order, ("time", "name"))
 
@@ -134,9 +140,14 @@ def convert_to(
     camera: Camera,
     selection: Selection,
     progress: Progress | None = None,
+    measuring: Bar = nullcontext,
 ) -> None:
     """A list is of stills for a time-lapse, or of chapters. None is standard input."""
     _check_selection(selection)
+    if selection.active_only and not source:
+        raise UsageError(
+            "--active-only reads its source twice, which a pipe cannot do. Name a file."
+        )
     file = source if isinstance(source, Path) and not source.is_dir() else None
     if isinstance(source, Path) and not file and not holds_footage(source):
         source = files_in(source, [Path(output.target) for output in outputs])
@@ -149,10 +160,14 @@ def convert_to(
             raise UsageError(f"{source} is a still, and -o - streams video. Name a file with -o.")
         convert_still(outputs, still, selection.second_lens, camera)
     else:
-        _convert_video(outputs, source, camera, selection, progress or (lambda done, total: None))
+        _convert_video(outputs, source, camera, selection, progress or _no_progress, measuring)
     for output in outputs:
         if file and output.target != "-":
             keep_file_time(file, Path(output.target))
+
+
+def _no_progress(done: float, total: float | None) -> None:
+    pass
 
 
 def _container(output: Output) -> str:
@@ -182,38 +197,84 @@ def _for_players(output: Output) -> bool:
     return _container(output) == Y4M or output.encoding.codec in (None, "h264")
 
 
+def _pace(outputs: Sequence[Output], selection: Selection) -> Pace | None:
+    """Of the fastest output. None if all frames are wanted."""
+    rates = [each.encoding.fps for each in outputs]
+    fps = max(filter(None, rates)) if all(rates) else None
+    if selection.speed == 1:
+        return Pace(fps=fps) if fps else None
+    return Pace(selection.speed, fps, hops=True, skips=not selection.active_only)
+
+
+def _settling(camera: Camera) -> Callable[[Source], Camera]:
+    """Once for each camera of a recording folder, however often that is opened."""
+    known: dict[str, Camera] = {}
+
+    def settle(video: Source) -> Camera:
+        stored = f"{video.clip.note and video.clip.note.camera}"
+        known[stored] = known.get(stored) or camera_of(camera, video)
+        return known[stored]
+
+    return settle
+
+
 def _convert_video(
     outputs: Sequence[Output],
     source: Path | list[Path] | None,
     camera: Camera,
     selection: Selection,
     progress: Progress,
+    measuring: Bar,
 ) -> None:
     of_stills = isinstance(source, list) and are_stills(source)
     outputs = [_checked(output, of_stills) for output in outputs]
     if of_stills and selection.input_fps is None:  # so that --fps skips none of them
         selection = replace(selection, input_fps=outputs[0].encoding.fps)
-    sound, deep = any(each.sound for each in outputs), not any(map(_for_players, outputs))
-    reading = Reading(sound=sound, to_copy=True, deep=deep)
-    with ExitStack() as stack:
-        open_video = partial(open_stored, source, selection, reading, partial(camera_of, camera))
-        video = stack.enter_context(closing(open_video()))
-        items: Iterable[Item] = video
-        if video.clip.path and not of_stills and all(map(_leaves_memory, outputs)):
-            items = stack.enter_context(closing(ReadAhead(video)))
+    views, pace = [output.view for output in outputs], _pace(outputs, selection)
+    reading = Reading(
+        sound=selection.speed == 1 and any(each.sound for each in outputs),
+        to_copy=not selection.active_only,
+        deep=not any(map(_for_players, outputs)),
+        pace=None if any(is_steadied(each) or each.follow for each in views) else pace,
+    )
+    open_video = partial(open_stored, source, reading=reading, settle=_settling(camera))
+
+    def completed(items: Iterable[Item], video: Source, stretch: Selection) -> Iterator[Item]:
         if _STILLS in map(_container, outputs):
             from .stills_out import dated
 
-            items = dated(items, video.clip, selection.start)
-        camera, layout = camera_of(camera, video), video.first.layout
-        ends = [_ends(output, camera, layout, video.clip, stack) for output in outputs]
+            items = dated(items, video.clip, stretch.start)
+        reopen = partial(open_video, stretch) if source else None
+        return prepared(items, video, camera, views, reopen, again=stretch is not selection)
+
+    def play(stretch: Selection) -> Generator[Item, None, None]:
+        with closing(open_video(stretch)) as video:
+            yield from completed(video, video, stretch)
+
+    with ExitStack() as stack:
+        video = stack.enter_context(closing(open_video(selection)))
+        items: Iterable[Item] = video
+        reads_all = video.clip.path and not (of_stills or selection.active_only)
+        if reads_all and all(map(_leaves_memory, outputs)):
+            items = stack.enter_context(closing(ReadAhead(video)))
+        camera, layout, clip = camera_of(camera, video), video.first.layout, video.clip
+        if source and selection.active_only:
+            from .active_only import active_stretches, cut_clip, one_after_another
+
+            with measuring() as measured:
+                report = measured or _no_progress
+                stretches = active_stretches(source, video.name, selection, camera, report)
+            items, clip = one_after_another(stretches, play), cut_clip(clip, stretches)
+        else:
+            items = completed(items, video, selection)
+        if pace and selection.speed != 1:
+            items, clip = sped(items, pace, clip.rate), sped_clip(clip, pace)
+        ends = [_ends(output, camera, layout, clip, stack) for output in outputs]
         branches = [
             output.branch(following(output.view, remap), sink)
             for output, (remap, sink) in zip(outputs, ends, strict=True)
         ]
-        views = [output.view for output in outputs]
-        items = prepared(items, video, camera, views, open_video if source else None)
-        run_to_end(items, branches, lambda done: progress(done, video.clip.duration))
+        run_to_end(items, branches, lambda done: progress(done, clip.duration))
 
 
 def _ends(

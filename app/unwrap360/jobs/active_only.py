@@ -1,0 +1,104 @@
+"""Find the stretches in which something moves, and play them as one video."""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from unwrap360.errors import NothingMovesError, SourceError
+from unwrap360.footage.activity import Activity, Span, merged
+from unwrap360.footage.reader import FolderReader
+from unwrap360.geometry.camera import Camera
+from unwrap360.media import Clip, Item
+from unwrap360.sources.files.splice import Splice
+from unwrap360.sources.files.stored import Selection, holds_footage, open_stored, times_in
+from unwrap360.timing.words import length_in_words, time_in_words
+
+from .measuring import SKIMMING, Progress, measure_segments, measure_video, unmeasured
+
+log = logging.getLogger(__name__)
+
+_MARGIN = 2.0  # seconds before and after an event, which itself reaches from quiet to quiet
+_NOT_WORTH_A_CUT = 2.0  # seconds
+_SEAMLESS, _SHORTEST = 1.2, 0.05  # seconds
+
+
+def _stretches(measured: list[tuple[float, Activity]], start: float, end: float) -> list[Span]:
+    """From each file's start and activity. One that could not all be looked at is kept whole."""
+    there = [(begins, begins + each.length) for begins, each in measured]
+    wanted = [span for span, (_, each) in zip(there, measured, strict=True) if not each.is_whole]
+    for begins, activity in measured:
+        wanted += [(e.start - _MARGIN, e.end + _MARGIN) for e in activity.events_from(begins)]
+    runs = [(max(since, start), min(until, end)) for since, until in merged(there, _SEAMLESS)]
+    return [
+        (max(since, first), min(until, last))
+        for since, until in merged(wanted, _NOT_WORTH_A_CUT)
+        for first, last in runs
+        if min(until, last) - max(since, first) > _SHORTEST
+    ]
+
+
+def _in_folder(folder: Path, selection: Selection, progress: Progress) -> list[Span]:
+    reader = FolderReader(folder, selection.camera)
+    start, end = times_in(reader, selection)
+    segments = list(reader.between(start or 0, end))
+    if lacking := unmeasured(reader, segments):
+        log.info("Measuring the activity in %d of %d segments.", len(lacking), len(segments))
+        list(measure_segments(reader, lacking, progress))
+    measured = [(each.start, activity) for each in segments if (activity := reader.activity(each))]
+    return _stretches(measured, start or 0, end)
+
+
+def active_stretches(
+    source: Path | list[Path], name: str, selection: Selection, camera: Camera, progress: Progress
+) -> list[Selection]:
+    """And lists them."""
+    by_clock = isinstance(source, Path) and holds_footage(source)
+    if isinstance(source, Path) and by_clock:
+        spans = _in_folder(source, selection, progress)
+    else:
+        with closing(open_stored(source, selection, SKIMMING, lambda _: camera)) as video:
+            start, activity = video.clip.start, measure_video(video, camera, progress)
+        spans = _stretches([(start, activity)], start, start + activity.length)
+    if not spans:
+        raise NothingMovesError(name)
+    for since, until in spans:
+        log.info(
+            "Activity from %s to %s (%s).",
+            time_in_words(since, by_clock), time_in_words(math.ceil(until), by_clock),
+            length_in_words(until - since),
+        )  # fmt: skip
+    return [
+        replace(
+            selection,
+            start=datetime.fromtimestamp(since, UTC) if by_clock else since,
+            duration=until - since,
+        )
+        for since, until in spans
+    ]
+
+
+def cut_clip(clip: Clip, stretches: list[Selection]) -> Clip:
+    tracks = [track._replace(copyable=False) for track in clip.sound_tracks]
+    return replace(clip, duration=sum(e.duration or 0 for e in stretches), sound_tracks=tracks)
+
+
+def one_after_another(
+    stretches: Iterable[Selection], play: Callable[[Selection], Generator[Item, None, None]]
+) -> Generator[Item, None, None]:
+    splice = Splice()
+    for stretch in stretches:
+        with closing(play(stretch)) as items:
+            try:
+                yield from splice.play(items, lambda _: splice.end)
+            except SourceError as error:
+                if not isinstance(stretch.start, datetime):
+                    raise
+                log.warning("Left out: %s", error)  # a recorder has deleted it meanwhile
+        splice.cut_sound(splice.end)
+    if not splice.last:
+        raise SourceError("The footage with activity has gone meanwhile. Try again.")
+    yield from splice.rest(splice.end)
