@@ -22,6 +22,7 @@ from helpers import (
     ffmpeg,
     frames,
     linux_only,
+    log,
     needs,
     needs_model,
     psnr,
@@ -33,6 +34,8 @@ from helpers import (
     wait_for,
     world_for,
 )
+from recordings import forget_activity, record_room
+from room import Room, Visit
 from unwrap360.libraries import cv2
 from unwrap360.viewers.captions import STATUS_HEIGHT
 
@@ -248,3 +251,23 @@ def test_aims_are_added_by_a_key(display):
             window.keys("p")
         flags = Path("log.txt").read_text().splitlines()[-1]
     assert re.search(r"--view planet --aim 0=0,-90 --aim 3(\.\d+)?=7.5,-90$", flags), flags
+
+
+@needs_screen
+def test_keys_go_to_events_and_turn_towards_them(display):
+    pink = 255, 0, 255
+    visits = [Visit(20, 26, ((-3, 1), (-2, 2)), pink), Visit(45, 51, ((3, -2), (2, -2)), pink)]
+    record_room(Room(320, visits), 60)
+    forget_activity()
+    with preview(display, "out", "--view", "ptz") as window:
+
+        def has_visitor():
+            blue, green, red = window.picture(16 / 9).astype(int).T
+            across = np.nonzero(np.minimum(blue, red) > green + 100)[0]
+            return len(across) > 100 and abs(across.mean() / len(blue) - 0.5) < 0.25
+
+        for number, (key, pan) in enumerate((("e", -70), ("e", 125), ("y", -70)), 1):
+            window.keys(key)
+            wait_for(lambda n=number: log().count("An event of") == n)
+            assert int(re.findall(r"pan of (-?\d+)", log())[-1]) == pytest.approx(pan, abs=10)
+            assert wait_for(has_visitor, 5)

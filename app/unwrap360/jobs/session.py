@@ -3,23 +3,26 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import count
 
+from unwrap360.activity.monitor import Monitor
 from unwrap360.aiming.steadying import prepared
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError, ReaderGoneError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View
-from unwrap360.media import Frame, Item
+from unwrap360.machine.worker import Worker
+from unwrap360.media import Coded, Frame, Item
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.live.source import LiveSource
 from unwrap360.timing.words import days_in_words
 
+from .finder import Finder
 from .recorder import Recorder
 from .status import Status, dropped_by, room_of, status_of, too_slow_for
 
@@ -39,7 +42,7 @@ class Session:
         self, source: RealTimeSource, camera: Camera, view: View, recorders: Sequence[Recorder] = ()
     ) -> None:
         self.source, self.view, self.recorders = source, view, recorders
-        layout = source.first.layout
+        self.given_camera, layout = camera, source.first.layout
         earlier = next(filter(None, (each.earlier_camera() for each in recorders)), None)
         self.camera = camera_of(camera, source, earlier, hurried=bool(recorders))
         for each in (view, *(recorder.output.view for recorder in recorders)):
@@ -49,7 +52,9 @@ class Session:
         self._always_decodes = not branches or any(each.needs_frames for each in branches)
         if isinstance(source, LiveSource):
             source.frames_wanted = self._decodes
-        self.capture = Capture(self._items(), branches, source.clip.coded)
+        self._monitor: Monitor | None = None
+        self._monitored: type[Frame | Coded] | None = None
+        self.capture = Capture(self._shown_to_monitor(self._items()), branches, source.clip.coded)
         self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
         self._fps = 0.0
         self._dropped_before = self._drops_reported = 0
@@ -66,6 +71,25 @@ class Session:
             played, played, reopen=reopen, live=not reopen, again=next(plays) > 0
         )
         return source
+
+    def _shown_to_monitor(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if self._monitor and type(item) is self._monitored:
+                self._monitor.put(item)
+            yield item
+
+    def monitor_activity(self) -> None:
+        """For the status. A folder of originals has the same pictures measured already."""
+        shared = (each.monitor for each in self.recorders if each.output.original)
+        self._monitor = next(filter(None, shared), None)
+        if not self._monitor:
+            self._monitor = Monitor(self.camera, Worker("activity"), self.source.name, keeps=False)
+            self._monitored = Frame if self._always_decodes else Coded
+
+    @cached_property
+    def finder(self) -> Finder | None:
+        player = self.player
+        return Finder(player, player.stored, self.camera) if player and player.stored else None
 
     @property
     def recorder(self) -> Recorder | None:
@@ -149,6 +173,8 @@ class Session:
         recorders, source = self.recorders, self.source
         outputs = tuple(status_of(each, recorders, source) for each in recorders)
         first = outputs[0] if outputs else None
+        monitor = self._monitor if self._monitor and not source.reconnecting else None
+        direction = monitor.moving_at if monitor else None
         return Status(
             round(self._fps, 1),
             self.capture.count,
@@ -161,6 +187,8 @@ class Session:
             first.gb_per_day if first else None,
             first.days_held if first else None,
             outputs,
+            bool(direction) if monitor and monitor.is_measuring else None,
+            {"pan": round(direction[0], 1), "tilt": round(direction[1], 1)} if direction else None,
         )
 
     def tick(self) -> None:

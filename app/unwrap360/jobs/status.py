@@ -35,6 +35,9 @@ class Status(NamedTuple):
     gb_per_day: float | None
     days_held: float | None
     outputs: tuple[OutputStatus, ...]
+    moving: bool | None
+    """None where that is not being measured."""
+    moving_at: dict[str, float] | None
 
 
 def _disk(recorder: Recorder) -> int | None:

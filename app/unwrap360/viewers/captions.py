@@ -27,6 +27,7 @@ HELP = (
     ("space", "pause"),
     ("a d, z x", "back and on by 10 s, by a minute"),
     ("PgUp PgDn", "back and on by an hour; Home: to the start"),
+    ("y, e", "previous and next event"),
     ("f", "full screen"),
     ("h", "this help"),
     ("q, Esc", "quit"),
@@ -55,6 +56,10 @@ def draw_status(canvas: Pixels, status: Status, position: str, look: str, note: 
     for text, colour in parts:
         if text:
             x = _write(canvas, text, x, len(canvas) - 8, colour)
+
+
+def draw_progress(canvas: Pixels, done: float) -> None:
+    canvas[-STATUS_HEIGHT : 3 - STATUS_HEIGHT, : round(done * canvas.shape[1])] = _AMBER
 
 
 def draw_help(canvas: Pixels) -> None:

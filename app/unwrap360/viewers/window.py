@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import get_args
@@ -26,9 +25,9 @@ from unwrap360.media import Frame, Pixels, Still
 from unwrap360.paths.free_names import next_free
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
-from unwrap360.timing.words import local_time
+from unwrap360.timing.words import time_in_words
 
-from .captions import STATUS_HEIGHT, draw_help, draw_status
+from .captions import STATUS_HEIGHT, draw_help, draw_progress, draw_status
 from .qt_zoom import zoom_resetter
 from .screen import Screen, Size
 from .steering import Steering
@@ -83,6 +82,8 @@ class Window:
             "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
             "p": partial(self._change_aims, steering.add_aim),
             "u": partial(self._change_aims, steering.remove_aim),
+            "y": partial(self._go_to_event, forwards=False),
+            "e": partial(self._go_to_event, forwards=True),
             "s": self._snapshot,
             "r": self._toggle_recording,
         }
@@ -124,11 +125,21 @@ class Window:
         player.seek(min(max(goal, course.start), course.end))
 
     def _position(self) -> str:
-        if not (player := self._session.player):
-            return ""
-        if player.first.taken:
-            return local_time(player.position)
-        return str(timedelta(seconds=int(player.position)))
+        player = self._session.player
+        return time_in_words(player.position, bool(player.first.taken)) if player else ""
+
+    def _go_to_event(self, forwards: bool) -> None:
+        if not (finder := self._session.finder):
+            raise UsageError("Events are for a file or a recording folder.")
+        finder.go(forwards, self._steering.turn_to)
+
+    def _measuring(self) -> float | None:
+        """How far that is. Once it is done, the outcome is told."""
+        if not (finder := self._session.finder):
+            return None
+        if outcome := finder.outcome():
+            self._tell(outcome)
+        return None if (done := finder.progress) is None else round(done, 2)
 
     def _change_aims(self, change: Callable[[], str]) -> None:
         if not self._session.player:
@@ -214,7 +225,9 @@ class Window:
         width, height = max(size[0], 16), max(size[1], STATUS_HEIGHT + 16)
         self._update_picture((width, height - STATUS_HEIGHT))
         status = self._session.status()._replace(frames=0, free_bytes=None, outputs=())
+        measuring = self._measuring()
         note = self._note if time.monotonic() < self._note_until else ""
+        note = note if measuring is None else f"measuring {measuring:.0%}"
         note = note or ("paused" if self._switches["paused"] else "")
         wanted = self._pictured, status, self._position(), note, self._switches["help"]
         if wanted == self._drawn:
@@ -228,6 +241,7 @@ class Window:
             draw_help(canvas)
         look = f"{self._steering.kind}, {mount_of(self._steering.look.camera)}"
         draw_status(canvas, status, self._position(), look, note)
+        draw_progress(canvas, measuring or 0)
         cv2.imshow(TITLE, canvas)
 
     def _open(self, screen: Size) -> None:
@@ -255,8 +269,7 @@ class Window:
             # A paused file gives a frame only after a seek.
             if not self._switches["paused"] or (session.player and session.player.paused):
                 self._frame = session.capture.next_frame(previous, 0.01) or previous
-                self._steering.follow(self._frame.layout)
-                self._steering.position = self._frame.position
+                self._steering.show(self._frame)
             if size := visible_size(TITLE):
                 self._draw(size)
             if (code := cv2.waitKeyEx(10 if self._switches["paused"] else 1)) >= 0:

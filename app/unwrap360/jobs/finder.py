@@ -1,0 +1,143 @@
+"""Take a preview from event to event. What lies in between is measured first, if it has to be."""
+
+import math
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+
+from unwrap360.errors import Unwrap360Error
+from unwrap360.footage.activity import Activity, Event, Happenings, joined
+from unwrap360.footage.reader import FolderReader
+from unwrap360.geometry.camera import Camera
+from unwrap360.sources.files.paced import PacedSource
+from unwrap360.sources.files.stored import Stored, open_stored
+from unwrap360.timing.words import length_in_words
+
+from .measuring import SKIMMING, measure_segments, measure_video, unmeasured
+
+_LEAD = 0.5  # seconds before an event at which playing begins
+_JUST_BEGUN = 3.0  # seconds in which "previous" means the one before this
+_AT_A_TIME = 6  # segments that are measured between two looks for an event
+
+
+class _CalledOffError(Exception):
+    pass
+
+
+class Finder:
+    """It works on a thread of its own, on one request at a time. A new one calls off the last."""
+
+    def __init__(self, player: PacedSource, stored: Stored, camera: Camera) -> None:
+        self.progress: float | None = None
+        """From 0 to 1, while it measures."""
+        self._player, self._stored, self._camera = player, stored, camera
+        self._of_file: Activity | None = None
+        self._request: Callable[[], str] | None = None
+        self._is_running, self._outcome = False, ""
+        self._change = threading.Condition()
+
+    def happenings(self) -> Happenings:
+        if reader := self._stored.reader:
+            return reader.happenings()
+        whole = self._of_file and self._of_file.is_whole
+        events = self._of_file.events_from(0) if self._of_file else []
+        return Happenings(events, [] if whole else [(0, self._player.course().end)])
+
+    def measure_all(self) -> None:
+        self._ask(self._measure_all)
+
+    def go(self, forwards: bool, turn_to: Callable[[float, float], None]) -> None:
+        """`turn_to` takes the event's pan and tilt."""
+        self._ask(partial(self._go, self._player.position, forwards, turn_to))
+
+    def stop(self) -> None:
+        self._ask(lambda: "Stopped. What has been measured is kept.")
+
+    def outcome(self, patience: float = 0) -> str:
+        """The words for what has happened since the last call, if anything has."""
+        with self._change:
+            self._change.wait_for(lambda: not self._is_running, patience)
+            words, self._outcome = self._outcome, ""
+            return words
+
+    def _ask(self, request: Callable[[], str]) -> None:
+        with self._change:
+            self._request, was_running, self._is_running = request, self._is_running, True
+        if not was_running:
+            threading.Thread(target=self._work, name="finder", daemon=True).start()
+
+    def _work(self) -> None:
+        words = ""
+        while True:
+            with self._change:
+                request, self._request, self.progress = self._request, None, None
+                if not request:
+                    self._is_running, self._outcome = False, words
+                    self._change.notify_all()
+                    return
+            try:
+                words = request()
+            except _CalledOffError:
+                continue
+            except Exception as error:
+                is_ours = isinstance(error, Unwrap360Error)
+                words = str(error) if is_ours else f"Measuring has failed: {error!r}."
+
+    def _report(self, before: float, share: float, done: float, total: float | None) -> None:
+        """Of a part that is `share` of the work, with so much done `before` it."""
+        if self._request:
+            raise _CalledOffError
+        self.progress = before + share * min(1, done / total if total else 0)
+
+    def _measure_file(self) -> list[Event]:
+        if not self._of_file:
+            self.progress, (path, selection, _) = 0, self._stored
+            with closing(open_stored(path, selection, SKIMMING, lambda _: self._camera)) as video:
+                self._of_file = measure_video(video, self._camera, partial(self._report, 0, 1))
+        return self._of_file.events_from(0)
+
+    def _measure_all(self) -> str:
+        if reader := self._stored.reader:
+            lacking = unmeasured(reader, reader.between(0, math.inf))
+            list(measure_segments(reader, lacking, partial(self._report, 0, 1)))
+        else:
+            self._measure_file()
+        return f"Events found: {len(self.happenings().events)}."
+
+    def _in_folder(self, reader: FolderReader, position: float, forwards: bool) -> Event | None:
+        events, spans = reader.happenings()
+        event = _nearest(events, position, forwards)
+        limit = event.start if event else math.inf if forwards else 0
+        since, until = sorted((position, limit))
+        lacking = []
+        if any(start < until and end > since for start, end in spans):
+            lacking = unmeasured(reader, reader.between(since, until))[:: 1 if forwards else -1]
+        for done in range(0, len(lacking), _AT_A_TIME):
+            batch = lacking[done : done + _AT_A_TIME][:: 1 if forwards else -1]
+            report = partial(self._report, done / len(lacking), len(batch) / len(lacking))
+            for found in measure_segments(reader, batch, report):
+                activity = reader.activity(found)
+                events = joined([*events, *(activity.events_from(found.start) if activity else ())])
+            if (nearer := _nearest(events, position, forwards)) != event:
+                return nearer
+        return event
+
+    def _go(self, position: float, forwards: bool, turn_to: Callable[[float, float], None]) -> str:
+        if reader := self._stored.reader:
+            event = self._in_folder(reader, position, forwards)
+        else:
+            event = _nearest(self._measure_file(), position, forwards)
+        if not event:
+            return f"There is no {'later' if forwards else 'earlier'} event."
+        turn_to(event.pan, event.tilt)
+        self._player.seek(max(event.start - _LEAD, self._player.course().start))
+        return (
+            f"An event of {length_in_words(event.end - event.start)}, at a pan of {event.pan:.0f}°."
+        )
+
+
+def _nearest(events: list[Event], position: float, forwards: bool) -> Event | None:
+    if forwards:
+        return next((each for each in events if each.start > position + 2 * _LEAD), None)
+    return next((each for each in reversed(events) if each.start < position - _JUST_BEGUN), None)
