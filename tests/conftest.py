@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
 from helpers import MODEL
+from sites import launched
 
 settings.register_profile(
     "seeded",
@@ -32,6 +33,12 @@ def own_folders(tmp_path, monkeypatch):
 def camera():
     with RtspCamera() as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launched() as chromium:
+        yield chromium
 
 
 @pytest.hookimpl(wrapper=True)

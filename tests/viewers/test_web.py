@@ -1,6 +1,5 @@
 """The page in a real browser, and the server's refusals. Everything stays on this machine."""
 
-import http.client
 import json
 import os
 import re
@@ -8,10 +7,9 @@ import shutil
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import scene
@@ -24,57 +22,18 @@ from helpers import (
     needs,
     psnr,
     run,
-    running,
     shrunk,
     true_band,
     wait_for,
     world_for,
 )
 from recordings import numbered_frame, write_folder
+from sites import JSON, decoded, serving, shown, visiting
 from unwrap360 import load_profile
 from unwrap360.libraries import cv2
 
 pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
-JSON = {"Content-Type": "application/json"}
-QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-class Site:
-    def __init__(self, process, log):
-        self.process = process
-        found = wait_for(
-            lambda: re.search(r"Watch at (http://127.0.0.1:(\d+)/\S*)\n", log.read_text())
-        )
-        self.url, self.port = found[1], int(found[2])
-
-    def open(self, path, body=None, headers=None):
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)
-        connection.request(
-            "GET" if body is None else "POST", path, body, {"Connection": "close"} | (headers or {})
-        )
-        return connection.getresponse()
-
-    def status_of(self, *request, **options):
-        with self.open(*request, **options) as response:
-            return response.status
-
-    def get(self, path):
-        with self.open(path) as response:
-            assert response.status == 200
-            return response.read()
-
-    def report(self):
-        return json.loads(self.get("/status"))
-
-    def steer(self, **request):
-        assert self.status_of("/page/look", json.dumps(request), JSON) == 200
-
-
-@contextmanager
-def serving(*arguments, address="0", log="log.txt", **options):
-    with running(*arguments, "--web", address, log=log, **options) as process:
-        yield Site(process, Path(log))
 
 
 @pytest.fixture
@@ -89,39 +48,6 @@ def unchanging_site(tmp_path_factory):
     with serving("preview", CLIP, "--save", "p.toml", log=folder / "log.txt", cwd=folder) as served:
         yield served
     assert os.listdir(folder) == ["log.txt"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
-
-
-@contextmanager
-def visiting(browser, site, **device):
-    problems = []
-    with browser.new_context(**device) as context:
-        page = context.new_page()
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-        page.on(
-            "request", lambda r: r.url.startswith(site.url.split("?")[0]) or problems.append(r.url)
-        )
-        page.goto(site.url, wait_until="domcontentloaded")
-        wait_for(lambda: page.locator("#view").evaluate("image => image.naturalWidth"))
-        page.get_by_role("button", name="Panorama").wait_for()
-        yield page
-    assert problems == []
-
-
-def decoded(data):
-    return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR)
-
-
-def shown(page):
-    return decoded(page.locator("#view").screenshot())
 
 
 def is_panorama(picture, pan=0):
