@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from unwrap360.errors import UsageError
+from unwrap360.footage.activity import joined, merged
 from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
+from unwrap360.jobs.clips import check_length
 from unwrap360.jobs.session import Session
 
 from ..steering import Steering
@@ -15,6 +17,7 @@ from .pictures import Wanted
 
 _LARGEST_SIDE = 4096
 _FAR_FUTURE = 2**34
+_COLUMNS = 1000  # of a time bar
 _CIRCLE_KEYS = ("x", "y", "radius", "inner_radius")
 
 
@@ -86,14 +89,49 @@ def change_aims(session: Session, steering: Steering, request: object) -> str:
         raise UsageError("Aims are for a preview of a file or a recording folder.")
     if request not in ({"aim": "add"}, {"aim": "remove"}):
         raise UsageError("Send aim with add or remove.")
-    steering.position = (session.capture.newest or session.source.first).position
+    steering.show(session.capture.newest or session.source.first)
     return steering.add_aim() if request == {"aim": "add"} else steering.remove_aim()
 
 
-def describe_time(session: Session) -> dict[str, Any] | None:
-    if not (player := session.player):
+def find(session: Session, steering: Steering, request: object) -> None:
+    if not (finder := session.finder):
+        raise UsageError("Events are for a preview of a file or a recording folder.")
+    if request in ({"find": "next"}, {"find": "previous"}):
+        finder.go(request == {"find": "next"}, steering.turn_to)
+    elif request == {"find": "all"}:
+        finder.measure_all()
+    elif request == {"find": "stop"}:
+        finder.stop()
+    else:
+        raise UsageError("Send find with next, previous, all or stop.")
+
+
+def marked_span(request: object) -> tuple[float, float]:
+    if not isinstance(request, dict) or request.keys() != {"start", "end"}:
+        raise UsageError("Send a start and an end, and nothing else.")
+    start, end = (_number(key, request[key], 0, _FAR_FUTURE) for key in ("start", "end"))
+    check_length(start, end)
+    return start, end
+
+
+def describe_time(session: Session, patience: float = 0) -> dict[str, Any] | None:
+    """It waits so many seconds for an event that is being looked for."""
+    if not ((player := session.player) and (finder := session.finder)):
         return None
-    return player.course()._asdict() | {"position": player.position, "paused": player.paused}
+    outcome, course, (events, unmeasured) = (
+        finder.outcome(patience),
+        player.course(),
+        finder.happenings(),
+    )
+    column = (course.end - course.start) / _COLUMNS
+    return course._asdict() | {
+        "position": player.position,
+        "paused": player.paused,
+        "events": [(each.start, each.end) for each in joined(events, column)],
+        "unmeasured": merged(unmeasured, column),
+        "measuring": finder.progress,
+        "outcome": outcome,
+    }
 
 
 def _lenses(steering: Steering) -> list[str]:
@@ -137,6 +175,6 @@ def wanted_picture(steering: Steering, query: Mapping[str, str], side: int) -> W
     if kind == "raw" or (kind is None and not numbers):
         return Wanted(side, raw=kind == "raw")
     view = replace(steering.view_of_kind(kind), **numbers)
-    view = replace(view, aim=()) if numbers else view
+    view = replace(view, aim=(), follow=False) if numbers else view
     kind_of(view, steering.look.camera)
     return Wanted(side, view)

@@ -18,6 +18,7 @@ from unwrap360.media import Frame
 
 from ..steering import Steering
 from . import controls
+from .download import Download
 from .guard import HEADERS, Guard, Handler
 from .pictures import Pictures
 
@@ -29,11 +30,13 @@ _STREAM_SIDE, _SNAPSHOT_SIDE = 1600, 4096
 _STALLED = 20.0  # seconds after which a client that takes nothing loses its place
 _SEND_BUFFER = 1 << 17  # small, so that a slow client gets newer frames and not a backlog
 _REPEAT = 1.0
+_AT_ONCE = 0.7  # seconds for which an answer waits for its outcome
 _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/player.js": ("player.js", "text/javascript"),
+    "/clip.js": ("clip.js", "text/javascript"),
     "/server.js": ("server.js", "text/javascript"),
     "/icon.svg": ("icon.svg", "image/svg+xml"),
 }
@@ -66,7 +69,9 @@ class Routes:
     def __init__(self, session: Session, steering: Steering) -> None:
         self._session, self._steering = session, steering
         self._pictures = Pictures(session, steering)
+        self._download = Download(session, steering)
         self._streams = 0
+        session.monitor_activity()
         self._measuring = asyncio.Lock()
 
     def application(self, guard: Guard) -> web.Application:
@@ -84,6 +89,8 @@ class Routes:
                 web.post("/page/look", self._look),
                 web.get("/page/time", self._time),
                 web.post("/page/time", self._time),
+                web.post("/page/events", self._events),
+                web.post("/page/clip", self._clip),
                 web.post("/page/aims", self._aims),
                 web.post("/page/level", partial(self._measure, self._steering.level_by)),
                 web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
@@ -106,7 +113,18 @@ class Routes:
     async def _time(self, request: web.Request) -> web.Response:
         if request.method == "POST":
             controls.seek(self._session, await _json(request))
-        return web.json_response(await asyncio.to_thread(controls.describe_time, self._session))
+        return await self._described_time()
+
+    async def _described_time(self, patience: float = 0) -> web.Response:
+        course = await asyncio.to_thread(controls.describe_time, self._session, patience)
+        return web.json_response(course and course | {"clipping": self._download.progress})
+
+    async def _events(self, request: web.Request) -> web.Response:
+        controls.find(self._session, self._steering, await _json(request))
+        return await self._described_time(_AT_ONCE)
+
+    async def _clip(self, request: web.Request) -> web.StreamResponse:
+        return await self._download.answer(request, controls.marked_span(await _json(request)))
 
     async def _look(self, request: web.Request) -> web.Response:
         if request.method == "POST":

@@ -99,6 +99,7 @@ function showStatus(status, playing) {
   const count = (number, word) => `${number} ${word}${number === 1 ? "" : "s"}`;
   const working = status.recording ? "Recording" : playing ? "Playback" : "Live";
   $("state").textContent = $("state").className = status.reconnecting ? "Reconnecting" : working;
+  $("moving").textContent = status.moving ? `Movement at ${Math.round(status.moving_at.pan)}°` : "";
   $("fps").textContent = `${status.fps.toFixed(0)} fps`;
   $("dropped").textContent = `${status.dropped} dropped`;
   $("outages").textContent = count(status.outages, "outage");

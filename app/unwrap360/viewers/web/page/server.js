@@ -9,10 +9,12 @@ export function tell(text) {
   messageTimer = setTimeout(() => ($("message").textContent = ""), 7000);
 }
 
-export async function ask(path, body) {
+export async function request(path, body, signal) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" } };
   const options = body ? { ...post, body: JSON.stringify(body) } : {};
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(8000) });
+  const response = await fetch(path, { ...options, signal });
   if (!response.ok) throw new Error(await response.text());
-  return response.json();
+  return response;
 }
+
+export const ask = async (path, body) => (await request(path, body, AbortSignal.timeout(8000))).json();

@@ -1,0 +1,55 @@
+"""Cut a marked stretch out of what a preview plays, as a video of the view on show."""
+
+import math
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from unwrap360.errors import UsageError
+from unwrap360.footage.activity import Span
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.maps import Mapping, fitted
+from unwrap360.geometry.view import View
+from unwrap360.sinks.encoding import Encoding
+
+from .conversion import Progress, convert_to
+from .outputs import Output
+from .session import Session
+
+_SHORTEST, _LONGEST = 0.1, 600  # seconds
+_LARGEST = 1920, 1920
+_SET_UP = frozenset({"mount", "mirror", "lens", "fov", "level"})
+
+
+def check_length(start: float, end: float) -> None:
+    if not _SHORTEST <= end - start <= _LONGEST:
+        raise UsageError(
+            f"A clip's end must come after its start, by {_LONGEST // 60} minutes at most. "
+            "For more, use `unwrap360 convert` with --start and --duration."
+        )
+
+
+def write_clip(
+    session: Session,
+    span: Span,
+    camera: Camera,
+    view: View,
+    target: Path,
+    progress: Progress,
+) -> None:
+    """`span` has the time bar's times."""
+    (start, end), player = span, session.player
+    if not (player and (stored := player.stored)):
+        raise UsageError("Clips are cut from a preview of a file or a recording folder.")
+    course, layout = player.course(), (session.capture.newest or player.first).layout
+    empty = [(0, course.start), *course.gaps, (course.end, math.inf)]
+    if any(since <= start and end <= until for since, until in empty):
+        raise UsageError("There is no footage between the marks. Move one of them.")
+    size = fitted(Mapping(camera, view, layout.raster).size, _LARGEST, enlarge=False)
+    output = Output(str(target), replace(view, size=size), Encoding(preset="veryfast"))
+    begin = datetime.fromtimestamp(start, UTC) if stored.reader else start
+    selection = replace(stored.selection, start=begin, duration=end - start)
+    # Each segment keeps its own camera, unless the page has set one up.
+    as_recorded = stored.reader and layout.camera in (None, camera)
+    camera = session.given_camera if as_recorded else replace(camera, _stated=_SET_UP)
+    convert_to([output], stored.path, camera, selection, progress)
