@@ -44,6 +44,9 @@ class SetClock(Clock):
     def asleep(self):
         return 0.0
 
+    def busy(self):
+        return 0.0, 0.0
+
 
 class AtOnce(Worker):
     def __init__(self, name):

@@ -1,23 +1,22 @@
 """Events against the visits that were rendered, after H.264."""
 
 from contextlib import closing
-from functools import partial
 from itertools import count
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import scene
 from helpers import FOOTAGE, HARDER, SAMPLES, ffmpeg, needs_footage
-from recordings import AtOnce
+from recordings import AtOnce, SetClock
 from room import Room, Visit
 from unwrap360 import Camera, Circle, detect
 from unwrap360.activity import skimming
 from unwrap360.activity.monitor import Monitor
 from unwrap360.jobs.measuring import SKIMMING, measure_video
 from unwrap360.libraries import cv2
+from unwrap360.machine import Machine
 from unwrap360.media import Coded
 from unwrap360.sources.files.video_file import Reading, VideoFile
 
@@ -45,10 +44,10 @@ def measured(path, reading=SKIMMING):
         return measure_video(video, camera_for(video), lambda done, total: None)
 
 
-def monitored(path):
+def monitored(path, clock=None):
     """As a recorder of originals does."""
     with closing(VideoFile(path, Reading(sound=False, coded=True, frames=False))) as video:
-        monitor = Monitor(camera_for(video), AtOnce("activity"), "test")
+        monitor = Monitor(camera_for(video), Machine(clock or SetClock(0), worker=AtOnce), "test")
         for item in video:
             if isinstance(item, Coded):
                 monitor.put(item)
@@ -63,11 +62,6 @@ def check(activity, visits):
         assert visit.end - 0.11 <= event.end < visit.end + 2.6
         path = [scene.directions(*visit.direction(t)) for t in np.linspace(visit.start, visit.end)]
         assert (path @ scene.directions(event.pan, event.tilt)).max() > np.cos(np.radians(15))
-
-
-@pytest.fixture(autouse=True)
-def a_machine_with_time(monkeypatch):
-    monkeypatch.setattr(skimming, "time", SimpleNamespace(thread_time=float, process_time=float))
 
 
 @pytest.fixture(scope="module")
@@ -110,12 +104,12 @@ def test_someone_who_stands_still_is_one_visit():
     check(activity, [Visit(3, 29, parts[0].path)])
 
 
-def test_what_there_was_no_time_for_is_not_idle(monkeypatch, caplog):
+def test_what_there_was_no_time_for_is_not_idle(caplog):
     path = Room(320).write("idle.mp4", 20, g="100")
     assert monitored(path).is_idle
-    monkeypatch.setattr(skimming.time, "thread_time", partial(next, count()))
-    monkeypatch.setattr(skimming.time, "process_time", partial(next, count()))
-    assert not monitored(path).is_whole
+    busy, seconds = SetClock(0), count()
+    busy.busy = lambda: (next(seconds),) * 2
+    assert not monitored(path, busy).is_whole
     assert caplog.text.count("key frames of test are too far apart") == 1
 
 
@@ -170,3 +164,9 @@ def test_a_clock_whose_digits_push_its_text_about_is_no_activity(right_aligned):
             return picture
 
     assert measured(WithText(480, clock=False).write("text.mp4", 30, rate=5)).is_idle
+
+
+def test_a_red_coat_in_a_grey_room_is_no_change_from_infrared():
+    coat = "drawbox=130:100:70:100:red:fill:enable=between(t\\,10.5\\,13.5)"
+    path = ffmpeg(f"-i {Room(320).write('idle.mp4', 20)} -vf hue=s=0,{coat} -g 20", "grey.mp4")
+    assert len(measured(path).events) == 1

@@ -37,6 +37,9 @@ class SimulatedClock(Clock):
     def asleep(self):
         return self.slept
 
+    def busy(self):
+        return 0.0, 0.0
+
 
 class SimulatedWorker:
     def __init__(self, name, disk):

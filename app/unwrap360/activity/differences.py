@@ -23,7 +23,7 @@ _BLACK, _DARKEST = 16, 20  # levels: of video, and above that, from which light 
 # Light may add to the picture or multiply it, and the truth lies in between or a little beyond.
 _DOUBT, _LEVEL_DOUBT = 0.3, 0.15  # of the change in contrast, and in level
 _RELIT, _RELIT_SHARE = 4.0, 0.05  # levels, in that share of the picture
-_COLOURLESS, _COLOURED = 0.7, 2.0  # mean levels
+_COLOURLESS, _COLOURED, _MUCH = 1.2, 3.0, 0.7  # levels, below which is that share of the scene
 _LIGHTEST_CELL = 12  # levels, in all its pixels together
 _AROUND, _BESIDE = np.ones((5, 5), np.uint8), np.ones((3, 3), np.uint8)
 
@@ -111,7 +111,10 @@ def patches(changed: Pixels) -> tuple[Pixels, Pixels]:
 
 
 def _colourfulness(glimpse: Glimpse) -> float:
-    return float(np.mean([abs(each[::CELL, ::CELL] - NEUTRAL) for each in glimpse.planes[1:]]))
+    """Of much of the scene, so that no red coat in a grey room can change it."""
+    seen = glimpse.eye.seen[:: 2 * CELL, :: 2 * CELL]
+    blue, red = (abs(each[::CELL, ::CELL][seen] - NEUTRAL) for each in glimpse.planes[1:])
+    return float(np.quantile(np.maximum(blue, red), _MUCH)) if seen.any() else 0.0
 
 
 def changes_mode(before: Glimpse, after: Glimpse) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 
 from unwrap360.footage.activity import Activity
 from unwrap360.geometry.camera import Camera
-from unwrap360.machine.worker import Worker
+from unwrap360.machine import Machine
 from unwrap360.media import Coded, Frame, Item
 
 from .glimpses import Eyes, Glimpse
@@ -24,13 +24,14 @@ _FINISHING = 5.0  # seconds
 class Monitor:
     """Whatever goes wrong here leaves footage unmeasured, and never stops a recording."""
 
-    def __init__(self, camera: Camera, worker: Worker, name: str, keeps: bool = True) -> None:
+    def __init__(self, camera: Camera, machine: Machine, name: str, keeps: bool = True) -> None:
         """Unless it `keeps` them, events are forgotten at once."""
         self.moving_at: tuple[float, float] | None = None
         self.is_measuring = False
-        self._eyes, self._worker, self._name, self._keeps = Eyes(camera), worker, name, keeps
+        self._eyes, self._name, self._keeps = Eyes(camera), name, keeps
+        self._worker = machine.worker("activity")
         self._watcher, self._lock = Watcher(), threading.RLock()
-        self._skimmer = Skimmer(self._miss)
+        self._skimmer = Skimmer(self._miss, machine.clock)
         self._taken_at = -math.inf
         self._gathered: list[Coded] = []
         self._has_dropped = self._has_failed = self._is_finished = self._has_told = False

@@ -7,21 +7,22 @@ reported.
 """
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from unwrap360.decoding.video import decoder_like, is_whole
 from unwrap360.libraries import av
+from unwrap360.machine.clock import Clock
 from unwrap360.media import LIVE_TICK, Coded, Coding, Frame, copy_of
 
 from .watcher import OFTEN, RARELY
 
 # Of one core: what the whole process should stay within, and what this gets in any case.
 _WHOLE_SHARE, _LEAST_SHARE = 0.13, 0.03
+_HARD_AT_WORK = 0.3  # of a core, for an encoder or a viewer, beside which this hardly counts
 _SAVED_UP, _TO_SPARE = 0.4, 0.36  # seconds of processor time
-_ACCOUNT_EVERY = 0.25  # seconds
+_ACCOUNT_EVERY = 1.0  # seconds; pictures come in batches, which a shorter time would show
 _TOO_LONG = 2.8  # seconds without a decoded picture
 _MOST_UNDECODED = 2000
 
@@ -42,22 +43,24 @@ def _images(context: av.VideoCodecContext, picture: Coded | None) -> list[av.Vid
 class _Budget:
     """For the thread that asks. All that it does counts, also what is done with the frames."""
 
-    def __init__(self) -> None:
-        self.credit = _SAVED_UP
+    def __init__(self, clock: Clock) -> None:
+        self.credit, self._clock = _SAVED_UP, clock
         self._last: tuple[float, float, float] | None = None
 
     def account(self, now: float) -> None:
         if self._last and now - self._last[0] < _ACCOUNT_EVERY:
             return
-        last, self._last = self._last, (now, time.thread_time(), time.process_time())
+        last, self._last = self._last, (now, *self._clock.busy())
         if last:
             passed, own, whole = (new - old for new, old in zip(self._last, last, strict=True))
-            gained = max(_WHOLE_SHARE * passed - whole, _LEAST_SHARE * passed - own)
+            others = (whole - own) / passed
+            share = _WHOLE_SHARE if others > _HARD_AT_WORK else _WHOLE_SHARE - others
+            gained = max(share, _LEAST_SHARE) * passed - own
             self.credit = min(max(self.credit + gained, -_SAVED_UP), _SAVED_UP)
 
 
 class Skimmer:
-    def __init__(self, on_miss: Callable[[float, float], None]) -> None:
+    def __init__(self, on_miss: Callable[[float, float], None], clock: Clock) -> None:
         self.has_run_short = False
         self._on_miss = on_miss
         self._coding: Coding | None = None
@@ -69,7 +72,7 @@ class Skimmer:
         self._held: Frame | None = None
         self._decoded_at = self._given_at = self._now = -math.inf
         self._key_at = -math.inf
-        self._budget = _Budget()
+        self._budget = _Budget(clock)
 
     def _frames(self, images: list[av.VideoFrame]) -> Iterator[Frame]:
         for image in images:

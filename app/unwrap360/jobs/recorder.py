@@ -160,7 +160,7 @@ class Recorder:
         machine = self._machine
         if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            self.monitor = monitor = Monitor(camera, machine.worker("activity"), output.target)
+            self.monitor = monitor = Monitor(camera, machine, output.target)
             self._destination = Segments(self._keeper, ending, length, note, machine, monitor)
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)

@@ -14,7 +14,7 @@ from unwrap360.errors import OutputError, ReaderGoneError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View
-from unwrap360.machine.worker import Worker
+from unwrap360.machine import Machine
 from unwrap360.media import Coded, Frame, Item
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
@@ -83,7 +83,7 @@ class Session:
         shared = (each.monitor for each in self.recorders if each.output.original)
         self._monitor = next(filter(None, shared), None)
         if not self._monitor:
-            self._monitor = Monitor(self.camera, Worker("activity"), self.source.name, keeps=False)
+            self._monitor = Monitor(self.camera, Machine(), self.source.name, keeps=False)
             self._monitored = Frame if self._always_decodes else Coded
 
     @cached_property

@@ -21,3 +21,7 @@ class Clock:
             return time.clock_gettime(time.CLOCK_MONOTONIC) - time.monotonic()
         else:
             return 0.0
+
+    def busy(self) -> tuple[float, float]:
+        """The processor time of the calling thread, and of the whole process."""
+        return time.thread_time(), time.process_time()

@@ -72,6 +72,8 @@ class Routes:
         self._download = Download(session, steering)
         self._streams = 0
         session.monitor_activity()
+        if session.player:
+            session.player.course()  # a month's lists take a moment, the first time
         self._measuring = asyncio.Lock()
 
     def application(self, guard: Guard) -> web.Application:

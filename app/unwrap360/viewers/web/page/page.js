@@ -124,7 +124,7 @@ function connectPictures() {
 
 async function poll() {
   try {
-    showStatus(await ask("status"), await pollTime());
+    showStatus(...(await Promise.all([ask("status"), pollTime()])));
     const asked = look;
     const answer = await ask("page/look");
     if (!sending && look === asked) show(answer);
