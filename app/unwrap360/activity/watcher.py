@@ -7,13 +7,14 @@ import numpy as np
 
 from unwrap360.footage.activity import Activity, Event, joined
 
-from .differences import changes_mode, difference, patches
+from .differences import Difference, changes_mode, difference, patches
 from .glimpses import Glimpse
 from .things import Thing, direction_of, updated
 from .ticking import Ticking
 
 OFTEN, RARELY = 0.5, 2.4  # seconds between glimpses: enough, and the most that finds a 3 s visit
 _MODE_SETTLES = 1.9  # seconds after a change to infrared or back
+_ONE_CHANGE = 3.0  # seconds that a light may take, with the camera's answer to it
 _LONGEST_PAUSE = 60.0  # seconds for which someone who stands still is still a visitor
 _NOISE_FADES, _NOISE_STEP = 60.0, 2.0  # seconds; and levels by which it can rise at once
 _STILL_MOVING = 1.2  # seconds
@@ -27,6 +28,7 @@ class Watcher:
         self._events: list[Event] = []
         self._unseen: list[tuple[float, float]] = []
         self._mode_changed = -math.inf
+        self._relit = -math.inf, -math.inf
         self._noise = np.zeros(3)
         """Key frames show it. Between them a coder hides it, but for specks of the same size."""
 
@@ -39,22 +41,30 @@ class Watcher:
             self._empty = self.last = glimpse
             return
         self.last = glimpse
-        if changes_mode(last, glimpse):
-            self._mode_changed, self._empty = now, glimpse
         change = difference(last, glimpse, self._noise)
-        self._noise *= math.exp((last.time - now) / _NOISE_FADES)
-        if not change.relit:
-            self._noise = np.maximum(
-                self._noise, np.minimum(change.noise, self._noise + _NOISE_STEP)
-            )
+        self._learn_noise(change, now - last.time)
         self._ticking.learn(change.weights > 0, glimpse)
         if self._ticking.is_known:
             change.weights[self._ticking.covers(change.weights > 0)] = 0
+        if changes_mode(last, glimpse):
+            self._mode_changed, self._empty = now, glimpse
         if now - self._mode_changed < _MODE_SETTLES:
             change.weights[:] = 0
+        change = change._replace(relit=change.relit and self._light_was_calm(last.time, now))
         self.things = updated(self.things, change, last.time, now, self._ticking)
         self._judge(glimpse, self._ticking.is_known)
         self._find_who_stays(glimpse)
+
+    def _learn_noise(self, change: Difference, step: float) -> None:
+        self._noise *= math.exp(-step / _NOISE_FADES)
+        if not change.relit:
+            self._noise = np.clip(change.noise, self._noise, self._noise + _NOISE_STEP)
+
+    def _light_was_calm(self, before: float, now: float) -> bool:
+        """Until just now. A light that keeps changing must not excuse what happens in it."""
+        since, until = self._relit
+        self._relit = (since if before - until < _ONE_CHANGE else now), now
+        return now - self._relit[0] < _ONE_CHANGE
 
     def _ticks(self, thing: Thing) -> bool:
         """It may have been met before the clock was known."""
