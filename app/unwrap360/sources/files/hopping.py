@@ -17,6 +17,10 @@ _WHOLE_AT_LAST = Fraction(1, 2)  # seconds
 _FIRST_TRY = Fraction(1, 4)  # of the spacing
 
 
+def _is_good_landing(packet: "av.Packet[Any]", video: av.VideoStream, latest: int) -> bool:
+    return (packet.dts or packet.pts or 0) <= latest and is_whole(packet, video)
+
+
 def hopping(
     video: av.VideoStream, spacing: float, start: float, until: float
 ) -> Iterator["av.Packet[Any]"]:
@@ -40,7 +44,8 @@ def hopping(
             else:
                 has_sought = False
             continue
-        if has_sought and key is not None and packet.size and not is_whole(packet, video):
+        landed = has_sought and packet.size
+        if key is not None and landed and not _is_good_landing(packet, video, key + furthest):
             first, reach = last, furthest  # which ends the hopping
             container.seek(key, stream=video)
             continue
