@@ -265,3 +265,14 @@ def test_a_cheap_cameras_own_container():
         data += b"HXVF" + struct.pack("<III", len(picture), 80 * number, 1 + bool(number)) + picture
     Path("card.264").write_bytes(data)
     assert times(convert("card.264")) == pytest.approx(np.arange(20) * 0.08, abs=1e-3)
+
+
+@pytest.mark.parametrize("whole", [10, 11, 12])
+def test_a_tear_near_a_key_frame_loses_nothing_of_the_group_before(whole):
+    path = ffmpeg(
+        f"{PATTERN} -g 10 -bf 2 -b_strategy 0 -sc_threshold 0 -movflags faststart", "a.mp4"
+    )
+    with opened(path) as container:
+        torn = list(container.demux(video=0))[whole]
+        path.write_bytes(path.read_bytes()[: torn.pos + torn.size // 2])
+    assert len(list(unwrap360.frames(path, camera=unwrap360.Camera("inscribed")))) == whole

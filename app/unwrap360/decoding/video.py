@@ -19,6 +19,7 @@ from .layouts import filter_chain, layout_of
 MAX_VIDEO_PIXELS = 150_000_000
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _LONGEST_GROUP = 1000
+_MOST_HELD_BACK = 32  # frames, by threads and for reordering
 _LEAD_IN = -(2**62)  # a stamp that no stream has
 _SOMETIMES = 8  # frames to each one out of order, for the stamps to count as presentation times
 
@@ -72,6 +73,7 @@ class VideoDecoder:
         self._context.framerate = Fraction(0)  # until the stream itself states one
         self._stamped_in_decoding_order = stamped_in_decoding_order
         self._since_key_frame: list[av.Packet[Any]] | None = None if live else []
+        self._group_before: list[av.Packet[Any]] = []
         self._unanswered = 0
         self._interval = 1 / rate
         self._stream_aspect = stream.sample_aspect_ratio
@@ -118,13 +120,14 @@ class VideoDecoder:
     def _images(self, packet: "av.Packet[Any] | None") -> Iterator[av.VideoFrame]:
         if packet is not None and self._since_key_frame is not None:
             if packet.is_keyframe or len(self._since_key_frame) > _LONGEST_GROUP:
-                self._since_key_frame.clear()
+                self._group_before, self._since_key_frame = self._since_key_frame, []
             self._since_key_frame.append(packet)
         images = self._decode(self._context, packet)
         self._unanswered += (packet is not None) - len(images)
         yield from images
         if packet is None and self._unanswered > 0 and self._since_key_frame:
-            yield from self._rescued(self._since_key_frame)
+            is_short = len(self._since_key_frame) < _MOST_HELD_BACK
+            yield from self._rescued(self._group_before * is_short + self._since_key_frame)
 
     def _decode(
         self, context: av.VideoCodecContext, packet: "av.Packet[Any] | None"
@@ -137,7 +140,7 @@ class VideoDecoder:
 
     def _rescued(self, packets: list["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         """Frame threads report a bad last packet while draining, and PyAV then drops the frames
-        behind it. Decoding the last group again without them brings those back."""
+        behind it. Decoding the last groups again without them brings those back."""
         context = decoder_like(self._context)
         for packet in (*packets, None):
             for image in self._decode(context, packet):
