@@ -22,7 +22,7 @@ def picture(number, time, side, step, has_visitor):
     frame = numbered_frame(number, time, (side, side), step)
     if has_visitor:
         luma, size = planes(frame.image)[0], side // 4
-        left = size + random.Random(number).randint(0, size)
+        left = size + number % 2 * (size // 2 + 1) + random.Random(number).randrange(size // 2)
         luma[size : 2 * size, left : left + size] = 16 if luma[0, 0] > 120 else 235
     return frame
 
