@@ -17,6 +17,7 @@ _MODE_SETTLES = 1.9  # seconds after a change to infrared or back
 _ONE_CHANGE = 3.0  # seconds that a light may take, with the camera's answer to it
 _LONGEST_PAUSE = 60.0  # seconds for which someone who stands still is still a visitor
 _NOISE_FADES, _NOISE_STEP = 60.0, 2.0  # seconds; and levels by which it can rise at once
+_UNSEEN_EDGE = 1.0  # seconds of a visit, at either end, that may be too faint to show
 _STILL_MOVING = 1.2  # seconds
 _LARGEST_BODY = 0.2  # of the picture
 
@@ -128,18 +129,23 @@ class Watcher:
         """No event will be found any more that begins before this."""
         if not self.last:
             return -math.inf
-        return min([self.last.time, *(e.changed if e.moves else e.since for e in self.things)])
+        open_since = (each.changed if each.moves else each.since for each in self.things)
+        return min([self.last.time, *open_since]) - _UNSEEN_EDGE
 
     def between(self, start: float, end: float) -> Activity:
-        """With times from `start`."""
+        """With times from `start`. An event just outside counts as a moment at that end."""
+
+        def inside(time: float) -> float:
+            return min(max(time, start), end) - start
+
         events = [
-            each._replace(start=max(each.start, start) - start, end=min(each.end, end) - start)
+            each._replace(start=inside(each.start), end=inside(each.end))
             for each in self._events
-            if each.start < end and each.end > start
+            if each.start - _UNSEEN_EDGE < end and each.end + _UNSEEN_EDGE > start
         ]
         is_whole = not any(since < end and until >= start for since, until in self._unseen)
         return Activity(end - start, is_whole, tuple(events))
 
     def forget(self, before: float) -> None:
-        self._events = [each for each in self._events if each.end >= before]
+        self._events = [each for each in self._events if each.end + _UNSEEN_EDGE >= before]
         self._unseen = [each for each in self._unseen if each[1] >= before]
