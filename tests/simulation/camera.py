@@ -18,12 +18,13 @@ _ENCODERS = {"h264": "libx264", "hevc": "libx265", "mjpeg": "mjpeg"}
 
 
 def picture(number, time, side, step, has_visitor):
-    """A visitor goes to and fro."""
+    """A visitor in black and white goes to and fro."""
     frame = numbered_frame(number, time, (side, side), step)
     if has_visitor:
         luma, size = planes(frame.image)[0], side // 4
         left = size + number % 2 * (size // 2 + 1) + random.Random(number).randrange(size // 2)
-        luma[size : 2 * size, left : left + size] = 16 if luma[0, 0] > 120 else 235
+        luma[size : 2 * size, left : left + size] = 16
+        luma[size : size + size // 2, left : left + size] = 235
     return frame
 
 
