@@ -26,6 +26,7 @@ from helpers import (
     psnr,
     run,
     running,
+    segments,
     times,
     wait_for,
 )
@@ -137,7 +138,7 @@ def test_a_recording_at_a_lower_rate_and_under_a_cap_says_how_long_its_room_last
     source = ffmpeg(f"{NOISE} -vf loop=1:75", "in.mp4")
     options = "--fps", "5", "--bitrate", "400k", "--keep", "10GB", *FLAT
     shown = run("record", source, "-o", "out/", *options).stderr
-    [path] = Path("out").iterdir()
+    [path] = segments()
     assert times(path) == pytest.approx(np.arange(30) / 5, abs=2e-3)
     assert 8 * path.stat().st_size < (6 + 1) * 400_000
     per_day = float(shown.split("takes about ")[1].split()[0])

@@ -33,7 +33,7 @@ def test_what_does_not_fit_is_dropped_counted_and_told(monkeypatch, caplog):
         recorder.watch()
         states.add(recorder.state)
     sink.finish()
-    before, after = (numbers(each) for each in sorted(Path("share").iterdir()))
+    before, after = (numbers(each) for each in sorted(Path("share").glob("2*")))
     assert before == list(range(len(before))) and after == list(range(after[0], 400))
     assert len(before) > 125 and recorder.unstored == after[0] - len(before) >= 100
     assert states == {"recording", "waiting"} and recorder.state == "recording"

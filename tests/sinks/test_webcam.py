@@ -9,7 +9,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from helpers import OTHER_LETTERING_DB, SAMPLES, linux_only, psnr, run, shrunk, true_band, world_for
+from helpers import (
+    OTHER_LETTERING_DB,
+    SAMPLES,
+    linux_only,
+    psnr,
+    run,
+    segments,
+    shrunk,
+    true_band,
+    world_for,
+)
 from unwrap360 import Camera, View
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError
@@ -76,4 +86,4 @@ def test_obs_on_other_systems(monkeypatch):
 def test_a_folder_of_that_name_is_still_a_folder():
     os.mkdir("webcam")
     run("record", SAMPLES / "ceiling.mp4", "-o", "webcam", "--duration", "0.2", "--size", "64")
-    assert len(os.listdir("webcam")) == 1
+    assert len(segments("webcam")) == 1
