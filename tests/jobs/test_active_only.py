@@ -1,5 +1,6 @@
 """What is kept of a room with visits: by --active-only, and by --keep-idle."""
 
+import math
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ from helpers import STORED, beeps, ffmpeg, frames, run, segments, sound, times
 from recordings import TWO_O_CLOCK, forget_activity, record_room, tidy
 from room import Room, Visit
 from unwrap360 import View
+from unwrap360.footage.activity import Activity
 from unwrap360.footage.reader import FolderReader
 from unwrap360.footage.retention import Keep
 
@@ -175,3 +177,21 @@ def test_the_first_version_of_the_lists_is_read():
     assert not unmeasured and 4 < event.start - TWO_O_CLOCK < 4.7 and -72 < event.pan < -50
     tidy(Keep(idle=1), 5000)
     assert seconds_kept() == [4, 8]
+
+
+def test_a_segment_that_does_not_open_is_not_idle(folder):
+    forget_activity()
+    path = segments()[2]
+    path.write_bytes(path.read_bytes().replace(b"trak", b"junk"))
+    assert "Not measured" in run("convert", folder, "-o", "a.mp4", "--active-only").stderr
+    tidy(Keep(idle=1), 5000)
+    assert path.exists() and 0 not in seconds_kept()
+
+
+def test_a_part_measured_is_remembered_where_no_list_can_be_written(folder):
+    forget_activity()
+    (folder / ".unwrap360-activity-2026-03-29").mkdir()
+    reader, in_part = FolderReader(folder), Activity(10, False, ())
+    found = next(reader.between(0, math.inf))
+    reader.note_activity(found, in_part)
+    assert reader.activity(found) == in_part

@@ -143,7 +143,8 @@ class Watcher:
             for each in self._events
             if each.start - _UNSEEN_EDGE < end and each.end + _UNSEEN_EDGE > start
         ]
-        is_whole = not any(since < end and until >= start for since, until in self._unseen)
+        missed = any(since < end and until >= start for since, until in self._unseen)
+        is_whole = end > start and not missed  # a file that does not open has no length
         return Activity(end - start, is_whole, tuple(events))
 
     def forget(self, before: float) -> None:

@@ -83,14 +83,15 @@ class ActivityLists:
 
     def of(self, segment: Segment) -> Activity | None:
         """None if it has not been measured, or has grown since."""
-        known = self._known.get(segment.file)
-        if known and known[0] == segment and known[1].is_whole:
-            return known[1]
+        measured, known = self._known.get(segment.file, (None, None))
+        known = known if measured == segment else None
+        if known and known.is_whole:
+            return known
         if text := self._values(_day(segment.file)).get(_key(segment)):
             if activity := _activity_in(text):
                 self._known[segment.file] = segment, activity
             return activity
-        return None
+        return known
 
     def add(self, segment: Segment, activity: Activity) -> None:
         """Where nothing can be written, it is only remembered."""
