@@ -12,13 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from unwrap360.activity.things import direction_of
+from unwrap360.calibration.up.lines import angle_between, unit
 from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.raster import Floats
 from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM, Aim, View
 
-from .subjects import Subject, angle
+from .subjects import Subject
 
 _BRISK, _ZOOMING, _GOING_HOME = 3.5, 2.2, 1.8  # the spring's stiffness, in radians a second
 _LAG = 2 / _BRISK + 0.1  # seconds behind a steady walker, with half the time between two glimpses
@@ -48,14 +49,14 @@ def _expected(subjects: Sequence[Subject], time: float) -> Subject | None:
         return next((each for each in subjects if each.time > then), None)
     last = first = known[-1]
     for each in reversed([each for each in subjects if each.time < last.time]):
-        if last.time - each.time > _PACE_FROM or angle(each.middle, first.middle) > _JUMP:
+        if last.time - each.time > _PACE_FROM or angle_between(each.middle, first.middle) > _JUMP:
             break
         first = each
     if first is last or last.time < time - _RECENT / 2 or subjects[-1] is not last:
         return last
     shift = (last.middle - first.middle) * (then - last.time) / max(last.time - first.time, _RECENT)
     middle = last.middle + shift
-    return Subject(then, last.rays + shift, middle / np.linalg.norm(middle))
+    return Subject(then, last.rays + shift, unit(middle))
 
 
 class Operator:
@@ -98,7 +99,7 @@ class Operator:
         )
         is_aside = zoom * self._off_middle(subject.middle, *goal[:2]) > _NEAR_THE_EDGE
         if self._moved:
-            if angle(self._moved.middle, subject.middle) > _AT_REST:
+            if angle_between(self._moved.middle, subject.middle) > _AT_REST:
                 self._moved = subject._replace(time=time)
             elif time - self._moved.time > _REST:
                 self._moved = None

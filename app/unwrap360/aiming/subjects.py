@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.activity.things import Thing
+from unwrap360.calibration.up.lines import angle_between, unit
 from unwrap360.geometry.raster import Floats
 
 _MOVING, _RESTING, _FORGOTTEN = 0.7, 3.0, 25.0  # seconds since it last moved
@@ -23,22 +24,14 @@ class Subject(NamedTuple):
     middle: Floats
 
 
-def angle(first: Floats, second: Floats) -> float:
-    return math.acos(min(1, max(-1, float(first @ second))))
-
-
-def _unit(ray: Floats) -> Floats:
-    return ray / np.linalg.norm(ray)
-
-
 def _middle(rays: Floats) -> Floats:
     """Halfway between its ends, so that a small person counts as much as a large one."""
-    mean = _unit(rays.sum(axis=0))
+    mean = unit(rays.sum(axis=0))
     across = np.cross(mean, (0, 1, 0)) + np.array([1e-6, 0, 0])
-    axes = np.array([_unit(across), _unit(np.cross(mean, across))])
+    axes = np.array([unit(across), unit(np.cross(mean, across))])
     places = rays @ axes.T
     aside = (places.min(axis=0) + places.max(axis=0)) / 2
-    return _unit(aside @ axes + mean * math.sqrt(max(0, 1 - aside @ aside)))
+    return unit(aside @ axes + mean * math.sqrt(max(0, 1 - aside @ aside)))
 
 
 def subject_among(
@@ -50,7 +43,7 @@ def subject_among(
         quiet, own = time - thing.changed, rays[thing.cells]
         own = own[np.isfinite(own[:, 0])]
         if thing.moves and len(own) and quiet < (_FORGOTTEN if thing.stays else _MOVING):
-            parts.append((quiet, own, _unit(own.sum(axis=0))))
+            parts.append((quiet, own, unit(own.sum(axis=0))))
     if not parts:
         return None
     known = [each for each in parts if last and (last.rays @ each[2]).max() > math.cos(_SAME)]
@@ -58,8 +51,8 @@ def subject_among(
     choices = [each for each in known if each[0] < _RESTING] or moving or known or parts
     lead = max(choices, key=lambda each: len(each[1]))[2]
     taken: list[tuple[Floats, Floats]] = []
-    for _, own, middle in sorted(parts, key=lambda each: angle(each[2], lead)):
-        if all(angle(middle, other) < _TOGETHER for _, other in taken):
+    for _, own, middle in sorted(parts, key=lambda each: angle_between(each[2], lead)):
+        if all(angle_between(middle, other) < _TOGETHER for _, other in taken):
             taken.append((own, middle))
     all_rays = np.vstack([own for own, _ in taken])
     return Subject(time, all_rays, _middle(all_rays))
