@@ -29,7 +29,7 @@ class Eye:
 
     def __init__(self, camera: Camera, layout: Layout) -> None:
         self.layout, raster = layout, layout.raster
-        self.mapping = mapping = Mapping(layout.camera or camera, View(size=64), raster)
+        mapping = Mapping(layout.camera or camera, View(size=64), raster)
         merge = max(1, round(math.sqrt(raster.width * raster.height) / _SIDE))
         self.shape = rows, columns = (
             max(1, raster.height // merge // CELL),

@@ -82,7 +82,7 @@ def to_delete(
     keep: Keep,
     now: Now,
     length: Length,
-    is_idle: Callable[[Segment], bool] = lambda _: False,
+    is_idle: Callable[[Segment], bool],
 ) -> list[Segment]:
     """Never the newest. Idle ones come first, as the room that they leave may save others."""
     segments = history.segments

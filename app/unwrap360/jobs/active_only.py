@@ -17,7 +17,8 @@ from unwrap360.sources.files.splice import Splice
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored, times_in
 from unwrap360.timing.words import length_in_words, time_in_words
 
-from .measuring import SKIMMING, Progress, measure_segments, measure_video, unmeasured
+from .measuring import SKIMMING, measure_segments, measure_video, unmeasured
+from .outputs import Progress
 
 log = logging.getLogger(__name__)
 

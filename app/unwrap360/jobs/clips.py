@@ -12,8 +12,8 @@ from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.view import View
 from unwrap360.sinks.encoding import Encoding
 
-from .conversion import Progress, convert_to
-from .outputs import Output
+from .conversion import convert_to
+from .outputs import Output, Progress
 from .session import Session
 
 _SHORTEST, _LONGEST = 0.1, 600  # seconds

@@ -39,9 +39,8 @@ from unwrap360.sources.files.video_file import Reading
 from unwrap360.sources.reading.read_ahead import ReadAhead
 from unwrap360.timing.pace import Pace
 
-from .outputs import Output, check_apart
+from .outputs import Output, Progress, check_apart
 
-Progress = Callable[[float, float | None], None]
 Bar = Callable[[], AbstractContextManager[Progress | None]]
 
 _LONGEST = 10**9
@@ -91,7 +90,9 @@ def convert(
         output = Path(output or ".", default_name(path, encoding.ending))
     target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
     second = Path(second_lens) if second_lens else None
-    selection = Selection(start, duration, input_fps, second, None, order, speed, active_only)
+    selection = Selection(
+        start, duration, input_fps, second, order=order, speed=speed, active_only=active_only
+    )
     outputs = [Output(target, view or View(), encoding, audio, overwrite)]
     convert_to(outputs, path, camera or Camera(), selection, progress)
     return Path(output)

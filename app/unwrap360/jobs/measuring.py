@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -20,10 +20,9 @@ from unwrap360.sources.files.splice import whole_from_start
 from unwrap360.sources.files.video_file import Reading, VideoFile
 from unwrap360.timing.pace import Pace
 
-log = logging.getLogger(__name__)
+from .outputs import Progress
 
-Progress = Callable[[float, float | None], None]
-"""Takes the seconds of footage that are done, and their total if it is known."""
+log = logging.getLogger(__name__)
 
 _CLOSELY = 5.0  # seconds at the start, in which a clock is not yet known by its ticking
 SKIMMING = Reading(sound=False, pace=Pace(fps=1 / RARELY, hops=True, whole_for=_CLOSELY))

@@ -17,6 +17,9 @@ from unwrap360.remap.workers import threads_beside_codecs
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.timing.thinning import Thinning
 
+Progress = Callable[[float, float | None], None]
+"""Takes the seconds of footage that are done, and their total if it is known."""
+
 
 @dataclass(frozen=True)
 class Output:
