@@ -7,7 +7,7 @@ of the first release hold a shorter mark instead, which is read as a note too.
 import json
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +68,8 @@ class Note:
     @classmethod
     def of(cls, camera: Camera, original: bool, extent: Extent | None = None) -> "Note":
         band = [round(math.degrees(angle), 4) for angle in extent] if extent else None
-        return cls(original, to_document(camera), band)
+        # Masks are in the picture already, and many would make the note too long to be found.
+        return cls(original, to_document(replace(camera, mask=())), band)
 
     def extent(self, size: tuple[float, float]) -> Extent:
         """What an unwrapped recording of that size shows."""

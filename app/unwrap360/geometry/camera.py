@@ -1,10 +1,12 @@
 """What the camera is: where its circles lie, how its lens bends light, and how it hangs."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
+from .masks import Mask, masks_at, masks_from
 from .seam import Seam
 
 Mount = Literal["ceiling", "desk", "wall"]
@@ -100,7 +102,9 @@ class Camera:
     distortion: tuple[float, float, float, float] | None = None
     """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
     picture_size: tuple[float, float] | None = None
-    """The picture in which `circle` was measured. None means the one being unwrapped."""
+    """The picture in which `circle` and `mask` were measured. None is the one being unwrapped."""
+    mask: Sequence[Sequence[Any]] = ()
+    """Polygons to blank, each a list of (x, y)."""
     _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """Fields that a flag has set, though perhaps to their defaults."""
     _seam: Seam = field(default=Seam(), compare=False, repr=False)
@@ -129,6 +133,7 @@ class Camera:
             check_range("A distortion term", term, -100, 100)
         for side in self.picture_size or ():
             check_range("A side of the picture", side, 1, 10 * MAX_SIDE)
+        object.__setattr__(self, "mask", masks_from(self.mask, self.picture_size))
 
     @property
     def circles(self) -> tuple[Circle, ...]:
@@ -148,7 +153,28 @@ def resized(camera: Camera, size: tuple[float, float]) -> Camera:
     if camera.circles and (width, height) != size:
         scaled = [circle.scaled(size[0] / width, size[1] / height) for circle in camera.circles]
         camera = with_circles(camera, scaled)
-    return replace(camera, picture_size=size)
+    return replace(camera, picture_size=size, mask=masks_at(camera.mask, size))
+
+
+def masks_of(camera: Camera) -> tuple[Mask, ...]:
+    return masks_from(camera.mask, camera.picture_size)
+
+
+def with_masks(camera: Camera, more: Iterable[Sequence[Any]]) -> Camera:
+    return replace(camera, mask=(*camera.mask, *more))
+
+
+def for_panorama(camera: Camera) -> Camera:
+    """The camera of footage that is unwrapped already."""
+    if camera.lens == "equirectangular":
+        return camera
+    if camera.mask:
+        raise UsageError(
+            "This footage is unwrapped already, and the masks lie in the camera's own picture. "
+            "Those that it was recorded with are in it. For more, take only this footage, leave "
+            "out --profile, and give --mask in its pixels."
+        )
+    return Camera(lens="equirectangular")
 
 
 def laid_over(given: Camera, stored: Camera) -> Camera:

@@ -5,10 +5,11 @@ import json
 from dataclasses import MISSING, fields
 from typing import Any
 
-from .camera import Camera, Circle, with_circles
+from .camera import Camera, Circle, masks_of, with_circles
 from .checks import UsageError
+from .masks import masks_at
 
-VERSION = 1
+_PLAIN, _WITH_MASKS = 1, 2  # versions; a release that knows no masks must refuse them
 _CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")
 _CIRCLE_KEYS = tuple(field.name for field in fields(Circle))
 _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
@@ -16,7 +17,7 @@ _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
 
 def _unquoted(value: Any) -> Any:
     """People put numbers in quotes."""
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return tuple(map(_unquoted, value))
     if not isinstance(value, str):
         return value
@@ -34,7 +35,7 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
         key = given.strip().replace("-", "_")
         if key not in known:
             nearest = difflib.get_close_matches(key, known, 1, 0)[0]
-            if key in (*_CAMERA_KEYS, "version"):
+            if key in (*_CAMERA_KEYS, "mask", "version"):
                 raise UsageError(f"{key!r} is inside a [[circle]]. Move it above the first one.")
             raise UsageError(f"The key {given!r} is not known. Did you mean {nearest!r}?")
         if key in _LIST_LENGTHS and (key, value) != ("level", "auto"):
@@ -55,12 +56,14 @@ def _circle(table: object) -> Circle:
 
 
 def from_document(document: dict[str, Any]) -> Camera:
-    version = _unquoted(document.get("version", VERSION))
-    if version != VERSION:
-        raise UsageError(f"It has version {version!r}, and this program reads {VERSION}. Upgrade.")
+    version = _unquoted(document.get("version", _PLAIN))
+    if version not in (_PLAIN, _WITH_MASKS):
+        raise UsageError(
+            f"It has version {version!r}, and this program reads up to {_WITH_MASKS}. Upgrade."
+        )
     if not document:
         raise UsageError("It is empty. Make one with detect --save.")
-    values = _checked(document, ("version", "circle", *_CAMERA_KEYS))
+    values = _checked(document, ("version", "circle", "mask", *_CAMERA_KEYS))
     values.pop("version", None)
     values.setdefault("level", (0.0, 0.0))  # so that a profile with no mount means the default
     tables = values.pop("circle", [])
@@ -85,4 +88,9 @@ def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def to_document(camera: Camera) -> dict[str, Any]:
     circles = [_table(circle, _CIRCLE_KEYS) for circle in camera.circles]
-    return {"version": VERSION, **_table(camera, _CAMERA_KEYS), "circle": circles}
+    document = {"version": _PLAIN, **_table(camera, _CAMERA_KEYS)}
+    if camera.mask:
+        size = camera.picture_size
+        masks = masks_at(camera.mask, size) if size else masks_of(camera)
+        document |= {"version": _WITH_MASKS, "mask": [each.numbers for each in masks]}
+    return document | {"circle": circles}

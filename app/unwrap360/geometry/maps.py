@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .camera import Camera, Circle, mount_of, resized, sees_all_round
+from .camera import Camera, Circle, for_panorama, mount_of, resized, sees_all_round
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError, even
 from .cube import CubeHalf
 from .lenses import Equirectangular, Fisheye, Hits, room_to_body
@@ -48,8 +48,8 @@ class Mapping:
     """A camera with known circles, seen through a view."""
 
     def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
-        if raster.extent and camera.lens != "equirectangular":
-            camera = Camera(lens="equirectangular")
+        if raster.extent:
+            camera = for_panorama(camera)
         if raster.extent == Extent() and view.kind is None:
             view = replace(view, kind="sphere")
         self.camera = camera = resized(camera, raster.shown_size)
