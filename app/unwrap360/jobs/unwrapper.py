@@ -11,10 +11,11 @@ from unwrap360.calibration.locate import detect_camera, locate
 from unwrap360.errors import UsageError
 from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.maps import Mapping, Table
 from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import View, moves
 from unwrap360.media import Pixels
+from unwrap360.remap.masking import forbidden, hide
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sources.reading.opening import check_size
 
@@ -82,7 +83,7 @@ class Unwrapper:
             max(each.y + each.radius * each.stretch for each in circles),
         )
         raster = Raster(math.ceil(width), math.ceil(height))
-        evidence = Evidence("The picture", raster.shown_size, _needs_a_picture)
+        evidence = Evidence("The picture", raster.shown_size, lambda _: _needs_a_picture())
         return Mapping(detect_camera(self._camera, evidence).camera, self._view, raster)
 
     def to_source(self, points: ArrayLike) -> Floats:
@@ -100,7 +101,7 @@ class Unwrapper:
 
     @property
     def tables(self) -> tuple[Floats, Floats]:
-        """x and y as float32, for cv2.remap. What is unseen points outside the picture.
+        """x and y as float32, for cv2.remap. What is unseen or masked points outside.
 
         One pair of tables can neither blend two lenses nor filter a view that is made smaller.
         """
@@ -110,6 +111,7 @@ class Unwrapper:
             (x, y), second, weight = mapping.tables(Grid.full(*mapping.size), source)
             if second is not None and weight is not None:
                 x, y = np.where(weight > 0.5, second.x, x), np.where(weight > 0.5, second.y, y)
+            hide(Table(x, y), forbidden(mapping.camera, mapping.raster, source, "cubic"))
             self._tables = self._remapper, (np.ascontiguousarray(x), np.ascontiguousarray(y))
         return self._tables[1]
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
@@ -27,6 +27,7 @@ from unwrap360.media import (
 
 from .filtering import Purpose
 from .halves import Halves, Plane
+from .masking import blanked
 from .moving import MovingRemapper
 from .parallax_watch import ParallaxWatch, without_parallax
 from .planes import PlaneRemapper
@@ -74,10 +75,11 @@ class FrameRemapper:
         mapping = self.mapping
         other_camera = source.camera if source.camera != self._first.camera else None
         if other_camera or source.raster != mapping.raster or not keep_parallax:
-            camera, view = other_camera or mapping.camera, replace(self._view, size=mapping.size)
+            camera, view = mapping.camera, replace(self._view, size=mapping.size)
+            camera = with_masks(other_camera, camera.mask) if other_camera else camera
             camera = camera if keep_parallax else without_parallax(camera)
             mapping = Mapping(camera, view, source.raster)
-        interp = self._view.interp or "linear"
+        self._camera, interp = mapping.camera, self._view.interp or "linear"
         (luma, chroma), (luma_out, chroma_out) = working.grids(), self.layout.grids()
         between = partial(
             PlaneRemapper, mapping, interp=interp, purpose=self._purpose, workers=self._workers
@@ -154,6 +156,8 @@ class FrameRemapper:
         """With an aim, through a mesh for this frame alone. Without, through the tables."""
         if frame.layout != self._source:
             self._prepare(frame.layout)
+        if aim:
+            frame = blanked(frame, self._camera)
         (source, inputs), image, levels = self._planes(frame), self._blank(), self._levels
         if self._watch and self._watch.has_left(inputs[0], levels.white):
             self._prepare(frame.layout, keep_parallax=False)

@@ -10,6 +10,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .filtering import Purpose
+from .masking import blanked_pixels
 from .parallax_watch import ParallaxWatch, without_parallax
 from .planes import PlaneRemapper
 from .shading import Levels, Shading
@@ -33,6 +34,8 @@ class PictureRemapper:
 
     def __call__(self, picture: Pixels) -> Pixels:
         source, mapping = np.ascontiguousarray(picture), self.mapping
+        if source.dtype.kind == "f":  # whose white is its brightest pixel
+            source = blanked_pixels(source, mapping.camera, mapping.raster)
         if self._watch and self._watch.has_left(source, _white(source)):
             self._prepare(Mapping(without_parallax(mapping.camera), self._view, mapping.raster))
         output = np.empty(mapping.size[::-1] + picture.shape[2:], picture.dtype)

@@ -11,6 +11,7 @@ from unwrap360.media import Pixels
 from .filtering import Filtering, Merging, Purpose, Sampling
 from .halves import Plane, whole
 from .lookup import lookup
+from .masking import forbidden, hide
 from .strips import Strip
 from .workers import Workers
 
@@ -32,7 +33,9 @@ class PlaneRemapper:
         self._filtering = Filtering(mapping, interp, purpose)
         self._merging = Merging(source, self._filtering.merge)
         self._source = self._merging.grid
-        self._copies = mapping.leaves_as_it_is and mapping.raster.is_plain and source == output
+        same = mapping.leaves_as_it_is and mapping.raster.is_plain and source == output
+        self._copies = same and not mapping.camera.mask
+        self._masked = forbidden(mapping.camera, mapping.raster, self._source, interp)
         self._strips: list[Strip] | None = None
 
     def _strip(self, like: Plane, sampling: Sampling) -> Strip:
@@ -40,7 +43,10 @@ class PlaneRemapper:
         own_rows = self._output.down.part(rows.start, rows.stop)
         grid = Grid(self._output.across.divided(across), own_rows.divided(down))
         prepare = partial(lookup, source=self._source, interp=self._interp, like=like)
-        return Strip(*sampling, self._mapping.tables(grid, self._source), prepare)
+        tables = self._mapping.tables(grid, self._source)
+        hide(tables.main, self._masked)
+        hide(tables.second, self._masked)
+        return Strip(*sampling, tables, prepare)
 
     def apply(
         self, sources: Sequence[Plane], outputs: Sequence[Pixels], blacks: Sequence[int]

@@ -1,0 +1,102 @@
+"""Keep what is masked out of every picture.
+
+A fixed view does it in its tables, once: an entry that would read a masked sample reads black.
+Whatever has no tables blanks a copy of the source, since a decoder still needs the frame itself.
+Both err on the side of hiding a pixel or two more.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.maps import OUTSIDE, Table
+from unwrap360.geometry.masks import Corners, masks_at
+from unwrap360.geometry.mesh import Flags
+from unwrap360.geometry.raster import Floats, Grid, Raster
+from unwrap360.geometry.view import Interpolation
+from unwrap360.libraries import av, cv2
+from unwrap360.media import (
+    FULL_RANGE,
+    Frame,
+    Pixels,
+    copy_colour_tags,
+    pixel_format,
+    planes,
+    whole_image,
+)
+
+_REACH = {"nearest": 1, "linear": 1, "cubic": 2}  # samples from the nearest that may be read
+_ROUNDING = 1  # samples, for those of which an edge cuts off only a corner
+
+
+def _fill(canvas: Pixels, corners: Floats) -> None:
+    """Every cell that the polygon touches. cv2.fillPoly can be out by more than one."""
+    height, width = canvas.shape
+    top, end = np.clip([corners[:, 1].min(), corners[:, 1].max() + 1], 0, height).astype(int)
+    middles, crossings = np.arange(top, end) + 0.5, np.zeros((end - top, width + 1), np.uint8)
+    for start, stop in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        x, y = np.floor(np.linspace(start, stop, int(2 * abs(stop - start).max()) + 2)).T
+        within = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+        canvas[y[within].astype(int), x[within].astype(int)] = 1
+        rows = np.flatnonzero((start[1] > middles) != (stop[1] > middles))
+        at = start[0] + (middles[rows] - start[1]) / (stop - start)[1] * (stop - start)[0]
+        crossings[rows, np.ceil(at - 0.5).clip(0, width).astype(int)] ^= 1
+    canvas[top:end] |= np.bitwise_xor.accumulate(crossings, axis=1)[:, :-1]
+
+
+@lru_cache(maxsize=8)
+def _covered(masks: tuple[Corners, ...], raster: Raster, grid: Grid, reach: int) -> Flags:
+    across, down, margin = grid.across, grid.down, reach + _ROUNDING
+    canvas = np.zeros((down.count + 2 * margin, across.count + 2 * margin), np.uint8)
+    for mask in masks:
+        x, y = raster.to_stored(*np.array(mask).T)
+        _fill(canvas, np.column_stack([x / across.step, y / down.step]) + margin)
+    grown = cv2.dilate(canvas, np.ones((2 * margin + 1,) * 2, np.uint8))
+    return grown[margin:-margin, margin:-margin] > 0
+
+
+def covered(camera: Camera, raster: Raster, grid: Grid, reach: int = 0) -> Flags | None:
+    """The samples of a plane that a mask touches, and those within `reach`. None without masks."""
+    masks = masks_at(camera.mask, raster.shown_size)
+    return _covered(masks, raster, grid, reach) if masks else None
+
+
+def forbidden(camera: Camera, raster: Raster, grid: Grid, interp: Interpolation) -> Flags | None:
+    """The samples at which no table may point."""
+    return covered(camera, raster, grid, _REACH[interp])
+
+
+def hide(table: Table | None, samples: Flags | None) -> None:
+    if table is not None and samples is not None:
+        x, y = (np.rint(each).clip(0).astype(np.intp) for each in table)
+        hidden = samples[y, x]
+        table.x[hidden] = table.y[hidden] = OUTSIDE
+
+
+def blanked_pixels(pixels: Pixels, camera: Camera, raster: Raster) -> Pixels:
+    """`pixels` are as stored, with any number of channels."""
+    if (samples := covered(camera, raster, Grid.full(raster.width, raster.height))) is None:
+        return pixels
+    pixels = pixels.copy()
+    pixels[samples] = 0
+    return pixels
+
+
+def blanked(frame: Frame, camera: Camera) -> Frame:
+    if not camera.mask:
+        return frame
+    source, layout = whole_image(frame), frame.layout
+    if not (format := pixel_format(source.format.name)):
+        format, source = layout.format, source.reformat(format=layout.format.name, threads=1)
+    image = av.VideoFrame(source.width, source.height, format.name)
+    copy_colour_tags(source, image)
+    if layout.full_range:
+        image.color_range = FULL_RANGE
+    luma, chroma = replace(layout, format=format).grids()
+    grids, blacks = (luma, chroma, chroma), format.blacks(layout.full_range)
+    for new, old, grid, black in zip(planes(image), planes(source), grids, blacks, strict=False):
+        new[:] = old
+        np.copyto(new, new.dtype.type(black), where=covered(camera, layout.raster, grid))
+    return replace(frame, image=image, right=None)
