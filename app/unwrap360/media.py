@@ -221,6 +221,8 @@ class Clip:
     """The position in the whole source of a frame whose time is 0."""
     began: float | None = None
     """When a recording folder's first frame was taken, in seconds since 1970."""
+    still: "Still | None" = None
+    """If that is all that it shows."""
 
 
 class Source(Protocol):

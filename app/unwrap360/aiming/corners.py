@@ -19,6 +19,7 @@ from unwrap360.libraries import av, cv2
 from unwrap360.media import Frame, Pixels, pixel_format, planes
 from unwrap360.remap.filtering import Merging
 from unwrap360.remap.halves import Halves, whole
+from unwrap360.remap.masking import covered
 
 _QUARTER_TURN = 300  # pixels, after shrinking
 _CELLS = 400
@@ -76,6 +77,8 @@ class Corners:
         """About the angle that one covers."""
         x, y = raster.to_shown(*np.meshgrid(across.positions(), down.positions()))
         self._seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.lenses]) > 0
+        if (masked := covered(mapping.camera, raster, self._merging.grid)) is not None:
+            self._seen &= ~masked
         self._seen_share = self._coarse(self._seen.astype(np.float32)) + 1e-3
         usable = self._seen.astype(np.uint8)
         if mapping.camera.lens == "equirectangular":

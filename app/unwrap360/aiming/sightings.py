@@ -45,7 +45,8 @@ class Question(NamedTuple):
 
 class Sightings:
     def __init__(self, mapping: Mapping, hurried: bool) -> None:
-        self._camera, self._to_body, self._hurried = mapping.camera, mapping.to_body, hurried
+        self._masking, self._to_body, self._hurried = mapping.camera, mapping.to_body, hurried
+        self._camera = replace(mapping.camera, mask=())  # its pictures come painted over
         self._is_whole = mapping.raster.extent in (None, Extent())
         self._sideways = False
         self._as_lenses = None if self._camera.circles else TwoLenses(self._camera)
@@ -73,7 +74,7 @@ class Sightings:
         return Pose(found.up if found.sure else vote, found.sure)
 
     def _in_body(self, question: Question) -> Pose | None:
-        picture, camera = shown_picture(question.frame), self._camera
+        picture, camera = shown_picture(question.frame, self._masking), self._camera
         expected = self._to_body @ question.expected
         if self._as_lenses:
             picture, camera = self._as_lenses(picture), self._as_lenses.camera

@@ -1,18 +1,24 @@
 """What a source offers to calibration. Pictures are decoded only if someone asks for them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bit_bgr, to_bgr
+from unwrap360.remap.masking import blanked, blanked_pixels, covered
 
 from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
+
+_FILLING_SIDE = 128  # pixels, at which a mask is painted over from its surroundings
 
 
 @dataclass(frozen=True)
@@ -20,25 +26,31 @@ class Evidence:
     name: str
     size: tuple[float, float]
     """As shown: upright, with square pixels."""
-    decode: Callable[[], list[Pixels]]
+    decode: Callable[[Camera], list[Pixels]]
+    """Gives nothing of what that camera masks."""
     spherical: bool = False
     two_lenses: bool = False
     stored: Camera | None = None
     """What an original recording says of its camera."""
     unwrapped: bool = False
     path: Path | None = None
-    decode_later: Callable[[], list[Pixels]] = list
+    decode_later: Callable[[Camera], list[Pixels]] = lambda _: []
     """Dearer pictures, for a video that gave only one."""
     hurried: bool = False
     """Footage is being missed meanwhile."""
+    masking: Camera = Camera()  # noqa: RUF009
+
+    def behind(self, masks: Sequence[Mask]) -> "Evidence":
+        is_new = tuple(masks) != self.masking.mask
+        return replace(self, masking=Camera(mask=masks)) if is_new else self
 
     @cached_property
     def pictures(self) -> list[Pixels]:
         """8-bit BGR, of that size."""
-        return self.decode()
+        return self.decode(self.masking)
 
     def pictures_over_time(self) -> list[Pixels]:
-        return self.pictures + (self.decode_later() if len(self.pictures) == 1 else [])
+        return self.pictures + (self.decode_later(self.masking) if len(self.pictures) == 1 else [])
 
     @cached_property
     def network(self) -> Network | None:
@@ -54,20 +66,44 @@ class Evidence:
         return brightest_of(self.pictures)
 
 
-def shown_picture(frame: Frame) -> Pixels:
-    """8-bit BGR, upright and with square pixels."""
-    upright = to_bgr(frame)
+def _painted_over(picture: Pixels, camera: Camera) -> Pixels:
+    """A black polygon would be taken for straight lines, for a dead centre or for the rim."""
+    height, width = picture.shape[:2]
+    masked = covered(camera, Raster(width, height), Grid.full(width, height), reach=4)
+    if masked is None:
+        return picture
+    size = min(width, _FILLING_SIDE), min(height, _FILLING_SIDE)
+    small = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+    holes = cv2.resize(masked.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0
+    filled = cv2.inpaint(small, holes.view(np.uint8), 2, cv2.INPAINT_TELEA)
+    return np.where(masked[..., None], cv2.resize(filled, (width, height)), picture)
+
+
+def shown_picture(frame: Frame, camera: Camera) -> Pixels:
+    """8-bit BGR, upright and with square pixels, and without what the camera masks."""
+    picture = to_bgr(blanked(frame, camera))
     width, height = map(round, frame.layout.raster.shown_size)
-    return upright if upright.shape[:2] == (height, width) else cv2.resize(upright, (width, height))
+    if picture.shape[:2] != (height, width):
+        picture = cv2.resize(picture, (width, height))
+    return _painted_over(picture, camera)
+
+
+def _shown_pixels(
+    pixels: Pixels, raster: Raster, order: Literal["rgb", "bgr"], camera: Camera
+) -> list[Pixels]:
+    colour = eight_bit_bgr(blanked_pixels(pixels, camera, raster), order)
+    return [_painted_over(np.ascontiguousarray(raster.upright(colour)), camera)]
 
 
 def from_source(source: Source, hurried: bool = False) -> Evidence:
     layout, clip = source.first.layout, source.clip
+    if clip.still and clip.path:  # the very pixels that converting it looks at, so that all agree
+        return replace(from_still(clip.path, clip.still), hurried=hurried)
     return Evidence(
         source.name,
         layout.raster.shown_size,
-        decode=lambda: [*map(shown_picture, source.samples())],
-        decode_later=lambda: [*map(shown_picture, clip.later_frames())],
+        decode=lambda camera: [shown_picture(each, camera) for each in source.samples()],
+        decode_later=lambda camera: [shown_picture(each, camera) for each in clip.later_frames()],
         spherical=layout.spherical,
         two_lenses=clip.two_lenses,
         stored=clip.note.stored_camera(source.name) if clip.note and clip.note.original else None,
@@ -78,13 +114,11 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
 
 
 def from_still(path: Path, still: Still) -> Evidence:
-    def pictures() -> list[Pixels]:
-        return [np.ascontiguousarray(still.raster.upright(eight_bit_bgr(still.pixels, "rgb")))]
-
+    pictures = partial(_shown_pixels, still.pixels, still.raster, "rgb")
     size = still.raster.shown_size
     return Evidence(str(path), size, pictures, still.spherical, still.two_lenses, path=path)
 
 
 def from_array(picture: Pixels) -> Evidence:
     size = picture.shape[1], picture.shape[0]
-    return Evidence("The picture", size, lambda: [eight_bit_bgr(picture, "bgr")])
+    return Evidence("The picture", size, partial(_shown_pixels, picture, Raster(*size), "bgr"))

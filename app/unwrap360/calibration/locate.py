@@ -1,7 +1,6 @@
 """Complete a camera from what its pictures show. What the camera already says is kept."""
 
 import logging
-import math
 from dataclasses import dataclass, replace
 
 from unwrap360.geometry.camera import (
@@ -9,8 +8,10 @@ from unwrap360.geometry.camera import (
     Camera,
     Circle,
     LensLaw,
+    for_panorama,
     inscribed,
     laid_over,
+    masks_of,
     resized,
     with_circles,
 )
@@ -22,6 +23,7 @@ from .circle.circles import cells, find_circles
 from .evidence import Evidence, from_source
 from .lens.field_of_view import with_measured_fov
 from .orient import Open, hung, mount_is_open, oriented
+from .other_modes import adapted_masks, behind_masks, with_adapted_circles
 from .recall import recalled
 from .rimless import Rimless, say_what_was_made, without_rim
 from .spheres import has_shape_of_sphere, is_sphere
@@ -31,7 +33,6 @@ from .up.mount import clearest
 log = logging.getLogger(__name__)
 
 _OTHER_CIRCLES = 0.12  # of the radius; a rim's glow reaches a little beyond the maker's circle
-_SAME_SHAPE = 0.01
 
 
 @dataclass(frozen=True)
@@ -65,27 +66,6 @@ def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
             "" if camera.mirror else " If writing reads backwards, add --mirror.",
         )
     return circles
-
-
-def _adapted(camera: Camera, evidence: Evidence) -> Camera:
-    """A camera's mode of another shape may squeeze the picture, or crop it: the picture tells."""
-    width, height = evidence.size
-    old_width, old_height = camera.picture_size or evidence.size
-    squeezed = resized(camera, evidence.size)
-    if abs(math.log(width / height * old_height / old_width)) < _SAME_SHAPE:
-        return squeezed
-    seen = find_circles(evidence.pictures, len(camera.circles) == 2).circles
-    if not seen:
-        log.warning(
-            "%s has another shape than the profile's picture, and is taken to be squeezed. "
-            "If the result looks wrong, add --circle auto.", evidence.name,
-        )  # fmt: skip
-        return squeezed
-    choices = [list(squeezed.circles)]
-    for scale in (width / old_width, height / old_height, 1):
-        margins = (width - scale * old_width) / 2, (height - scale * old_height) / 2
-        choices.append([circle.scaled(scale, scale).moved(*margins) for circle in camera.circles])
-    return with_circles(squeezed, min(choices, key=lambda circles: apart(circles[0], seen[0])))
 
 
 def _from_maker(camera: Camera, evidence: Evidence) -> Camera | None:
@@ -131,7 +111,7 @@ def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
         return Detection(flat, True)
     found, searched = True, camera.circle == "auto"
     if camera.circles:
-        camera = _adapted(camera, evidence)
+        camera = with_adapted_circles(camera, evidence)
         if evidence.two_lenses and len(camera.circles) == 1:
             log.warning("%s has two lenses, and only one circle is given.", evidence.name)
     elif searched and (made := _from_maker(camera, evidence)):
@@ -173,8 +153,7 @@ def _with_fov(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Cam
     return measured or camera
 
 
-def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
-    """`earlier` is what this camera was found to be before, to fall back on."""
+def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Detection:
     if evidence.unwrapped:
         return Detection(Camera(lens="equirectangular", picture_size=evidence.size), True, True)
     measure = camera.fov == "auto"
@@ -200,6 +179,16 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
     return Detection(camera, lenses.found, mount_found)
 
 
+def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
+    """`earlier` is what this camera was found to be before, to fall back on."""
+    if evidence.unwrapped and any(each.picture_size for each in masks_of(camera)):
+        for_panorama(camera)  # refuses masks that were drawn in a round picture
+    evidence = behind_masks(camera, evidence)
+    masks = adapted_masks(camera, evidence)
+    detection = _completed(replace(camera, mask=()), evidence, earlier)
+    return replace(detection, camera=replace(detection.camera, mask=masks))
+
+
 def camera_of(
     camera: Camera, source: Source, earlier: Camera | None = None, hurried: bool = False
 ) -> Camera:
@@ -208,5 +197,6 @@ def camera_of(
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:
     """The camera to unwrap with."""
+    evidence = behind_masks(camera, evidence)
     camera = detect_camera(camera, evidence, earlier).camera
     return with_seam(camera, evidence) if len(camera.circles) == 2 else camera

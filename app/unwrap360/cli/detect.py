@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from unwrap360.geometry.camera import Camera, Circle, fov_of, level_of, mount_of
+from unwrap360.geometry.camera import Camera, Circle, fov_of, level_of, masks_of, mount_of
+from unwrap360.geometry.masks import in_words
 
 from . import console
 from .live import Source, SourceOptions
@@ -66,6 +67,7 @@ def _as_text(report: dict[str, Any], camera: Camera) -> str:
         if camera.lens:
             parts.append(camera.lens)
         lines.append("  " + "  ".join(parts).format(**lens))
+    lines += [f"  mask {in_words(mask)}" for mask in masks_of(camera)]
     mount = report["mount"] if report["mount_found"] else f"{report['mount']} (the default)"
     lines.append("  mount {}  level {:g},{:g}".format(mount, *report["level"]))
     return "\n".join(lines)
@@ -75,11 +77,13 @@ def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> 
     from unwrap360.calibration.circle.overlay import draw_circles
     from unwrap360.geometry.raster import Raster
     from unwrap360.media import Still
+    from unwrap360.remap.masking import blanked_pixels
     from unwrap360.sinks.files.stills import write_still
 
-    picture = evidence.brightest.copy()
+    raster = Raster(*evidence.brightest.shape[1::-1])
+    picture = blanked_pixels(evidence.brightest, camera, raster).copy()
     draw_circles(picture, camera)
-    write_still(path, Still(picture[..., ::-1], Raster(*picture.shape[1::-1])), overwrite)
+    write_still(path, Still(picture[..., ::-1], raster), overwrite)
 
 
 def detect(
@@ -97,6 +101,7 @@ def detect(
     """Find the lens's circle and how the camera hangs, and save them as a profile."""
     from unwrap360.calibration.evidence import from_source
     from unwrap360.calibration.locate import camera_of, detect_camera
+    from unwrap360.calibration.other_modes import behind_masks
     from unwrap360.calibration.profiles.store import save_profile, writable_path
     from unwrap360.paths.atomic import check_target
     from unwrap360.sinks.files.stills import still_format
@@ -111,7 +116,7 @@ def detect(
 
     def work() -> "Detection":
         with closing(open_real_time(source, settings, partial(camera_of, given))) as opened:
-            evidence = from_source(opened)
+            evidence = behind_masks(given, from_source(opened))
             detection = detect_camera(given, evidence)
             if overlay:
                 _draw(overlay, evidence, detection.camera, overwrite)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Still, eight_bit_bgr
+from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Still
 
 _RATE = Fraction(10)
 
@@ -30,14 +30,12 @@ def as_frame(still: Still, deep: bool = False) -> Frame:
 
 class StillSource:
     def __init__(self, path: Path, still: Still) -> None:
-        self.name, self.clip = str(path), Clip(_RATE, two_lenses=still.two_lenses, path=path)
+        self.name = str(path)
+        self.clip = Clip(_RATE, two_lenses=still.two_lenses, path=path, still=still)
         self.first = replace(as_frame(still), duration=1 / _RATE)
-        self._still = still
 
     def samples(self) -> list[Frame]:
-        """The very pixels that converting the still looks at, so that all commands agree."""
-        image = av.VideoFrame.from_ndarray(eight_bit_bgr(self._still.pixels, "rgb"), "bgr24")
-        return [replace(self.first, image=image)]
+        return [self.first]
 
     def __iter__(self) -> Iterator[Item]:
         return (replace(self.first, time=number / _RATE) for number in count())
