@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.points import rays_at
+from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av, cv2
 from unwrap360.media import Frame, Layout, Pixels, pixel_format, planes
+from unwrap360.remap.masking import covered
 
 CELL = 4  # pixels a side, after shrinking
 _SIDE = 480  # pixels, for a square picture; 20 m away, a person is then 4 wide and 12 high
@@ -24,12 +26,18 @@ class Glimpse(NamedTuple):
     eye: "Eye"
 
 
+def _stretched(raster: Raster, columns: int, rows: int) -> Grid:
+    across, down = raster.width / columns, raster.height / rows
+    return Grid(Axis(columns, across / 2, across), Axis(rows, down / 2, down))
+
+
 class Eye:
     """For frames of one layout."""
 
     def __init__(self, camera: Camera, layout: Layout) -> None:
         self.layout, raster = layout, layout.raster
-        mapping = Mapping(layout.camera or camera, View(size=64), raster)
+        camera = with_masks(layout.camera, camera.mask) if layout.camera else camera
+        mapping = Mapping(camera, View(size=64), raster)
         merge = max(1, round(math.sqrt(raster.width * raster.height) / _SIDE))
         self.shape = rows, columns = (
             max(1, raster.height // merge // CELL),
@@ -44,6 +52,12 @@ class Eye:
         x, y = middles(CELL * columns, CELL * rows)
         self.seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.lenses]) > 0
         """The pixels that show the scene. A camera's own clock is often outside."""
+        self._masked = [
+            covered(camera, raster, _stretched(raster, side * columns, side * rows))
+            for side in (CELL, CELL // 2, CELL // 2)
+        ]
+        if (masked := self._masked[1]) is not None:
+            self.seen &= ~masked.repeat(2, axis=0).repeat(2, axis=1)
         x, y = middles(columns, rows)
         rays = rays_at(mapping, x.ravel(), y.ravel()).T
         self.rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
@@ -67,11 +81,11 @@ class Eye:
     def glimpse(self, frame: Frame, time: float) -> Glimpse:
         (height, width), images = self.seen.shape, [*filter(None, (frame.image, frame.right))]
         parts = [self._planes(image, width // len(images), height) for image in images]
-        smooth = [
-            cv2.GaussianBlur(np.hstack(each).astype(np.float32), (3, 3), 0)
-            for each in zip(*parts, strict=True)
-        ]
-        return Glimpse(time, smooth, self)
+        whole = [np.hstack(each).astype(np.float32) for each in zip(*parts, strict=True)]
+        for plane, masked in zip(whole, self._masked, strict=True):
+            if masked is not None:
+                plane[masked] = NEUTRAL
+        return Glimpse(time, [cv2.GaussianBlur(each, (3, 3), 0) for each in whole], self)
 
 
 class Eyes:

@@ -1,7 +1,7 @@
 """What the commands that read a camera have in common."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -114,6 +114,8 @@ def open_session(
     from unwrap360.calibration.locate import camera_of
     from unwrap360.jobs.session import Session
     from unwrap360.sources.choose import open_real_time
+
+    access = replace(access, masked=bool(camera.mask))
 
     def start() -> Session:
         opened = open_real_time(source, access, partial(camera_of, camera), loop=not recorders)

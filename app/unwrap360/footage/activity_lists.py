@@ -60,6 +60,8 @@ def _activity_in(text: str) -> Activity | None:
 
 class ActivityLists:
     def __init__(self, folder: Path, disk: Disk) -> None:
+        self.masked = False
+        """Only a part of the picture counts. Then no listed event does, and nothing is written."""
         self._folder, self._disk = folder, disk
         self._days: dict[str, tuple[int, dict[str, str]]] = {}
         """Each file's size when it was read, and what it held."""
@@ -88,7 +90,10 @@ class ActivityLists:
         if known and known.is_whole:
             return known
         if text := self._values(_day(segment.file)).get(_key(segment)):
-            if activity := _activity_in(text):
+            activity = _activity_in(text)
+            if self.masked and not (activity and activity.is_whole and not activity.events):
+                return known
+            if activity:
                 self._known[segment.file] = segment, activity
             return activity
         return known
@@ -96,6 +101,8 @@ class ActivityLists:
     def add(self, segment: Segment, activity: Activity) -> None:
         """Where nothing can be written, it is only remembered."""
         self._known[segment.file] = segment, activity
+        if self.masked:
+            return
         with suppress(OSError):
             path = self._folder / f"{PREFIX}{_day(segment.file)}"
             self._disk.append(path, _line(segment, activity))

@@ -48,13 +48,17 @@ class _Survey(NamedTuple):
 class FolderReader:
     """A player and its time bar ask from different threads."""
 
-    def __init__(self, folder: Path, camera: str | None = None) -> None:
-        """`camera` is a part of its address, or the start of its digest."""
+    def __init__(self, folder: Path, camera: str | None = None, masked: bool = False) -> None:
+        """`camera` is a part of its address, or the start of its digest.
+
+        What is `masked` is not activity, which the folder's lists neither know nor may learn.
+        """
         self.folder, self._wanted = folder, camera
         try:
             self._index = Index(folder, Disk())
         except OSError as error:
             raise SourceError(f"Cannot list {folder}: {error.strerror}. Check it.") from None
+        self._index.activity.masked = masked
         self._lock = threading.RLock()
         self._survey: _Survey | None = None
         self._camera = self._choose()

@@ -42,13 +42,15 @@ def _stretches(measured: list[tuple[float, Activity]], start: float, end: float)
     ]
 
 
-def _in_folder(folder: Path, selection: Selection, progress: Progress) -> list[Span]:
-    reader = FolderReader(folder, selection.camera)
+def _in_folder(
+    folder: Path, selection: Selection, camera: Camera, progress: Progress
+) -> list[Span]:
+    reader = FolderReader(folder, selection.camera, bool(camera.mask))
     start, end = times_in(reader, selection)
     segments = list(reader.between(start or 0, end))
     if lacking := unmeasured(reader, segments):
         log.info("Measuring the activity in %d of %d segments.", len(lacking), len(segments))
-        list(measure_segments(reader, lacking, progress))
+        list(measure_segments(reader, lacking, camera, progress))
     measured = [(each.start, activity) for each in segments if (activity := reader.activity(each))]
     return _stretches(measured, start or 0, end)
 
@@ -59,7 +61,7 @@ def active_stretches(
     """And lists them."""
     by_clock = isinstance(source, Path) and holds_footage(source)
     if isinstance(source, Path) and by_clock:
-        spans = _in_folder(source, selection, progress)
+        spans = _in_folder(source, selection, camera, progress)
     else:
         with closing(open_stored(source, selection, SKIMMING, lambda _: camera)) as video:
             start, activity = video.clip.start, measure_video(video, camera, progress)

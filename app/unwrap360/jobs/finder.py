@@ -100,7 +100,7 @@ class Finder:
     def _measure_all(self) -> str:
         if reader := self._stored.reader:
             lacking = unmeasured(reader, reader.between(0, math.inf))
-            list(measure_segments(reader, lacking, partial(self._report, 0, 1)))
+            list(measure_segments(reader, lacking, self._camera, partial(self._report, 0, 1)))
         else:
             self._measure_file()
         return f"Events found: {len(self.happenings().events)}."
@@ -116,7 +116,7 @@ class Finder:
         for done in range(0, len(lacking), _AT_A_TIME):
             batch = lacking[done : done + _AT_A_TIME][:: 1 if forwards else -1]
             report = partial(self._report, done / len(lacking), len(batch) / len(lacking))
-            for found in measure_segments(reader, batch, report):
+            for found in measure_segments(reader, batch, self._camera, report):
                 activity = reader.activity(found)
                 events = joined([*events, *(activity.events_from(found.start) if activity else ())])
             if (nearer := _nearest(events, position, forwards)) != event:

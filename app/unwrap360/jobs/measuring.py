@@ -89,13 +89,14 @@ def unmeasured(reader: FolderReader, segments: Iterable[Found]) -> list[Found]:
 
 
 def measure_segments(
-    reader: FolderReader, segments: Sequence[Found], progress: Progress
+    reader: FolderReader, segments: Sequence[Found], camera: Camera, progress: Progress
 ) -> Iterator[Found]:
     """Notes the activity of each in its folder, and then gives it.
 
-    Those that follow one another are watched as one, since a visit may span two.
+    Those that follow one another are watched as one, since a visit may span two. Only the masks
+    of `camera` count.
     """
-    watcher, eyes, now, ended = Watcher(), Eyes(_FLAT), 0.0, None
+    watcher, eyes, now, ended = Watcher(), Eyes(camera if camera.mask else _FLAT), 0.0, None
     waiting: deque[tuple[Found, float, float]] = deque()
 
     def noted(until: float) -> Iterator[Found]:

@@ -56,6 +56,8 @@ class Access:
     recorded_camera: str | None = None
     closed: threading.Event | None = None
     """Set by whoever no longer wants the camera."""
+    masked: bool = False
+    """Part of the picture is, so the activity that a folder lists does not hold."""
 
 
 def is_file(source: str) -> bool:
@@ -102,7 +104,7 @@ def open_still(path: Path, second_lens: Path | None = None) -> StillSource:
 
 
 def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedSource:
-    reader = FolderReader(folder, access.recorded_camera)
+    reader = FolderReader(folder, access.recorded_camera, access.masked)
 
     def open_at(moment: float | None) -> Source:
         return Footage(reader, moment, math.inf, Reading(sound=access.sound), settle, joining=False)
