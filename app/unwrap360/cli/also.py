@@ -47,7 +47,11 @@ def further_outputs(
             output = command.invoke(command.make_context("", [*_words(parts[4]), "--", target]))
         except (ParserError, UsageError, ValueError) as error:
             cause = str(getattr(error, "format_message", error.__str__)()).rstrip(".")
-            hint = "" if isinstance(error, UsageError) else " It takes view and encoding options."
+            hint = (
+                ""
+                if isinstance(error, UsageError)
+                else " It takes view and encoding options, and --mask."
+            )
             raise UsageError(f"In --also number {number}: {cause}.{hint}") from None
         outputs.append(replace(output, overwrite=output.overwrite or overwrite))
     return outputs

@@ -22,6 +22,7 @@ from .options import (
     Duration,
     EncodingOptions,
     InputFps,
+    Masks,
     RecordedCamera,
     SecondLens,
     ViewOptions,
@@ -42,8 +43,10 @@ def _share_one_heap() -> None:
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
 
 
-def _output(target: str, *, view: ViewOptions, encoding: EncodingOptions) -> "Output":
-    return encoding.output(target, view)
+def _output(
+    target: str, *, view: ViewOptions, encoding: EncodingOptions, mask: Masks = None
+) -> "Output":
+    return encoding.output(target, view, mask)
 
 
 def convert(

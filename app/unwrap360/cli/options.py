@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from typer import Option
 
-from unwrap360.geometry.camera import Camera, Circle, LensLaw, given_fov
+from unwrap360.geometry.camera import Camera, Circle, LensLaw, given_fov, with_masks
+from unwrap360.geometry.masks import Mask
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
 from . import values
@@ -55,6 +56,10 @@ Also = Annotated[
 Save = Annotated[
     str | None, Option("--save", metavar="PROFILE", help="The name or file to save the camera as.")
 ]
+Masks = Annotated[
+    list[str] | None,
+    Option("--mask", metavar="X,Y,X,Y,X,Y...", help="Blank this polygon. May be repeated."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that already exists.")]
 
 
@@ -85,12 +90,13 @@ class CameraOptions:
         str | None,
         Option(metavar="auto|PITCH,ROLL", help="Degrees by which the camera hangs askew."),
     ] = None
+    mask: Masks = None
     profile: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A saved camera, or an OpenCV calibration.")
     ] = None
 
     def build(self) -> Camera:
-        """Flags beat the profile."""
+        """Flags beat the profile, but their masks are added to its own."""
         fov = None if self.fov is None else _fov(self.fov)
         camera = Camera(fov=fov)
         if self.profile is not None:
@@ -111,7 +117,11 @@ class CameraOptions:
         stated = set(changes)
         if self.profile is not None:
             stated |= {"mount", "mirror", "lens", "fov", "level"}
-        return replace(camera, **changes, _stated=frozenset(stated))
+        return with_masks(replace(camera, **changes, _stated=frozenset(stated)), masks(self.mask))
+
+
+def masks(texts: list[str] | None) -> tuple[Mask, ...]:
+    return tuple(values.mask("--mask", each) for each in texts or ())
 
 
 def _fov(text: str) -> float | Literal["auto"]:
@@ -213,7 +223,8 @@ class EncodingOptions:
         bitrate = None if self.bitrate is None else values.bit_rate("--bitrate", self.bitrate)
         return Encoding(self.codec, self.crf, self.preset, bitrate, self.fps)
 
-    def output(self, target: str, view: ViewOptions) -> "Output":
+    def output(self, target: str, view: ViewOptions, mask: list[str] | None) -> "Output":
         from unwrap360.jobs.outputs import Output
 
-        return Output(target, view.build(), self.build(), not self.no_audio, self.overwrite)
+        sound = not self.no_audio
+        return Output(target, view.build(), self.build(), sound, self.overwrite, masks=masks(mask))

@@ -14,7 +14,7 @@ from unwrap360.geometry.view import View
 from . import console, values
 from .also import further_outputs
 from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
-from .options import Also, CameraOptions, Duration, EncodingOptions, ViewOptions
+from .options import Also, CameraOptions, Duration, EncodingOptions, Masks, ViewOptions
 
 if TYPE_CHECKING:
     from unwrap360.footage.retention import Keep
@@ -86,10 +86,15 @@ class StoringOptions:
 
 
 def _output(
-    target: str, *, storing: StoringOptions, view: ViewOptions, encoding: EncodingOptions
+    target: str,
+    *,
+    storing: StoringOptions,
+    view: ViewOptions,
+    encoding: EncodingOptions,
+    mask: Masks = None,
 ) -> "Output":
     return replace(
-        encoding.output(target, view),
+        encoding.output(target, view, mask),
         original=storing.original,
         segment=values.length_of_time("--segment", storing.segment),
         keep=_keep(storing),
@@ -129,6 +134,8 @@ def record(
     check_apart([each.target for each in outputs])
     length = values.length_of_time("--duration", duration)
     reading, given = access.build(any(each.sound for each in outputs), wait), camera.build()
+    for each in outputs:
+        each.check_masks(given)
     server, alone = viewer.server(), len(outputs) == 1
     recorders = [Recorder(each, source, length, alone, reading.trusted) for each in outputs]
     packets = [each.takes_packets for each in recorders]

@@ -6,6 +6,7 @@ import re
 from datetime import UTC, datetime
 
 from unwrap360.errors import UsageError
+from unwrap360.geometry.masks import Mask, mask_from
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +97,14 @@ def numbers(option: str, text: str, count: int, example: str) -> list[float]:
     if len(values) != count or not all(map(math.isfinite, values)):
         raise UsageError(f"{option} cannot be {text!r}. Give {example}.")
     return values
+
+
+def mask(option: str, text: str) -> Mask:
+    """Corners may also be set apart by spaces, as drawing programs give them."""
+    plain = re.sub(r"\s*[,;]\s*|\s+", ",", text.strip())
+    count = max(6, (plain.count(",") + 2) // 2 * 2)
+    example = "X,Y in pixels for three corners or more, such as 0,0,400,0,0,300"
+    return mask_from(numbers(option, plain, count, example), None)
 
 
 def size(option: str, text: str) -> int | tuple[int, int]:

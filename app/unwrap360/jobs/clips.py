@@ -7,7 +7,7 @@ from pathlib import Path
 
 from unwrap360.errors import UsageError
 from unwrap360.footage.activity import Span
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.view import View
 from unwrap360.sinks.encoding import Encoding
@@ -51,5 +51,6 @@ def write_clip(
     selection = replace(stored.selection, start=begin, duration=end - start)
     # Each segment keeps its own camera, unless the page has set one up.
     as_recorded = stored.reader and layout.camera in (None, camera)
-    camera = session.given_camera if as_recorded else replace(camera, _stated=_SET_UP)
+    as_given = with_masks(session.given_camera, camera.mask)
+    camera = as_given if as_recorded else replace(camera, _stated=_SET_UP)
     convert_to([output], stored.path, camera, selection, progress)

@@ -281,6 +281,7 @@ def _convert_video(
 def _ends(
     output: Output, camera: Camera, layout: Layout, clip: Clip, stack: ExitStack
 ) -> tuple[FrameRemapper, Sink]:
+    camera = output.camera(camera, layout.raster)
     if _container(output) == _STILLS:
         from .stills_out import numbered_output
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from unwrap360.address import Address, is_url
+from unwrap360.calibration.other_modes import check_in_picture
 from unwrap360.errors import UsageError
 from unwrap360.footage.retention import Keep
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, with_masks
+from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Frame, Layout, Sink
 from unwrap360.pipeline import IN_FLIGHT, Branch
@@ -32,6 +35,24 @@ class Output:
     original: bool = False
     segment: float | None = None
     keep: Keep | None = None
+    masks: tuple[Mask, ...] = ()
+    """Its own, besides the camera's."""
+
+    def check_masks(self, camera: Camera) -> None:
+        if self.original and (self.masks or camera.mask):
+            raise UsageError(
+                "--original stores the camera's own packets, which cannot be masked. Leave out "
+                "--original, or the masks (a profile may hold some)."
+            )
+        if self.masks and self.view.follow:
+            raise UsageError(
+                "--follow would turn to what only this output masks. Give --mask outside --also."
+            )
+
+    def camera(self, common: Camera, raster: Raster) -> Camera:
+        self.check_masks(common)
+        check_in_picture(self.masks, raster.shown_size)
+        return with_masks(common, self.masks)
 
     @property
     def _rate(self) -> Fraction | None:

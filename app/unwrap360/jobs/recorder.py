@@ -160,7 +160,8 @@ class Recorder:
         machine = self._machine
         if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            self.monitor = monitor = Monitor(camera, machine, output.target)
+            stored = camera if output.original else Camera(lens="equirectangular")
+            self.monitor = monitor = Monitor(stored, machine, output.target)
             self._destination = Segments(self._keeper, ending, length, note, machine, monitor)
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
@@ -188,6 +189,7 @@ class Recorder:
     ) -> tuple[Callable[[Frame], Frame] | None, Sink]:
         """What remaps its frames, unless it takes packets, and what they are then written to."""
         output, extent = self.output, None
+        camera = output.camera(camera, layout.raster)
         remap: Callable[[Frame], Frame] | None = None
         if self.takes_packets and clip.coded:
             self.size = layout.raster.width, layout.raster.height

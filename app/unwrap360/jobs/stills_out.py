@@ -31,7 +31,10 @@ def convert_still(
         still_format(Path(output.target))
     camera = locate(camera, from_still(path, still))
     views = [held(output.view, aim_at(output.view, 0)) for output in outputs]
-    remappers = [PictureRemapper(camera, view, still.raster, "still") for view in views]
+    remappers = [
+        PictureRemapper(output.camera(camera, still.raster), view, still.raster, "still")
+        for output, view in zip(outputs, views, strict=True)
+    ]
     for output, remap in zip(outputs, remappers, strict=True):
         pixels, mapping = remap(still.pixels), remap.mapping
         exif = with_tags(still.exif, lens_tags(mapping.focal_length, mapping.size))
