@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from unwrap360.aiming.aims import aim_for
+from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, moves
@@ -12,6 +13,7 @@ from unwrap360.libraries import av
 from unwrap360.media import Frame, PixelFormat, Pixels, whole_image
 from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
+from unwrap360.remap.masking import blanked
 
 from .steering import Look
 
@@ -57,8 +59,8 @@ class Screen:
         aim = aim_for(look.view, frame) if moves(view) or look.view != self._tabled else None
         return self._bgr(self._remap(frame, aim).image, self._remap.mapping.size)
 
-    def raw(self, frame: Frame, box: Size) -> Pixels:
-        raster = frame.layout.raster
+    def raw(self, frame: Frame, camera: Camera, box: Size) -> Pixels:
+        frame, raster = blanked(frame, camera), frame.layout.raster
         width, height = fitted(raster.shown_size, box, self._enlarge)
         stored = self._bgr(
             whole_image(frame), (height, width) if raster.transpose else (width, height)

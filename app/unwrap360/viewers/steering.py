@@ -1,9 +1,12 @@
 """What a viewer has chosen to look at, and how gestures change it. Recordings never follow it."""
 
 import math
+import threading
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
+
+import numpy as np
 
 from unwrap360.aiming.aims import aim_for, held
 from unwrap360.calibration.evidence import shown_picture
@@ -15,19 +18,25 @@ from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import (
     Camera,
     Mount,
+    for_panorama,
     level_of,
     mount_of,
     resized,
     sees_all_round,
     with_circles,
+    with_masks,
 )
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.masks import Corners, mask_from, masks_at
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
 from unwrap360.media import Frame
 from unwrap360.paths.free_names import next_free
 
+from .outlines import masks_under
+
 _WIDEST_PERSPECTIVE = 0.5
+_MOST_MASKS = 100
 _PLANET_DRAG = 270  # degrees from edge to edge
 _HANGS_TURNED = 45  # degrees of roll, which mean nothing for another mount
 
@@ -44,7 +53,10 @@ class Steering:
         """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
         self._frame, self._profile, self._overwrite = first, profile or "camera", overwrite
         self._measured_law: str | None = None
+        self._showing = threading.Lock()
         self._adopt(camera, view)
+        self.given_masks = len(camera.mask)
+        """So many of the camera's masks, the first, are there to stay."""
         self._start = Look(camera, replace(view, kind=self.kind))
         self.aims = view.aim
         """From the flags, and added since. The view plays them until it is steered."""
@@ -56,13 +68,17 @@ class Steering:
 
     def show(self, frame: Frame) -> None:
         """Each segment of a recording folder may have a camera of its own, or be a panorama."""
-        old, layout, self._frame = self._frame.layout, frame.layout, frame
-        if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
-            camera, view = layout.camera or Camera(lens="equirectangular"), self.look.view
-            camera = resized(camera, layout.raster.shown_size)
-            self._adopt(
-                camera, view if view.kind in kinds_for(camera) else replace(view, kind=None)
-            )
+        with self._showing:
+            old, layout, (last, view) = self._frame.layout, frame.layout, self.look
+            if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
+                camera, size = layout.camera or for_panorama(last), layout.raster.shown_size
+                own = layout.camera.mask if layout.camera else ()
+                given = masks_at([*own, *last.mask[: self.given_masks]], size)
+                camera = replace(resized(camera, size), mask=masks_at([*given, *last.mask], size))
+                self._frame, self.given_masks = frame, len(given)
+                view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
+                self._adopt(camera, view)
+            self._frame = frame
 
     @property
     def flags(self) -> str:
@@ -210,6 +226,32 @@ class Steering:
             moved = circle.moved(right, down)
             self.set_circle(index, x=moved.x, y=moved.y, radius=circle.radius + outward)
 
+    def add_mask(self, fractions: Corners, on_view: bool) -> None:
+        """The corners are fractions of the view's width and height, or else of the picture's."""
+        size, view = self._frame.layout.raster.shown_size, self.look.view
+        if on_view:
+            masks = masks_under(
+                self._mapping.aimed(aim_for(view, self._frame)), np.array(fractions)
+            )
+        else:
+            masks = [mask_from(np.round(np.multiply(fractions, size), 1), size)]
+        if all(mask.misses(size) for mask in masks):
+            raise UsageError("That mask covers nothing of the camera's picture. Draw a larger one.")
+        if len(self.look.camera.mask) + len(masks) > _MOST_MASKS:
+            raise UsageError(f"There can be {_MOST_MASKS} masks. Remove some.")
+        self.set_camera(mask=with_masks(self.look.camera, masks).mask)
+
+    def remove_mask(self, index: int) -> None:
+        masks = list(self.look.camera.mask)
+        if not 0 <= index < len(masks):
+            raise UsageError("There is no such mask.")
+        if index < self.given_masks:
+            raise UsageError(
+                "That mask was given at the start, so it stays. Take it out of the command or the "
+                "profile, and start again."
+            )
+        self.set_camera(mask=masks[:index] + masks[index + 1 :])
+
     def nudge_level(self, pitch: float, roll: float) -> None:
         old_pitch, old_roll = level_of(self.look.camera)
         self.set_camera(level=(round(old_pitch + pitch, 2), round(old_roll + roll, 2)))
@@ -217,10 +259,11 @@ class Steering:
     def level_by(self, frame: Frame) -> str:
         """Gives the words for what happened."""
         camera = resized(self.look.camera, frame.layout.raster.shown_size)
+        picture, camera = shown_picture(frame, camera), replace(camera, mask=())
         if sees_all_round(camera):
-            level = level_all_round([shown_picture(frame)], camera, load_network(hurried=True))
+            level = level_all_round([picture], camera, load_network(hurried=True))
         else:
-            level = level_by_lines(shown_picture(frame), camera)
+            level = level_by_lines(picture, camera)
         if level is None:
             return "There is nothing to level by: the scene shows too few upright lines."
         self.set_camera(level=(level.pitch, level.roll))
@@ -231,7 +274,7 @@ class Steering:
         camera = resized(self.look.camera, frame.layout.raster.shown_size)
         if camera.lens == self._measured_law:
             camera = replace(camera, lens=None)
-        measured, words = with_measured_fov(camera, [shown_picture(frame)])
+        measured, words = with_measured_fov(camera, [shown_picture(frame, camera)])
         if measured:
             self._measured_law = None if camera.lens else measured.lens
             self.set_camera(fov=measured.fov, lens=measured.lens)

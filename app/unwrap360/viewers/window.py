@@ -216,7 +216,7 @@ class Window:
         if wanted != self._pictured:
             self._pictured = wanted
             if raw:
-                self._picture = self._screen.raw(self._frame, box)
+                self._picture = self._screen.raw(self._frame, look.camera, box)
                 draw_circles(self._picture, look.camera)
             else:
                 self._picture = self._screen.view(self._frame, look, box)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from unwrap360.errors import UsageError
 from unwrap360.footage.activity import joined, merged
-from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, mount_of
+from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, masks_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
 from unwrap360.jobs.clips import check_length
@@ -67,6 +67,18 @@ def steer(steering: Steering, request: object) -> None:
         steering.set_camera(**{key: value})
     else:
         raise UsageError("That is not a setting, or not one of its values.")
+
+
+def change_masks(steering: Steering, request: object) -> None:
+    if not isinstance(request, dict) or len(request) != 1:
+        raise UsageError("Send an object with one key.")
+    [(key, value)] = request.items()
+    if key == "remove" and type(value) is int:
+        steering.remove_mask(value)
+    elif key in ("raw", "view") and isinstance(value, list) and len(value) > 2:
+        steering.add_mask(tuple(_pair("A corner", each, 2) for each in value), key == "view")
+    else:
+        raise UsageError("Send raw or view with three corners or more, or remove with a number.")
 
 
 def seek(session: Session, request: object) -> None:
@@ -152,6 +164,8 @@ def describe(steering: Steering) -> dict[str, Any]:
             {key: getattr(circle, key) for key in (*_CIRCLE_KEYS, "stretch")}
             for circle in camera.circles
         ],
+        "masks": [each.at(camera.picture_size or (1, 1)) for each in masks_of(camera)],
+        "given_masks": steering.given_masks,
         "mount": mount_of(camera),
         "mounts": get_args(Mount),
         "lens": camera.lens or "equidistant",

@@ -48,7 +48,10 @@ class Pictures:
 
     def _make(self, feed: _Feed, wanted: Wanted, frame: Frame, look: Look) -> None:
         began, box = time.monotonic(), (wanted.side, wanted.side)
-        picture = feed.screen.raw(frame, box) if wanted.raw else feed.screen.view(frame, look, box)
+        screen = feed.screen
+        picture = (
+            screen.raw(frame, look.camera, box) if wanted.raw else screen.view(frame, look, box)
+        )
         feed.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
         feed.shows, feed.made = (frame, look), began
         self.encoded += 1

@@ -94,6 +94,7 @@ class Routes:
                 web.post("/page/events", self._events),
                 web.post("/page/clip", self._clip),
                 web.post("/page/aims", self._aims),
+                web.post("/page/masks", self._masks),
                 web.post("/page/level", partial(self._measure, self._steering.level_by)),
                 web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
                 web.post("/page/save", self._save),
@@ -136,6 +137,12 @@ class Routes:
     async def _aims(self, request: web.Request) -> web.Response:
         outcome = controls.change_aims(self._session, self._steering, await _json(request))
         return web.json_response({"outcome": outcome, "look": controls.describe(self._steering)})
+
+    async def _masks(self, request: web.Request) -> web.Response:
+        change = await _json(request)
+        async with self._measuring:
+            await asyncio.to_thread(controls.change_masks, self._steering, change)
+        return web.json_response(controls.describe(self._steering))
 
     async def _measure(self, action: Callable[[Frame], str], request: web.Request) -> web.Response:
         await _json(request)

@@ -1,0 +1,53 @@
+"""Turn a polygon that was drawn on a view into masks in the camera's picture.
+
+Its edges bend on the way, and it may fall apart: at a view's ends, between panes and between two
+lenses. So points all over the picture are asked whether the view shows them inside it, and those
+that it does are outlined.
+"""
+
+import numpy as np
+
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.points import rays_at
+from unwrap360.geometry.raster import Floats
+from unwrap360.libraries import cv2
+from unwrap360.media import Pixels
+
+_POINTS = 800  # along the picture's longer side
+_DRAWING_SIDE = 2048
+_SLACK = 2  # points that are added all round, so that a simpler outline still holds all
+
+
+def _inside(mapping: Mapping, fractions: Floats, rays: Floats) -> Pixels:
+    drawn = np.zeros((_DRAWING_SIDE, _DRAWING_SIDE), np.uint8)
+    cv2.fillPoly(drawn, [np.floor(fractions * _DRAWING_SIDE).astype(np.int32)], (1,))
+    panes, inside = mapping.canvas.panes, np.zeros(rays.shape[1], np.uint8)
+    for row, column in np.ndindex(len(panes), len(panes[0])):
+        u, v = panes[row][column].places(rays)
+        shown = (u >= 0) & (u < 1) & (v >= 0) & (v < 1)
+        x, y = (column + u[shown]) / len(panes[0]), (row + v[shown]) / len(panes)
+        inside[shown] |= drawn[(y * _DRAWING_SIDE).astype(int), (x * _DRAWING_SIDE).astype(int)]
+    return inside
+
+
+def _outlines(area: Pixels) -> list[Pixels]:
+    """A ring becomes two halves, as a mask has no hole."""
+    contours, family = cv2.findContours(area, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    for number, contour in enumerate(contours):
+        if family[0, number, 3] >= 0:
+            left, _, width, _ = cv2.boundingRect(contour)
+            side = np.arange(area.shape[1]) - (left + width // 2)
+            return _outlines(area * (side <= 0)) + _outlines(area * (side >= 0))
+    return [cv2.approxPolyDP(each, _SLACK / 2, closed=True).reshape(-1, 2) for each in contours]
+
+
+def masks_under(mapping: Mapping, fractions: Floats) -> list[Mask]:
+    """`fractions` are the polygon's corners, of the view's width and height."""
+    size = width, height = mapping.raster.shown_size
+    step = max(1.0, max(size) / _POINTS)
+    x, y = np.meshgrid(np.arange(step / 2, width, step), np.arange(step / 2, height, step))
+    inside = _inside(mapping, fractions, rays_at(mapping, x.ravel(), y.ravel())).reshape(x.shape)
+    area = cv2.dilate(np.pad(inside, _SLACK), np.ones((2 * _SLACK + 1,) * 2, np.uint8))
+    polygons = (np.rint((each + 0.5 - _SLACK) * step).tolist() for each in _outlines(area))
+    return [Mask(map(tuple, each)).at(size) for each in polygons if len(each) > 2]
