@@ -123,7 +123,7 @@ class Frame:
     captured: float | None = None
     """When a live frame was captured, by the same clock. No setting of the date moves that."""
     taken: float | None = None
-    """When a recording folder's frame was captured, in seconds since 1970."""
+    """When it was captured, in seconds since 1970, if that is known."""
     right: av.VideoFrame | None = None
     """If there is one, `image` is only the left half. They are planar, and alike."""
     position: float = 0.0
@@ -260,6 +260,8 @@ class Still:
     two_lenses: bool = False
     lost: tuple[str, ...] = ()
     """The names of its file's metadata that could not be carried this far."""
+    taken: float | None = None
+    """In seconds since 1970."""
 
 
 @contextmanager

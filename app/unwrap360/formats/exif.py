@@ -1,12 +1,17 @@
 """EXIF tags as plain dictionaries, read and packed so that an odd one costs only itself."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any
 
 from PIL import ExifTags, Image
 
 MAIN, CAMERA, GPS = 0, int(ExifTags.IFD.Exif), int(ExifTags.IFD.GPSInfo)
 UNREADABLE = "unreadable EXIF data"
+_FRACTIONS = ("SubsecTimeOriginal", "SubsecTimeDigitized", "SubsecTime")
+_OFFSETS = ("OffsetTimeOriginal", "OffsetTimeDigitized", "OffsetTime")
 Tags = dict[int, dict[int, Any]]
 """By group, and then by number."""
 
@@ -37,6 +42,23 @@ def unpacked(data: bytes) -> tuple[Tags, list[str]]:
         return exif
 
     return read_tags(load)
+
+
+def capture_time(groups: Tags) -> datetime | None:
+    """What the camera's clock showed, with its zone if it says that."""
+    tags = groups[MAIN] | groups[CAMERA]
+
+    def first(pattern: str, *names: str) -> str | None:
+        texts = (str(tags.get(ExifTags.Base[name], "")).strip(" \0") for name in names)
+        return next((text for text in texts if re.fullmatch(pattern, text, re.A)), None)
+
+    with suppress(ValueError, OverflowError):
+        text = first(r"[1-9][\d: ]+", "DateTimeOriginal", "DateTimeDigitized") or ""
+        moment = datetime.strptime(text, "%Y:%m:%d %H:%M:%S")
+        moment += timedelta(seconds=float("0." + (first(r"\d+", *_FRACTIONS) or "0")))
+        zone = first(r"[+-][01]\d:?[0-5]\d|Z", *_OFFSETS)
+        return moment.replace(tzinfo=datetime.strptime(zone, "%z").tzinfo if zone else None)
+    return None
 
 
 def _name(group: int, tag: int) -> str:

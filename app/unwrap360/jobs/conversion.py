@@ -241,10 +241,6 @@ def _convert_video(
     open_video = partial(open_stored, source, reading=reading, settle=_settling(camera))
 
     def completed(items: Iterable[Item], video: Source, stretch: Selection) -> Iterator[Item]:
-        if _STILLS in map(_container, outputs):
-            from .stills_out import dated
-
-            items = dated(items, video.clip, stretch.start)
         reopen = partial(open_video, stretch) if source else None
         return prepared(items, video, camera, views, reopen, again=stretch is not selection)
 

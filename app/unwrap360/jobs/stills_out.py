@@ -1,23 +1,22 @@
 """The parts of a conversion that write stills: of a still, or of each frame of a video."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from unwrap360.aiming.aims import aim_at, held
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import locate
+from unwrap360.formats.video_tags import creation_time
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import zooms_of
-from unwrap360.media import Clip, Frame, Item, Layout
+from unwrap360.media import Clip, Layout
 from unwrap360.pipeline import IN_FLIGHT
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sinks.files.numbered_stills import NumberedStills, pixel_format_for
 from unwrap360.sinks.files.still_tags import lens_tags, with_tags
 from unwrap360.sinks.files.stills import still_format, write_still
-from unwrap360.sinks.files.tags import creation_time
 from unwrap360.sources.files.stills import read_lenses
 
 from .outputs import Output
@@ -56,18 +55,3 @@ def numbered_output(
     created = None if clip.note else creation_time(clip.tags)
     zone = created.tzinfo if created else None
     return remap, NumberedStills(pattern, output.overwrite, lens, zone)
-
-
-def dated(items: Iterable[Item], clip: Clip, start: float | datetime) -> Iterator[Item]:
-    """Each frame with its capture time, if that is known. --fps would move its own."""
-    zero = None
-    if isinstance(start, datetime):
-        zero = start.timestamp()
-    elif clip.note and clip.note.start:
-        zero = clip.note.start + start
-    elif created := creation_time(clip.tags):
-        zero = created.timestamp() + start
-    for item in items:
-        if zero and isinstance(item, Frame) and item.taken is None:
-            item = replace(item, taken=zero + float(item.time))
-        yield item

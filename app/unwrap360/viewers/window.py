@@ -126,7 +126,7 @@ class Window:
 
     def _position(self) -> str:
         player = self._session.player
-        return time_in_words(player.position, bool(player.first.taken)) if player else ""
+        return time_in_words(player.position, player.by_clock) if player else ""
 
     def _go_to_event(self, forwards: bool) -> None:
         if not (finder := self._session.finder):

@@ -4,9 +4,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from unwrap360.footage.notes import note_in
+from unwrap360.formats.video_tags import APPLE
 
 _STALE = {"major_brand", "minor_version", "compatible_brands", "encoder", "duration"}
-_APPLE = "com.apple.quicktime."
 _PLAIN_NAMES = {"location.iso6709": "location", "make": "make", "model": "model"}
 
 
@@ -17,7 +17,7 @@ def kept_tags(tags: dict[str, str]) -> dict[str, str]:
         for key, value in tags.items()
         if key.lower() not in _STALE and not note_in(value)
     }
-    apple = {key.lower().removeprefix(_APPLE): kept[key] for key in kept if "." in key}
+    apple = {key.lower().removeprefix(APPLE): kept[key] for key in kept if "." in key}
     for key in apple.keys() & _PLAIN_NAMES.keys():
         kept.setdefault(_PLAIN_NAMES[key], apple[key])
     with suppress(KeyError, ValueError, OverflowError):
@@ -29,14 +29,3 @@ def kept_tags(tags: dict[str, str]) -> dict[str, str]:
 def needs_keys(tags: dict[str, str]) -> bool:
     """MP4 has boxes for the usual tags. It keeps the others only as a list of keys."""
     return any("." in key for key in tags)
-
-
-def creation_time(tags: dict[str, str]) -> datetime | None:
-    """In the camera's own zone where that is said. A clock that was never set is not believed."""
-    lower = {key.lower(): value for key, value in tags.items()}
-    for key in (_APPLE + "creationdate", "creation_time"):
-        with suppress(KeyError, ValueError):
-            moment = datetime.fromisoformat(lower[key])
-            if 1970 < moment.year < 9999:
-                return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-    return None

@@ -3,17 +3,14 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from PIL import ExifTags
-
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.formats.exif import CAMERA, MAIN
+from unwrap360.formats.exif import capture_time
 
 from .folders import natural
 from .stills import read_tags
@@ -23,8 +20,6 @@ log = logging.getLogger(__name__)
 _HOUR = 3600
 _HOURS_THAT_REPEAT = (23, 0, 1, 2, 3)  # in one zone or another
 _COUNTER_DIGITS = 4
-_FRACTIONS = ("SubsecTimeOriginal", "SubsecTimeDigitized", "SubsecTime")
-_OFFSETS = ("OffsetTimeOriginal", "OffsetTimeDigitized", "OffsetTime")
 
 
 class _Shot(NamedTuple):
@@ -40,21 +35,10 @@ class _Shot(NamedTuple):
 
 def _shot(path: Path) -> _Shot | None:
     """None if it has no time. Raises SourceError for a picture that is broken."""
-    groups = read_tags(path)
-    tags = groups[MAIN] | groups[CAMERA]
-
-    def first(pattern: str, *names: str) -> str | None:
-        texts = (str(tags.get(ExifTags.Base[name], "")).strip(" \0") for name in names)
-        return next((text for text in texts if re.fullmatch(pattern, text, re.A)), None)
-
-    with suppress(ValueError, OverflowError):
-        text = first(r"[1-9][\d: ]+", "DateTimeOriginal", "DateTimeDigitized") or ""
-        clock = datetime.strptime(text, "%Y:%m:%d %H:%M:%S").replace(tzinfo=UTC).timestamp()
-        clock += float("0." + (first(r"\d+", *_FRACTIONS) or "0"))
-        zone = first(r"[+-][01]\d:?[0-5]\d|Z", *_OFFSETS)
-        offset = datetime.strptime(zone, "%z").utcoffset() if zone else None
-        return _Shot(path, clock, None if offset is None else offset.total_seconds())
-    return None
+    if not (moment := capture_time(read_tags(path))):
+        return None
+    clock, offset = moment.replace(tzinfo=UTC).timestamp(), moment.utcoffset()
+    return _Shot(path, clock, None if offset is None else offset.total_seconds())
 
 
 def _with_offsets(shots: list[_Shot]) -> Iterator[_Shot]:

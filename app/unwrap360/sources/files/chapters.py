@@ -6,11 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.errors import SourceError
+from unwrap360.formats.video_tags import creation_time
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Frame, Item, Sound, SoundTrack
 from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
@@ -146,15 +147,28 @@ class Chapters:
         """Of the first file, so that the camera is the one that it would get alone."""
         return self._opening.samples()
 
+    def _dated(self, video: VideoFile | LensPair, number: int) -> Iterator[Item]:
+        """Some cameras give each chapter the time at which the whole take began."""
+        created = creation_time(self._outlines[number].tags)
+        same = takewhile(lambda e: creation_time(e.tags) == created, self._outlines[:number][::-1])
+        earlier = 0 if video.clip.note else sum(each.length for each in same)
+        for item in video:
+            if isinstance(item, Frame) and item.taken is not None:
+                item = replace(item, taken=item.taken + earlier)
+            yield item
+
     def _spliced(self, splice: Splice) -> Iterator[Item]:
-        yield from splice.play(self._opening, lambda first: first.time)
+        yield from splice.play(
+            self._dated(self._opening, self._first_number), lambda first: first.time
+        )
         for number in range(self._first_number + 1, len(self._outlines)):
             if splice.end >= self._end:
                 break
             if self._present:
                 self._present.close()
             self._present = self._open(number, 0, splice.end)
-            yield from splice.play(self._present, lambda _: splice.end)
+            items = self._dated(self._present, number)
+            yield from splice.play(items, lambda _: splice.end)
         yield from splice.rest(self._end)
 
     def __iter__(self) -> Iterator[Item]:

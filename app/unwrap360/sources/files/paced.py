@@ -67,7 +67,9 @@ class PacedSource:
         self._source = source = open_at(None)
         self.name, self.clip, self.first = source.name, source.clip, source.first
         self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
-        self.position, self.paused = self.first.taken or 0.0, False
+        self.by_clock = self._reader is not None
+        """Its positions are seconds since 1970."""
+        self.position, self.paused = (self.by_clock and self.first.taken) or 0.0, False
         self._goal: float | None = None
         self._opened_at: float | None = None
         self.prepare: Preparing = lambda source, reopen: source
@@ -117,7 +119,7 @@ class PacedSource:
                 if (now := time.monotonic()) - max(asked, zero + moment) > _STALL:
                     zero = now - moment
                 if self._goal is None:
-                    taken = item.taken if isinstance(item, Frame) else None
+                    taken = item.taken if self.by_clock and isinstance(item, Frame) else None
                     self.position = taken or (self._opened_at or 0) + moment
                 shown, end = True, shift + item.time + item.duration
             if zero is not None and not isinstance(item, Sound):

@@ -25,7 +25,7 @@ def as_frame(still: Still, deep: bool = False) -> Frame:
     format = PixelFormat("yuv", 16 if deep else 8)
     image = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb48le" if deep else "rgb24")
     image = image.reformat(format=format.name, dst_colorspace="ITU709", dst_color_range="MPEG")
-    return Frame(image, Layout(still.raster, format, spherical=still.spherical))
+    return Frame(image, Layout(still.raster, format, spherical=still.spherical), taken=still.taken)
 
 
 class StillSource:

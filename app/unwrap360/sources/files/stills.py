@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -12,7 +12,7 @@ import numpy as np
 from PIL import ExifTags
 
 from unwrap360.errors import SourceError, Unwrap360Error
-from unwrap360.formats.exif import CAMERA, GPS, MAIN, Tags, packed
+from unwrap360.formats.exif import CAMERA, GPS, MAIN, Tags, capture_time, packed
 from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
 from unwrap360.geometry.raster import Raster
 from unwrap360.media import Still
@@ -65,6 +65,14 @@ def _is_sphere(path: Path, xmp: bytes | str) -> bool:
                 f"{path} is already a panorama, of part of a sphere. Use the original."
             )
     return True
+
+
+def _taken(tags: Tags) -> float | None:
+    """A time without a zone is taken to be local. A clock that was never set is not believed."""
+    if (moment := capture_time(tags)) and 1970 < moment.year < 9999:
+        with suppress(OSError, OverflowError):
+            return moment.timestamp()
+    return None
 
 
 def _is_raw(path: Path, head: bytes) -> bool:
@@ -121,7 +129,8 @@ def read_still(path: Path) -> Still:
         profile, lost = b"", [*lost, "the colour profile"]
     orientation = _ORIENTATIONS.get(decoded.orientation, (False, False, False))
     raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
-    return Still(pixels, raster, exif, profile, _is_sphere(path, decoded.xmp), lost=tuple(lost))
+    sphere, taken = _is_sphere(path, decoded.xmp), _taken(decoded.tags)
+    return Still(pixels, raster, exif, profile, sphere, lost=tuple(lost), taken=taken)
 
 
 def read_tags(path: Path) -> Tags:

@@ -15,6 +15,7 @@ from unwrap360.decoding.on_demand import OnDemand, can_wait
 from unwrap360.decoding.video import VideoDecoder, decode_alone
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
+from unwrap360.formats.video_tags import creation_time
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Layout, Origin, Sound
 from unwrap360.sources.reading.lighting import Lookahead, is_lit
@@ -66,6 +67,12 @@ def _exact(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**6)
 
 
+def _created(clip: Clip) -> float | None:
+    if clip.note and clip.note.start:
+        return clip.note.start
+    return created.timestamp() if (created := creation_time(clip.tags)) else None
+
+
 def _later_frames(path: Path, reading: Reading, stream: int) -> list[Frame]:
     """One from the middle of the stretch, and one from its end."""
     middle = last = None
@@ -94,6 +101,7 @@ class VideoFile:
             self.video_sizes = [(each.width, each.height) for each in streams]
             self._video = streams[stream]
             self.clip = self._describe()
+            self._created = _created(self.clip)
             self._begin_reading()
             starts = [self._packets.start_of(each) for each in self._streams()]
             if reading.continues and (lead := self._packets.show_leading(self._video)) is not None:
@@ -276,13 +284,18 @@ class VideoFile:
             elif isinstance(item, Frame) or not self._decodes:
                 now = time
             if time < end and (time >= 0 or not self._start):
-                yield replace(self._with_origin(item), time=time)
+                yield self._dated(replace(self._with_origin(item), time=time))
             if now >= end and (now >= end + _SOUND_LAG or all(each >= end for each in heard)):
                 whole = False
                 break
         self._damage.note_log()
         if now > 0 and (verdict := self._damage.verdict(decoder.failures, whole)):
             log.warning("%s %s.", self.name, verdict)
+
+    def _dated(self, item: Item) -> Item:
+        if self._created is None or not isinstance(item, Frame):
+            return item
+        return replace(item, taken=self._created + float(self._start + item.time))
 
     def _with_origin(self, item: Item) -> Item:
         if not (self.clip.path and isinstance(item, Frame)):

@@ -177,7 +177,8 @@ class LiveSource:
             elif moment == UNSTAMPED:
                 moment = Fraction(0)
             captured = self._epoch + float(moment)
-            self._last = replace(frame, time=moment, arrived=due, captured=captured)
+            taken = captured + time.time() - time.monotonic()  # by the clock as it is set now
+            self._last = replace(frame, time=moment, arrived=due, captured=captured, taken=taken)
             yield self._last
 
     def samples(self) -> list[Frame]:

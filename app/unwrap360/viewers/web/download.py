@@ -35,7 +35,7 @@ class Download:
             self.progress = min(1, done / (span[1] - span[0]))
 
         self._steering.show(session.capture.newest or session.source.first)
-        name = time_name(span[0]) if session.source.first.taken else f"{span[0]:.0f}s"
+        name = time_name(span[0]) if session.source.clip.began else f"{span[0]:.0f}s"
         response = web.StreamResponse()
         response.headers["Content-Type"] = "video/mp4"
         response.headers["Content-Disposition"] = f'attachment; filename="unwrap360-{name}.mp4"'
