@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.media import Frame, Item, Source
+from unwrap360.remap.clock import say_if_undated
 
 from .aims import placed
 from .attitude import LOOK_AHEAD, Attitudes
@@ -87,6 +88,8 @@ def prepared(
     has been through this before, and has been reported on.
     """
     items, views = placed(items, source.clip), list(views)
+    if any(view.clock for view in views) and not again:
+        say_if_undated(source.name, source.first.taken)
     if followers := [view for view in views if view.follow]:
         from .follow import followed  # so that a fixed view does not wait for it
 

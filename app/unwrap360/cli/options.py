@@ -175,6 +175,7 @@ class ViewOptions:
         Option(metavar="TIME=PAN,TILT[,ZOOM]", help="Look there then. Repeat it to move the view."),
     ] = None
     follow: Annotated[bool, Option("--follow", help="A ptz pane that follows what moves.")] = False
+    clock: Annotated[bool, Option("--clock", help="Draw each frame's date and time.")] = False
 
     def build(self) -> View:
         if self.aim and (self.pan or self.tilt is not None):
@@ -191,6 +192,7 @@ class ViewOptions:
             fixed_heading=self.fixed_heading,
             aim=[values.aim("--aim", each) for each in self.aim or ()],
             follow=self.follow,
+            clock=self.clock,
         )
 
 

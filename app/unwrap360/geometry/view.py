@@ -81,6 +81,8 @@ class View:
     through them, in place of `pan` and `tilt`."""
     follow: bool = False
     """A "ptz" pane that follows what moves, and returns to `pan`, `tilt` and `zoom`."""
+    clock: bool = False
+    """Draws each frame's date and time."""
 
     def __post_init__(self) -> None:
         if self.kind is not None:

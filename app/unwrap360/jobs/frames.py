@@ -22,6 +22,7 @@ from unwrap360.geometry.view import View
 from unwrap360.libraries import av
 from unwrap360.media import Frame, Item, PixelFormat, Pixels, Source
 from unwrap360.pipeline import Capture
+from unwrap360.remap.clock import say_if_undated
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.choose import Access, is_file, open_camera, open_still
 from unwrap360.sources.files.stored import Selection, open_stored
@@ -95,6 +96,8 @@ def _from_any(
         yield from _from_camera(str(path), camera, view, closed)
     elif path and not path.is_dir() and is_still(path):
         still = open_still(path)
+        if view.clock:
+            say_if_undated(path, still.first.taken)
         yield from _unwrapped([still.first], still, camera_of(camera, still), view)
     else:
         reading, settle = Reading(sound=False), partial(camera_of, camera)

@@ -25,6 +25,7 @@ from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Sink, SoundT
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
+from unwrap360.remap.clock import Plate
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sinks.encoding import CONTAINERS, Y4M, Encoding, Use, container_for
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
@@ -78,6 +79,7 @@ class Recorder:
         self._keeper: Keeper | None = None
         self.monitor: Monitor | None = None
         self._webcam: WebcamSink | None = None
+        self._clock: Plate | None = None
         target, path = output.target, Path(output.target)
         in_parts = output.segment is not None or output.keep is not None
         to_webcam = names_webcam(target) and not (in_parts and target == "webcam")
@@ -160,8 +162,7 @@ class Recorder:
         machine = self._machine
         if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            stored = camera if output.original else Camera(lens="equirectangular")
-            self.monitor = monitor = Monitor(stored, machine, output.target)
+            self.monitor = monitor = Monitor(self._as_stored(camera), machine, output.target)
             self._destination = Segments(self._keeper, ending, length, note, machine, monitor)
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
@@ -173,6 +174,12 @@ class Recorder:
             self._destination, output.encoding, clip, use, machine, partial(self._measure, note)
         )
         return self._recording
+
+    def _as_stored(self, camera: Camera) -> Camera:
+        """The camera of what is stored. Our own clock is no activity."""
+        if self.output.original:
+            return camera
+        return Camera(lens="equirectangular", mask=[self._clock.corners] if self._clock else [])
 
     def _measure(self, note: Note, item: Item) -> None:
         """What is stored is measured, as whoever reads the folder will see it."""
@@ -199,6 +206,7 @@ class Recorder:
             remapper = self._remapper(camera, layout)
             remap = following(output.view, remapper)
             self.size, extent = remapper.mapping.size, remapper.mapping.extent
+            self._clock = remapper.clock
             if output.original:
                 remap, extent = partial(_remap_round, remapper), None
         sink = self._sink(Note.of(camera, output.original, extent), output.clip(clip), camera)

@@ -12,6 +12,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import zooms_of
 from unwrap360.media import Clip, Layout
 from unwrap360.pipeline import IN_FLIGHT
+from unwrap360.remap.clock import clock_text, draw_on_picture, plate_in, say_if_undated
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sinks.files.numbered_stills import NumberedStills, pixel_format_for
@@ -29,6 +30,8 @@ def convert_still(
     for output in outputs:
         still_format(Path(output.target))
     camera = locate(camera, from_still(path, still))
+    if any(output.view.clock for output in outputs):
+        say_if_undated(path, still.taken)
     views = [held(output.view, aim_at(output.view, 0)) for output in outputs]
     remappers = [
         PictureRemapper(output.camera(camera, still.raster), view, still.raster, "still")
@@ -36,6 +39,9 @@ def convert_still(
     ]
     for output, remap in zip(outputs, remappers, strict=True):
         pixels, mapping = remap(still.pixels), remap.mapping
+        if output.view.clock:
+            plate = plate_in(mapping.size, mapping.kind == "sphere")
+            draw_on_picture(pixels, clock_text(still.taken, 0), plate)
         exif = with_tags(still.exif, lens_tags(mapping.focal_length, mapping.size))
         result = replace(still, pixels=pixels, exif=exif, spherical=mapping.kind == "sphere")
         write_still(Path(output.target), result, output.overwrite)

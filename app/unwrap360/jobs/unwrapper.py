@@ -43,10 +43,10 @@ class Unwrapper:
 
     def __init__(self, camera: Camera | None = None, view: View | None = None) -> None:
         self._camera, self._view = camera or Camera(), view or View()
-        if moves(self._view):
+        if moves(self._view) or self._view.clock:
             raise UsageError(
                 "An Unwrapper's pictures have no times, so its view cannot be stabilised, aimed "
-                "over time or made to follow. Use frames() or convert() for that."
+                "over time, made to follow or given a clock. Use frames() or convert() for that."
             )
         self._remapper: PictureRemapper | None = None
         self._kind: tuple[object, ...] = ()

@@ -25,6 +25,7 @@ from unwrap360.media import (
     planes,
 )
 
+from .clock import clock_text, draw_on_planes, plate_in
 from .filtering import Purpose
 from .halves import Halves, Plane
 from .masking import blanked
@@ -64,6 +65,7 @@ class FrameRemapper:
         self.layout = Layout(
             Raster(*mapping.size), format, full_range, spherical=spherical, unturned=unturned
         )
+        self.clock = plate_in(mapping.size, spherical) if view.clock else None
         self._workers = Workers(threads)
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
         self._converter = av.video.reformatter.VideoReformatter()
@@ -174,6 +176,9 @@ class FrameRemapper:
                 np.minimum(plane, levels.largest, out=plane, casting="unsafe")
         if self._shading:
             self._shading.apply(inputs, outputs, levels, aimed)
+        if self.clock:
+            text = clock_text(frame.taken, frame.position)
+            draw_on_planes(outputs, text, self.clock, blacks, levels.white)
         copy_colour_tags(source, image)
         if self.layout.full_range:
             image.color_range = FULL_RANGE

@@ -97,7 +97,7 @@ class Steering:
             flags["rows"] = view.rows
         words = [f"--{name} {value}" for name, value in flags.items()]
         words += ["--stabilise"] * view.stabilise + ["--fixed-heading"] * view.fixed_heading
-        words += ["--follow"] * (view.follow and not self.aims)
+        words += ["--follow"] * (view.follow and not self.aims) + ["--clock"] * view.clock
         for time, pan, tilt, zoom in self._whole_aims():
             words.append(f"--aim {time:.10g}={pan:g},{tilt:g}" + f",{zoom:g}" * (zoom != 1))
         return " ".join(words)
