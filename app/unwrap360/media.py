@@ -317,6 +317,13 @@ def planes(image: av.VideoFrame) -> list[Pixels]:
     return views
 
 
+def paste_in_middle(small: list[Pixels], large: list[Pixels]) -> None:
+    """The planes of one 4:2:0 picture into those of another."""
+    top, left = np.subtract(large[0].shape, small[0].shape) // 4
+    for whole, plane, scale in zip(large, small, (2, 1, 1), strict=True):
+        whole[scale * top :, scale * left :][: len(plane), : plane.shape[1]] = plane
+
+
 def copy_colour_tags(source: av.VideoFrame, target: "av.VideoFrame | av.VideoCodecContext") -> None:
     target.color_range, target.colorspace = source.color_range, source.colorspace
     target.color_primaries, target.color_trc = source.color_primaries, source.color_trc

@@ -1,10 +1,11 @@
 """Decode sound packets, whatever becomes of their format on the way."""
 
 import logging
+from dataclasses import replace
 from typing import Any, cast
 
 from unwrap360.libraries import av
-from unwrap360.media import detached
+from unwrap360.media import Sound, detached
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,20 @@ def _codec_by_sync_word(packet: "av.Packet[Any]") -> str | None:
     if head[0] == 0xFF and head[1] >= 0xE0:
         return ("aac", "mp3", "mp2", "mp1")[head[1] >> 1 & 3]
     return None
+
+
+def at_most_stereo(sound: Sound) -> Sound:
+    """Of decoded sound. More channels become their mean, as they need not be speakers."""
+    block = cast(av.AudioFrame, sound.data)
+    if (channels := block.layout.nb_channels) <= 2:
+        return sound
+    kind, samples = block.format.packed.name, block.to_ndarray()
+    by_channel = samples if block.format.is_planar else samples.reshape(-1, channels).T
+    mixed = av.AudioFrame.from_ndarray(
+        by_channel.mean(axis=0).astype(samples.dtype)[None], kind, "mono"
+    )
+    mixed.sample_rate = block.sample_rate
+    return replace(sound, data=mixed)
 
 
 class SoundDecoder:

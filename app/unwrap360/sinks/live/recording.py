@@ -38,6 +38,8 @@ class RecordingSink:
         self._early: list[Sound] = []
         self._zero: Fraction | None = None
         self._last_tick = -1
+        self.wants_key = False
+        """Makes the next frame a key frame."""
 
     def write(self, item: Item) -> None:
         if self._zero is None and isinstance(item, Sound):
@@ -74,7 +76,8 @@ class RecordingSink:
             self._encoder = LiveEncoder(self._encoding, self._clip, frame, self._format, self._use)
         self._last_tick = max(self._last_tick + 1, round(frame.time / self._encoder.tick))
         frame = replace(frame, time=self._last_tick * self._encoder.tick)
-        self._store(self._encoder.encode(frame, key=self._cuts.announce(frame.time)))
+        key, self.wants_key = self._cuts.announce(frame.time) or self.wants_key, False
+        self._store(self._encoder.encode(frame, key))
 
     def _store(self, pictures: Iterable[Coded]) -> None:
         for picture in pictures:

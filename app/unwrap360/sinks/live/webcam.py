@@ -16,7 +16,7 @@ import numpy as np
 from unwrap360.errors import OutputError
 from unwrap360.formats.v4l2_calls import ask, capabilities
 from unwrap360.libraries import av
-from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels, planes
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels, paste_in_middle, planes
 
 USUAL_SIZE = 1280, 720
 _MAKE_ONE = (
@@ -180,10 +180,7 @@ class WebcamSink:
             dst_colorspace=_BT601,
             threads=1,
         )
-        height, width = self._planes[0].shape
-        top, left = (height - image.height) // 4, (width - image.width) // 4
-        for whole, plane, scale in zip(self._planes, planes(image), (2, 1, 1), strict=True):
-            whole[scale * top :, scale * left :][: len(plane), : plane.shape[1]] = plane
+        paste_in_middle(planes(image), self._planes)
         self._device.send(self._i420)
 
     def finish(self) -> None:
