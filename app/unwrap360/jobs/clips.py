@@ -41,7 +41,7 @@ def write_clip(
     (start, end), player = span, session.player
     if not (player and (stored := player.stored)):
         raise UsageError("Clips are cut from a preview of a file or a recording folder.")
-    course, layout = player.course(), (session.capture.newest or player.first).layout
+    course, layout = player.course(), session.newest.layout
     empty = [(0, course.start), *course.gaps, (course.end, math.inf)]
     if any(since <= start and end <= until for since, until in empty):
         raise UsageError("There is no footage between the marks. Move one of them.")

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import count
 
@@ -53,8 +53,9 @@ class Session:
         if isinstance(source, LiveSource):
             source.frames_wanted = self._decodes
         self._monitor: Monitor | None = None
+        self._listeners: set[Callable[[Item], None]] = set()
         self._monitored: type[Frame | Coded] | None = None
-        self.capture = Capture(self._shown_to_monitor(self._items()), branches, source.clip.coded)
+        self.capture = Capture(self._passed_round(self._items()), branches, source.clip.coded)
         self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
         self._fps = 0.0
         self._dropped_before = self._drops_reported = 0
@@ -72,11 +73,20 @@ class Session:
         )
         return source
 
-    def _shown_to_monitor(self, items: Iterable[Item]) -> Iterator[Item]:
+    def _passed_round(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
             if self._monitor and type(item) is self._monitored:
                 self._monitor.put(item)
+            for listener in self._listeners.copy():
+                listener(item)
             yield item
+
+    def listen(self, listener: Callable[[Item], None]) -> None:
+        """It gets each item on the capture's thread, and must not wait."""
+        self._listeners.add(listener)
+
+    def stop_listening(self, listener: Callable[[Item], None]) -> None:
+        self._listeners.discard(listener)
 
     def monitor_activity(self) -> None:
         """For the status. A folder of originals has the same pictures measured already."""
@@ -104,17 +114,23 @@ class Session:
     def _decodes(self) -> bool:
         return self._always_decodes or time.monotonic() < self._watched_until
 
+    @property
+    def newest(self) -> Frame:
+        return self.capture.newest or self.source.first
+
+    def keep_decoding(self) -> None:
+        self._watched_until = max(self._watched_until, time.monotonic() + _WATCHED)
+
     def watch(self) -> Frame:
         """The newest frame. If nothing was being decoded, that takes a moment."""
         was_idle, seen = not self._decodes(), self.capture.newest
         self._watched_until = time.monotonic() + _WATCHED + (_WAKING if was_idle else 0)
         if was_idle and not self.source.reconnecting:
             self.capture.next_frame(seen, _WAKING)
-        return self.capture.newest or self.source.first
+        return self.newest
 
     def start_recording(self, recorder: Recorder, camera: Camera) -> None:
-        layout = (self.capture.newest or self.source.first).layout
-        self.capture.branches = [recorder.start(camera, self.source.clip, layout)]
+        self.capture.branches = [recorder.start(camera, self.source.clip, self.newest.layout)]
         self.recorders = [recorder]
         self.hold(False)
 

@@ -10,7 +10,16 @@ from unwrap360.geometry.maps import Mapping, fitted
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, moves
 from unwrap360.libraries import av
-from unwrap360.media import Frame, PixelFormat, Pixels, whole_image
+from unwrap360.media import (
+    Frame,
+    Layout,
+    PixelFormat,
+    Pixels,
+    copy_colour_tags,
+    paste_in_middle,
+    planes,
+    whole_image,
+)
 from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.masking import blanked
@@ -20,10 +29,31 @@ from .steering import Look
 Size = tuple[int, int]
 
 _SETTLED = 10  # pictures
+_FORMAT = PixelFormat("yuv", 8, (2, 2))
+
+
+def size_within(box: Size, frame: Frame, look: Look | None, enlarge: bool = False) -> Size:
+    """With no look, of the camera's own picture."""
+    raster = frame.layout.raster
+    return fitted(Mapping(*look, raster).size if look else raster.shown_size, box, enlarge)
+
+
+def with_bars(frame: Frame, size: Size) -> Frame:
+    """In the middle of a black frame of that size."""
+    small = frame.image
+    if (small.width, small.height) == size:
+        return frame
+    image = av.VideoFrame(*size, small.format.name)
+    copy_colour_tags(small, image)
+    blacks = frame.layout.format.blacks(frame.layout.full_range)
+    for plane, black in zip(planes(image), blacks, strict=True):
+        plane[:] = black
+    paste_in_middle(planes(small), planes(image))
+    return replace(frame, image=image, layout=replace(frame.layout, raster=Raster(*size)))
 
 
 class Screen:
-    """Gives BGR pictures. A view that is being dragged gets its tables once it has come to rest."""
+    """A view that is being dragged gets its tables once it has come to rest."""
 
     def __init__(self, enlarge: bool = True) -> None:
         self._enlarge = enlarge
@@ -37,6 +67,11 @@ class Screen:
         return self._converter.reformat(image, *size, "bgr24", threads=1).to_ndarray()
 
     def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
+        """BGR, as `raw` is."""
+        image = self.frame(frame, look, box).image
+        return self._bgr(image, (image.width, image.height))
+
+    def frame(self, frame: Frame, look: Look, box: Size | None) -> Frame:
         """With no box, at full size and quality."""
         camera, view = look
         key = (
@@ -50,19 +85,24 @@ class Screen:
         if self._key != key or has_settled:
             self._key, self._tabled = None, view
             if box:
-                full = Mapping(camera, view, frame.layout.raster).size
-                view = replace(view, size=fitted(full, box, self._enlarge))
-            format = PixelFormat("yuv", 8, (2, 2))
+                view = replace(view, size=size_within(box, frame, look, self._enlarge))
             purpose: Purpose = "screen" if box else "still"
-            self._remap = FrameRemapper(camera, view, frame.layout, format, purpose=purpose)
+            self._remap = FrameRemapper(camera, view, frame.layout, _FORMAT, purpose=purpose)
             self._key = key
         aim = aim_for(look.view, frame) if moves(view) or look.view != self._tabled else None
-        return self._bgr(self._remap(frame, aim).image, self._remap.mapping.size)
+        return self._remap(frame, aim)
 
     def raw(self, frame: Frame, camera: Camera, box: Size) -> Pixels:
         frame, raster = blanked(frame, camera), frame.layout.raster
-        width, height = fitted(raster.shown_size, box, self._enlarge)
+        width, height = size_within(box, frame, None, self._enlarge)
         stored = self._bgr(
             whole_image(frame), (height, width) if raster.transpose else (width, height)
         )
         return np.ascontiguousarray(raster.upright(stored))
+
+    def raw_frame(self, frame: Frame, camera: Camera, box: Size) -> Frame:
+        bgr = av.VideoFrame.from_ndarray(self.raw(frame, camera, box), "bgr24")
+        image = bgr.reformat(
+            format=_FORMAT.name, dst_colorspace="ITU709", dst_color_range="MPEG", threads=1
+        )
+        return Frame(image, Layout(Raster(image.width, image.height), _FORMAT))

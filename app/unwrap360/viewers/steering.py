@@ -66,7 +66,7 @@ class Steering:
         self._mapping = Mapping(camera, view, self._frame.layout.raster)
         self.look = Look(camera, view)  # one assignment, as other threads read it
 
-    def show(self, frame: Frame) -> None:
+    def show(self, frame: Frame) -> Look:
         """Each segment of a recording folder may have a camera of its own, or be a panorama."""
         with self._showing:
             old, layout, (last, view) = self._frame.layout, frame.layout, self.look
@@ -79,6 +79,7 @@ class Steering:
                 view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
                 self._adopt(camera, view)
             self._frame = frame
+            return self.look
 
     @property
     def flags(self) -> str:
@@ -128,6 +129,10 @@ class Steering:
         self.aims = [aim for aim in self.aims if aim is not nearest]
         self._adopt(*self._held())
         return f"Removed the aim at {nearest[0]:g} s."
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._mapping.size
 
     @property
     def kind(self) -> ViewKind:

@@ -101,7 +101,7 @@ def change_aims(session: Session, steering: Steering, request: object) -> str:
         raise UsageError("Aims are for a preview of a file or a recording folder.")
     if request not in ({"aim": "add"}, {"aim": "remove"}):
         raise UsageError("Send aim with add or remove.")
-    steering.show(session.capture.newest or session.source.first)
+    steering.show(session.newest)
     return steering.add_aim() if request == {"aim": "add"} else steering.remove_aim()
 
 
@@ -156,6 +156,7 @@ def describe(steering: Steering) -> dict[str, Any]:
     camera = steering.look.camera
     return {
         "view": steering.kind,
+        "view_size": steering.size,
         "flags": steering.flags,
         "aims": [aim[0] for aim in steering.aims],
         "views": kinds_for(camera),

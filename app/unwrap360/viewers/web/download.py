@@ -13,9 +13,9 @@ from unwrap360.jobs.clips import write_clip
 from unwrap360.jobs.session import Session
 
 from ..steering import Steering
+from .guard import STALLED
 
 _CHUNK = 1 << 18
-_STALLED = 20.0  # seconds
 
 
 class Download:
@@ -34,7 +34,7 @@ class Download:
                 raise OutputError("Nobody waits for the clip any more.")
             self.progress = min(1, done / (span[1] - span[0]))
 
-        self._steering.show(session.capture.newest or session.source.first)
+        self._steering.show(session.newest)
         name = time_name(span[0]) if session.source.clip.began else f"{span[0]:.0f}s"
         response = web.StreamResponse()
         response.headers["Content-Type"] = "video/mp4"
@@ -48,7 +48,7 @@ class Download:
                     response.content_length = path.stat().st_size
                     await response.prepare(request)
                     while chunk := file.read(_CHUNK):
-                        await asyncio.wait_for(response.write(chunk), _STALLED)
+                        await asyncio.wait_for(response.write(chunk), STALLED)
                     return response
         finally:
             self.progress = None

@@ -13,9 +13,12 @@ from aiohttp import web
 from unwrap360.errors import UsageError
 
 TOKEN_VARIABLE = "UNWRAP360_TOKEN"
+STALLED = 20.0  # seconds after which a client that takes or sends nothing loses its place
 HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; media-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",

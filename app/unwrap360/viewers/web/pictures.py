@@ -28,6 +28,10 @@ class Wanted(NamedTuple):
     """None follows the page's steering."""
     raw: bool = False
 
+    def look(self, steering: Steering, frame: Frame) -> Look:
+        camera, view = steering.show(frame)
+        return Look(camera, self.view or view)
+
 
 @dataclass
 class _Feed:
@@ -60,10 +64,8 @@ class Pictures:
             self._rest_until = now + _REST * (now - began)
 
     def _current(self, wanted: Wanted) -> tuple[Frame, Look]:
-        frame = self._session.capture.newest or self._session.source.first
-        self._steering.show(frame)
-        camera, view = self._steering.look
-        return frame, Look(camera, wanted.view or view)
+        frame = self._session.newest
+        return frame, wanted.look(self._steering, frame)
 
     async def newest(self, wanted: Wanted) -> bytes:
         """The same object as before, if there is nothing new to show."""

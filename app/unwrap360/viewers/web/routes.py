@@ -2,10 +2,7 @@
 
 import asyncio
 import logging
-import socket
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from importlib.resources import files
 
@@ -19,17 +16,14 @@ from unwrap360.media import Frame
 from ..steering import Steering
 from . import controls
 from .download import Download
-from .guard import HEADERS, Guard, Handler
+from .guard import HEADERS, STALLED, Guard, Handler
 from .pictures import Pictures
+from .streams import VIDEO_FORMATS, Streams
 
 log = logging.getLogger(__name__)
 
-MOST_STREAMS = 8
 _LARGEST_REQUEST = 2048
-_STREAM_SIDE, _SNAPSHOT_SIDE = 1600, 4096
-_STALLED = 20.0  # seconds after which a client that takes nothing loses its place
-_SEND_BUFFER = 1 << 17  # small, so that a slow client gets newer frames and not a backlog
-_REPEAT = 1.0
+_SNAPSHOT_SIDE = 4096
 _AT_ONCE = 0.7  # seconds for which an answer waits for its outcome
 _PAGE = {
     "/": ("index.html", "text/html"),
@@ -37,6 +31,9 @@ _PAGE = {
     "/page.js": ("page.js", "text/javascript"),
     "/player.js": ("player.js", "text/javascript"),
     "/clip.js": ("clip.js", "text/javascript"),
+    "/video.js": ("video.js", "text/javascript"),
+    "/pictures.js": ("pictures.js", "text/javascript"),
+    "/masks.js": ("masks.js", "text/javascript"),
     "/server.js": ("server.js", "text/javascript"),
     "/icon.svg": ("icon.svg", "image/svg+xml"),
 }
@@ -60,7 +57,7 @@ async def _json(request: web.Request) -> object:
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="Send application/json.")
     try:
-        return await asyncio.wait_for(request.json(), _STALLED)
+        return await asyncio.wait_for(request.json(), STALLED)
     except (ValueError, LookupError, RecursionError, TimeoutError):
         raise UsageError("That is not JSON.") from None
 
@@ -70,7 +67,7 @@ class Routes:
         self._session, self._steering = session, steering
         self._pictures = Pictures(session, steering)
         self._download = Download(session, steering)
-        self._streams = 0
+        self._streams = Streams(session, steering, self._pictures)
         session.monitor_activity()
         if session.player:
             session.player.course()  # a month's lists take a moment, the first time
@@ -86,7 +83,8 @@ class Routes:
             [
                 web.get("/status", self._status),
                 web.get("/snapshot.jpg", self._snapshot),
-                web.get("/stream.mjpg", self._stream, allow_head=False),
+                web.get("/stream.mjpg", self._streams.jpegs, allow_head=False),
+                *(web.get(path, self._streams.video, allow_head=False) for path in VIDEO_FORMATS),
                 web.get("/page/look", self._look),
                 web.post("/page/look", self._look),
                 web.get("/page/time", self._time),
@@ -108,10 +106,9 @@ class Routes:
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     async def _status(self, request: web.Request) -> web.Response:
-        own = {"viewers": self._streams, "web_frames": self._pictures.encoded}
         status = self._session.status()
         outputs = {"outputs": [each._asdict() for each in status.outputs]}
-        return web.json_response(status._asdict() | outputs | own)
+        return web.json_response(status._asdict() | outputs | self._streams.status())
 
     async def _time(self, request: web.Request) -> web.Response:
         if request.method == "POST":
@@ -163,34 +160,3 @@ class Routes:
         if self._session.source.reconnecting:
             raise web.HTTPServiceUnavailable(text="The camera is away.")
         return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")
-
-    async def _stream(self, request: web.Request) -> web.StreamResponse:
-        wanted = controls.wanted_picture(self._steering, request.query, _STREAM_SIDE)
-        if self._streams >= MOST_STREAMS or not (transport := request.transport):
-            raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
-        response = web.StreamResponse()
-        response.headers["Content-Type"] = "multipart/x-mixed-replace; boundary=frame"
-        self._streams += 1
-        try:
-            with suppress(OSError, Unwrap360Error):  # the client left or stalled, or its view did
-                connection = transport.get_extra_info("socket")
-                connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
-                await response.prepare(request)
-                await response.write(b"--frame\r\n")
-                sent, sent_at = b"", 0.0
-                while not transport.is_closing():
-                    jpeg = await self._pictures.newest(wanted)
-                    if jpeg is not sent or time.monotonic() - sent_at > _REPEAT:
-                        await asyncio.wait_for(response.write(_part(jpeg)), _STALLED)
-                        sent, sent_at = jpeg, time.monotonic()
-                    await asyncio.sleep(0.02)
-        finally:
-            self._streams -= 1
-            transport.abort()
-        return response
-
-
-def _part(jpeg: bytes) -> bytes:
-    """Ends with the next boundary, which is what makes a browser show the picture."""
-    head = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
-    return head + jpeg + b"\r\n--frame\r\n"

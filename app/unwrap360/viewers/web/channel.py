@@ -1,0 +1,134 @@
+"""One view as live H.264, encoded on a thread of its own for as long as it has readers.
+
+Its times are those of the steady clock, whatever the source does: it goes on through an outage, a
+pause and a seek. Its size stays too, so a view of another shape gets black bars.
+"""
+
+import logging
+import os
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from unwrap360.decoding.sound import SoundDecoder, at_most_stereo
+from unwrap360.jobs.session import Session
+from unwrap360.libraries import av
+from unwrap360.machine import Machine
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, SoundTrack
+from unwrap360.sinks.encoding import Encoding
+from unwrap360.sinks.live.broadcast import Broadcast
+from unwrap360.sinks.live.recording import RecordingSink
+from unwrap360.timing.bridging import Bridging
+from unwrap360.timing.thinning import Thinning
+
+from ..screen import Screen, Size, with_bars
+from ..steering import Steering
+from .pictures import Wanted
+
+log = logging.getLogger(__name__)
+
+_ENCODING = Encoding(preset="superfast", crf=25)
+_FASTEST = Fraction(30)
+_LATE = 0.2  # seconds of waiting, after which a frame gives way to a newer one
+_MOST_FRAMES, _MOST_SOUNDS = 16, 500
+_KEY_ON_REQUEST_EVERY = 0.4  # seconds
+_POLL = 0.02
+_NICENESS = 10
+
+
+def _give_way() -> None:
+    """To the recording. Only Linux can do that for one thread, and those that it starts."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
+
+
+def _in_ticks(moment: float) -> Fraction:
+    return round(moment / LIVE_TICK) * LIVE_TICK
+
+
+def _moment_of(frame: Frame) -> float:
+    return frame.captured or frame.arrived or 0.0
+
+
+class Channel:
+    def __init__(self, session: Session, steering: Steering, wanted: Wanted, size: Size) -> None:
+        self.broadcast, self.encoded, self.has_ended = Broadcast(), 0, False
+        self._session, self._steering, self._wanted, self._size = session, steering, wanted, size
+        source = session.source.clip
+        tracks = [SoundTrack(each.rate, min(2, each.channels)) for each in source.sound_tracks[:1]]
+        self.clip = Clip(min(source.rate, _FASTEST), sound_tracks=tracks)
+        self._frames: deque[tuple[Frame, float]] = deque(maxlen=_MOST_FRAMES)
+        """Each with the time at which it came."""
+        self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUNDS)
+        self._shift: Fraction | None = None
+        """From the source's times to the stream's."""
+        self._decoder, self._thinning = SoundDecoder(quiet=True), Thinning(_FASTEST)
+        self._screen, self._news = Screen(enlarge=False), threading.Event()
+        self._key_asked = 0.0
+        threading.Thread(target=self._run, name="web-video", daemon=True).start()
+
+    def _put(self, item: Item) -> None:
+        """On the capture's thread, where a file's packets can still be decoded. Never waits."""
+        if isinstance(item, Frame):
+            self._shift = _in_ticks(_moment_of(item)) - item.time
+            if self._session.source.clip.rate <= _FASTEST or self._thinning.place(item.time):
+                self._frames.append((item, time.monotonic()))
+                self._news.set()
+        elif isinstance(item, Sound) and not item.track and self.clip.sound_tracks and self._shift:
+            data, moment = item.data, item.time + self._shift
+            for block in [data] if isinstance(data, av.AudioFrame) else self._decoder.decode(data):
+                self._sounds.append(Sound(0, block, moment))
+                moment += Fraction(block.samples, block.sample_rate)
+
+    def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
+        look = self._wanted.look(self._steering, frame)
+        if self._wanted.raw:
+            shown = self._screen.raw_frame(frame, look.camera, self._size)
+        else:
+            shown = self._screen.frame(frame, look, self._size)
+        now, readers = time.monotonic(), self.broadcast.readers
+        if now - self._key_asked > _KEY_ON_REQUEST_EVERY and any(e.is_new for e in readers):
+            sink.wants_key, self._key_asked = True, now
+        shown = with_bars(shown, self._size)
+        sink.write(replace(shown, time=_in_ticks(moment), duration=1 / self.clip.rate))
+        self.encoded += 1
+
+    def _play(self, sink: RecordingSink) -> None:
+        frame = self._session.watch()
+        self._session.listen(self._put)
+        now = time.monotonic()
+        moment = max(_moment_of(frame), now - _LATE)  # a paused file's frame may be hours old
+        bridging = Bridging(moment, now)
+        self._encode(sink, frame, moment)
+        while not self.has_ended:
+            self._session.keep_decoding()
+            while self._sounds:
+                sink.write(at_most_stereo(self._sounds.popleft()))
+            if self._frames:
+                frame, came = self._frames.popleft()
+                gives_way = self._frames and time.monotonic() - came > _LATE
+                if not gives_way and bridging.admits(_moment_of(frame), came):
+                    self._encode(sink, frame, _moment_of(frame))
+            elif repeat := bridging.repeat(time.monotonic()):
+                self._encode(sink, frame, repeat)
+            elif self._news.wait(_POLL):
+                self._news.clear()
+
+    def _run(self) -> None:
+        _give_way()
+        sink = None
+        try:
+            sink = RecordingSink(self.broadcast, _ENCODING, self.clip, "stream", Machine())
+            self._play(sink)
+        except Exception as error:  # which must cost a recording nothing
+            log.warning("A stream for the web has stopped: %s", error)
+        finally:
+            self.has_ended = True
+            self._session.stop_listening(self._put)
+            if sink:
+                sink.abandon()
