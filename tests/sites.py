@@ -72,7 +72,7 @@ def visiting(browser, site, **device):
             "request", lambda r: r.url.startswith(site.url.split("?")[0]) or problems.append(r.url)
         )
         page.goto(site.url, wait_until="domcontentloaded")
-        wait_for(lambda: page.locator("#view").evaluate("image => image.naturalWidth"))
+        wait_for(lambda: page.evaluate("view.naturalWidth || !video.hidden"))
         page.get_by_role("button", name="Panorama").wait_for()
         yield page
     assert problems == []
@@ -83,4 +83,4 @@ def decoded(data):
 
 
 def shown(page):
-    return decoded(page.locator("#view").screenshot())
+    return decoded(page.locator("#stage").screenshot())

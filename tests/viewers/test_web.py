@@ -76,7 +76,7 @@ def test_the_picture_moves_and_pans_by_mouse_and_keyboard(browser, site):
         first = shown(page)
         assert is_panorama(first)
         wait_for(lambda: cv2.absdiff(shown(page), first).max() > 100)
-        box = page.locator("#view").bounding_box()
+        box = page.locator("#stage").bounding_box()
         drag(page, *middle(box), -box["width"] / 4, 0)
         wait_for(lambda: is_panorama(shown(page), 90))
         for _ in range(4):
@@ -155,7 +155,7 @@ def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
         visiting(browser, site, **phone) as page,
     ):
         assert "token" in site.url and "token" not in page.url
-        x, y = middle(page.locator("#view").bounding_box())
+        x, y = middle(page.locator("#stage").bounding_box())
         touch = page.context.new_cdp_session(page)
         for kind, apart in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
             fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1)]
@@ -378,7 +378,7 @@ def test_the_view_is_copied_as_flags(browser, site):
         page.get_by_role("button", name="Pause").click()
         page.locator("#time-bar").press("ArrowLeft")
         page.get_by_role("button", name="PTZ").click()
-        drag(page, *middle(page.locator("#view").bounding_box()), 200, 40)
+        drag(page, *middle(page.locator("#stage").bounding_box()), 200, 40)
         page.click("#zoom-in")
         page.click("#copy")
         wait_for(lambda: "Copied" in page.inner_text("#message"))

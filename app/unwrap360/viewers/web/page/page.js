@@ -1,7 +1,9 @@
 // The server holds the view and the camera. This page sends gestures and shows what comes back.
 
+import { cancelMask, showMasks, whenMasksChange } from "./masks.js";
+import { connectPictures, steered } from "./pictures.js";
 import { pollTime } from "./player.js";
-import { $, ask, tell } from "./server.js";
+import { $, ask, shape, tell } from "./server.js";
 
 const fields = $("settings").elements;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -12,8 +14,6 @@ const CIRCLE_FIELDS = ["x", "y", "radius", "inner_radius"];
 
 let look = null;
 let chosenCircle = 0;
-let settingUp = false;
-let online = true;
 
 // One request at a time. Gestures made meanwhile are merged, so a slow link never lags behind.
 const waiting = new Map();
@@ -21,6 +21,7 @@ const merge = { drag: (a, b) => [a[0] + b[0], a[1] + b[1]], zoom: (a, b) => a * 
 let sending = null;
 
 function steer(key, value) {
+  steered();
   waiting.set(key, merge[key] && waiting.has(key) ? merge[key](waiting.get(key), value) : value);
   sending ??= sendWaiting();
 }
@@ -59,12 +60,6 @@ function showViews() {
   for (const button of $("views").children) button.ariaPressed = button.value === look.view;
 }
 
-function shape(name, attributes, element) {
-  element ??= document.createElementNS("http://www.w3.org/2000/svg", name);
-  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
-  return element;
-}
-
 function showCircles() {
   const svg = shape("svg", { viewBox: `0 0 ${look.size.join(" ")}` }, $("circles"));
   const grip = 12 / (svg.getScreenCTM()?.a || 1);
@@ -86,6 +81,8 @@ function show(newLook) {
   look = newLook;
   showViews();
   showCircles();
+  showMasks(look);
+  connectPictures({ shape: look.view_size.join() });
   setOptions(fields.mount, look.mounts, look.mount);
   setOptions(fields.lens, look.lenses, look.lens);
   setNumber("fov", look.fov);
@@ -112,28 +109,17 @@ function showStatus(status, playing) {
   $("further").textContent = further.join(" · ");
 }
 
-// A picture that nobody sees is not streamed.
-function connectPictures() {
-  const stream = (image, query, wanted) => {
-    if (!wanted || document.hidden || !online) image.removeAttribute("src");
-    else if (!image.src) image.src = `stream.mjpg?${query}&opened=${Date.now()}`;
-  };
-  stream($("view"), `size=${innerWidth * devicePixelRatio > 1100 ? 1600 : 1024}`, true);
-  stream($("raw"), "view=raw&size=960", settingUp);
-}
-
 async function poll() {
   try {
     showStatus(...(await Promise.all([ask("status"), pollTime()])));
     const asked = look;
     const answer = await ask("page/look");
     if (!sending && look === asked) show(answer);
-    online = true;
+    connectPictures({ online: true });
   } catch {
     $("state").textContent = $("state").className = "Offline";
-    online = false;
+    connectPictures({ online: false });
   }
-  connectPictures();
   setTimeout(poll, 1000);
 }
 
@@ -148,12 +134,13 @@ const spread = () => {
 $("stage").onpointerdown = (event) => {
   $("stage").setPointerCapture(event.pointerId);
   pointers.set(event.pointerId, event);
+  steered(); // so that the first move need not wait for a connection
 };
 $("stage").onpointerup = $("stage").onpointercancel = (event) => pointers.delete(event.pointerId);
 $("stage").onpointermove = (event) => {
   const last = pointers.get(event.pointerId);
-  const { naturalWidth: width, naturalHeight: height, clientWidth, clientHeight } = $("view");
-  if (!last || !width) return;
+  if (!last || !look) return;
+  const [[width, height], { clientWidth, clientHeight }] = [look.view_size, $("stage")];
   const before = pointers.size === 2 && spread();
   pointers.set(event.pointerId, event);
   if (before) return steer("zoom", spread() / before);
@@ -256,26 +243,21 @@ $("level").onclick = () => act("page/level", measured);
 $("find-fov").onclick = () => act("page/fov", measured);
 
 function openTab(tab) {
-  settingUp = tab === $("setup-tab");
+  const settingUp = tab === $("setup-tab");
   for (const each of [$("live-tab"), $("setup-tab")]) each.ariaSelected = each === tab;
   for (const part of document.querySelectorAll(".setup")) part.hidden = !settingUp;
   $("main").classList.toggle("setting-up", settingUp);
   $("main").setAttribute("aria-labelledby", tab.id);
   tab.focus();
-  connectPictures();
+  cancelMask();
+  connectPictures({ settingUp });
 }
 
 for (const [tab, other] of [[$("live-tab"), $("setup-tab")], [$("setup-tab"), $("live-tab")]]) {
   tab.onclick = () => openTab(tab);
   tab.onkeydown = (event) => ARROWS[event.key]?.[0] && openTab(other);
 }
-for (const image of [$("view"), $("raw")]) {
-  image.onerror = () => {
-    image.removeAttribute("src"); // the next poll tries again
-    tell("No picture: the server is away, or has too many viewers.");
-  };
-}
 new ResizeObserver(() => look && showCircles()).observe($("raw"));
-document.onvisibilitychange = connectPictures;
+whenMasksChange(show);
 history.replaceState(null, "", location.pathname); // the token is in a cookie by now
 poll();

@@ -1,6 +1,7 @@
 // The time bar of a file or a recording folder. A folder's times are seconds since 1970.
 
 import { mark, markedSpans } from "./clip.js";
+import { steered } from "./pictures.js";
 import { $, ask, tell } from "./server.js";
 
 const JUMP = 10;
@@ -75,6 +76,7 @@ const find = async (what) => show(await send({ find: what }, "page/events"));
 async function seek(time) {
   goal = course.position = Math.min(Math.max(time, course.start), course.end);
   showPosition(goal);
+  steered();
   if (sending) return;
   sending = true;
   let answer;

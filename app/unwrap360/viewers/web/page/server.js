@@ -18,3 +18,9 @@ export async function request(path, body, signal) {
 }
 
 export const ask = async (path, body) => (await request(path, body, AbortSignal.timeout(8000))).json();
+
+export function shape(name, attributes, element) {
+  element ??= document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  return element;
+}
