@@ -15,6 +15,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bit_bgr, to_bgr
 from unwrap360.remap.masking import blanked, blanked_pixels, covered
 
+from .circle.circles import Found, find_circles
 from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
 
@@ -49,6 +50,10 @@ class Evidence:
         """8-bit BGR, of that size."""
         return self.decode(self.masking)
 
+    def circles(self, two_lenses: bool, mirror: bool = False) -> Found:
+        hidden = _hidden(self.pictures[0], self.masking)
+        return find_circles(self.pictures, two_lenses, mirror, hidden)
+
     def pictures_over_time(self) -> list[Pixels]:
         return self.pictures + (self.decode_later(self.masking) if len(self.pictures) == 1 else [])
 
@@ -66,10 +71,16 @@ class Evidence:
         return brightest_of(self.pictures)
 
 
+def _hidden(picture: Pixels, camera: Camera) -> Pixels | None:
+    """With the dark fringe that blanked colour planes leave."""
+    size = picture.shape[1], picture.shape[0]
+    return covered(camera, Raster(*size), Grid.full(*size), reach=4)
+
+
 def _painted_over(picture: Pixels, camera: Camera) -> Pixels:
-    """A black polygon would be taken for straight lines, for a dead centre or for the rim."""
+    """A black polygon would be taken for straight lines, or for a dead centre."""
     height, width = picture.shape[:2]
-    masked = covered(camera, Raster(width, height), Grid.full(width, height), reach=4)
+    masked = _hidden(picture, camera)
     if masked is None:
         return picture
     size = min(width, _FILLING_SIDE), min(height, _FILLING_SIDE)

@@ -19,7 +19,7 @@ from unwrap360.geometry.cube import is_strip
 from unwrap360.media import Source
 
 from .circle.candidates import apart
-from .circle.circles import cells, find_circles
+from .circle.circles import cells
 from .evidence import Evidence, from_source
 from .lens.field_of_view import with_measured_fov
 from .orient import Open, hung, mount_is_open, oriented
@@ -52,7 +52,7 @@ def _inscribed(evidence: Evidence) -> list[Circle]:
 
 
 def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
-    circles, guessed_one = find_circles(evidence.pictures, evidence.two_lenses, camera.mirror)
+    circles, guessed_one = evidence.circles(evidence.two_lenses, camera.mirror)
     name = evidence.name
     if guessed_one:
         log.warning(
@@ -73,7 +73,7 @@ def _from_maker(camera: Camera, evidence: Evidence) -> Camera | None:
     if not evidence.trailer:
         return None
     made = resized(evidence.trailer.lenses, evidence.size)
-    seen, guessed_one = find_circles(evidence.pictures, two_lenses=True)
+    seen, guessed_one = evidence.circles(two_lenses=True)
     misses = [apart(*pair) / pair[0].radius for pair in zip(made.circles, seen, strict=False)]
     if not guessed_one and max(misses, default=0) > _OTHER_CIRCLES:
         return None

@@ -14,7 +14,6 @@ from unwrap360.geometry.camera import Camera, Circle, masks_of, with_circles
 from unwrap360.geometry.masks import Mask, Size, in_words
 
 from .circle.candidates import apart
-from .circle.circles import find_circles
 from .evidence import Evidence
 
 log = logging.getLogger(__name__)
@@ -47,7 +46,7 @@ def _by_the_rim(camera: Camera, evidence: Evidence) -> _Placing | None:
     placings = _placings(camera.picture_size, evidence.size)
     if len(placings) == 1:
         return placings[0]
-    seen = camera.circles and find_circles(evidence.pictures, len(camera.circles) == 2).circles
+    seen = camera.circles and evidence.circles(len(camera.circles) == 2).circles
     if not seen:
         return None
     return min(placings, key=lambda each: apart(each.of(camera.circles[0]), seen[0]))

@@ -8,7 +8,6 @@ import numpy as np
 from unwrap360.geometry.camera import Camera, inscribed, level_is_set, resized
 from unwrap360.media import Pixels
 
-from .circle.circles import find_circles
 from .evidence import Evidence
 from .orient import mount_is_open
 
@@ -34,7 +33,7 @@ def recalled(camera: Camera, evidence: Evidence, earlier: Camera) -> Camera:
         return replace(camera, lens=earlier.lens)
     if not (earlier.circles and (open_circle or open_mount or camera.level == "auto")):
         return camera
-    no_rim = open_circle and not find_circles(evidence.pictures, evidence.two_lenses).circles
+    no_rim = open_circle and not evidence.circles(evidence.two_lenses).circles
     # A camera that got only the defaults, perhaps for want of the model, deserves another look.
     was_known = earlier.mount or earlier.circle != inscribed(*earlier.picture_size or evidence.size)
     if not ((no_rim and was_known) or _is_night(evidence.brightest)):

@@ -18,7 +18,7 @@ from unwrap360.media import Pixels
 
 from .candidates import refined
 from .dead_centre import dead_centre
-from .edges import Edges, around, sample, within
+from .edges import Edges, around, sample
 from .precise import robust_fit
 from .rims import assess, concentric, sharpened
 
@@ -48,7 +48,7 @@ def _edge_of_light(edges: Edges, ring: Circle) -> Circle | None:
     if len(radii) < 2:
         return None
     x, y = around(ring, radii, _RAYS)
-    seen, profile = within(level, x, y), sample(level, x, y)
+    seen, profile = edges.sees(x, y), sample(level, x, y)
     surround = float(np.percentile(profile[seen], 8)) if seen.any() else math.inf
     if surround > _BRIGHTEST_SURROUND:
         return None
@@ -69,7 +69,7 @@ def _fine_detail(edges: Edges, circle: Circle, radii: Pixels) -> float:
     x, y = around(circle, radii, steps)
     tone = sample(edges.tone, x, y).mean(axis=2)
     bend = abs(2 * tone - np.roll(tone, 1, axis=0) - np.roll(tone, -1, axis=0))
-    seen = within(edges.mask, x, y, 4)
+    seen = edges.sees(x, y, 4)
     sums, counts = (each.reshape(_SECTORS, -1).sum(axis=1) for each in (bend * seen, seen))
     known = counts > 20
     return float(np.percentile(sums[known] / counts[known], 30)) if known.any() else 0.0
@@ -78,7 +78,7 @@ def _fine_detail(edges: Edges, circle: Circle, radii: Pixels) -> float:
 def _levels(edges: Edges, circle: Circle, radii: Pixels) -> Pixels:
     """The usual one at each radius."""
     x, y = around(circle, radii, _RAYS)
-    rings = zip(sample(edges.tone, x, y).mean(axis=2).T, within(edges.mask, x, y).T, strict=True)
+    rings = zip(sample(edges.tone, x, y).mean(axis=2).T, edges.sees(x, y).T, strict=True)
     return np.array([np.median(tone[seen]) if seen.any() else 0 for tone, seen in rings])
 
 

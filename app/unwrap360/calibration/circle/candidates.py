@@ -15,7 +15,7 @@ from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
-from .edges import Edges, within
+from .edges import Edges
 
 _SMALLEST, _LARGEST = 0.12, 0.62  # radius over the short side, and over the diagonal
 _MOST_STRETCH = 2.1
@@ -123,7 +123,7 @@ def _support(edges: Edges, shapes: Shapes) -> Floats:
     x, y, radius, stretch = shapes.astype("f4").T[..., None]
     angles = np.linspace(0, math.tau, _PROBES, endpoint=False, dtype="f4") + 0.05
     px, py = x + radius * np.cos(angles), y + radius * stretch * np.sin(angles)
-    seen = within(edges.mask, px, py)
+    seen = edges.sees(px, py)
     place = np.where(seen, py.astype(np.int32) * edges.size[0] + px.astype(np.int32), 0)
     clarity = np.where(edges.mask > 0, np.minimum(edges.strength / _CLEAR_EDGE, 1), 0)
     near = cv2.dilate(clarity, np.ones((5, 5), np.uint8)).ravel()[place]

@@ -66,11 +66,11 @@ def _rim(edges: Edges) -> _Rim | None:
     return None
 
 
-def _second_look(picture: Pixels, first: _Rim | None) -> _Rim | None:
+def _second_look(picture: Pixels, hidden: Pixels | None, first: _Rim | None) -> _Rim | None:
     """Dark texture up to the rim breaks it into pieces, which a filled, smaller copy joins."""
     if first and first.ring.traced >= _CLEAR_RIM:
         return first
-    looks = [rim for rim in (first, _rim(Edges(picture, _COARSE_SIDE, filled=True))) if rim]
+    looks = [rim for rim in (first, _rim(Edges(picture, hidden, _COARSE_SIDE, filled=True))) if rim]
     return max(looks, key=lambda rim: rim.ring.merit, default=None)
 
 
@@ -82,8 +82,8 @@ def _where_the_scene_ends(rim: _Rim) -> _Rim:
     return rim
 
 
-def _exact(picture: Pixels, rim: _Rim) -> Circle:
-    circle = precise(picture, rim.circle, 1.5 * rim.edges.pixel)
+def _exact(picture: Pixels, hidden: Pixels | None, rim: _Rim) -> Circle:
+    circle = precise(picture, hidden, rim.circle, 1.5 * rim.edges.pixel)
     tidy = inscribed(picture.shape[1], picture.shape[0])
     misses = circle.x - tidy.x, circle.y - tidy.y, circle.radius - tidy.radius
     return tidy if circle.stretch == 1 and max(map(abs, misses)) <= _SNAP else circle
@@ -97,18 +97,19 @@ def cells(width: float, height: float) -> list[tuple[int, int, int, int]]:
     return [(0, top, across, down // 2) for top in (0, down - down // 2)]
 
 
-def _pair(picture: Pixels, certain: bool) -> Found | None:
+def _pair(picture: Pixels, hidden: Pixels | None, certain: bool) -> Found | None:
     height, width = picture.shape[:2]
     found: list[Circle | None] = []
     halves = cells(width, height)
-    parts = [picture[top : top + down, left : left + across] for left, top, across, down in halves]
-    rims = [_rim(Edges(half, _HALF_SIDE)) for half in parts]
+    boxes = [np.s_[top : top + down, left : left + across] for left, top, across, down in halves]
+    parts = [(picture[box], None if hidden is None else hidden[box]) for box in boxes]
+    rims = [_rim(Edges(*half, _HALF_SIDE)) for half in parts]
     if not (certain or any(rims)):
         return None
     for half, rim in zip(parts, rims, strict=True):
-        down, across = half.shape[:2]
-        rim = _second_look(half, rim)
-        circle = _exact(half, rim) if rim else None
+        down, across = half[0].shape[:2]
+        rim = _second_look(*half, rim)
+        circle = _exact(*half, rim) if rim else None
         # Half of one large circle is not a lens of its own.
         inside = circle and (
             abs(circle.x - across / 2) + circle.radius < _WITHIN_ITS_HALF * across
@@ -128,31 +129,36 @@ def _pair(picture: Pixels, certain: bool) -> Found | None:
     return Found([first.moved(*halves[0][:2]), second.moved(*halves[1][:2])], guessed)
 
 
-def find_circles(pictures: list[Pixels], two_lenses: bool = False, mirror: bool = False) -> Found:
-    """`two_lenses` and `mirror` say that this is known already."""
+def find_circles(
+    pictures: list[Pixels],
+    two_lenses: bool = False,
+    mirror: bool = False,
+    hidden: Pixels | None = None,
+) -> Found:
+    """`two_lenses` and `mirror` say that this is known already. `hidden` pixels are masked."""
     picture = _blended(pictures)
     height, width = picture.shape[:2]
     aspect = max(width, height) / min(width, height)
     if min(width, height) < _SMALLEST_PICTURE or aspect >= _MOST_ASPECT:
         return Found([])
     if two_lenses:
-        return _pair(picture, certain=True) or Found([])
-    rim = _second_look(picture, _rim(Edges(picture, _SIDE)))
+        return _pair(picture, hidden, certain=True) or Found([])
+    rim = _second_look(picture, hidden, _rim(Edges(picture, hidden, _SIDE)))
     central = rim and math.dist((rim.circle.x, rim.circle.y), (width / 2, height / 2)) < (
         _CENTRAL * rim.circle.radius * min(1, rim.circle.stretch)
     )
     has_room = aspect > (_ROOM_FOR_TWO_SQUEEZED if rim else _ROOM_FOR_TWO)
     # Two circles that touch have an outline much like one wide ellipse.
     may_be_two = not (rim and central) or abs(math.log(rim.circle.stretch)) > _LIKE_TWO_CIRCLES
-    pair = _pair(picture, certain=False) if has_room and may_be_two else None
+    pair = _pair(picture, hidden, certain=False) if has_room and may_be_two else None
     if pair and not (central and pair.guessed_one):
         return pair
     if rim is None:
         return Found([])
     rim = _where_the_scene_ends(rim)
-    circle = _exact(picture, rim)
+    circle = _exact(picture, hidden, rim)
     if hole := dead_centre(rim.edges, rim.ring.circle, mirror):
         rough = replace(rim.edges.to_picture(hole), stretch=circle.stretch)
-        inner = precise(picture, rough, 1.5 * rim.edges.pixel, own_shape=False).radius
+        inner = precise(picture, hidden, rough, 1.5 * rim.edges.pixel, own_shape=False).radius
         circle = replace(circle, inner_radius=float(np.clip(inner, 0, 0.9 * circle.radius)))
     return Found([circle])

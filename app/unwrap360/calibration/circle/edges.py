@@ -72,14 +72,24 @@ def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
     return values.reshape(x.shape + image.shape[2:])
 
 
-def within(image: Pixels, x: Floats, y: Floats, border: float = _BORDER) -> Pixels:
+def within(
+    image: Pixels, x: Floats, y: Floats, border: float, hidden: Pixels | None = None
+) -> Pixels:
     height, width = image.shape[:2]
-    return (x > border) & (x < width - border) & (y > border) & (y < height - border)
+    inside = (x > border) & (x < width - border) & (y > border) & (y < height - border)
+    if hidden is not None:
+        inside[inside] = ~hidden[y[inside].astype(int), x[inside].astype(int)]
+    return inside
 
 
 class Edges:
-    def __init__(self, picture: Pixels, side: int, filled: bool = False) -> None:
-        """`side` is that of a square with the copy's area. `filled` closes dark gaps in texture."""
+    def __init__(
+        self, picture: Pixels, hidden: Pixels | None, side: int, filled: bool = False
+    ) -> None:
+        """`side` is that of a square with the copy's area. `filled` closes dark gaps in texture.
+
+        What is `hidden` by masks counts as beyond the picture's edge.
+        """
         height, width = picture.shape[:2]
         scale = side / math.sqrt(width * height)
         self.size = max(8, round(width * scale)), max(8, round(height * scale))
@@ -105,11 +115,19 @@ class Edges:
         self.mask = cv2.Canny(across, down, 0.7 * weakest, weakest, L2gradient=True)
         self.mask[:_BORDER] = self.mask[-_BORDER:] = 0
         self.mask[:, :_BORDER] = self.mask[:, -_BORDER:] = 0
+        self._hidden = None
+        if hidden is not None:
+            near = cv2.dilate(shrunk(hidden * np.uint8(255), self.size), np.ones((5, 5), np.uint8))
+            self._hidden = near > 0
+            self.mask[self._hidden] = 0
         rows, columns = np.nonzero(self.mask)
         self.x, self.y = (columns + 0.5).astype("f4"), (rows + 0.5).astype("f4")
         self.weight = np.minimum(self.strength[rows, columns], _HEAVIEST_EDGE)
         self.normal_x = np.cos(self.direction[rows, columns])
         self.normal_y = np.sin(self.direction[rows, columns])
+
+    def sees(self, x: Floats, y: Floats, border: float = _BORDER) -> Pixels:
+        return within(self.mask, x, y, border, self._hidden)
 
     def to_picture(self, circle: Circle) -> Circle:
         return circle.scaled(*self._to_picture)

@@ -25,7 +25,7 @@ _SLIGHT_STRETCH, _PROOF, _STRONG_PROOF = 0.025, 0.6, 0.3
 
 
 def _crossings(
-    picture: Pixels, circle: Circle, reach: float
+    picture: Pixels, hidden: Pixels | None, circle: Circle, reach: float
 ) -> tuple[Floats, Floats, Floats, float]:
     """Where the steepest change lies all round, how steep it is, and how wide in pixels."""
     offsets = np.linspace(-reach, reach, _STEPS)
@@ -34,7 +34,7 @@ def _crossings(
     profiles = sample(picture, x, y).reshape(_POINTS, _RAYS_A_POINT, _STEPS, 3).mean(1, dtype="f4")
     slopes = np.gradient(profiles, axis=1)
     x, y = around(circle, circle.radius + np.array([-reach / 3, reach / 3]), _POINTS)
-    seen = within(picture, x, y, 0.5).all(axis=1)
+    seen = within(picture, x, y, 0.5, hidden).all(axis=1)
     if seen.sum() < _FEWEST_POINTS:
         return np.empty(0), np.empty(0), np.empty(0), 0
 
@@ -64,11 +64,13 @@ def robust_fit(
     return circle, spread
 
 
-def precise(picture: Pixels, rough: Circle, doubt: float, own_shape: bool = True) -> Circle:
+def precise(
+    picture: Pixels, hidden: Pixels | None, rough: Circle, doubt: float, own_shape: bool = True
+) -> Circle:
     """`doubt` is how far off `rough` may be. Without `own_shape` its stretch is kept."""
     circle, reach = rough, max(4.0, 2 * doubt)
     for _ in range(3):
-        x, y, steepness, width = _crossings(picture, circle, reach)
+        x, y, steepness, width = _crossings(picture, hidden, circle, reach)
         if len(x) < _FEWEST_POINTS:
             break
         weight = np.sqrt(steepness) + 1e-6

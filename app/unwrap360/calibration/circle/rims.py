@@ -21,7 +21,7 @@ from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
 from .candidates import apart, candidates, fit, on_outline, refined
-from .edges import Edges, around, sample, within
+from .edges import Edges, around, sample
 
 _ANGLES, _TRACED_ANGLES, _SECTORS = 360, 120, 72
 _FEWEST_IN_A_SECTOR = 6
@@ -112,7 +112,7 @@ def assess(edges: Edges, circle: Circle) -> Ring:
         np.linspace(radius + CLEARANCE, 1.2 * radius + CLEARANCE, 12),
     )
     x, y = around(circle, np.concatenate(bands), _ANGLES)
-    tone, seen = sample(edges.tone, x, y), within(edges.mask, x, y)
+    tone, seen = sample(edges.tone, x, y), edges.sees(x, y)
     detail, level = detail_along(tone), tone @ _MEAN
     deep, near, beyond = (
         _by_sector(detail[:, band], seen[:, band]) for band in np.s_[:8, 8:18, 18:]
@@ -122,7 +122,7 @@ def assess(edges: Edges, circle: Circle) -> Ring:
     step *= np.sign(_typical(step))
 
     x, y = around(circle, np.array([radius - 1, radius + 1]), _ANGLES)
-    visible = within(edges.mask, x[:, 0], y[:, 0], 2.5)
+    visible = edges.sees(x[:, 0], y[:, 0], 2.5)
     across = np.diff(sample(edges.tone, x, y), axis=1)[visible, 0]
     traced = traced_angles(edges, circle).repeat(_ANGLES // _TRACED_ANGLES)
     count = max(1, int(visible.sum()))
@@ -143,7 +143,7 @@ def sharpened(edges: Edges, circle: Circle) -> Circle:
     reach, shifts = 16, np.arange(-8, 9)
     x, y = around(circle, circle.radius + np.arange(-reach - 1.0, reach + 2), len(angles))
     tone = sample(edges.tone, x, y)
-    seen = within(edges.mask, x, y)[:, 1:-1]
+    seen = edges.sees(x, y)[:, 1:-1]
     contrast = np.sqrt(abs(tone[:, 2:] - tone[:, :-2]) @ _MEAN) * seen
     right, down = (each.ravel() for each in np.meshgrid(shifts, shifts))
     offset = np.rint(right[:, None] * np.cos(angles) + down[:, None] * np.sin(angles)).astype(int)
@@ -158,7 +158,7 @@ def concentric(edges: Edges, circle: Circle, smallest: float, largest: float) ->
     """The most complete other rings round the same centre."""
     radii = np.arange(smallest, largest)
     x, y = around(circle, radii, 120)
-    seen = within(edges.mask, x, y)
+    seen = edges.sees(x, y)
     contrast = np.sqrt(sample(edges.strength, x, y)) * seen
     profile = contrast.sum(axis=0) / np.maximum(seen.sum(axis=0), 30)
     peaks = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:])) + 1
