@@ -18,7 +18,7 @@ _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
 def _unquoted(value: Any) -> Any:
     """People put numbers in quotes."""
     if isinstance(value, tuple | list):
-        return tuple(map(_unquoted, value))
+        return type(value)(map(_unquoted, value))
     if not isinstance(value, str):
         return value
     try:
