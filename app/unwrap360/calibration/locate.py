@@ -8,10 +8,8 @@ from unwrap360.geometry.camera import (
     Camera,
     Circle,
     LensLaw,
-    for_panorama,
     inscribed,
     laid_over,
-    masks_of,
     resized,
     with_circles,
 )
@@ -181,8 +179,6 @@ def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> De
 
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
     """`earlier` is what this camera was found to be before, to fall back on."""
-    if evidence.unwrapped and any(each.picture_size for each in masks_of(camera)):
-        for_panorama(camera)  # refuses masks that were drawn in a round picture
     evidence = behind_masks(camera, evidence)
     masks = adapted_masks(camera, evidence)
     detection = _completed(replace(camera, mask=()), evidence, earlier)

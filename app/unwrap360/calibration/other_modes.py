@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, Circle, masks_of, with_circles
-from unwrap360.geometry.masks import Mask, Size, in_words
+from unwrap360.geometry.masks import UNWRAPPED_ALREADY, Mask, Size, in_words
 
 from .circle.candidates import apart
 from .evidence import Evidence
@@ -87,6 +87,9 @@ def check_in_picture(masks: Iterable[Mask], size: Size) -> None:
 def adapted_masks(camera: Camera, evidence: Evidence) -> list[Mask]:
     masks, size, in_doubt = [], evidence.size, False
     check_in_picture(masks_of(camera), size)
+    sizes = [each.picture_size for each in masks_of(camera) if each.picture_size]
+    if evidence.unwrapped and any(camera.circles or len(_placings(e, size)) > 1 for e in sizes):
+        raise UsageError(UNWRAPPED_ALREADY)
     placing = _by_the_rim(camera, evidence) if camera.mask else None
     for mask in masks_of(camera):
         if placing and mask.picture_size == camera.picture_size:

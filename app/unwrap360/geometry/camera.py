@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
-from .masks import Mask, masks_at, masks_from
+from .masks import UNWRAPPED_ALREADY, Mask, masks_at, masks_from
 from .seam import Seam
 
 Mount = Literal["ceiling", "desk", "wall"]
@@ -169,11 +169,7 @@ def for_panorama(camera: Camera) -> Camera:
     if camera.lens == "equirectangular":
         return camera
     if camera.mask:
-        raise UsageError(
-            "This footage is unwrapped already, and the masks lie in the camera's own picture. "
-            "Those that it was recorded with are in it. For more, take only this footage, leave "
-            "out --profile, and give --mask in its pixels."
-        )
+        raise UsageError(UNWRAPPED_ALREADY)
     return Camera(lens="equirectangular")
 
 

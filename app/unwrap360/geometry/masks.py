@@ -10,6 +10,11 @@ Size = tuple[float, float]
 Corner = tuple[float, float]
 Corners = tuple[Corner, ...]
 
+UNWRAPPED_ALREADY = (
+    "This footage is unwrapped already, and the masks lie in the camera's own picture. "
+    "Those that it was recorded with are in it. For more, take only this footage, leave "
+    "out --profile, and give --mask in its pixels."
+)
 _DECIMALS = 3  # so that a mask that is scaled there and back is the same mask
 
 
