@@ -118,15 +118,19 @@ class Session:
     def newest(self) -> Frame:
         return self.capture.newest or self.source.first
 
+    def is_stale(self, frame: Frame) -> bool:
+        """The camera has gone on since, and that was not decoded."""
+        return self.capture.last_arrived - (frame.arrived or 0) > _SILENT
+
     def keep_decoding(self) -> None:
         self._watched_until = max(self._watched_until, time.monotonic() + _WATCHED)
 
-    def watch(self) -> Frame:
+    def watch(self, patience: float = _WAKING) -> Frame:
         """The newest frame. If nothing was being decoded, that takes a moment."""
         was_idle, seen = not self._decodes(), self.capture.newest
         self._watched_until = time.monotonic() + _WATCHED + (_WAKING if was_idle else 0)
         if was_idle and not self.source.reconnecting:
-            self.capture.next_frame(seen, _WAKING)
+            self.capture.next_frame(seen, patience)
         return self.newest
 
     def start_recording(self, recorder: Recorder, camera: Camera) -> None:

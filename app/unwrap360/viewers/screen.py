@@ -38,18 +38,20 @@ def size_within(box: Size, frame: Frame, look: Look | None, enlarge: bool = Fals
     return fitted(Mapping(*look, raster).size if look else raster.shown_size, box, enlarge)
 
 
-def with_bars(frame: Frame, size: Size) -> Frame:
-    """In the middle of a black frame of that size."""
-    small = frame.image
-    if (small.width, small.height) == size:
-        return frame
-    image = av.VideoFrame(*size, small.format.name)
-    copy_colour_tags(small, image)
-    blacks = frame.layout.format.blacks(frame.layout.full_range)
-    for plane, black in zip(planes(image), blacks, strict=True):
+def black_like(frame: Frame, size: Size) -> Frame:
+    image, layout = av.VideoFrame(*size, frame.image.format.name), frame.layout
+    copy_colour_tags(frame.image, image)
+    for plane, black in zip(planes(image), layout.format.blacks(layout.full_range), strict=True):
         plane[:] = black
-    paste_in_middle(planes(small), planes(image))
-    return replace(frame, image=image, layout=replace(frame.layout, raster=Raster(*size)))
+    return replace(frame, image=image, layout=replace(layout, raster=Raster(*size)))
+
+
+def with_bars(frame: Frame, size: Size) -> Frame:
+    if (frame.image.width, frame.image.height) == size:
+        return frame
+    framed = black_like(frame, size)
+    paste_in_middle(planes(frame.image), planes(framed.image))
+    return framed
 
 
 class Screen:

@@ -25,7 +25,7 @@ from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.timing.bridging import Bridging
 from unwrap360.timing.thinning import Thinning
 
-from ..screen import Screen, Size, with_bars
+from ..screen import Screen, Size, black_like, with_bars
 from ..steering import Steering
 from .pictures import Wanted
 
@@ -36,6 +36,7 @@ _FASTEST = Fraction(30)
 _LATE = 0.2  # seconds of waiting, after which a frame gives way to a newer one
 _MOST_FRAMES, _MOST_SOUNDS = 16, 500
 _KEY_ON_REQUEST_EVERY = 0.4  # seconds
+_STARTING = 0.5  # seconds for decoding to catch up, after which black stands in until it has
 _POLL = 0.02
 _NICENESS = 10
 
@@ -70,6 +71,7 @@ class Channel:
         self._decoder, self._thinning = SoundDecoder(quiet=True), Thinning(_FASTEST)
         self._screen, self._news = Screen(enlarge=False), threading.Event()
         self._key_asked = 0.0
+        self._stale: Frame | None = None
         threading.Thread(target=self._run, name="web-video", daemon=True).start()
 
     def _put(self, item: Item) -> None:
@@ -85,25 +87,35 @@ class Channel:
                 self._sounds.append(Sound(0, block, moment))
                 moment += Fraction(block.samples, block.sample_rate)
 
-    def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
+    def _shown(self, frame: Frame) -> Frame:
         look = self._wanted.look(self._steering, frame)
         if self._wanted.raw:
             shown = self._screen.raw_frame(frame, look.camera, self._size)
         else:
             shown = self._screen.frame(frame, look, self._size)
+        return (black_like if frame is self._stale else with_bars)(shown, self._size)
+
+    def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
         now, readers = time.monotonic(), self.broadcast.readers
         if now - self._key_asked > _KEY_ON_REQUEST_EVERY and any(e.is_new for e in readers):
             sink.wants_key, self._key_asked = True, now
-        shown = with_bars(shown, self._size)
-        sink.write(replace(shown, time=_in_ticks(moment), duration=1 / self.clip.rate))
+        sink.write(replace(self._shown(frame), time=_in_ticks(moment), duration=1 / self.clip.rate))
         self.encoded += 1
 
+    def _first_frame(self) -> Frame:
+        session, deadline = self._session, time.monotonic() + _STARTING
+        self._shown(old := session.watch(patience=0))  # so that tables are built meanwhile
+        if session.is_stale(old):
+            session.capture.next_frame(old, deadline - time.monotonic())
+        frame = session.newest
+        self._stale = frame if session.is_stale(frame) else None
+        return frame
+
     def _play(self, sink: RecordingSink) -> None:
-        frame = self._session.watch()
+        frame = self._first_frame()
         self._session.listen(self._put)
-        now = time.monotonic()
-        moment = max(_moment_of(frame), now - _LATE)  # a paused file's frame may be hours old
-        bridging = Bridging(moment, now)
+        moment = max(_moment_of(frame), time.monotonic() - _STARTING)  # it may be hours old
+        bridging = Bridging(moment, moment)
         self._encode(sink, frame, moment)
         while not self.has_ended:
             self._session.keep_decoding()
