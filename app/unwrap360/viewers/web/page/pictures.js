@@ -1,6 +1,6 @@
 // What is on the stage. Video is small and has sound, but comes a moment late. So Motion JPEG is
 // shown while the view is steered or set up, until the video plays, and wherever it cannot.
-// A picture that nobody sees is not streamed.
+// A picture that nobody sees or hears is not streamed.
 
 import { $, tell } from "./server.js";
 import { canPlay, inHand, play } from "./video.js";
@@ -39,7 +39,9 @@ async function startVideo() {
 
 function update() {
   const [now, seen] = [performance.now(), wanted.online && !document.hidden];
-  const wantsVideo = canPlay && seen && !wanted.settingUp && wanted.shape;
+  const heard = wanted.online && !video.muted;
+  const watched = seen && now >= steeredUntil; // else it would only slow the JPEGs down
+  const wantsVideo = canPlay && (watched || heard) && !wanted.settingUp && wanted.shape;
   if (playing && !(wantsVideo && playing.shape === wanted.shape)) stopVideo();
   if (!playing && wantsVideo && now >= retryAt) startVideo();
   if (playing && !video.paused && video.currentTime > lastTime && inHand(video) < 1) movedAt = now;
