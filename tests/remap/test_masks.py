@@ -134,3 +134,15 @@ def test_a_mask_is_black_and_hides_little_more_than_itself(by_tables):
     away = cv2.distanceTransform(np.uint8(~inside([mask])), cv2.DIST_C, 3)
     assert result[away == 0].max() == 0 and result[away > 5].min() == 255
     assert white.min() == 255
+
+
+def test_masks_grow_with_a_picture_that_changes_its_size_in_mid_run():
+    small, mask = Raster(WIDE // 2, HIGH // 2), [(100, 10), (150, 30), (110, 80)]
+    camera = Camera(Circle(48, 24, 24), mask=[np.divide(mask, 2)])
+    first, results = frame_with(0, np.zeros((48, 96), bool), small, "yuv420p"), []
+    for secret in (30, 220):
+        remap = FrameRemapper(camera, View(), first.layout, first.layout.format)
+        remap(first)
+        large = frame_with(secret, inside([mask]), Raster(WIDE, HIGH), "yuv420p")
+        results.append(planes(remap(large).image))
+    assert all(map(np.array_equal, *results)) and results[0][0].max() > 100

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import scene
@@ -33,6 +34,7 @@ from unwrap360 import load_profile
 from unwrap360.libraries import cv2
 
 pytestmark = pytest.mark.slow
+STREAMS = "/stream.mjpg", "/stream.mp4", "/stream.ts"
 CLIP = SAMPLES / "ceiling.mp4"
 
 
@@ -115,6 +117,39 @@ def test_a_dragged_circle_is_saved_and_convert_uses_it(browser, site):
     assert (camera.mount, camera.level) == ("desk", (0, 2.5))
     run("convert", CLIP, "--profile", "square", "--duration", "0.1", "-o", "out.mp4")
     assert psnr(bgr("out.mp4"), live) > 22
+
+
+@needs("chromium")
+def test_masks_are_drawn_on_either_picture_removed_and_saved(browser):
+    def draw(on, *corners):
+        page.get_by_role("button", name="Draw a mask").click()
+        sheet = page.locator(f"#{on}-sheet")
+        for x, y in (*corners, corners[0]):
+            sheet.scroll_into_view_if_needed()
+            to_screen = """(sheet, [x, y]) => new DOMPoint(x * sheet.viewBox.baseVal.width,
+                y * sheet.viewBox.baseVal.height).matrixTransform(sheet.getScreenCTM()).toJSON()"""
+            place = sheet.evaluate(to_screen, [x, y])
+            page.mouse.click(place["x"], place["y"])
+
+    cv2.imwrite("in.png", np.full((400, 400, 3), 255, np.uint8))
+    options = "--circle", "inscribed", "--mask", "190,190,210,190,200,210", "--save", "p.toml"
+    with serving("preview", "in.png", *options) as site, visiting(browser, site) as page:
+        page.get_by_role("tab", name="Set-up").click()
+        assert page.get_by_role("button", name="Mask 1 stays").is_disabled()
+        draw("raw", (0.1, 0.4), (0.3, 0.4), (0.3, 0.6))
+        page.get_by_role("button", name="Remove mask 2").wait_for()
+        assert decoded(site.get("/snapshot.jpg?view=raw"))[170:190, 90:115].max() < 20
+        page.get_by_role("button", name="Remove mask 2").click()
+        wait_for(lambda: decoded(site.get("/snapshot.jpg?view=raw"))[170:190, 90:115].min() > 230)
+        draw("view", (0.25, 0.2), (0.5, 0.2), (0.5, 0.6), (0.25, 0.6))
+        page.get_by_role("button", name="Remove mask 2").wait_for()
+        page.get_by_role("button", name="Save profile").click()
+        page.get_by_text("Saved").wait_for()
+    run("convert", "in.png", "--profile", "p.toml", "-o", "out.png")
+    result = cv2.imread("out.png")
+    assert result[40:120, 200:400].max() == 0
+    result[30:130, 175:425] = 255
+    assert result[2:165].min() == 255
 
 
 @needs("chromium")
@@ -207,7 +242,8 @@ def test_other_programs_get_the_chosen_view_or_one_of_their_own(site):
         ("/../pyproject.toml", None, {}, 404),
         ("/snapshot.jpg?size=99999", None, {}, 400),
         ("/snapshot.jpg?pan=nan", None, {}, 400),
-        ("/stream.mjpg?view=sideways", None, {}, 400),
+        *((f"{path}?view=sideways", None, {}, 400) for path in STREAMS),
+        *((path, None, {"Origin": "http://attacker.example"}, 403) for path in STREAMS),
         *(
             ("/page/look", body, JSON, 400)
             for body in (
@@ -249,7 +285,7 @@ def test_without_a_host_it_listens_on_loopback_alone(unchanging_site):
 def test_with_a_host_everything_needs_the_token():
     with serving("preview", CLIP, address="127.0.0.1:0") as site:
         token = site.url.split("token=")[1]
-        for path in ("/", "/page.js", "/status", "/snapshot.jpg", "/stream.mjpg", "/page/look"):
+        for path in ("/", "/page.js", "/status", "/snapshot.jpg", "/page/look", *STREAMS):
             assert site.status_of(path) == site.status_of(f"{path}?token=%C3%A9{token[1:]}") == 401
             assert site.status_of(f"{path}?token={token}") == 200
         assert site.status_of("/page/save", "{}", JSON) == 401
