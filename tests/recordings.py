@@ -123,7 +123,8 @@ def record_room(room, seconds, folder="out", rate=5, segment=10, since=0, **outp
     for number, image in enumerate(room.images(seconds, rate)):
         time = Fraction(number, rate)
         machine.clock.now = float(time)
-        sink.write(remap(Frame(image, layout, time, Fraction(1, rate))))
+        taken = TWO_O_CLOCK + since + float(time)
+        sink.write(remap(Frame(image, layout, time, Fraction(1, rate), taken=taken)))
         tone = np.resize(BEEP, (1, 8000 // rate)) * (number % rate == 0)
         block = av.AudioFrame.from_ndarray(tone, "fltp", "mono")
         block.sample_rate = 8000
