@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -20,7 +21,7 @@ from common import clip, print_machine
 from recordings import TWO_O_CLOCK, tidy, write_folder
 from unwrap360.footage.names import time_name
 from unwrap360.footage.retention import Keep
-from unwrap360.geometry.view import ViewKind
+from unwrap360.geometry.view import Aim, ViewKind
 from unwrap360.libraries import cv2
 from unwrap360.remap import kernel
 from unwrap360.remap.frames import FrameRemapper
@@ -58,6 +59,28 @@ def remap_stage(side: int) -> None:
     print(f"remap of one {side}x{side} 4:2:0 frame, one thread")
     for name, each in taken.items():
         print(f"  {name:<12}{each:6.2f} ms {taken[kernel.REFERENCE] / each:6.1f}× cv2.remap")
+
+
+def masks_and_clock() -> None:
+    with closing(VideoFile(Path(clip(1920)))) as source:
+        frame = source.first
+    plain = unwrap360.Camera(unwrap360.Circle(960, 960, 960))
+    masked = replace(
+        plain, mask=[(1200, 300, 1900, 200, 1900, 1100), (900, 900, 990, 900, 960, 999)]
+    )
+    panorama, pane, aim = unwrap360.View(), unwrap360.View("ptz"), Aim(0, None, 1)
+    cases = {
+        "a fixed panorama with masks": (panorama, masked, panorama, None),
+        "a moving pane with masks": (pane, masked, pane, aim),
+        "a fixed panorama with the clock": (panorama, plain, unwrap360.View(clock=True), None),
+    }
+
+    def stage(camera: unwrap360.Camera, view: unwrap360.View, aim: Aim | None) -> Callable:
+        return partial(FrameRemapper(camera, view, frame.layout, frame.layout.format), frame, aim)
+
+    for name, (view, *changed) in cases.items():
+        taken = in_turns({"without": stage(plain, view, changed[-1]), "with": stage(*changed)})
+        print(f"{name} takes {taken['with'] / taken['without']:.2f} times as long as without")
 
 
 def colour_picture() -> None:
@@ -113,6 +136,7 @@ def main() -> None:
     new_views()
     finding_a_moment()
     cv2.setNumThreads(1)
+    masks_and_clock()
     for side in (1920, 2880):
         remap_stage(side)
 
