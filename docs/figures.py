@@ -73,8 +73,8 @@ def screenshot() -> None:
     command = [sys.executable, "-m", "unwrap360", "record", SAMPLES / "ceiling.mp4"]
     with TemporaryDirectory() as folder, sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 720})
-        arguments = ["-o", "footage/", "--web", "0"]
+        page = browser.new_page(viewport={"width": 1280, "height": 760})
+        arguments = ["-o", "footage/", "--web", "0", "--mask", "700,130,830,290,640,370,580,250"]
         with subprocess.Popen([*command, *arguments], cwd=folder, stderr=subprocess.PIPE) as server:
             found = (re.search(rb"http://\S+", line) for line in server.stderr or ())
             page.goto(next(filter(None, found))[0].decode(), wait_until="domcontentloaded")
