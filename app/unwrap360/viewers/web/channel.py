@@ -10,7 +10,8 @@ import sys
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -74,18 +75,28 @@ class Channel:
         self._stale: Frame | None = None
         threading.Thread(target=self._run, name="web-video", daemon=True).start()
 
+    def _put_frame(self, frame: Frame) -> None:
+        self._shift = _in_ticks(_moment_of(frame)) - frame.time
+        is_too_fast = self._session.source.clip.rate > _FASTEST
+        if not is_too_fast or self._thinning.place(frame.time) is not None:
+            self._frames.append((frame, time.monotonic()))
+            self._news.set()
+
+    def _put_sound(self, sound: Sound) -> None:
+        if self._shift is None:
+            return
+        data, moment = sound.data, sound.time + self._shift
+        for block in [data] if isinstance(data, av.AudioFrame) else self._decoder.decode(data):
+            self._sounds.append(Sound(0, block, moment))
+            moment += Fraction(block.samples, block.sample_rate)
+
     def _put(self, item: Item) -> None:
         """On the capture's thread, where a file's packets can still be decoded. Never waits."""
-        if isinstance(item, Frame):
-            self._shift = _in_ticks(_moment_of(item)) - item.time
-            if self._session.source.clip.rate <= _FASTEST or self._thinning.place(item.time):
-                self._frames.append((item, time.monotonic()))
-                self._news.set()
-        elif isinstance(item, Sound) and not item.track and self.clip.sound_tracks and self._shift:
-            data, moment = item.data, item.time + self._shift
-            for block in [data] if isinstance(data, av.AudioFrame) else self._decoder.decode(data):
-                self._sounds.append(Sound(0, block, moment))
-                moment += Fraction(block.samples, block.sample_rate)
+        with self._ending_on_failure():
+            if isinstance(item, Frame):
+                self._put_frame(item)
+            elif isinstance(item, Sound) and item.track < len(self.clip.sound_tracks):
+                self._put_sound(item)
 
     def _shown(self, frame: Frame) -> Frame:
         look = self._wanted.look(self._steering, frame)
@@ -131,16 +142,20 @@ class Channel:
             elif self._news.wait(_POLL):
                 self._news.clear()
 
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # which must cost a recording nothing
+            self.has_ended = True
+            log.warning("A stream for the web has stopped: %s", error)
+
     def _run(self) -> None:
         _give_way()
-        sink = None
-        try:
+        with self._ending_on_failure():
             sink = RecordingSink(self.broadcast, _ENCODING, self.clip, "stream", Machine())
-            self._play(sink)
-        except Exception as error:  # which must cost a recording nothing
-            log.warning("A stream for the web has stopped: %s", error)
-        finally:
-            self.has_ended = True
-            self._session.stop_listening(self._put)
-            if sink:
+            try:
+                self._play(sink)
+            finally:
+                self._session.stop_listening(self._put)
                 sink.abandon()
