@@ -52,19 +52,13 @@ def plate_in(size: tuple[int, int], spherical: bool) -> Plate:
         return min(wanted, fitting, max(_LEAST_HEIGHT, height * _MOST_OF_THE_HEIGHT) / len(lines))
 
     lines = max(_LINES, key=lambda each: min(line_height(each), _LEAST_HEIGHT))
-    high = line_height(lines)
-    wide, high = (
-        min(2 * math.ceil(length / 2), side)
-        for length, side in (
-            ((max(lines) + 1) * high * _CELL[0] / _CELL[1], width),
-            (high * len(lines), height),
-        )
-    )
+    line = line_height(lines)
+    wide = min(width, 2 * math.ceil((max(lines) + 1) * line * _CELL[0] / _CELL[1] / 2))
+    high = min(height, 2 * math.ceil(len(lines) * line / 2))
     if not spherical:
         return Plate(0, 0, wide, high, lines)
-    return Plate(
-        (width - wide) // 4 * 2, min(height * 3 // 4, height - high) // 2 * 2, wide, high, lines
-    )
+    left, top = (width - wide) // 2, min(height * 3 // 4, height - high)
+    return Plate(left - left % 2, top - top % 2, wide, high, lines)
 
 
 def clock_text(taken: float | None, position: float) -> str:
