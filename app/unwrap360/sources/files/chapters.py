@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import islice, takewhile, zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -115,6 +115,7 @@ class Chapters:
             if start < max(outline.length - 0.99 * outline.step, outline.step):  # its last frame
                 break
             self._first_number, start = self._first_number + 1, max(0, start - outline.length)
+        self._skipped = start
         self._opening = self._open(self._first_number, start, Fraction(0))
         self._present: VideoFile | LensPair | None = None
         self.name, self.first, own = self._opening.name, self._opening.first, self._opening.clip
@@ -147,28 +148,42 @@ class Chapters:
         """Of the first file, so that the camera is the one that it would get alone."""
         return self._opening.samples()
 
-    def _dated(self, video: VideoFile | LensPair, number: int) -> Iterator[Item]:
-        """Some cameras give each chapter the time at which the whole take began."""
-        created = creation_time(self._outlines[number].tags)
-        same = takewhile(lambda e: creation_time(e.tags) == created, self._outlines[:number][::-1])
-        earlier = 0 if video.clip.note else sum(each.length for each in same)
+    def _counts_on(self, number: int) -> bool:
+        """A chapter may have no time of its own, or that at which the whole take began."""
+        *earlier, own = (creation_time(each.tags) for each in self._outlines[: number + 1])
+        return bool(earlier) and own in (None, next(filter(None, earlier[::-1]), None))
+
+    def _opened_at(self) -> float | None:
+        """When the result's time zero was taken."""
+        last = self._first_number
+        first = max(number for number in range(last + 1) if not self._counts_on(number))
+        created = creation_time(self._outlines[first].tags)
+        passed = sum(each.length for each in self._outlines[first:last]) + self._skipped
+        return created.timestamp() + passed if created else None
+
+    def _dated(
+        self, video: VideoFile | LensPair, number: int, zero: float | None
+    ) -> Iterator[Item]:
+        """`zero` is when the file's time zero was taken, if it counts on."""
+        zero = zero if self._counts_on(number) else None
         for item in video:
-            if isinstance(item, Frame) and item.taken is not None:
-                item = replace(item, taken=item.taken + earlier)
+            if isinstance(item, Frame) and zero is not None:
+                item = replace(item, taken=zero + float(item.time))
             yield item
 
     def _spliced(self, splice: Splice) -> Iterator[Item]:
-        yield from splice.play(
-            self._dated(self._opening, self._first_number), lambda first: first.time
-        )
+        items = self._dated(self._opening, self._first_number, self._opened_at())
+        yield from splice.play(items, lambda first: first.time)
         for number in range(self._first_number + 1, len(self._outlines)):
             if splice.end >= self._end:
                 break
             if self._present:
                 self._present.close()
-            self._present = self._open(number, 0, splice.end)
-            items = self._dated(self._present, number)
-            yield from splice.play(items, lambda _: splice.end)
+            self._present = video = self._open(number, 0, splice.end)
+            last, zero = splice.last, None
+            if last and last.taken is not None:
+                zero = last.taken + float(last.duration - video.first.time)
+            yield from splice.play(self._dated(video, number, zero), lambda _: splice.end)
         yield from splice.rest(self._end)
 
     def __iter__(self) -> Iterator[Item]:
