@@ -271,3 +271,20 @@ def test_keys_go_to_events_and_turn_towards_them(display):
             wait_for(lambda n=number: log().count("An event of") == n)
             assert int(re.findall(r"pan of (-?\d+)", log())[-1]) == pytest.approx(pan, abs=10)
             assert wait_for(has_visitor, 5)
+
+
+@needs_screen
+def test_masks_hold_in_the_view_the_raw_picture_and_a_snapshot(display):
+    def has_red(picture):
+        return (picture[..., 2].astype(int) - picture[..., :2].max(axis=2) > 200).any()
+
+    picture = np.full((800, 800, 3), (0, 200, 0), np.uint8)
+    picture[200:300, 450:600] = 0, 0, 255
+    cv2.imwrite("in.png", picture)
+    options = "--circle", "inscribed", "--mask", "450,200,600,200,600,300,450,300"
+    with preview(display, "in.png", *options) as window:
+        view = window.picture(4)
+        window.keys("Right", "s", "c")
+        wait_for(lambda: "Saved" in log() and window.shot()[200, 50].max() == 0)
+        for each in (view, window.picture(1), cv2.imread(str(next(Path().glob("*.jpg"))))):
+            assert np.median(each[..., 1]) > 180 and not has_red(each)
