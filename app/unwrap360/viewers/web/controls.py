@@ -32,6 +32,13 @@ def _pair(name: str, value: object, limit: float) -> tuple[float, float]:
     return _number(name, value[0], -limit, limit), _number(name, value[1], -limit, limit)
 
 
+def _only_entry(request: object) -> tuple[str, Any]:
+    if not isinstance(request, dict) or len(request) != 1:
+        raise UsageError("Send an object with one key.")
+    [(key, value)] = request.items()
+    return key, value
+
+
 def _set_circle(steering: Steering, value: object) -> None:
     if not isinstance(value, dict) or type(index := value.pop("index", 0)) is not int:
         raise UsageError("circle must be an object with a whole index.")
@@ -42,9 +49,7 @@ def _set_circle(steering: Steering, value: object) -> None:
 
 def steer(steering: Steering, request: object) -> None:
     """A request is an object with one key."""
-    if not isinstance(request, dict) or len(request) != 1:
-        raise UsageError("Send an object with one key.")
-    [(key, value)] = request.items()
+    key, value = _only_entry(request)
     if key == "drag":
         steering.drag(*_pair(key, value, 10))
     elif key == "zoom":
@@ -70,9 +75,7 @@ def steer(steering: Steering, request: object) -> None:
 
 
 def change_masks(steering: Steering, request: object) -> None:
-    if not isinstance(request, dict) or len(request) != 1:
-        raise UsageError("Send an object with one key.")
-    [(key, value)] = request.items()
+    key, value = _only_entry(request)
     if key == "remove" and type(value) is int:
         steering.remove_mask(value)
     elif key in ("raw", "view") and isinstance(value, list) and len(value) > 2:
@@ -84,9 +87,7 @@ def change_masks(steering: Steering, request: object) -> None:
 def seek(session: Session, request: object) -> None:
     if not session.player:
         raise UsageError("Only a preview of a file or a recording folder can seek.")
-    if not isinstance(request, dict) or len(request) != 1:
-        raise UsageError("Send an object with one key.")
-    [(key, value)] = request.items()
+    key, value = _only_entry(request)
     if key == "seek":
         session.player.seek(_number(key, value, -_FAR_FUTURE, _FAR_FUTURE))
     elif key == "paused" and isinstance(value, bool):
