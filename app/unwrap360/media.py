@@ -369,3 +369,7 @@ def eight_bit_bgr(pixels: Pixels, order: Literal["rgb", "bgr"]) -> Pixels:
 
 def brightest_of(pictures: list[Pixels]) -> Pixels:
     return max(pictures, key=lambda picture: picture[::16, ::16].mean())
+
+
+def in_ticks(seconds: float | Fraction) -> Fraction:
+    return round(seconds / LIVE_TICK) * LIVE_TICK

@@ -1,7 +1,9 @@
 """Decode sound packets, whatever becomes of their format on the way."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, cast
 
 from unwrap360.libraries import av
@@ -74,3 +76,10 @@ class SoundDecoder:
             return []
         self._failures = 0
         return blocks
+
+    def blocks(self, sound: Sound) -> Iterator[Sound]:
+        """Decoded, if it is not yet, and each with its own time."""
+        data, time = sound.data, sound.time
+        for block in [data] if isinstance(data, av.AudioFrame) else self.decode(data):
+            yield Sound(sound.track, block, time)
+            time += Fraction(block.samples, block.sample_rate)

@@ -88,13 +88,8 @@ class SoundEncoder:
         self._position: int | None = 0 if live else None
 
     def encode(self, sound: Sound) -> Packets:
-        if isinstance(sound.data, av.AudioFrame):
-            yield from self._place(sound.data, sound.time)
-            return
-        time = sound.time
-        for frame in self._decoder.decode(sound.data):  # a gap becomes silence
-            yield from self._place(frame, time)
-            time += Fraction(frame.samples, frame.sample_rate)
+        for block in self._decoder.blocks(sound):  # a gap becomes silence
+            yield from self._place(cast(av.AudioFrame, block.data), block.time)
 
     def _resampler_for(self, layout: av.AudioLayout) -> av.AudioResampler:
         if layout.nb_channels > self._channels and not self._told_of_mixing:

@@ -13,7 +13,17 @@ from unwrap360.errors import SourceError
 from unwrap360.footage.reader import FolderReader, Found
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Extent
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Layout, Sound, SoundTrack, Source
+from unwrap360.media import (
+    LIVE_TICK,
+    Clip,
+    Frame,
+    Item,
+    Layout,
+    Sound,
+    SoundTrack,
+    Source,
+    in_ticks,
+)
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.timing.words import length_in_words, local_time
 
@@ -131,7 +141,7 @@ class Footage:
             return Fraction(0)
         if self._has_skipped:
             self._has_skipped = False
-            return last.time + round((taken - last.taken) / LIVE_TICK) * LIVE_TICK
+            return last.time + in_ticks(taken - last.taken)
         missing = taken - last.taken - float(step)
         seamless = max(_SEAMLESS if segment.exact else _SEAMLESS_BY_NAME, float(step) / 2)
         if abs(missing) > seamless:
@@ -141,7 +151,7 @@ class Footage:
         elif missing < -seamless and self._joining:
             log.warning("%s is dated before the end of the last. Both are kept.", segment.path.name)
         elif segment.exact and taken > last.taken:
-            return last.time + round((taken - last.taken) / LIVE_TICK) * LIVE_TICK
+            return last.time + in_ticks(taken - last.taken)
         return last.time + step
 
     def _wanted(self, segment: Found, video: VideoFile, zero: float) -> Iterator[Item]:

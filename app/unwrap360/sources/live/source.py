@@ -10,7 +10,7 @@ from fractions import Fraction
 from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, in_ticks
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
@@ -141,7 +141,7 @@ class LiveSource:
 
     def _items_of(self, timed: Timed) -> Iterator[Item]:
         connection, content, seen, arrived = timed.arrival
-        moment = round((timed.time - self._epoch) / LIVE_TICK) * LIVE_TICK
+        moment = in_ticks(timed.time - self._epoch)
         if isinstance(content, av.AudioFrame):
             yield Sound(0, content, moment)
             return

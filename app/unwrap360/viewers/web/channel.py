@@ -17,9 +17,8 @@ from fractions import Fraction
 
 from unwrap360.decoding.sound import SoundDecoder, at_most_stereo
 from unwrap360.jobs.session import Session
-from unwrap360.libraries import av
 from unwrap360.machine import Machine
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, SoundTrack
+from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack, in_ticks
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.broadcast import Broadcast
 from unwrap360.sinks.live.recording import RecordingSink
@@ -49,10 +48,6 @@ def _give_way() -> None:
             os.nice(_NICENESS)
 
 
-def _in_ticks(moment: float) -> Fraction:
-    return round(moment / LIVE_TICK) * LIVE_TICK
-
-
 def _moment_of(frame: Frame) -> float:
     return frame.captured or frame.arrived or 0.0
 
@@ -76,19 +71,15 @@ class Channel:
         threading.Thread(target=self._run, name="web-video", daemon=True).start()
 
     def _put_frame(self, frame: Frame) -> None:
-        self._shift = _in_ticks(_moment_of(frame)) - frame.time
+        self._shift = in_ticks(_moment_of(frame)) - frame.time
         is_too_fast = self._session.source.clip.rate > _FASTEST
         if not is_too_fast or self._thinning.place(frame.time) is not None:
             self._frames.append((frame, time.monotonic()))
             self._news.set()
 
     def _put_sound(self, sound: Sound) -> None:
-        if self._shift is None:
-            return
-        data, moment = sound.data, sound.time + self._shift
-        for block in [data] if isinstance(data, av.AudioFrame) else self._decoder.decode(data):
-            self._sounds.append(Sound(0, block, moment))
-            moment += Fraction(block.samples, block.sample_rate)
+        if self._shift is not None:
+            self._sounds.extend(self._decoder.blocks(replace(sound, time=sound.time + self._shift)))
 
     def _put(self, item: Item) -> None:
         """On the capture's thread, where a file's packets can still be decoded. Never waits."""
@@ -110,7 +101,7 @@ class Channel:
         now, readers = time.monotonic(), self.broadcast.readers
         if now - self._key_asked > _KEY_ON_REQUEST_EVERY and any(e.is_new for e in readers):
             sink.wants_key, self._key_asked = True, now
-        sink.write(replace(self._shown(frame), time=_in_ticks(moment), duration=1 / self.clip.rate))
+        sink.write(replace(self._shown(frame), time=in_ticks(moment), duration=1 / self.clip.rate))
         self.encoded += 1
 
     def _first_frame(self) -> Frame:
