@@ -88,17 +88,14 @@ class Reader:
     """The broadcast's thread puts, and the reader's own takes."""
 
     def __init__(self, broadcast: "Broadcast", format: str) -> None:
-        self._needs_key, self._has_begun = True, False
+        self.is_new = True
+        """It is worth a key frame out of turn. A slow one is not: that would cost the others."""
+        self._needs_key = True
         self._broadcast, self._format = broadcast, format
         self._waiting: deque[_Piece] = deque()
         self._has_skipped = True
         self._lock = threading.Lock()
         self._muxer: _Muxer | None = None
-
-    @property
-    def is_new(self) -> bool:
-        """It is worth a key frame out of turn. A slow one is not: that would cost the others."""
-        return self._needs_key and not self._has_begun
 
     def put(self, piece: _Piece) -> None:
         with self._lock:
@@ -107,7 +104,7 @@ class Reader:
                 self._needs_key = self._has_skipped = True
             self._needs_key &= not piece.is_key
             if not self._needs_key:
-                self._has_begun = True
+                self.is_new = False
                 self._waiting.append(piece)
 
     def take(self) -> bytes:

@@ -35,7 +35,8 @@ class Download:
             self.progress = min(1, done / (span[1] - span[0]))
 
         self._steering.show(session.newest)
-        name = time_name(span[0]) if session.source.clip.began else f"{span[0]:.0f}s"
+        by_clock = session.player and session.player.by_clock
+        name = time_name(span[0]) if by_clock else f"{span[0]:.0f}s"
         response = web.StreamResponse()
         response.headers["Content-Type"] = "video/mp4"
         response.headers["Content-Disposition"] = f'attachment; filename="unwrap360-{name}.mp4"'

@@ -66,7 +66,11 @@ class Streams:
     def __init__(self, session: Session, steering: Steering, pictures: Pictures) -> None:
         self._session, self._steering, self._pictures = session, steering, pictures
         self._channels: dict[tuple[Wanted, Size], Channel] = {}
-        self._jpeg_readers = self._video_readers = self._encoded_before = 0
+        self._jpeg_readers = self._encoded_before = 0
+
+    @property
+    def _video_readers(self) -> int:
+        return sum(len(each.broadcast.readers) for each in self._channels.values())
 
     def status(self) -> dict[str, int]:
         encoded = self._encoded_before + sum(each.encoded for each in self._channels.values())
@@ -81,9 +85,11 @@ class Streams:
         sent, sent_at = b"", 0.0
         while True:
             jpeg = await self._pictures.newest(wanted)
-            is_due = jpeg is not sent or time.monotonic() - sent_at > _REPEAT
-            yield _part(jpeg) if is_due else b""
-            sent, sent_at = jpeg, time.monotonic() if is_due else sent_at
+            if jpeg is not sent or time.monotonic() - sent_at > _REPEAT:
+                yield _part(jpeg)
+                sent, sent_at = jpeg, time.monotonic()
+            else:
+                yield b""
 
     async def jpegs(self, request: web.Request) -> web.StreamResponse:
         wanted = controls.wanted_picture(self._steering, request.query, _USUAL_SIDE)
@@ -115,12 +121,10 @@ class Streams:
         if key not in self._channels or self._channels[key].has_ended:
             self._channels[key] = Channel(self._session, self._steering, *key)
         channel, (format, kind) = self._channels[key], VIDEO_FORMATS[request.path]
-        self._video_readers += 1
         try:
             with closing(channel.broadcast.reader(format)) as reader:
                 return await _send(request, kind, _video_chunks(channel, reader))
         finally:
-            self._video_readers -= 1
             if not channel.broadcast.readers:
                 channel.has_ended = True
                 self._encoded_before += channel.encoded
