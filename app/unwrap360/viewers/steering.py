@@ -71,9 +71,11 @@ class Steering:
         with self._showing:
             old, layout, (last, view) = self._frame.layout, frame.layout, self.look
             if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
-                camera, size = layout.camera or for_panorama(last), layout.raster.shown_size
-                own = layout.camera.mask if layout.camera else ()
-                given = masks_at([*own, *last.mask[: self.given_masks]], size)
+                if not layout.camera:
+                    for_panorama(last)  # refuses the masks of a round picture
+                camera = layout.camera or Camera(lens="equirectangular")
+                size = layout.raster.shown_size
+                given = masks_at([*camera.mask, *last.mask[: self.given_masks]], size)
                 camera = replace(resized(camera, size), mask=masks_at([*given, *last.mask], size))
                 self._frame, self.given_masks = frame, len(given)
                 view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
