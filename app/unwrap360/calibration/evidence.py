@@ -19,6 +19,7 @@ from .circle.circles import Found, find_circles
 from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
 
+_FRINGE = 4  # pixels round a mask that blanked colour planes may have darkened
 _FILLING_SIDE = 128  # pixels, at which a mask is painted over from its surroundings
 
 
@@ -72,9 +73,8 @@ class Evidence:
 
 
 def _hidden(picture: Pixels, camera: Camera) -> Pixels | None:
-    """With the dark fringe that blanked colour planes leave."""
     size = picture.shape[1], picture.shape[0]
-    return covered(camera, Raster(*size), Grid.full(*size), reach=4)
+    return covered(camera, Raster(*size), Grid.full(*size), _FRINGE)
 
 
 def _painted_over(picture: Pixels, camera: Camera) -> Pixels:

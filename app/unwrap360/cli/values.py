@@ -102,9 +102,9 @@ def numbers(option: str, text: str, count: int, example: str) -> list[float]:
 def mask(option: str, text: str) -> Mask:
     """Corners may also be set apart by spaces, as drawing programs give them."""
     plain = re.sub(r"\s*[,;]\s*|\s+", ",", text.strip())
-    count = max(6, (plain.count(",") + 2) // 2 * 2)
+    corners = max(3, math.ceil(len(plain.split(",")) / 2))
     example = "X,Y in pixels for three corners or more, such as 0,0,400,0,0,300"
-    return mask_from(numbers(option, plain, count, example), None)
+    return mask_from(numbers(option, plain, 2 * corners, example), None)
 
 
 def size(option: str, text: str) -> int | tuple[int, int]:

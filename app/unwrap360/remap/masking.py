@@ -32,7 +32,11 @@ _ROUNDING = 1  # samples, for those of which an edge cuts off only a corner
 
 
 def _fill(canvas: Pixels, corners: Floats) -> None:
-    """Every cell that the polygon touches. cv2.fillPoly can be out by more than one."""
+    """Every cell that the polygon touches. cv2.fillPoly can be out by more than one.
+
+    Its edges are walked in steps of half a cell. Then each marks where it crosses the middle of a
+    row, and the cells with an odd number of marks to their left are inside.
+    """
     height, width = canvas.shape
     top, end = np.clip([corners[:, 1].min(), corners[:, 1].max() + 1], 0, height).astype(int)
     middles, crossings = np.arange(top, end) + 0.5, np.zeros((end - top, width + 1), np.uint8)

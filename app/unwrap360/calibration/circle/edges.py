@@ -14,6 +14,7 @@ from unwrap360.media import Pixels
 _LEVELS = np.sqrt(np.arange(256) + 8.0)
 _TONE = (255 * (_LEVELS - _LEVELS[0]) / (_LEVELS[-1] - _LEVELS[0])).astype(np.float32)
 _BORDER = 2
+_BESIDE_A_MASK = np.ones((2 * _BORDER + 1,) * 2, np.uint8)
 _WEAKEST_EDGE, _SURE_EDGE, _HEAVIEST_EDGE = 0.8, 3.0, 30  # tone levels a pixel
 _QUIET_RANK, _OVER_NOISE = 999, 8  # so many places are quieter than the one that shows the noise
 _DERIVATIVE_SCALE = 64
@@ -117,7 +118,7 @@ class Edges:
         self.mask[:, :_BORDER] = self.mask[:, -_BORDER:] = 0
         self._hidden = None
         if hidden is not None:
-            near = cv2.dilate(shrunk(hidden * np.uint8(255), self.size), np.ones((5, 5), np.uint8))
+            near = cv2.dilate(shrunk(hidden * np.uint8(255), self.size), _BESIDE_A_MASK)
             self._hidden = near > 0
             self.mask[self._hidden] = 0
         rows, columns = np.nonzero(self.mask)
