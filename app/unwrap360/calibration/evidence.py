@@ -51,9 +51,13 @@ class Evidence:
         """8-bit BGR, of that size."""
         return self.decode(self.masking)
 
+    @property
+    def hidden(self) -> Pixels | None:
+        """The pixels of the pictures that are painted over."""
+        return _hidden(self.pictures[0], self.masking)
+
     def circles(self, two_lenses: bool, mirror: bool = False) -> Found:
-        hidden = _hidden(self.pictures[0], self.masking)
-        return find_circles(self.pictures, two_lenses, mirror, hidden)
+        return find_circles(self.pictures, two_lenses, mirror, self.hidden)
 
     def pictures_over_time(self) -> list[Pixels]:
         return self.pictures + (self.decode_later(self.masking) if len(self.pictures) == 1 else [])

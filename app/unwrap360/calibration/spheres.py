@@ -46,11 +46,11 @@ def _has_surround(small: Floats) -> bool:
     return bool(alike.mean() > _MOSTLY)
 
 
-def _wraps_round(picture: Pixels) -> bool:
+def _wraps_round(picture: Pixels, rows: Pixels) -> bool:
     small = shrunk(picture, (_WIDTH, _HEIGHT)).astype(np.float32)
-    across = _step(small, 0, -1)
-    neighbours = max(_step(small, 0, 1), _step(small, -1, -2))
-    apart = _step(small, _APART, -1 - _APART)
+    across = _step(small[rows], 0, -1)
+    neighbours = max(_step(small[rows], 0, 1), _step(small[rows], -1, -2))
+    apart = _step(small[rows], _APART, -1 - _APART)
     poles = min(_variation(picture[:1]), _variation(picture[-1:]))  # a tripod may spoil one
     return bool(
         across < _LIKE_NEIGHBOURS * neighbours
@@ -64,5 +64,10 @@ def has_shape_of_sphere(width: float, height: float) -> bool:
     return any(abs(width / height / shape - 1) < _SHAPE_TOLERANCE for shape in _SHAPES)
 
 
-def is_sphere(pictures: list[Pixels]) -> bool:
-    return sum(map(_wraps_round, pictures)) >= len(pictures) / 2
+def is_sphere(pictures: list[Pixels], hidden: Pixels | None = None) -> bool:
+    """Rows in which a mask hides either edge are not compared."""
+    rows = np.arange(_HEIGHT)
+    if hidden is not None:
+        small = shrunk(hidden * np.uint8(255), (_WIDTH, _HEIGHT))
+        rows = np.flatnonzero(small[:, [0, 1, -2, -1]].max(axis=1) == 0)
+    return len(rows) > 0 and sum(_wraps_round(each, rows) for each in pictures) >= len(pictures) / 2
