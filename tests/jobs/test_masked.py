@@ -9,7 +9,19 @@ import pytest
 
 import scene
 import unwrap360
-from helpers import ROOT, SAMPLES, bgr, ffmpeg, frames, plane, run, square_fisheye, world_for
+from helpers import (
+    ROOT,
+    SAMPLES,
+    bgr,
+    ffmpeg,
+    frames,
+    needs_footage,
+    photograph,
+    plane,
+    run,
+    square_fisheye,
+    world_for,
+)
 from recordings import record_room
 from room import Room, Visit
 from unwrap360 import Camera, Circle, Unwrap360Error, View, load_profile
@@ -71,11 +83,19 @@ def test_nor_does_video(format, options):
         assert all(np.array_equal(plane(first, n), plane(second, n)) for n in range(3))
 
 
-def test_the_rim_is_found_although_a_third_of_it_is_masked():
+def test_the_rim_is_found_although_a_third_of_it_is_masked(caplog):
     picture = scene.fisheye(world_for("wall"), (640, 480), circle=(330, 236, 220), axes="wall")
     mask = [(0, 0), (640, 0), (640, 140), (0, 140)]
     [circle] = unwrap360.detect(picture, Camera(mount="wall", mask=[mask])).camera.circles
     assert (circle.x, circle.y, circle.radius) == pytest.approx((330, 236, 220), abs=0.5)
+    assert "can mislead" in caplog.text
+
+
+@needs_footage
+def test_an_untagged_sphere_is_known_with_a_mask_over_one_edge():
+    picture = cv2.resize(photograph()[0], (1024, 512), interpolation=cv2.INTER_AREA)
+    camera = Camera(mask=[(700, 0), (1024, 0), (1024, 400), (700, 400)])
+    assert unwrap360.detect(picture, camera).camera.lens == "equirectangular"
 
 
 def test_a_profile_has_version_2_only_with_masks_and_flags_add_to_them():

@@ -52,6 +52,11 @@ def _inscribed(evidence: Evidence) -> list[Circle]:
 def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
     circles, guessed_one = evidence.circles(evidence.two_lenses, camera.mirror)
     name = evidence.name
+    if evidence.masking.mask:
+        log.warning(
+            "The circle of %s is sought without what is masked, which can mislead. Check the "
+            "result, or run detect --save without --mask and add that --profile.", name,
+        )  # fmt: skip
     if guessed_one:
         log.warning(
             "%s has room for two lenses, and only one shows its rim. The other is taken to be "
@@ -83,7 +88,7 @@ def _shows_sphere(camera: Camera, evidence: Evidence) -> bool:
     described = camera.circle != "auto" or camera.fov or camera.distortion or camera.mirror
     if described or evidence.two_lenses or not has_shape_of_sphere(*evidence.size):
         return False
-    return not evidence.trailer and is_sphere(evidence.pictures)
+    return not evidence.trailer and is_sphere(evidence.pictures, evidence.hidden)
 
 
 def _lens_without_circles(camera: Camera, evidence: Evidence) -> LensLaw | None:
