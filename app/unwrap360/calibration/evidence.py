@@ -1,7 +1,7 @@
 """What a source offers to calibration. Pictures are decoded only if someone asks for them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Literal
@@ -16,14 +16,16 @@ from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bi
 from unwrap360.remap.masking import blanked, blanked_pixels, covered
 
 from .circle.circles import Found, find_circles
+from .circle.edges import at_radius
 from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
 
+_GREY_RADIUS = 560  # pixels, at which the overlap of two lenses is compared
 _FRINGE = 4  # pixels round a mask that blanked colour planes may have darkened
 _FILLING_SIDE = 128  # pixels, at which a mask is painted over from its surroundings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Evidence:
     name: str
     size: tuple[float, float]
@@ -41,6 +43,7 @@ class Evidence:
     hurried: bool = False
     """Footage is being missed meanwhile."""
     masking: Camera = Camera()  # noqa: RUF009
+    _greys: dict[float, list[Pixels]] = field(default_factory=dict, init=False)
 
     def behind(self, masks: Sequence[Mask]) -> "Evidence":
         is_new = tuple(masks) != self.masking.mask
@@ -58,6 +61,14 @@ class Evidence:
 
     def circles(self, two_lenses: bool, mirror: bool = False) -> Found:
         return find_circles(self.pictures, two_lenses, mirror, self.hidden)
+
+    def greys(self, camera: Camera) -> list[Pixels]:
+        """Small copies of the pictures, which aligning and measuring the seam share."""
+        radius = camera.circles[0].radius
+        if radius not in self._greys:
+            greys = (cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in self.pictures)
+            self._greys[radius] = [at_radius(each, camera, _GREY_RADIUS)[0] for each in greys]
+        return self._greys[radius]
 
     def pictures_over_time(self) -> list[Pixels]:
         return self.pictures + (self.decode_later(self.masking) if len(self.pictures) == 1 else [])
@@ -115,8 +126,8 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
     if clip.still and clip.path:  # the very pixels that converting it looks at, so that all agree
         return replace(from_still(clip.path, clip.still), hurried=hurried)
     return Evidence(
-        source.name,
-        layout.raster.shown_size,
+        name=source.name,
+        size=layout.raster.shown_size,
         decode=lambda camera: [shown_picture(each, camera) for each in source.samples()],
         decode_later=lambda camera: [shown_picture(each, camera) for each in clip.later_frames()],
         spherical=layout.spherical,
@@ -129,11 +140,17 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
 
 
 def from_still(path: Path, still: Still) -> Evidence:
-    pictures = partial(_shown_pixels, still.pixels, still.raster, "rgb")
-    size = still.raster.shown_size
-    return Evidence(str(path), size, pictures, still.spherical, still.two_lenses, path=path)
+    return Evidence(
+        name=str(path),
+        size=still.raster.shown_size,
+        decode=partial(_shown_pixels, still.pixels, still.raster, "rgb"),
+        spherical=still.spherical,
+        two_lenses=still.two_lenses,
+        path=path,
+    )
 
 
 def from_array(picture: Pixels) -> Evidence:
     size = picture.shape[1], picture.shape[0]
-    return Evidence("The picture", size, partial(_shown_pixels, picture, Raster(*size), "bgr"))
+    decode = partial(_shown_pixels, picture, Raster(*size), "bgr")
+    return Evidence(name="The picture", size=size, decode=decode)

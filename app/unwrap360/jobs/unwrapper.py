@@ -83,7 +83,9 @@ class Unwrapper:
             max(each.y + each.radius * each.stretch for each in circles),
         )
         raster = Raster(math.ceil(width), math.ceil(height))
-        evidence = Evidence("The picture", raster.shown_size, lambda _: _needs_a_picture())
+        evidence = Evidence(
+            name="The picture", size=raster.shown_size, decode=lambda _: _needs_a_picture()
+        )
         return Mapping(detect_camera(self._camera, evidence).camera, self._view, raster)
 
     def to_source(self, points: ArrayLike) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from unwrap360.geometry.camera import Circle
+from unwrap360.geometry.camera import Camera, Circle, resized
 from unwrap360.geometry.checks import MAX_SIDE
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
@@ -26,6 +26,13 @@ def shrunk(picture: Pixels, size: tuple[int, int]) -> Pixels:
         picture = cv2.resize(picture, (picture.shape[1] // 2, picture.shape[0] // 2))
     enlarging = size[0] > picture.shape[1]
     return cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC if enlarging else cv2.INTER_AREA)
+
+
+def at_radius(picture: Pixels, camera: Camera, radius: float) -> tuple[Pixels, Camera]:
+    """Shrunk so that the first circle is no larger, with the camera to match."""
+    scale = min(1, radius / camera.circles[0].radius)
+    size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
+    return shrunk(picture, size), resized(camera, size)
 
 
 def resampled(picture: Pixels, circle: Circle, x: Floats, y: Floats) -> Pixels:

@@ -8,17 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.calibration.circle.edges import shrunk
 from unwrap360.geometry.camera import Camera, given_fov, resized, with_circles
 from unwrap360.geometry.lenses import Fisheye
 from unwrap360.geometry.raster import Floats
-from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .overlap import NARROWEST_FOV, WIDEST_FOV, Matches, match, rough_fits
 
 USUAL_FOV = 190.0
-_WORKING_RADIUS = 560
 _SEARCHES = 3.6, 1.6, 0.8  # degrees
 _MATCH_ERROR = 0.15  # degrees
 _AGREEING_PATCHES = 6
@@ -91,25 +88,13 @@ def _refine(
     return len(set(matches.patch[close].tolist())), unknowns
 
 
-def at_radius(pictures: list[Pixels], camera: Camera, radius: float) -> tuple[list[Pixels], Camera]:
-    """Shrunk so that the circles are no larger, with the camera to match."""
-    height, width = pictures[0].shape[:2]
-    scale = min(1, radius / camera.circles[0].radius)
-    size = round(width * scale), round(height * scale)
-    return [shrunk(each, size) for each in pictures], resized(camera, size)
-
-
-def small_greys(pictures: list[Pixels], camera: Camera) -> tuple[list[Pixels], Camera]:
-    greys = [cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in pictures]
-    return at_radius(greys, camera, _WORKING_RADIUS)
-
-
-def align(pictures: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, int]:
+def align(greys: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, int]:
     """Also gives how many patches agree: 0 with too little texture. A given `fov` is kept.
 
     What the second circle says of its field of view and roll is tried first, and else stays.
+    The pictures may be smaller than the camera's.
     """
-    greys, small = small_greys(pictures, camera)
+    small = resized(camera, greys[0].shape[::-1])
     second = camera.circles[1]
     known = [(second.fov, second.rotation[2])] if second.fov and second.rotation else []
     leeway = _LEEWAY.copy()

@@ -3,13 +3,14 @@
 import logging
 from dataclasses import replace
 
+from unwrap360.calibration.circle.edges import at_radius
 from unwrap360.calibration.evidence import Evidence
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, resized
 from unwrap360.geometry.seam import Seam
 
 from . import falloff
-from .alignment import CONVINCING_PATCHES, align, at_radius, small_greys
+from .alignment import CONVINCING_PATCHES, align
 from .parallax import find_parallax
 from .reference import in_reference_turn
 from .stereo import likeness
@@ -32,13 +33,13 @@ def _left_eye(camera: Camera, name: str) -> Camera:
 
 def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
     """Circles that were detected may be moved a little, or turn out to be a stereo pair."""
-    alike = likeness(evidence.brightest, list(camera.circles)) if detected else 0
+    alike = likeness(evidence.brightest, camera) if detected else 0
     if camera.lens == "orthographic":
         if alike > _FAIRLY_ALIKE:
             return _left_eye(camera, evidence.name)
         raise UsageError("Two orthographic lenses cannot overlap. Choose another --lens.")
     calibrated = camera.circles[1].rotation is not None
-    aligned, agreeing = align(evidence.pictures, camera, move_centres=detected)
+    aligned, agreeing = align(evidence.greys(camera), camera, move_centres=detected)
     if agreeing < CONVINCING_PATCHES and alike > (_VERY_ALIKE if agreeing else _FAIRLY_ALIKE):
         return _left_eye(camera, evidence.name)
     if not (agreeing or calibrated):
@@ -52,8 +53,9 @@ def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
 
 def with_seam(camera: Camera, evidence: Evidence) -> Camera:
     camera = replace(camera, _seam=Seam())
-    [tiny], tiny_camera = at_radius([evidence.brightest], camera, falloff.WORKING_RADIUS)
-    seam = Seam(falloff.find_falloff(tiny, tiny_camera))
-    greys, small = small_greys(evidence.pictures[:_MOST_PICTURES], camera)
-    parallax = find_parallax(greys, replace(small, _seam=seam))
+    seam = Seam(
+        falloff.find_falloff(*at_radius(evidence.brightest, camera, falloff.WORKING_RADIUS))
+    )
+    greys = evidence.greys(camera)[:_MOST_PICTURES]
+    parallax = find_parallax(greys, replace(resized(camera, greys[0].shape[::-1]), _seam=seam))
     return replace(camera, _seam=replace(seam, parallax=parallax))

@@ -5,11 +5,13 @@ tried at each place, and the cheapest path through those costs that does not jum
 A stretch of it is kept only if it makes the lenses agree much better, in every picture.
 """
 
+from functools import partial
+
 import numpy as np
 
 from unwrap360.calibration.circle.edges import sample, within
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.lenses import Fisheye, seam_rays
+from unwrap360.geometry.lenses import Fisheye, Hits, seam_rays
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
@@ -31,31 +33,36 @@ _EASING = 1.2  # places
 _STEEPEST = 0.35  # degrees for each place
 
 
-def _costs(grey: Pixels, lenses: tuple[Fisheye, Fisheye], shifts: Floats) -> Floats:
-    """Places in rows, and shifts in columns. A shift is in samples, for each of the two lenses."""
+def _strip(grey: Pixels, hits: Hits, brightness: Floats, seen: Pixels) -> Pixels:
+    """One lens's side of the seam. Past its rim, the lens is taken to go on as it ended."""
+    strip = (sample(grey, hits.x, hits.y) / brightness).astype(np.float32)
+    first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+    rows = np.arange(len(seen))[:, None].clip(first, last)
+    return cv2.GaussianBlur(np.take_along_axis(strip, rows, 0), (0, 0), 0.9)
+
+
+def _costs(greys: list[Pixels], lenses: tuple[Fisheye, Fisheye], shifts: Floats) -> Floats:
+    """Pictures × places × shifts. A shift is in samples, for each of the two lenses."""
     window = round(min(_COMPARED, shared_degrees(lenses)) / DEGREES_A_SAMPLE)
     most = int(abs(shifts).max())
     along = np.arange(0, 360, DEGREES_A_SAMPLE)[None, :] - (360 / _PLACES - DEGREES_A_SAMPLE) / 2
     across = np.arange(-window - most, window + most + 1)[:, None] * DEGREES_A_SAMPLE
-    strips, seen = [], []
-    for lens in lenses:
-        hits = lens.project(seam_rays(lens, along, across))
-        strip = sample(grey, hits.x, hits.y) / lens.brightness(hits)
-        seen.append(within(grey, hits.x, hits.y, 1) & (hits.margin > RIM_GUARD))
-        # Past its rim, a lens is taken to go on as it ended.
-        first, last = seen[-1].argmax(axis=0), len(strip) - 1 - seen[-1][::-1].argmax(axis=0)
-        rows = np.arange(len(strip))[:, None].clip(first, last)
-        strip = np.take_along_axis(strip.astype(np.float32), rows, 0)
-        strips.append(cv2.GaussianBlur(strip, (0, 0), 0.9))
+    hits = [lens.project(seam_rays(lens, along, across)) for lens in lenses]
+    brightness = list(map(Fisheye.brightness, lenses, hits))
+    seen = [within(greys[0], x, y, 1) & (margin > RIM_GUARD) for x, y, margin in hits]
     both = seen[0] & seen[1]
-    strips[1] *= np.median((strips[0][both] + 1) / (strips[1][both] + 1)) if both.any() else 1
     weights = np.hanning(2 * window + 3)[1:-1].astype(np.float32)
-    costs = []
-    for shift in shifts.astype(int):
-        one, other = (slice(most + each, most + each + len(weights)) for each in (shift, -shift))
-        apart = np.minimum(abs(strips[0][one] - strips[1][other]), _UNLIKE)
-        costs.append((weights @ apart).reshape(_PLACES, -1).mean(axis=1) / weights.sum())
-    return np.column_stack(costs)
+    costs = np.empty((len(greys), _PLACES, len(shifts)), np.float32)
+    for grey, own in zip(greys, costs, strict=True):
+        first, second = map(partial(_strip, grey), hits, brightness, seen)
+        second *= np.median((first[both] + 1) / (second[both] + 1)) if both.any() else 1
+        for column, shift in enumerate(shifts.astype(int)):
+            apart = abs(
+                first[most + shift :][: len(weights)] - second[most - shift :][: len(weights)]
+            )
+            along_the_seam = weights @ np.minimum(apart, _UNLIKE)
+            own[:, column] = along_the_seam.reshape(_PLACES, -1).mean(axis=1) / weights.sum()
+    return costs
 
 
 def _cheapest_path(costs: Floats) -> Pixels:
@@ -98,7 +105,7 @@ def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
     if nearest < step:
         return ()
     shifts = np.arange(-int(nearest / step), int(nearest / step) + 1) * 1.0
-    costs = np.array([_costs(grey, lenses, shifts) for grey in greys])
+    costs = _costs(greys, lenses, shifts)
     none = int(abs(shifts).argmin())
     path = _cheapest_path(costs.mean(axis=0) + _SHIFTING * (shifts != 0))
     apart = np.zeros(_PLACES)

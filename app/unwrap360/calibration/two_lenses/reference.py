@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.calibration.circle.edges import sample, shrunk
+from unwrap360.calibration.circle.edges import at_radius, sample
 from unwrap360.geometry.camera import Camera, with_circles
 from unwrap360.geometry.lenses import Fisheye, angles_of, rotation
 from unwrap360.geometry.panes import Perspective
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
+_WORKING_RADIUS = 120
 _CLEARLY = 0.35
 _OPPOSITE = {0: 180, 90: -90, 180: 0, -90: 90}
 
@@ -43,9 +44,7 @@ def _sky_share(picture: Pixels, camera: Camera, roll: int) -> float:
 def in_reference_turn(picture: Pixels, camera: Camera) -> Camera:
     """Goes by the layout, unless the sky is clearly somewhere else."""
     height, width = picture.shape[:2]
-    scale = min(1, 120 / camera.circles[0].radius)
-    small = shrunk(picture, (round(width * scale), round(height * scale)))
-    small_camera = with_circles(camera, [circle.scaled(scale, scale) for circle in camera.circles])
+    small, small_camera = at_radius(picture, camera, _WORKING_RADIUS)
     sky = {roll: _sky_share(small, small_camera, roll) for roll in _OPPOSITE}
     rise = {roll: sky[roll] - sky[_OPPOSITE[roll]] for roll in sky}
     likeliest = max(rise, key=rise.__getitem__)

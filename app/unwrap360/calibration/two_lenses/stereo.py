@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from unwrap360.calibration.circle.edges import sample, shrunk
-from unwrap360.geometry.camera import Circle
+from unwrap360.calibration.circle.edges import at_radius, sample
+from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
@@ -12,15 +12,14 @@ _COMPARED, _SEARCH = 27, 6  # samples from the middle, and of shift between the 
 _FAINTEST = 0.4  # levels from sample to sample
 
 
-def likeness(picture: Pixels, circles: list[Circle]) -> float:
+def likeness(picture: Pixels, camera: Camera) -> float:
     """From 0, for different scenes, to 1 for the same one in the middles of both circles."""
-    scale = min(1, _RADIUS / circles[0].radius)
-    size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
-    grey = cv2.cvtColor(shrunk(picture, size), cv2.COLOR_BGR2GRAY).astype(np.float32)
+    small, camera = at_radius(picture, camera, _RADIUS)
+    grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY).astype(np.float32)
     reach = _COMPARED + _SEARCH
     x, y = np.meshgrid(*[np.arange(-reach, reach + 1) / _RADIUS] * 2)
     textures = []
-    for each in (circle.scaled(scale, scale) for circle in circles):
+    for each in camera.circles:
         middle = sample(grey, each.x + x * each.radius, each.y + y * each.radius * each.stretch)
         # Only what stands upright: a horizon is the same in front and behind.
         textures.append(cv2.Sobel(cv2.GaussianBlur(middle, (0, 0), 1.2), -1, 1, 0) / 8)
