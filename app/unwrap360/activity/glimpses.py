@@ -50,7 +50,7 @@ class Eye:
             return raster.to_shown(x * raster.width / across, y * raster.height / down)
 
         x, y = middles(CELL * columns, CELL * rows)
-        self.seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.lenses]) > 0
+        self.seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.sight.lenses]) > 0
         """The pixels that show the scene. A camera's own clock is often outside."""
         self._masked = [
             covered(camera, raster, _stretched(raster, side * columns, side * rows))

@@ -76,7 +76,7 @@ class Corners:
         self.pixel = math.pi / 2 / mapping.field.radius * across.step
         """About the angle that one covers."""
         x, y = raster.to_shown(*np.meshgrid(across.positions(), down.positions()))
-        self._seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.lenses]) > 0
+        self._seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.sight.lenses]) > 0
         if (masked := covered(mapping.camera, raster, self._merging.grid)) is not None:
             self._seen &= ~masked
         self._seen_share = self._coarse(self._seen.astype(np.float32)) + 1e-3
@@ -165,7 +165,7 @@ class Corners:
         mapping = self._mapping
         new = np.argwhere(self._usable[::_SPARSE, ::_SPARSE])[:, ::-1] * _SPARSE
         rays, old = mapping.to_body @ turn @ self._rays(new).T, np.full(new.shape, -1)
-        for lens in mapping.lenses:
+        for lens in mapping.sight.lenses:
             x, y, z = lens.from_body @ np.nan_to_num(rays, nan=1)
             table = mapping.table(lens.project((x, y, z)), self._merging.grid)
             old = np.where(table.x[:, None] < 0, old, np.rint(table).T.astype(int))

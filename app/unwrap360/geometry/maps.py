@@ -1,25 +1,36 @@
-"""The map builder: a camera and a view give cv2.remap tables."""
+"""The map builder: a camera and a view give cv2.remap tables.
+
+A table says, for each sample of the output, where in the source to read. It is worked out
+backwards, for many samples at once:
+
+    output sample ─▶ fractions (u, v) of its pane     `Mapping.over`
+                  ─▶ a ray in the room                panes.py
+                  ─▶ a point in each lens's circle    lenses.py, by way of `Mapping.hits`
+                  ─▶ indices into a stored plane      `Mapping.table`
+
+Both ends are a `Grid`, which says where a plane's samples lie in its picture. So the same code
+serves luma, chroma, a shrunken source, and several samples to a pixel.
+"""
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .camera import Camera, Circle, for_panorama, mount_of, resized, sees_all_round
-from .checks import MAX_PIXELS, MAX_SIDE, UsageError, even
-from .cube import CubeHalf
-from .lenses import Equirectangular, Fisheye, Hits, room_to_body
-from .panes import CANVASES, Band, Canvas, Field, Pane, Perspective, unchanged
+from .camera import Camera, for_panorama, resized
+from .checks import MAX_PIXELS, MAX_SIDE, UsageError
+from .lenses import Hits, room_to_body
+from .panes import CANVASES, Band, Canvas, Pane, Perspective, unchanged
 from .raster import Axis, Extent, Floats, Grid, Raster
+from .sight import Sight
 from .view import Aim, View, kind_of, moves
 
 OUTSIDE = -64.0
 """The table entry for "black": further off the plane than any interpolation reaches."""
-
-_FEATHER = math.radians(5)
 
 
 class Table(NamedTuple):
@@ -36,51 +47,40 @@ class Tables(NamedTuple):
     weight: Floats | None = None
 
 
-def _lenses(camera: Camera, raster: Raster) -> Sequence[Fisheye | Equirectangular | CubeHalf]:
-    if camera.lens == "equirectangular":
-        return [Equirectangular(raster.shown_size, raster.extent or Extent())]
-    if camera.lens == "cubemap":
-        return [CubeHalf(raster.shown_size, index) for index in (0, 1)]
-    return [Fisheye(camera, index) for index in range(len(camera.circles))]
-
-
 class Mapping:
     """A camera with known circles, seen through a view."""
 
     def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
+        is_sphere = raster.extent == Extent()
         if raster.extent:
             camera = for_panorama(camera)
-        if raster.extent == Extent() and view.kind is None:
+        if is_sphere and view.kind is None:
             view = replace(view, kind="sphere")
-        self.camera = camera = resized(camera, raster.shown_size)
-        self.raster = raster
-        self.kind = kind_of(view, camera)
-        self.to_body = room_to_body(camera)
-        self.lenses = _lenses(camera, raster)
-        for circle in camera.circles:
-            _check_overlap(circle, *raster.shown_size)
-        self.field = self._field()
-        if view.rows == "complete" and self.kind in ("panorama", "cylinder", "double"):
-            self.field = self._complete_rows(self.field)
-        own_kind = "sphere" if raster.extent == Extent() else "panorama"
+        self.camera, self.raster = resized(camera, raster.shown_size), raster
+        self.kind = kind_of(view, self.camera)
+        self.to_body = room_to_body(self.camera)
+        self.sight = Sight(self.camera, raster)
+        crops = view.rows == "complete" and self.kind in ("panorama", "cylinder", "double")
+        self.field = self.sight.complete_field() if crops else self.sight.field()
+
+        # Footage that is unwrapped already is not resampled, unless the view asks for a change.
+        own_kind = "sphere" if is_sphere else "panorama"
         steered = bool(view.pan or view.tilt or view.zoom != 1) or moves(view)
         self.leaves_as_it_is = bool(raster.extent) and self.kind == own_kind and not steered
+
         self.canvas = self._canvas(view)
-        self.size = width, height = self.canvas.size
-        self._sized = self.size != self._canvas(replace(view, size=None)).size
-        self.resized = self._sized or view.zoom < 1
-        if max(self.size) > MAX_SIDE or width * height > MAX_PIXELS:
-            raise UsageError(
-                f"The output would be {width}x{height}, over the limit of {MAX_SIDE} a side and "
-                f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
-            )
+        self.size = self.canvas.size
+        _check_size(*self.size)
+        self._has_own_size = self.size != self._canvas(replace(view, size=None)).size
+        self.may_shrink = self._has_own_size or view.zoom < 1
+        """It is not at its natural scale, so it may need filtering."""
 
     def aimed(self, aim: Aim) -> "Mapping":
         """The same camera and size, for one frame of a view that moves."""
         aimed = copy.copy(self)
         view = View(size=self.size, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
         aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
-        aimed.resized = self._sized or aim.zoom < 1
+        aimed.may_shrink = self._has_own_size or aim.zoom < 1
         aimed.to_body = self.to_body if aim.to_body is None else aim.to_body
         return aimed
 
@@ -105,172 +105,84 @@ class Mapping:
             return None
         return self.size[0] / 2 / pane.half_width
 
-    @property
-    def reach(self) -> float:
-        """The angle from the lowest to the highest thing that the camera sees."""
-        if extent := self.raster.extent:
-            return extent.top - extent.bottom
-        if sees_all_round(self.camera):
-            return math.pi
-        wall = mount_of(self.camera) == "wall"
-        return min(math.pi, self.field.span) if wall else self.field.top - self.field.bottom
+    def tables(self, output: Grid, source: Grid) -> Tables:
+        """The tables that fill the samples of `output` from a plane laid out as `source`."""
+        return _packed(self.over(output, partial(self._pane_tables, source)))
 
-    def _field(self) -> Field:
-        lens, quarter = self.lenses[0], math.pi / 2
-        if extent := self.raster.extent:
-            return Field(*extent, self.raster.shown_size[0] / 4)
-        if isinstance(lens, Equirectangular):
-            return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[0] / 4)
-        if isinstance(lens, CubeHalf):
-            return Field(math.tau, quarter / 2, -quarter / 2, self.raster.shown_size[1])
-        radius = lens.circle.radius * max(1.0, lens.circle.stretch)
-        if sees_all_round(self.camera):
-            return Field(math.tau, quarter / 2, -quarter / 2, radius)
-        if mount_of(self.camera) == "wall":
-            return Field(2 * lens.rim_angle, lens.rim_angle / 2, -lens.rim_angle / 2, radius)
-        rim, centre = lens.rim_angle - quarter, lens.inner_angle - quarter
-        if mount_of(self.camera) == "ceiling":
-            return Field(math.tau, rim, centre, radius)
-        return Field(math.tau, -centre, -rim, radius)
+    def tables_at(self, x: Floats, y: Floats, source: Grid) -> Tables:
+        """For output points that form no grid.
 
-    def _complete_rows(self, seen: Field) -> Field:
-        count = 1024
-        u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, count + 1)[:, None]
-        band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
-        margins = [self.margin(hits) for hits in self.hits(band, u, v)]
-        complete = (np.maximum.reduce(margins) >= 0).all(axis=1)
-        edges = np.flatnonzero(np.diff(complete, prepend=False, append=False)).reshape(-1, 2)
-        first, end = max(edges.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
-        if end - first < count / 50:
-            raise UsageError("No row of this view is complete. Use --rows all.")
-        step = (seen.top - seen.bottom) / count
-        return replace(seen, top=seen.top - first * step, bottom=seen.top - (end - 1) * step)
+        `x` and `y` broadcast, and the tables have a row for each place along their first axis.
+        """
+        panes = self.canvas.panes
+        rows, columns = len(panes), len(panes[0])
+        u, v = x * (columns / self.size[0]), y * (rows / self.size[1])
+        own_column, own_row = u.astype(int).clip(0, columns - 1), v.astype(int).clip(0, rows - 1)
+        # The first pane is worked out for all points, and each of the others overwrites its own.
+        arrays = self._pane_tables(source, panes[0][0], u, v)
+        for row, column in list(np.ndindex(rows, columns))[1:]:
+            parts = self._pane_tables(source, panes[row][column], u - column, v - row)
+            for whole, part in zip(arrays, parts, strict=True):
+                np.copyto(whole, part, where=(own_column == column) & (own_row == row))
+        return _packed([each.reshape(len(each), -1) for each in arrays])
 
-    def hits(self, pane: Pane, u: Floats, v: Floats) -> list[Hits]:
+    def over(
+        self, output: Grid, make: Callable[[Pane, Floats, Floats], list[Floats]]
+    ) -> list[Floats]:
+        """Joins the arrays that `make` gives for each pane, a row of u and a column of v."""
+        panes = self.canvas.panes
+        columns = _by_pane(output.across, self.size[0], len(panes[0]))
+        rows = _by_pane(output.down, self.size[1], len(panes))
+        made = [
+            [make(panes[row][column], u[None, :], v[:, None]) for column, u in columns]
+            for row, v in rows
+        ]
+        if len(rows) == len(columns) == 1:
+            return made[0][0]
         return [
-            lens.project(pane.rays(u, v, lens.from_body @ self.to_body)) for lens in self.lenses
+            np.block([[of_pane[index] for of_pane in of_row] for of_row in made])
+            for index in range(len(made[0][0]))
         ]
 
-    def margin(self, hits: Hits) -> Floats:
-        """As `hits.margin`, and negative also where the sensor ends."""
-        width, height = self.raster.shown_size
-        x, y, margin = hits
-        slack = 0.01
-        if min(x.min(), y.min(), width - x.max(), height - y.max()) >= -slack:
-            return np.broadcast_to(margin, x.shape)
-        inside = (x >= -slack) & (x <= width + slack) & (y >= -slack) & (y <= height + slack)
-        return np.where(inside, margin, np.float32(-1))
+    def hits(self, pane: Pane, u: Floats, v: Floats) -> list[Hits]:
+        """For each lens, where these fractions of a pane lie in the picture."""
+        return self.sight.hits(pane, u, v, self.to_body)
 
     def table(self, hits: Hits, source: Grid) -> Table:
-        unseen = self.margin(hits) < 0
+        """From points in the picture as it is shown, to indices into a plane as it is stored."""
+        unseen = self.sight.margin(hits) < 0
         x, y = self.raster.to_stored(hits.x, hits.y)
         table = Table(_indices(x, source.across), _indices(y, source.down))
         if unseen.any():
             table.x[unseen] = table.y[unseen] = OUTSIDE
         return table
 
-    def second_share(self, hits: list[Hits], clipped: bool = True) -> Floats:
-        """How much of the second of two lenses goes into each point.
-
-        Unless it is clipped it runs on past 0 and 1, so that it can be interpolated.
-        """
-        overlap = sum(getattr(lens, "rim_angle", 0) for lens in self.lenses) - math.pi
-        feather = min(_FEATHER, max(0.7 * overlap, 1e-4))
-        weight = 0.5 + (hits[1].margin - hits[0].margin) / (2 * feather)
-        weight = np.clip(weight, 0, 1) if clipped else weight
-        weight = np.where(self.margin(hits[0]) < 0, np.float32(1), weight)
-        return np.where(self.margin(hits[1]) < 0, np.float32(0), weight)
-
-    def _pane_tables(self, hits: list[Hits], source: Grid) -> list[Floats]:
+    def _pane_tables(self, source: Grid, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
+        """The arrays of `Tables`, in their order."""
+        hits = self.hits(pane, u, v)
         if len(hits) == 1:
             return [*self.table(hits[0], source)]
-        front, back = (self.table(each, source) for each in hits)
-        weight = self.second_share(hits)
-        only_back = weight == 1
-        np.copyto(front.x, back.x, where=only_back)
-        np.copyto(front.y, back.y, where=only_back)
-        weight[only_back] = 0
-        return [*front, *back, weight]
-
-    def over(
-        self, output: Grid, make: Callable[[Pane, Floats, Floats], list[Floats]]
-    ) -> list[Floats]:
-        """Joins the arrays that `make` gives for each pane's row and column of fractions."""
-        panes = self.canvas.panes
-        columns = _by_pane(output.across, self.size[0], len(panes[0]))
-        blocks = [
-            [make(panes[row][column], u[None, :], v[:, None]) for column, u in columns]
-            for row, v in _by_pane(output.down, self.size[1], len(panes))
-        ]
-        if len(blocks) == len(columns) == 1:
-            return blocks[0][0]
-        return [
-            np.block([[pane[index] for pane in row] for row in blocks])
-            for index in range(len(blocks[0][0]))
-        ]
-
-    def tables(self, output: Grid, source: Grid) -> Tables:
-        """The tables that fill the samples of `output` from a plane laid out as `source`."""
-        return _tables(self.over(output, lambda *at: self._pane_tables(self.hits(*at), source)))
-
-    def tables_at(self, x: Floats, y: Floats, source: Grid) -> Tables:
-        """For output points that form no grid. `x` and `y` broadcast, and give a row for each
-        place along their first axis."""
-        panes = self.canvas.panes
-        u, v = x * (len(panes[0]) / self.size[0]), y * (len(panes) / self.size[1])
-        column, row = (
-            u.astype(int).clip(0, len(panes[0]) - 1),
-            v.astype(int).clip(0, len(panes) - 1),
-        )
-        arrays: list[Floats] = []
-        for down, across in np.ndindex(len(panes), len(panes[0])):
-            made = self._pane_tables(self.hits(panes[down][across], u - across, v - down), source)
-            for whole, part in zip(arrays, made, strict=False):
-                np.copyto(whole, part, where=(column == across) & (row == down))
-            arrays = arrays or made
-        return _tables([each.reshape(len(each), -1) for each in arrays])
-
-    def strides(self) -> tuple[Floats, Floats]:
-        """Source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
-        panes, nudge = self.canvas.panes, 1e-3
-        u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.01, 0.99, 48)[:, None]
-        here, right, below = (
-            self.hits(panes[0][0], u + du, v + dv) for du, dv in ((0, 0), (nudge, 0), (0, nudge))
-        )
-        margins = np.array([self.margin(hits) for hits in here])
-
-        def stride(there: list[Hits], pixels: float) -> Floats:
-            steps = [np.hypot(b.x - a.x, b.y - a.y) for a, b in zip(here, there, strict=True)]
-            step = np.choose(margins.argmax(axis=0), steps) / nudge / pixels
-            return np.tile(np.where(margins.max(axis=0) >= 0, step, np.nan), (len(panes), 1))
-
-        width, height = self.size
-        return stride(right, width / len(panes[0])), stride(below, height / len(panes))
+        main, second = (self.table(each, source) for each in hits)
+        weight = self.sight.second_share(hits)
+        # What the second lens sees alone goes into the main table, so only the seam is read twice.
+        alone = weight == 1
+        np.copyto(main.x, second.x, where=alone)
+        np.copyto(main.y, second.y, where=alone)
+        weight[alone] = 0
+        return [*main, *second, weight]
 
 
-def _tables(arrays: list[Floats]) -> Tables:
+def _packed(arrays: list[Floats]) -> Tables:
     if len(arrays) == 2:
         return Tables(Table(*arrays))
     return Tables(Table(*arrays[:2]), Table(*arrays[2:4]), arrays[4])
 
 
-def fitted(
-    size: tuple[float, float], box: tuple[int, int], enlarge: bool = True
-) -> tuple[int, int]:
-    scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
-    width, height = (
-        min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)
-    )
-    return width, height
-
-
-def _check_overlap(circle: Circle, width: float, height: float) -> None:
-    across = max(-circle.x, 0, circle.x - width)
-    down = max(-circle.y, 0, circle.y - height) / circle.stretch
-    if math.hypot(across, down) >= circle.radius:
+def _check_size(width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
         raise UsageError(
-            f"The circle at {circle.x:g},{circle.y:g} lies outside the {width:g}x{height:g} "
-            "picture. Give --circle X,Y,R in the picture's pixels."
+            f"The output would be {width}x{height}, over the limit of {MAX_SIDE} a side and "
+            f"{MAX_PIXELS // 10**6} megapixels. Give a smaller --size."
         )
 
 

@@ -65,7 +65,7 @@ class Mesh:
         share = np.ascontiguousarray(share[_WITHIN])
         self.rough: Flags = np.full((rows, columns), min(rows, columns) < _FEWEST_CELLS)
         self.layers: list[Layer] = []
-        for second in range(len(mapping.lenses)):
+        for second in range(len(mapping.sight.lenses)):
             x, y, margin = lenses[3 * second : 3 * second + 3]
             seen = margin[_WITHIN] >= 0
             used = _at_any_corner(seen & (share > 0 if second else share < 1))
@@ -79,7 +79,9 @@ class Mesh:
         mapping = self.mapping
         hits = mapping.hits(pane, u, v)
         two = len(hits) == 2
-        arrays = [mapping.second_share(hits, clipped=False) if two else np.zeros_like(hits[0].x)]
+        arrays = [
+            mapping.sight.second_share(hits, clipped=False) if two else np.zeros_like(hits[0].x)
+        ]
         for each in hits:
-            arrays += [*mapping.raster.to_stored(each.x, each.y), mapping.margin(each)]
+            arrays += [*mapping.raster.to_stored(each.x, each.y), mapping.sight.margin(each)]
         return [each.astype(np.float32, copy=False) for each in arrays]

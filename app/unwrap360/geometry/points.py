@@ -32,7 +32,7 @@ def to_source(mapping: Mapping, points: Floats) -> Floats:
         u, v = (places[chosen] - (column, row)).T
         best = np.zeros(len(chosen))
         for hits in mapping.hits(panes[row][column], u, v):
-            margin = mapping.margin(hits).ravel()
+            margin = mapping.sight.margin(hits).ravel()
             better = margin >= best
             result[chosen[better]] = np.column_stack([hits.x.ravel(), hits.y.ravel()])[better]
             best = np.maximum(best, margin)
@@ -42,7 +42,7 @@ def to_source(mapping: Mapping, points: Floats) -> Floats:
 def rays_at(mapping: Mapping, x: Floats, y: Floats) -> Floats:
     """In the room, as three rows."""
     rays, best = np.full((3, len(x)), np.nan), np.full(len(x), -_EDGE)
-    for lens in mapping.lenses:
+    for lens in mapping.sight.lenses:
         inside = lens.holds(x, y)
         better = (inside >= best) & _within(x, y, mapping.raster.shown_size)
         rays[:, better], best[better] = lens.directions(x[better], y[better]), inside[better]

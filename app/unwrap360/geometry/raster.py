@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .checks import even
+
 Floats = NDArray[np.floating[Any]]
 
 _RING_ASPECT = 2.5  # a picture this much wider than high is taken to go all the way round
@@ -104,3 +106,14 @@ class Grid:
     @classmethod
     def full(cls, width: int, height: int) -> "Grid":
         return cls(Axis(width), Axis(height))
+
+
+def fitted(
+    size: tuple[float, float], box: tuple[int, int], enlarge: bool = True
+) -> tuple[int, int]:
+    """The largest even size of that shape within the box."""
+    scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
+    width, height = (
+        min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)
+    )
+    return width, height

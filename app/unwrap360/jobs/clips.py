@@ -8,7 +8,8 @@ from pathlib import Path
 from unwrap360.errors import UsageError
 from unwrap360.footage.activity import Span
 from unwrap360.geometry.camera import Camera, with_masks
-from unwrap360.geometry.maps import Mapping, fitted
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import fitted
 from unwrap360.geometry.view import View
 from unwrap360.sinks.encoding import Encoding
 

@@ -16,8 +16,8 @@ from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
 from unwrap360.footage.retention import Keep
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.maps import Mapping, fitted
-from unwrap360.geometry.raster import Extent, flat_extent
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Extent, fitted, flat_extent
 from unwrap360.geometry.view import View, kinds_for
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place

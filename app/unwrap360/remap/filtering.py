@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from unwrap360.geometry.lenses import Hits
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Floats, Grid
 from unwrap360.geometry.view import Interpolation
@@ -35,6 +36,24 @@ class Sampling(NamedTuple):
     """To a pixel, across and down."""
 
 
+def _strides(mapping: Mapping) -> tuple[Floats, Floats]:
+    """Source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
+    panes, nudge = mapping.canvas.panes, 1e-3
+    u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.01, 0.99, 48)[:, None]
+    here, right, below = (
+        mapping.hits(panes[0][0], u + du, v + dv) for du, dv in ((0, 0), (nudge, 0), (0, nudge))
+    )
+    margins = np.array([mapping.sight.margin(hits) for hits in here])
+
+    def stride(there: list[Hits], pixels: float) -> Floats:
+        steps = [np.hypot(b.x - a.x, b.y - a.y) for a, b in zip(here, there, strict=True)]
+        step = np.choose(margins.argmax(axis=0), steps) / nudge / pixels
+        return np.tile(np.where(margins.max(axis=0) >= 0, step, np.nan), (len(panes), 1))
+
+    width, height = mapping.size
+    return stride(right, width / len(panes[0])), stride(below, height / len(panes))
+
+
 def _usual(strides: Floats) -> float:
     """What most of those that are seen stay under."""
     seen = np.sort(strides[~np.isnan(strides)])
@@ -46,9 +65,9 @@ class Filtering:
         self.merge = 1
         """The side of the source's blocks."""
         self.varies = False
-        if interp == "nearest" or not mapping.resized:
+        if interp == "nearest" or not mapping.may_shrink:
             return
-        self._strides = mapping.strides()
+        self._strides = _strides(mapping)
         least = min(map(_usual, self._strides))
         if purpose == "screen":
             self.merge = max(1, int(least + 0.25))

@@ -31,7 +31,7 @@ def _place_in_atlas(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[
 def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
     """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
     hits = mapping.hits(pane, u, v)
-    share = mapping.second_share(hits)
+    share = mapping.sight.second_share(hits)
     first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
     x, y, z = np.broadcast_arrays(*pane.rays(u, v, mapping.to_body))
     near = (1 - abs(np.arctan2(z, np.hypot(x, y))) / _REST_REACH).clip(0)

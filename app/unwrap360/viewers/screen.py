@@ -6,8 +6,8 @@ import numpy as np
 
 from unwrap360.aiming.aims import aim_for
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.maps import Mapping, fitted
-from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import View, moves
 from unwrap360.libraries import av
 from unwrap360.media import (

@@ -158,7 +158,7 @@ class Steering:
             across = math.degrees(seen.span) / view.zoom / strips
             tall = math.degrees(seen.top - seen.bottom) / view.zoom * strips
             # A band moves up and down only as far as there is more picture.
-            limit = max(0.0, math.degrees(self._mapping.reach) - tall / strips) / 2
+            limit = max(0.0, math.degrees(self._mapping.sight.reach(seen)) - tall / strips) / 2
         pan = (view.pan - right * across + 180) % 360 - 180
         if down:
             view = replace(view, tilt=min(limit, max(-limit, tilt + down * tall)))

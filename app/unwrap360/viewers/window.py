@@ -14,8 +14,8 @@ from unwrap360.calibration.circle.overlay import draw_circles
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.footage.names import TIME_NAME
 from unwrap360.geometry.camera import level_of, mount_of
-from unwrap360.geometry.maps import Mapping, fitted
-from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import ViewKind
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.recorder import Recorder
