@@ -1,7 +1,15 @@
-"""Remap a decoder's planes straight into an encoder's frame."""
+"""Remap a decoder's planes straight into an encoder's frame, with no detour through RGB.
+
+Each frame is conformed to the output's kind of pixel. Then its luma and its chroma are remapped:
+through tables if the view is fixed, and through a mesh if it moves. Last come the light of two
+lenses, and the clock.
+
+The output never changes, but the source may: a camera switches its mode, or a folder's next segment
+is from another camera. So all that depends on the source is in a `_Route`, which is then replaced.
+"""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,23 +19,14 @@ from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
-from unwrap360.geometry.view import Aim, View, moves
+from unwrap360.geometry.view import Aim, Interpolation, View, moves
 from unwrap360.libraries import av
-from unwrap360.media import (
-    FULL_RANGE,
-    LIMITED_RANGE,
-    Frame,
-    Layout,
-    PixelFormat,
-    Pixels,
-    copy_colour_tags,
-    pixel_format,
-    planes,
-)
+from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels, copy_colour_tags, planes
 
 from .clock import clock_text, draw_on_planes, plate_in
+from .conforming import Conformer
 from .filtering import Purpose
-from .halves import Halves, Plane
+from .halves import Plane
 from .masking import blanked
 from .moving import MovingRemapper
 from .parallax_watch import ParallaxWatch, without_parallax
@@ -37,7 +36,82 @@ from .workers import Workers
 
 _LIMITED_WHITE = 235
 
-_Fill = Callable[[Sequence[Plane], Sequence[Pixels], Sequence[int]], None]
+
+def _output_layout(mapping: Mapping, view: View, first: Layout, format: PixelFormat) -> Layout:
+    from_rgb = first.format.family == "gbrp"
+    spherical = mapping.kind == "sphere"
+    steered = view.pan or view.tilt or moves(view)
+    return Layout(
+        Raster(*mapping.size),
+        format,
+        full_range=format.family == "gbrp" if from_rgb else first.full_range,
+        spherical=spherical,
+        unturned=spherical and not steered and is_unturned(mapping.camera),
+    )
+
+
+def _levels(layout: Layout) -> Levels:
+    format = layout.format
+    largest = (1 << format.depth) - 1
+    return Levels(
+        black=format.blacks(layout.full_range)[0],
+        white=largest if layout.full_range else _LIMITED_WHITE << format.depth - 8,
+        largest=largest,
+        neutral=1 << format.depth - 1 if format.family == "yuv" else None,
+    )
+
+
+class _Route:
+    """From the frames of one layout to the output's planes."""
+
+    def __init__(
+        self,
+        mapping: Mapping,
+        source: Layout,
+        output: Layout,
+        interp: Interpolation,
+        purpose: Purpose,
+        workers: Workers,
+    ) -> None:
+        self.camera, self.source = mapping.camera, source
+        self.conform = Conformer(source, output)
+        self._levels, self._blacks = _levels(output), output.format.blacks(output.full_range)
+        # Cubic sampling in 16-bit arithmetic can overshoot a range of 10 or 12 bits.
+        self._may_overshoot = interp == "cubic" and 8 < output.format.depth < 16
+
+        family = self.conform.layout.format.family
+        (luma, chroma), (luma_out, chroma_out) = self.conform.layout.grids(), output.grids()
+        self._luma_grids, self._chroma_grids = (luma, luma_out), (chroma, chroma_out)
+        fixed = partial(PlaneRemapper, mapping, interp=interp, purpose=purpose, workers=workers)
+        self._luma = self._chroma = fixed(*self._luma_grids)
+        if family == "yuv" and self._chroma_grids != self._luma_grids:
+            self._chroma = fixed(*self._chroma_grids)
+        self._moving = MovingRemapper(mapping, interp, purpose, workers)
+
+        grids = [luma] if family == "gray" else [luma, chroma, chroma]
+        two_lenses = len(self.camera.circles) == 2
+        self._shading = Shading(mapping, grids, len(grids)) if two_lenses else None
+        self._watch = ParallaxWatch(mapping, luma) if self.camera._seam.parallax else None
+
+    def seam_has_cleared(self, luma: Plane) -> bool:
+        """The near thing that the tables make room for has gone."""
+        return bool(self._watch and self._watch.has_left(luma, self._levels.white))
+
+    def fill(self, inputs: Sequence[Plane], outputs: Sequence[Pixels], aim: Aim | None) -> None:
+        aimed = self._moving.turn_to(aim) if aim else None
+        luma = partial(self._moving.apply, *self._luma_grids) if aim else self._luma.apply
+        chroma = partial(self._moving.apply, *self._chroma_grids) if aim else self._chroma.apply
+        luma(inputs[:1], outputs[:1], self._blacks[:1])
+        if len(inputs) == 3:
+            chroma(inputs[1:], outputs[1:], self._blacks[1:])
+        else:  # a grey source
+            for plane, neutral in zip(outputs[1:], self._blacks[1:], strict=True):
+                plane[:] = neutral
+        if self._may_overshoot:
+            for plane in outputs:
+                np.minimum(plane, self._levels.largest, out=plane, casting="unsafe")
+        if self._shading:
+            self._shading.apply(inputs, outputs, self._levels, aimed)
 
 
 class FrameRemapper:
@@ -56,69 +130,44 @@ class FrameRemapper:
         purpose: Purpose = "video",
         threads: int = 1,
     ) -> None:
-        self.mapping = mapping = Mapping(camera, view, first.raster)
+        self.mapping = Mapping(camera, view, first.raster)
+        self.layout = _output_layout(self.mapping, view, first, format)
+        self.clock = plate_in(self.mapping.size, self.layout.spherical) if view.clock else None
         self._view, self._purpose, self._first = view, purpose, first
-        from_rgb = first.format.family == "gbrp"
-        full_range = format.family == "gbrp" if from_rgb else first.full_range
-        spherical = mapping.kind == "sphere"
-        unturned = spherical and not (view.pan or view.tilt or moves(view)) and is_unturned(camera)
-        self.layout = Layout(
-            Raster(*mapping.size), format, full_range, spherical=spherical, unturned=unturned
-        )
-        self.clock = plate_in(mapping.size, spherical) if view.clock else None
         self._workers = Workers(threads)
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
-        self._converter = av.video.reformatter.VideoReformatter()
-        self._source: Layout | None = None  # tables wait for a frame, so decoding can run meanwhile
+        self._route: _Route | None = None  # it waits for a frame, so decoding can run meanwhile
 
-    def _prepare(self, source: Layout, keep_parallax: bool = True) -> None:
-        self._source = source
-        self._working = working = self._working_layout(source)
-        mapping = self.mapping
-        other_camera = source.camera if source.camera != self._first.camera else None
-        if other_camera or source.raster != mapping.raster or not keep_parallax:
-            camera, view = mapping.camera, replace(self._view, size=mapping.size)
-            camera = with_masks(other_camera, camera.mask) if other_camera else camera
-            camera = camera if keep_parallax else without_parallax(camera)
-            mapping = Mapping(camera, view, source.raster)
-        self._camera, interp = mapping.camera, self._view.interp or "linear"
-        (luma, chroma), (luma_out, chroma_out) = working.grids(), self.layout.grids()
-        between = partial(
-            PlaneRemapper, mapping, interp=interp, purpose=self._purpose, workers=self._workers
-        )
-        self._luma = self._chroma = between(luma, luma_out)
-        if working.format.family == "yuv" and (chroma, chroma_out) != (luma, luma_out):
-            self._chroma = between(chroma, chroma_out)
-        self._moving = MovingRemapper(mapping, interp, self._purpose, self._workers)
-        self._grids = (luma, luma_out), (chroma, chroma_out)
-        grids = [luma] if working.format.family == "gray" else [luma, chroma, chroma]
-        two_lenses = len(mapping.camera.circles) == 2
-        self._shading = Shading(mapping, grids, len(grids)) if two_lenses else None
-        self._watch = ParallaxWatch(mapping, luma) if mapping.camera._seam.parallax else None
+    def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
+        """With an aim, through a mesh for this frame alone. Without, through the tables."""
+        if not self._route or self._route.source != frame.layout:
+            self._route = self._route_from(frame.layout)
+        if aim:  # tables have the masks built in, and a mesh has not
+            frame = blanked(frame, self._route.camera)
+        source, inputs = self._route.conform(frame)
+        if self._route.seam_has_cleared(inputs[0]):
+            self._route = self._route_from(frame.layout, keep_parallax=False)
+        image = self._blank()
+        self._route.fill(inputs, planes(image), aim)
+        if self.clock:
+            text = clock_text(frame.taken, frame.position)
+            blacks = self.layout.format.blacks(self.layout.full_range)
+            draw_on_planes(planes(image), text, self.clock, blacks, _levels(self.layout).white)
+        copy_colour_tags(source, image)
+        if self.layout.full_range:
+            image.color_range = FULL_RANGE
+        return replace(frame, image=image, layout=self.layout, right=None)
 
-    def _working_layout(self, source: Layout) -> Layout:
-        """The source, in the depth, range and colour model of the output."""
-        target = self.layout.format
-        format = source.format._replace(depth=target.depth)
-        if "gbrp" in (source.format.family, target.family) or target.family == "gray":
-            format = PixelFormat(target.family, target.depth)
-        elif format.name not in av.video.format.names:
-            format = PixelFormat("yuv", target.depth)
-        return replace(source, format=format, full_range=self.layout.full_range)
-
-    def _conformed(self, image: av.VideoFrame, source: Layout) -> av.VideoFrame:
-        working = self._working
-        if working == source and pixel_format(image.format.name) == working.format:
-            return image
-        to_yuv = source.format.family == "gbrp" and working.format.family == "yuv"
-        return self._converter.reformat(
-            image,
-            format=working.format.name,
-            src_color_range=FULL_RANGE if source.full_range else LIMITED_RANGE,
-            dst_color_range=FULL_RANGE if working.full_range else LIMITED_RANGE,
-            dst_colorspace=av.video.reformatter.Colorspace.ITU709 if to_yuv else None,
-            threads=1,
-        )
+    def _route_from(self, source: Layout, keep_parallax: bool = True) -> _Route:
+        mapping, camera = self.mapping, self.mapping.camera
+        if source.camera and source.camera != self._first.camera:
+            camera = with_masks(source.camera, camera.mask)
+        if not keep_parallax:
+            camera = without_parallax(camera)
+        if camera is not mapping.camera or source.raster != mapping.raster:
+            mapping = Mapping(camera, replace(self._view, size=mapping.size), source.raster)
+        interp = self._view.interp or "linear"
+        return _Route(mapping, source, self.layout, interp, self._purpose, self._workers)
 
     def _blank(self) -> av.VideoFrame:
         if len(self._pool) == self._pool.maxlen:
@@ -128,58 +177,3 @@ class FrameRemapper:
             image = av.VideoFrame(*self.mapping.size, self.layout.format.name)
         self._pool.append(image)
         return image
-
-    def _planes(self, frame: Frame) -> tuple[av.VideoFrame, Sequence[Plane]]:
-        left = self._conformed(frame.image, frame.layout)
-        if frame.right is None:
-            return left, planes(left)
-        pairs = list(
-            zip(planes(left), planes(self._conformed(frame.right, frame.layout)), strict=True)
-        )
-        if all(first.strides == second.strides for first, second in pairs):
-            return left, [Halves(*pair) for pair in pairs]
-        return left, [np.hstack(pair) for pair in pairs]
-
-    @property
-    def _levels(self) -> Levels:
-        format, full_range = self.layout.format, self.layout.full_range
-        largest = (1 << format.depth) - 1
-        white = largest if full_range else _LIMITED_WHITE << format.depth - 8
-        neutral = 1 << format.depth - 1 if format.family == "yuv" else None
-        return Levels(format.blacks(full_range)[0], white, largest, neutral)
-
-    def _fills(self, aim: Aim | None) -> tuple[_Fill, _Fill, Mapping | None]:
-        if aim is None:
-            return self._luma.apply, self._chroma.apply, None
-        luma, chroma = (partial(self._moving.apply, *grids) for grids in self._grids)
-        return luma, chroma, self._moving.turn_to(aim)
-
-    def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
-        """With an aim, through a mesh for this frame alone. Without, through the tables."""
-        if frame.layout != self._source:
-            self._prepare(frame.layout)
-        if aim:
-            frame = blanked(frame, self._camera)
-        (source, inputs), image, levels = self._planes(frame), self._blank(), self._levels
-        if self._watch and self._watch.has_left(inputs[0], levels.white):
-            self._prepare(frame.layout, keep_parallax=False)
-        outputs, blacks = planes(image), self.layout.format.blacks(self.layout.full_range)
-        fill_luma, fill_chroma, aimed = self._fills(aim)
-        fill_luma(inputs[:1], outputs[:1], blacks[:1])
-        if len(inputs) == 3:
-            fill_chroma(inputs[1:], outputs[1:], blacks[1:])
-        else:
-            for plane, neutral in zip(outputs[1:], blacks[1:], strict=True):
-                plane[:] = neutral
-        if self._view.interp == "cubic" and 8 < self.layout.format.depth < 16:
-            for plane in outputs:  # 16-bit arithmetic can overshoot a 10-bit range
-                np.minimum(plane, levels.largest, out=plane, casting="unsafe")
-        if self._shading:
-            self._shading.apply(inputs, outputs, levels, aimed)
-        if self.clock:
-            text = clock_text(frame.taken, frame.position)
-            draw_on_planes(outputs, text, self.clock, blacks, levels.white)
-        copy_colour_tags(source, image)
-        if self.layout.full_range:
-            image.color_range = FULL_RANGE
-        return replace(frame, image=image, layout=self.layout, right=None)
