@@ -1,8 +1,7 @@
-"""A source playing in real time, with its outputs and the reports on them."""
+"""A source playing in real time, with its outputs."""
 
 import logging
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import count
@@ -20,16 +19,15 @@ from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.live.source import LiveSource
-from unwrap360.timing.words import days_in_words
 
 from .finder import Finder
 from .recorder import Recorder
-from .status import Status, dropped_by, room_of, status_of, too_slow_for
+from .reports import Reports
+from .status import Status
 
 log = logging.getLogger(__name__)
 
-_RATE_SECONDS = 2.0
-_DROP_REPORT_EVERY = 60.0
+_TICK = 0.25  # seconds
 _SILENT = 1.0
 _WATCHED = 3.0  # seconds after a viewer's last request for which frames are still decoded
 _WAKING = 4.0
@@ -56,11 +54,7 @@ class Session:
         self._listeners: set[Callable[[Item], None]] = set()
         self._monitored: type[Frame | Coded] | None = None
         self.capture = Capture(self._passed_round(self._items()), branches, source.clip.coded)
-        self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
-        self._fps = 0.0
-        self._dropped_before = self._drops_reported = 0
-        self._next_drop_report = 0.0
-        self._forecast: set[Recorder] = set()
+        self._reports, self._ticked = Reports(source), time.monotonic()
         self._failed: list[Recorder] = []
 
     def _items(self) -> Iterable[Item]:
@@ -139,17 +133,13 @@ class Session:
         self.hold(False)
 
     def _finish(self, recorder: Recorder, among: Sequence[Recorder]) -> None:
-        if not (branch := recorder.branch) or recorder in self._failed:
+        if not recorder.branch or recorder in self._failed:
             return
         try:
             recorder.finish()
         finally:
-            self._dropped_before += branch.dropped + recorder.unstored
-        log.info(
-            "Recorded %d frames%s. Dropped: %d. Outages: %d.",
-            recorder.written, f" to {recorder.current}" if len(among) > 1 else "",
-            dropped_by(recorder, self.source), self.source.outages,
-        )  # fmt: skip
+            self._reports.carry_over(recorder)
+        self._reports.sum_up(recorder, is_alone=len(among) == 1)
 
     def _give_up(self, recorder: Recorder, error: BaseException) -> None:
         self._failed.append(recorder)
@@ -190,69 +180,19 @@ class Session:
         return ended or (self.recorders[0].overdue and silent)
 
     def status(self) -> Status:
-        recorders, source = self.recorders, self.source
-        outputs = tuple(status_of(each, recorders, source) for each in recorders)
-        first = outputs[0] if outputs else None
-        monitor = self._monitor if self._monitor and not source.reconnecting else None
-        direction = monitor.moving_at if monitor else None
-        return Status(
-            round(self._fps, 1),
-            self.capture.count,
-            self._dropped_before + (first.dropped if first else source.skipped),
-            source.outages,
-            source.reconnecting,
-            first is not None,
-            first.output if first else None,
-            recorders[0].free_bytes if first else None,
-            first.gb_per_day if first else None,
-            first.days_held if first else None,
-            outputs,
-            bool(direction) if monitor and monitor.is_measuring else None,
-            {"pan": round(direction[0], 1), "tilt": round(direction[1], 1)} if direction else None,
-        )
+        return self._reports.status(self.capture.count, self.recorders, self._monitor)
 
     def tick(self) -> None:
         """Call several times a second."""
-        now, count = time.monotonic(), self.capture.count
-        if now - self._counts[-1][0] < _RATE_SECONDS / 8:
+        if time.monotonic() - self._ticked < _TICK:
             return
-        self._counts.append((now, count))
-        while now - self._counts[1][0] > _RATE_SECONDS:
-            self._counts.popleft()
-        self._fps = (count - self._counts[0][1]) / (now - self._counts[0][0])
+        self._ticked = time.monotonic()
         for recorder in self.recorders:
             recorder.watch()
-            self._report_forecast(recorder)
             error = recorder.branch.error if recorder.branch else None
             if error and recorder is not self.recorder and recorder not in self._failed:
                 self._give_up(recorder, error)
-        if now >= self._next_drop_report:
-            self._report_drops(now)
-
-    def _report_forecast(self, recorder: Recorder) -> None:
-        if recorder in self._forecast or not (room := room_of(recorder, self.recorders)):
-            return
-        self._forecast.add(recorder)
-        fills_up = room.limit == "the disk" and recorder.is_folder
-        log.info(
-            "%s takes about %.3g GB a day, so %s holds %s.%s",
-            recorder.output.target, (recorder.bytes_per_day or 0) / 1e9, room.limit,
-            days_in_words(room.days), " With --keep-free it would then go on." * fills_up,
-        )  # fmt: skip
-
-    def _report_drops(self, now: float) -> None:
-        worst = max(self.recorders, key=lambda each: too_slow_for(each, self.source), default=None)
-        dropped = too_slow_for(worst, self.source) if worst else self.source.skipped
-        if dropped <= self._drops_reported:
-            return
-        self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
-        advice, where = "the camera's resolution or frame rate", ""
-        if worst and not worst.output.original:
-            advice = f"--size (now {worst.size[0]}), --fps, --preset, or {advice}"
-            advice += ". --original records with hardly any work"
-        if worst and len(self.recorders) > 1:
-            where = f" from {worst.current}"
-        log.warning("Cannot keep up: %d frames dropped so far%s. Lower %s.", dropped, where, advice)
+        self._reports.update(self.capture.count, self.recorders)
 
     def close(self) -> None:
         try:

@@ -66,12 +66,13 @@ def status_of(
 ) -> OutputStatus:
     rate, room = recorder.bytes_per_day, room_of(recorder, among)
     return OutputStatus(
-        recorder.current,
-        recorder.state,
-        *recorder.size,
-        recorder.output.original,
-        recorder.written,
-        dropped_by(recorder, source),
-        None if rate is None else round(rate / 1e9, 3),
-        None if room is None else round(room.days, 3),
+        output=recorder.current,
+        state=recorder.state,
+        width=recorder.size[0],
+        height=recorder.size[1],
+        original=recorder.output.original,
+        frames=recorder.written,
+        dropped=dropped_by(recorder, source),
+        gb_per_day=None if rate is None else round(rate / 1e9, 3),
+        days_held=None if room is None else round(room.days, 3),
     )

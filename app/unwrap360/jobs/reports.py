@@ -1,0 +1,100 @@
+"""What a running session says by itself: how long the disk will last, and what is dropped."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from unwrap360.activity.monitor import Monitor
+from unwrap360.sources.choose import RealTimeSource
+from unwrap360.timing.words import days_in_words
+
+from .recorder import Recorder
+from .status import Status, dropped_by, room_of, status_of, too_slow_for
+
+log = logging.getLogger(__name__)
+
+_RATE_SECONDS = 2.0
+_DROP_REPORT_EVERY = 60.0
+
+
+class Reports:
+    def __init__(self, source: RealTimeSource) -> None:
+        self._source = source
+        self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
+        """When so many frames had come."""
+        self._fps = 0.0
+        self._dropped_before = self._drops_reported = 0
+        self._next_drop_report = 0.0
+        self._forecast: set[Recorder] = set()
+
+    def update(self, frames: int, recorders: Sequence[Recorder]) -> None:
+        now = time.monotonic()
+        self._counts.append((now, frames))
+        while now - self._counts[1][0] > _RATE_SECONDS:
+            self._counts.popleft()
+        self._fps = (frames - self._counts[0][1]) / (now - self._counts[0][0])
+        for recorder in recorders:
+            self._report_forecast(recorder, recorders)
+        if now >= self._next_drop_report:
+            self._report_drops(now, recorders)
+
+    def _report_forecast(self, recorder: Recorder, among: Sequence[Recorder]) -> None:
+        if recorder in self._forecast or not (room := room_of(recorder, among)):
+            return
+        self._forecast.add(recorder)
+        fills_up = room.limit == "the disk" and recorder.is_folder
+        log.info(
+            "%s takes about %.3g GB a day, so %s holds %s.%s",
+            recorder.output.target, (recorder.bytes_per_day or 0) / 1e9, room.limit,
+            days_in_words(room.days), " With --keep-free it would then go on." * fills_up,
+        )  # fmt: skip
+
+    def _report_drops(self, now: float, recorders: Sequence[Recorder]) -> None:
+        worst = max(recorders, key=lambda each: too_slow_for(each, self._source), default=None)
+        dropped = too_slow_for(worst, self._source) if worst else self._source.skipped
+        if dropped <= self._drops_reported:
+            return
+        self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
+        advice, where = "the camera's resolution or frame rate", ""
+        if worst and not worst.output.original:
+            advice = f"--size (now {worst.size[0]}), --fps, --preset, or {advice}"
+            advice += ". --original records with hardly any work"
+        if worst and len(recorders) > 1:
+            where = f" from {worst.current}"
+        log.warning("Cannot keep up: %d frames dropped so far%s. Lower %s.", dropped, where, advice)
+
+    def carry_over(self, recorder: Recorder) -> None:
+        """What an output dropped still counts when it has ended."""
+        self._dropped_before += (
+            recorder.branch.dropped if recorder.branch else 0
+        ) + recorder.unstored
+
+    def sum_up(self, recorder: Recorder, is_alone: bool) -> None:
+        log.info(
+            "Recorded %d frames%s. Dropped: %d. Outages: %d.",
+            recorder.written, "" if is_alone else f" to {recorder.current}",
+            dropped_by(recorder, self._source), self._source.outages,
+        )  # fmt: skip
+
+    def status(self, frames: int, recorders: Sequence[Recorder], monitor: Monitor | None) -> Status:
+        source = self._source
+        outputs = tuple(status_of(each, recorders, source) for each in recorders)
+        first = outputs[0] if outputs else None
+        monitor = None if source.reconnecting else monitor
+        at = monitor.moving_at if monitor else None
+        return Status(
+            fps=round(self._fps, 1),
+            frames=frames,
+            dropped=self._dropped_before + (first.dropped if first else source.skipped),
+            outages=source.outages,
+            reconnecting=source.reconnecting,
+            recording=first is not None,
+            file=first.output if first else None,
+            free_bytes=recorders[0].free_bytes if first else None,
+            gb_per_day=first.gb_per_day if first else None,
+            days_held=first.days_held if first else None,
+            outputs=outputs,
+            moving=bool(at) if monitor and monitor.is_measuring else None,
+            moving_at={"pan": round(at[0], 1), "tilt": round(at[1], 1)} if at else None,
+        )
