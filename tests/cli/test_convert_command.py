@@ -281,9 +281,3 @@ def test_opencv_loads_before_pyav():
 )
 def test_times(text, seconds):
     assert values.seconds("--duration", text) == seconds
-
-
-def test_help_groups_the_options():
-    sections = run("convert", "--help").stdout.split("\n\n")
-    [view] = [each for each in sections if each.startswith("The view:")]
-    assert "--zoom" in view and "--crf" not in view

@@ -1,6 +1,7 @@
 """Groups of options. A command takes a group by naming it as a parameter.
 
 A group is a dataclass whose fields are typer options. Its docstring is its heading in --help.
+Before the groups, the help gives the examples and the most needed options from guides.py.
 """
 
 import inspect
@@ -13,6 +14,7 @@ import typer
 from typer.core import TyperCommand
 
 from . import console
+from .guides import GUIDES
 
 # The root of the parser's complaints, which older releases of typer took from click.
 ParserError: Any = getattr(typer, "TyperException", None) or typer.BadParameter.__mro__[2]
@@ -25,17 +27,29 @@ def _groups_of(command: Callable[..., Any]) -> dict[str, Any]:
 
 class GroupedHelp(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups = _groups_of(inspect.unwrap(self.callback)).values() if self.callback else ()
-        headings = {field.name: group.__doc__ for group in groups for field in fields(group)}
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
-        for parameter in self.get_params(ctx):
-            heading = headings.get(parameter.name or "", f"{parameter.param_type_name.title()}s")
-            if record := parameter.get_help_record(ctx):
-                sections.setdefault(heading, []).append(record)
-        for heading, records in sections.items():
+        guide = GUIDES[self.name or ""]
+        with formatter.section("Examples"):
+            for purpose, command in guide.examples.items():
+                formatter.write(f"  # {purpose}\n  {command}\n")  # unwrapped, to be copied
+        for heading, records in self._sections(ctx, guide.most_needed).items():
             if records:
                 with formatter.section(heading):
                     formatter.write_dl(records)
+
+    def _sections(self, ctx: Any, most_needed: list[str]) -> dict[str, list[tuple[str, str]]]:
+        groups = _groups_of(inspect.unwrap(self.callback)).values() if self.callback else ()
+        headings = {field.name: group.__doc__ for group in groups for field in fields(group)}
+        parameters = self.get_params(ctx)
+        by_flag = {flag: each for each in parameters for flag in each.opts}
+        first = [by_flag[flag] for flag in most_needed]
+        sections: dict[str, list[Any]] = {"Arguments": [], "Most needed": first, "Options": []}
+        for parameter in (each for each in parameters if each not in first):
+            heading = headings.get(parameter.name or "", f"{parameter.param_type_name.title()}s")
+            sections.setdefault(heading, []).append(parameter)
+        return {
+            heading: [record for each in listed if (record := each.get_help_record(ctx))]
+            for heading, listed in sections.items()
+        }
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,0 +1,63 @@
+"""What each command's --help opens with."""
+
+from typing import NamedTuple
+
+
+class Guide(NamedTuple):
+    examples: dict[str, str]
+    """Commands, by their purpose."""
+    most_needed: list[str]
+    """Options that are listed before all others."""
+
+
+GUIDES = {
+    "convert": Guide(
+        {
+            "A panorama, as lobby.unwrapped.mp4": "unwrap360 convert lobby.mp4",
+            "A steady view from a moving camera": "unwrap360 convert walk.mp4 --view ptz --stabilise",
+            "What moved in a recording": "unwrap360 convert footage/ -o visits.mp4 --active-only",
+        },
+        ["--output", "--view", "--size", "--mount", "--start", "--duration", "--overwrite"],
+    ),
+    "preview": Guide(
+        {
+            "The first USB camera, in a window": "unwrap360 preview 0",
+            "An IP camera, in a browser": "unwrap360 preview rtsp://192.0.2.7/stream --web 8360",
+            "What has been recorded": "unwrap360 preview footage/",
+        },
+        ["--view", "--mount", "--web", "--profile", "--save"],
+    ),
+    "record": Guide(
+        {
+            "A minute of the first USB camera": "unwrap360 record 0 -o lobby.mp4 --duration 1m",
+            "An IP camera, for as long as it takes, deleting the oldest footage": (
+                "unwrap360 record rtsp://192.0.2.7/stream -o footage/ --keep-free 2GB"
+            ),
+            "With hardly any work, and a page to watch on": (
+                "unwrap360 record rtsp://192.0.2.7/stream -o footage/ --original --web 8360"
+            ),
+        },
+        ["--output", "--keep-free", "--original", "--web", "--size", "--mount", "--duration"],
+    ),
+    "detect": Guide(
+        {
+            "See where the circle is": "unwrap360 detect lobby.mp4 --overlay circle.png",
+            "Keep the camera, for --profile lobby": "unwrap360 detect lobby.mp4 --save lobby",
+        },
+        ["--save", "--overlay", "--json", "--mount", "--fov"],
+    ),
+    "cameras": Guide(
+        {
+            "List them": "unwrap360 cameras",
+            "Then open one in a mode from the list": "unwrap360 preview 0 --input-size 1920x1080",
+        },
+        [],
+    ),
+    "model": Guide(
+        {
+            "Into the usual cache": "unwrap360 model",
+            "Into a folder, to copy to another machine": "UNWRAP360_MODEL=model unwrap360 model",
+        },
+        [],
+    ),
+}

@@ -1,0 +1,37 @@
+import shlex
+
+import pytest
+import typer
+
+from helpers import run
+from unwrap360.cli import app
+
+COMMANDS = typer.main.get_command(app).commands
+
+
+def sections(command):
+    parts = (each.partition(":\n") for each in run(command, "--help").stdout.split("\n\n"))
+    return {heading: body for heading, colon, body in parts if colon}
+
+
+def test_help_groups_the_options():
+    view = sections("convert")["The view"]
+    assert "--zoom" in view and "--crf" not in view
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_opens_with_examples_that_parse_and_lists_each_option_once(command):
+    found = sections(command)
+    assert next(iter(found)) == "Examples"
+    examples = [shlex.split(line, comments=True) for line in found.pop("Examples").splitlines()]
+    examples = [words[words.index("unwrap360") + 1 :] for words in examples if words]
+    assert len(examples) in (2, 3) and examples[0][0] == command
+    for name, *arguments in examples:
+        COMMANDS[name].make_context(name, arguments)
+
+    lines = (line for body in found.values() for line in body.splitlines())
+    listed = [line.split()[0].rstrip(",") for line in lines if line.startswith("  -")]
+    options = [each for each in COMMANDS[command].params if each.param_type_name == "option"]
+    assert sorted(listed) == sorted(["-h", *(each.opts[0] for each in options)])
+    if options:
+        assert list(found)[:2] == ["Arguments", "Most needed"]
