@@ -13,7 +13,8 @@ from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.seam import Seam
 from unwrap360.geometry.view import Aim, Interpolation, ViewKind
 from unwrap360.libraries import av, cv2
-from unwrap360.media import Frame, Layout, pixel_format, planes
+from unwrap360.media import Frame, Layout, pixel_format
+from unwrap360.media.images import planes
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.masking import blanked
 from unwrap360.remap.pictures import PictureRemapper

@@ -16,7 +16,8 @@ from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.geometry.seam import Seam
 from unwrap360.geometry.view import Aim, kinds_for
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Layout, pixel_format, planes
+from unwrap360.media import Frame, Layout, pixel_format
+from unwrap360.media.images import planes
 from unwrap360.remap import kernel
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.moving import MovingRemapper

@@ -9,7 +9,7 @@ import numpy as np
 
 from recordings import numbered_frame
 from unwrap360.libraries import av
-from unwrap360.media import planes
+from unwrap360.media.images import planes
 
 BEEP_EVERY, LONGEST_GROUP = 12, 25  # pictures
 _SOUND_RATE = 8000

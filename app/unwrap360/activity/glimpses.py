@@ -11,7 +11,8 @@ from unwrap360.geometry.points import rays_at
 from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av, cv2
-from unwrap360.media import Frame, Layout, Pixels, pixel_format, planes
+from unwrap360.media import Frame, Layout, Pixels, pixel_format
+from unwrap360.media.images import planes
 from unwrap360.remap.masking import covered
 
 CELL = 4  # pixels a side, after shrinking

@@ -14,7 +14,8 @@ from contextlib import suppress
 from unwrap360.decoding.video import decoder_like, is_whole
 from unwrap360.libraries import av
 from unwrap360.machine.clock import Clock
-from unwrap360.media import LIVE_TICK, Coded, Coding, Frame, copy_of
+from unwrap360.media import LIVE_TICK, Coded, Coding, Frame
+from unwrap360.media.streams import copy_of
 
 from .watcher import OFTEN, RARELY
 

@@ -16,7 +16,8 @@ from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.points import rays_at
 from unwrap360.geometry.raster import Floats, Grid
 from unwrap360.libraries import av, cv2
-from unwrap360.media import Frame, Pixels, pixel_format, planes
+from unwrap360.media import Frame, Pixels, pixel_format
+from unwrap360.media.images import planes
 from unwrap360.remap.filtering import Merging
 from unwrap360.remap.halves import Halves, whole
 from unwrap360.remap.masking import covered

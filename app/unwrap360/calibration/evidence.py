@@ -12,7 +12,8 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.masks import Mask
 from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.libraries import cv2
-from unwrap360.media import Frame, Pixels, Source, Still, brightest_of, eight_bit_bgr, to_bgr
+from unwrap360.media import Frame, Pixels, Source, Still
+from unwrap360.media.images import brightest_of, eight_bit_bgr, to_bgr
 from unwrap360.remap.masking import blanked, blanked_pixels, covered
 
 from .circle.circles import Found, find_circles

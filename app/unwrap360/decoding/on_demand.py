@@ -14,7 +14,9 @@ from itertools import chain
 from typing import Any
 
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Pending, copy_colour_tags, decoded, detached
+from unwrap360.media import Frame, Pending, decoded
+from unwrap360.media.images import copy_colour_tags
+from unwrap360.media.streams import detached
 
 from .layouts import layout_of
 from .video import VideoDecoder, decode_alone, is_whole

@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any, cast
 
 from unwrap360.libraries import av
-from unwrap360.media import Sound, detached
+from unwrap360.media import Sound
+from unwrap360.media.streams import detached
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,8 @@ from typing import Any, cast
 
 from unwrap360.formats.parameter_sets import stands_alone
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Frame, Layout, detached
+from unwrap360.media import LIVE_TICK, Frame, Layout
+from unwrap360.media.streams import detached
 
 from .layouts import filter_chain, layout_of
 

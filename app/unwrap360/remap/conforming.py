@@ -10,15 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from unwrap360.libraries import av
-from unwrap360.media import (
-    FULL_RANGE,
-    LIMITED_RANGE,
-    Frame,
-    Layout,
-    PixelFormat,
-    pixel_format,
-    planes,
-)
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Layout, PixelFormat, pixel_format
+from unwrap360.media.images import planes
 
 from .halves import Halves, Plane
 

@@ -21,7 +21,8 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import Aim, Interpolation, View, moves
 from unwrap360.libraries import av
-from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels, copy_colour_tags, planes
+from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels
+from unwrap360.media.images import copy_colour_tags, planes
 
 from .clock import clock_text, draw_on_planes, plate_in
 from .conforming import Conformer

@@ -17,15 +17,8 @@ from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import Interpolation
 from unwrap360.libraries import av, cv2
-from unwrap360.media import (
-    FULL_RANGE,
-    Frame,
-    Pixels,
-    copy_colour_tags,
-    pixel_format,
-    planes,
-    whole_image,
-)
+from unwrap360.media import FULL_RANGE, Frame, Pixels, pixel_format
+from unwrap360.media.images import copy_colour_tags, planes, whole_image
 
 _REACH = {"nearest": 1, "linear": 1, "cubic": 2}  # samples from the nearest that may be read
 _ROUNDING = 1  # samples, for those of which an edge cuts off only a corner

@@ -12,7 +12,8 @@ from typing import Any, Literal, cast
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Frame, PixelFormat, copy_colour_tags
+from unwrap360.media import Clip, Frame, PixelFormat
+from unwrap360.media.images import copy_colour_tags
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.libraries import av
-from unwrap360.media import Pixels, Sound, SoundTrack, copy_of
+from unwrap360.media import Pixels, Sound, SoundTrack
+from unwrap360.media.streams import copy_of
 
 log = logging.getLogger(__name__)
 

@@ -10,16 +10,8 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import View, moves
 from unwrap360.libraries import av
-from unwrap360.media import (
-    Frame,
-    Layout,
-    PixelFormat,
-    Pixels,
-    copy_colour_tags,
-    paste_in_middle,
-    planes,
-    whole_image,
-)
+from unwrap360.media import Frame, Layout, PixelFormat, Pixels
+from unwrap360.media.images import copy_colour_tags, paste_in_middle, planes, whole_image
 from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.masking import blanked

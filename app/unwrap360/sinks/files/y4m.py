@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from unwrap360.errors import OutputError, ReaderGoneError, UsageError, write_failure
-from unwrap360.media import Frame, Item, planes
+from unwrap360.media import Frame, Item
+from unwrap360.media.images import planes
 
 _PIPE_BYTES = 1 << 20  # the most that Linux grants anyone
 _LONGEST_HOLD = 5  # seconds of an outage that are filled with the picture

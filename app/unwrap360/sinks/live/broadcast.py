@@ -10,7 +10,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, copy_of
+from unwrap360.media import LIVE_TICK, Coded
+from unwrap360.media.streams import copy_of
 
 from .parts import PROMPT_MUXING, Destination
 

@@ -14,7 +14,8 @@ from typing import Any
 from unwrap360.formats.annex_b import uses_start_codes
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Coding, Frame, described, stream_maker
+from unwrap360.media import Clip, Coded, Coding, Frame
+from unwrap360.media.streams import described, stream_maker
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
 
 _LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded

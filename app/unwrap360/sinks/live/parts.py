@@ -15,7 +15,8 @@ from typing import Any, Protocol
 
 from unwrap360.errors import recording_failure
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack, copy_of, stream_maker
+from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack
+from unwrap360.media.streams import copy_of, stream_maker
 from unwrap360.sinks.sound import SoundEncoder
 
 log = logging.getLogger(__name__)

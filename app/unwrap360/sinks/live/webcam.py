@@ -16,7 +16,8 @@ import numpy as np
 from unwrap360.errors import OutputError
 from unwrap360.formats.v4l2_calls import ask, capabilities
 from unwrap360.libraries import av
-from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels, paste_in_middle, planes
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Frame, Item, Pixels
+from unwrap360.media.images import paste_in_middle, planes
 
 USUAL_SIZE = 1280, 720
 _MAKE_ONE = (

@@ -10,7 +10,8 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Frame, Item, Pending, decoded, joined, pixel_format
+from unwrap360.media import Clip, Coded, Frame, Item, Pending, decoded, pixel_format
+from unwrap360.media.images import joined
 
 from .lens_names import lens_files, partner_of
 from .video_file import Reading, VideoFile

@@ -11,7 +11,8 @@ from typing import Any
 
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
-from unwrap360.media import SoundTrack, copy_of
+from unwrap360.media import SoundTrack
+from unwrap360.media.streams import copy_of
 from unwrap360.sources.reading.opening import open_container, video_streams
 from unwrap360.sources.reading.peeking import Peekable
 from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time

@@ -15,7 +15,8 @@ from unwrap360.address.masking import masked
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
-from unwrap360.media import SoundTrack, detached
+from unwrap360.media import SoundTrack
+from unwrap360.media.streams import detached
 from unwrap360.sources.reading.key_frames import KeyFrames
 from unwrap360.sources.reading.opening import frame_rate, video_streams
 from unwrap360.sources.timeline.live import KeyFrameStamps, Seen

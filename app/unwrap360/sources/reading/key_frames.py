@@ -6,7 +6,7 @@ from unwrap360.formats.annex_b import KINDS, uses_start_codes
 from unwrap360.formats.jpegs import size_segment
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
-from unwrap360.media import copy_of
+from unwrap360.media.streams import copy_of
 
 _JPEG_HEAD = 1 << 17
 

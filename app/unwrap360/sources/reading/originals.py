@@ -14,7 +14,8 @@ from unwrap360.decoding.layouts import layout_of
 from unwrap360.decoding.video import decoder_like
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Coded, Coding, Layout, PixelFormat, copy_of, described
+from unwrap360.media import Coded, Coding, Layout, PixelFormat
+from unwrap360.media.streams import copy_of, described
 from unwrap360.sources.timeline.live import DecodingOrder
 
 from .key_frames import KeyFrames

@@ -11,7 +11,8 @@ from unwrap360.formats.heif import Heif, Item
 from unwrap360.formats.mp4_boxes import BoxError
 from unwrap360.geometry.checks import MAX_PIXELS
 from unwrap360.libraries import av
-from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Pixels, planes
+from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Pixels
+from unwrap360.media.images import planes
 from unwrap360.sources.reading.opening import check_size
 
 from .common import pillow_settings

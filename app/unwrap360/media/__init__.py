@@ -1,26 +1,22 @@
 """What travels from sources to sinks: frames, sound and stills, and what describes them."""
 
-import io
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 from unwrap360.footage.notes import Note
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Axis, Floats, Grid, Raster
 from unwrap360.geometry.view import Aim
-from unwrap360.libraries import av, cv2
+from unwrap360.libraries import av
 
 Pixels = NDArray[Any]
-StreamType = TypeVar("StreamType", bound=av.stream.Stream)
 
 LIVE_TICK = Fraction(1, 90000)
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's values for color_range
@@ -262,113 +258,6 @@ class Still:
     """The names of its file's metadata that could not be carried this far."""
     taken: float | None = None
     """In seconds since 1970."""
-
-
-@contextmanager
-def stream_maker(format: str = "null") -> Iterator[av.container.OutputContainer]:
-    """A container that is never written out, for streams that outlive it.
-
-    Until it is closed, it and its streams refer to each other. PyAV cannot close a codec, so in
-    such a cycle one would keep its threads and frames until Python next looks for garbage.
-    """
-    with av.open(io.BytesIO(), "w", format) as container:
-        yield container
-
-
-def detached(stream: StreamType) -> StreamType:
-    """A copy of a stream's description, with a fresh codec, that outlives its container."""
-    with stream_maker() as maker:
-        return maker.add_stream_from_template(stream, opaque=True)
-
-
-def described(
-    stream: av.VideoStream, extradata: bytes | None, image: av.VideoFrame | None = None
-) -> av.VideoStream:
-    """A detached stream, with what only its packets have told."""
-    with stream_maker() as maker:
-        copy = maker.add_stream_from_template(stream, opaque=True)
-        context = copy.codec_context
-        context.extradata = extradata
-        if image:
-            context.width, context.height, context.format = image.width, image.height, image.format
-        maker.start_encoding()  # which takes these over
-    return copy
-
-
-def copy_of(packet: "av.Packet[Any]", data: bytes | None = None) -> "av.Packet[Any]":
-    """Muxing changes a packet, and several outputs may get the same one."""
-    copy: av.Packet[Any] = av.Packet(data or bytes(packet))
-    copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration or 0
-    copy.is_keyframe = packet.is_keyframe
-    if packet.time_base:
-        copy.time_base = packet.time_base
-    for side_data in packet.iter_sidedata():
-        copy.set_sidedata(side_data)
-    return copy
-
-
-def planes(image: av.VideoFrame) -> list[Pixels]:
-    """Views of a planar frame's memory, without alpha."""
-    dtype = np.dtype("u1" if image.format.components[0].bits <= 8 else "<u2")
-    views = []
-    for plane in image.planes[:3]:
-        rows = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
-        views.append(rows[::-1] if plane.line_size < 0 else rows)
-    return views
-
-
-def paste_in_middle(small: list[Pixels], large: list[Pixels]) -> None:
-    """The planes of one 4:2:0 picture into those of another."""
-    top, left = np.subtract(large[0].shape, small[0].shape) // 4
-    for whole, plane, scale in zip(large, small, (2, 1, 1), strict=True):
-        whole[scale * top :, scale * left :][: len(plane), : plane.shape[1]] = plane
-
-
-def copy_colour_tags(source: av.VideoFrame, target: "av.VideoFrame | av.VideoCodecContext") -> None:
-    target.color_range, target.colorspace = source.color_range, source.colorspace
-    target.color_primaries, target.color_trc = source.color_primaries, source.color_trc
-
-
-def joined(first: av.VideoFrame, second: av.VideoFrame, size: Raster) -> av.VideoFrame:
-    """Two planar frames in one of that size: side by side, or else one above the other."""
-    image = av.VideoFrame(size.width, size.height, first.format.name)
-    axis = 1 if size.width > first.width else 0
-    for whole, *parts in zip(planes(image), planes(first), planes(second), strict=True):
-        for half, part in zip(np.split(whole, 2, axis), parts, strict=True):
-            half[:] = part[: half.shape[0], : half.shape[1]]
-    copy_colour_tags(first, image)
-    return image
-
-
-def whole_image(frame: Frame) -> av.VideoFrame:
-    return joined(frame.image, frame.right, frame.layout.raster) if frame.right else frame.image
-
-
-def to_bgr(frame: Frame) -> Pixels:
-    """The frame as a player shows it, but with its pixels as wide as stored."""
-    stored = whole_image(frame).to_ndarray(format="bgr24", threads=1)
-    return np.ascontiguousarray(frame.layout.raster.upright(stored))
-
-
-def eight_bit_bgr(pixels: Pixels, order: Literal["rgb", "bgr"]) -> Pixels:
-    """From grey or colour in that order, of any depth. What is transparent becomes black."""
-    if pixels.dtype != np.uint8:
-        pixels = cv2.convertScaleAbs(pixels, alpha=255 / max(float(pixels.max()), 1e-9))
-    channels = pixels.reshape(*pixels.shape[:2], -1)
-    if channels.shape[2] < 3:
-        colour = cv2.cvtColor(channels[..., 0], cv2.COLOR_GRAY2BGR)
-    elif order == "rgb":
-        colour = cv2.cvtColor(channels, cv2.COLOR_RGB2BGR)
-    else:
-        colour = np.ascontiguousarray(channels[..., :3])
-    if channels.shape[2] in (2, 4) and channels[..., -1].any():
-        alpha = cv2.cvtColor(channels[..., -1], cv2.COLOR_GRAY2BGR)
-        colour = cv2.multiply(colour, alpha, scale=1 / 255)
-    return colour
-
-
-def brightest_of(pictures: list[Pixels]) -> Pixels:
-    return max(pictures, key=lambda picture: picture[::16, ::16].mean())
 
 
 def in_ticks(seconds: float | Fraction) -> Fraction:
