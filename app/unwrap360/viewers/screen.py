@@ -16,7 +16,7 @@ from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.masking import blanked
 
-from .steering import Look
+from .gestures import Look
 
 Size = tuple[int, int]
 

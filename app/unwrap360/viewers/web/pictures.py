@@ -12,8 +12,9 @@ from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame
 
+from ..gestures import Look
 from ..screen import Screen
-from ..steering import Look, Steering
+from ..steering import Steering
 
 _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
 _FASTEST = 1 / 15

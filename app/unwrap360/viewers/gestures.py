@@ -1,0 +1,182 @@
+"""What a viewer has chosen to look at, and how gestures change it. Recordings never follow it."""
+
+import math
+import threading
+from dataclasses import replace
+from typing import NamedTuple
+
+from unwrap360.aiming.aims import aim_for, held
+from unwrap360.geometry.camera import (
+    Camera,
+    for_panorama,
+    resized,
+)
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.masks import masks_at
+from unwrap360.geometry.panes import resting_tilt
+from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
+from unwrap360.media import Frame
+
+_WIDEST_PERSPECTIVE = 0.5
+_PLANET_DRAG = 270  # degrees from edge to edge
+
+
+class Look(NamedTuple):
+    camera: Camera
+    view: View
+
+
+class Gestures:
+    def __init__(self, camera: Camera, view: View, first: Frame) -> None:
+        self._frame = first
+        self._showing = threading.Lock()
+        self._adopt(camera, view)
+        self.given_masks = len(camera.mask)
+        """So many of the camera's masks, the first, are there to stay."""
+        self._start = Look(camera, replace(view, kind=self.kind))
+        self.aims = view.aim
+        """From the flags, and added since. The view plays them until it is steered."""
+
+    def _adopt(self, camera: Camera, view: View) -> None:
+        """Raises, and changes nothing, if the two don't go together."""
+        self._mapping = Mapping(camera, view, self._frame.layout.raster)
+        self.look = Look(camera, view)  # one assignment, as other threads read it
+
+    def show(self, frame: Frame) -> Look:
+        """Each segment of a recording folder may have a camera of its own, or be a panorama."""
+        with self._showing:
+            old, layout, (last, view) = self._frame.layout, frame.layout, self.look
+            if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
+                if not layout.camera:
+                    for_panorama(last)  # refuses the masks of a round picture
+                camera = layout.camera or Camera(lens="equirectangular")
+                size = layout.raster.shown_size
+                given = masks_at([*camera.mask, *last.mask[: self.given_masks]], size)
+                camera = replace(resized(camera, size), mask=masks_at([*given, *last.mask], size))
+                self._frame, self.given_masks = frame, len(given)
+                view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
+                self._adopt(camera, view)
+            self._frame = frame
+            return self.look
+
+    @property
+    def flags(self) -> str:
+        """What gives this view on the command line."""
+        view = self.look.view
+        flags: dict[str, str] = {"view": self.kind}
+        if not self.aims:
+            flags["pan"] = f"{round(view.pan, 1) + 0:g}"
+        if view.tilt is not None and not self.aims:
+            flags["tilt"] = f"{round(view.tilt, 1) + 0:g}"
+        if view.zoom != 1 and not self.aims:
+            flags["zoom"] = f"{view.zoom:.3g}"
+        if view.size is not None:
+            flags["size"] = "{}x{}".format(*self._mapping.size)
+        if view.rows != "all":
+            flags["rows"] = view.rows
+        words = [f"--{name} {value}" for name, value in flags.items()]
+        words += ["--stabilise"] * view.stabilise + ["--fixed-heading"] * view.fixed_heading
+        words += ["--follow"] * (view.follow and not self.aims) + ["--clock"] * view.clock
+        for time, pan, tilt, zoom in self._whole_aims():
+            words.append(f"--aim {time:.10g}={pan:g},{tilt:g}" + f",{zoom:g}" * (zoom != 1))
+        return " ".join(words)
+
+    def _whole_aims(self) -> list[tuple[float, ...]]:
+        """Each with its zoom. A sphere has none."""
+        aimed = replace(self._start.view, aim=self.aims, follow=False)
+        zooms = [1.0] * len(self.aims) if self.kind == "sphere" else zooms_of(aimed)
+        return [(*aim[:3], zoom) for aim, zoom in zip(self.aims, zooms, strict=True)]
+
+    def _held(self) -> Look:
+        """As it is at this moment, for a gesture to go on from."""
+        camera, view = self.look
+        return Look(camera, held(view, aim_for(view, self._frame)))
+
+    def add_aim(self) -> str:
+        """In place of one at the same moment. Gives the words for what happened."""
+        view, time = self._held().view, round(self._frame.position, 2)
+        tilt = resting_tilt(self.kind, self._mapping.field) if view.tilt is None else view.tilt
+        aim = time, round(view.pan, 1) + 0, round(tilt, 1) + 0, round(view.zoom, 2)
+        self.aims = sorted([*(tuple(each) for each in self.aims if each[0] != time), aim])
+        return f"Added aim {len(self.aims)}, at {time:g} s."
+
+    def remove_aim(self) -> str:
+        if not self.aims:
+            return "There is no aim to remove."
+        nearest = min(self.aims, key=lambda aim: abs(aim[0] - self._frame.position))
+        self.aims = [aim for aim in self.aims if aim is not nearest]
+        self._adopt(*self._held())
+        return f"Removed the aim at {nearest[0]:g} s."
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._mapping.size
+
+    @property
+    def kind(self) -> ViewKind:
+        return self._mapping.kind
+
+    def drag(self, right: float, down: float) -> None:
+        """The picture follows a pointer that moved by these fractions of its width and height."""
+        camera, view = self._held()
+        seen, (width, height) = self._mapping.field, self._mapping.size
+        tilt = resting_tilt(self.kind, seen) if view.tilt is None else view.tilt
+        if self.kind in ("ptz", "quad"):
+            across = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if self.kind == "quad" else 1)
+            tall, limit = across * height / width, 90.0
+        elif self.kind == "planet":
+            across = _PLANET_DRAG / view.zoom
+            tall, limit = across * height / width, 90
+        elif self.kind == "sphere":
+            across, tall, limit = 360, 180, 90
+        else:
+            strips = 2 if self.kind == "double" else 1
+            across = math.degrees(seen.span) / view.zoom / strips
+            tall = math.degrees(seen.top - seen.bottom) / view.zoom * strips
+            # A band moves up and down only as far as there is more picture.
+            limit = max(0.0, math.degrees(self._mapping.sight.reach(seen)) - tall / strips) / 2
+        pan = (view.pan - right * across + 180) % 360 - 180
+        if down:
+            view = replace(view, tilt=min(limit, max(-limit, tilt + down * tall)))
+        self._adopt(camera, replace(view, pan=pan))
+
+    def zoom_by(self, factor: float) -> None:
+        camera, view = self._held()
+        if self.kind != "sphere":
+            least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad", "planet") else 1
+            self._adopt(camera, replace(view, zoom=min(MAX_ZOOM, max(least, view.zoom * factor))))
+            if view.tilt is not None:
+                self.drag(0, 1e-9)  # brings a band back inside the picture
+
+    def view_of_kind(self, kind: ViewKind | None) -> View:
+        """The flags' size and aim belong to the view that they were given for."""
+        camera, view = self._start
+        if kind in (None, kind_of(view, camera)):
+            return replace(view, kind=kind_of(view, camera))
+        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0, aim=(), follow=False)
+
+    def choose(self, kind: ViewKind) -> None:
+        camera, view = self._held()
+        chosen = self.view_of_kind(kind)
+        self._adopt(camera, chosen if chosen.follow else replace(chosen, pan=view.pan, aim=()))
+
+    def reset_view(self) -> None:
+        """If there are aims, it plays them."""
+        view, aims = self.view_of_kind(self.kind), self._whole_aims()
+        self._adopt(self.look.camera, replace(view, aim=aims, follow=view.follow and not aims))
+
+    def turn_to(self, pan: float, tilt: float) -> None:
+        """Unless it follows anyway, or has all that there is in view and no way round."""
+        camera, view = self._held()
+        if self.look.view.follow:
+            return
+        if self.kind in ("ptz", "quad"):
+            self._adopt(camera, replace(view, pan=pan, tilt=tilt))
+        elif self._mapping.field.span == math.tau or view.zoom > 1:
+            self._adopt(camera, replace(view, pan=pan + 90 if self.kind == "double" else pan))
+            if view.zoom > 1 and self.kind != "planet":
+                self._adopt(
+                    camera,
+                    replace(self.look.view, tilt=tilt - math.degrees(self._mapping.field.middle)),
+                )
+                self.drag(0, 1e-9)  # brings a band back inside the picture
