@@ -26,8 +26,8 @@ from unwrap360.libraries import cv2
 from unwrap360.remap import kernel
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.files.video_file import VideoFile
+from unwrap360.viewers.gestures import Look
 from unwrap360.viewers.screen import Screen
-from unwrap360.viewers.steering import Look
 
 
 def milliseconds(work: Callable[[], object], times: int) -> float:

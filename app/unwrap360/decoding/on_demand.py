@@ -4,7 +4,6 @@ Packets are gathered into groups, from one key frame to the next. Each frame kee
 it is wanted, the decoder starts at that key frame, or goes on from where it is in the group.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ from itertools import chain
 from typing import Any
 
 from unwrap360.libraries import av
+from unwrap360.machine.cores import cores
 from unwrap360.media import Frame, Pending, decoded
 from unwrap360.media.images import copy_colour_tags
 from unwrap360.media.streams import detached
@@ -41,7 +41,7 @@ def _shape(image: av.VideoFrame) -> tuple[int, int, str]:
 
 def decoded_ahead(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Frame | None]]:
     """Each, with what it decodes to. Several key frames are decoded at once."""
-    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    threads = min(_MOST_THREADS, cores())
     coming: deque[tuple[Frame, Callable[[], Frame | None]]] = deque()
     with ThreadPoolExecutor(threads, "keys") as pool:
         for frame in chain(frames, [None]):

@@ -5,16 +5,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from unwrap360.machine.cores import cores
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 4  # beyond which memory sets the pace
 _CORES_FOR_CODECS = 3
-
-
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def threads_beside_codecs() -> int:
