@@ -14,7 +14,7 @@ GUIDES = {
     "convert": Guide(
         {
             "A panorama, as lobby.unwrapped.mp4": "unwrap360 convert lobby.mp4",
-            "A steady view from a moving camera": "unwrap360 convert walk.mp4 --view ptz --stabilise",
+            "A moving camera, steadied": "unwrap360 convert walk.mp4 --view ptz --stabilise",
             "What moved in a recording": "unwrap360 convert footage/ -o visits.mp4 --active-only",
         },
         ["--output", "--view", "--size", "--mount", "--start", "--duration", "--overwrite"],
