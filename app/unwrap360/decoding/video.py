@@ -12,9 +12,11 @@ from typing import Any, cast
 
 from unwrap360.formats.parameter_sets import stands_alone
 from unwrap360.libraries import av
+from unwrap360.machine.cores import cores
 from unwrap360.media import LIVE_TICK, Frame, Layout
 from unwrap360.media.streams import detached
 
+from .jpeg_lanes import MOST_LANES, JpegLanes
 from .layouts import filter_chain, layout_of
 
 MAX_VIDEO_PIXELS = 150_000_000
@@ -72,6 +74,12 @@ class VideoDecoder:
         self._context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
         self._context.options = _LIMITS
         self._context.framerate = Fraction(0)  # until the stream itself states one
+        shares = self._context.name == "mjpeg" and not (live or own_codec)
+        helpers = min(cores(), MOST_LANES) - 1 if shares else 0
+        self._helpers = [detached(stream).codec_context for _ in range(helpers)]
+        for helper in self._helpers:
+            helper.options = _LIMITS
+        self._lanes: JpegLanes | None = None
         self._stamped_in_decoding_order = stamped_in_decoding_order
         self._since_key_frame: list[av.Packet[Any]] | None = None if live else []
         self._group_before: list[av.Packet[Any]] = []
@@ -123,12 +131,28 @@ class VideoDecoder:
             if packet.is_keyframe or len(self._since_key_frame) > _LONGEST_GROUP:
                 self._group_before, self._since_key_frame = self._since_key_frame, []
             self._since_key_frame.append(packet)
-        images = self._decode(self._context, packet)
+        images = self._from_lanes(self._lanes, packet) if self._lanes else self._alone(packet)
         self._unanswered += (packet is not None) - len(images)
         yield from images
         if packet is None and self._unanswered > 0 and self._since_key_frame:
             is_short = len(self._since_key_frame) < _MOST_HELD_BACK
             yield from self._rescued(self._group_before * is_short + self._since_key_frame)
+
+    def _alone(self, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
+        images = self._decode(self._context, packet)
+        # Fields can come in packets of their own, and must then meet in one decoder.
+        if self._helpers and packet is not None and images and not images[0].interlaced_frame:
+            self._lanes = JpegLanes([self._context, *self._helpers], packet)
+        return images
+
+    def _from_lanes(self, lanes: JpegLanes, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
+        images = []
+        for result in lanes.submit(packet):
+            try:
+                images += result.result()
+            except av.FFmpegError:
+                self.failures += 1
+        return images
 
     def _decode(
         self, context: av.VideoCodecContext, packet: "av.Packet[Any] | None"

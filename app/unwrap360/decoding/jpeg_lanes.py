@@ -1,0 +1,43 @@
+"""Decode Motion JPEG on several cores, which FFmpeg does not.
+
+Each lane is a decoder with a thread of its own. The pictures go to the lanes in turn, and come out
+in order. A JPEG may leave out tables that an earlier one had, and then stays in that one's lane.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from unwrap360.libraries import av
+
+MOST_LANES = 4
+_QUANTISATION, _HUFFMAN = b"\xff\xdb", b"\xff\xc4"
+_HEADER_BYTES = 4096
+_WAITING_IN_A_LANE = 2  # so that none runs dry while a result is being taken
+
+
+def _tables_in(packet: "av.Packet[Any]") -> set[bytes]:
+    header = bytes(memoryview(packet)[:_HEADER_BYTES])
+    return {marker for marker in (_QUANTISATION, _HUFFMAN) if marker in header}
+
+
+class JpegLanes:
+    def __init__(self, decoders: Sequence[av.VideoCodecContext], first: "av.Packet[Any]") -> None:
+        """The first of the decoders has decoded the first packet."""
+        self._lanes = deque((each, ThreadPoolExecutor(1, "jpeg")) for each in decoders)
+        self._needed = {_QUANTISATION} | _tables_in(first)
+        self._coming: deque[Future[list[av.VideoFrame]]] = deque()
+
+    def submit(self, packet: "av.Packet[Any] | None") -> list[Future[list[av.VideoFrame]]]:
+        """Gives the results that are due. After None, that is all of them."""
+        held_back = 0
+        if packet is not None:
+            tables = _tables_in(packet)
+            self._needed |= tables
+            if tables == self._needed:
+                self._lanes.rotate()
+            decoder, thread = self._lanes[0]
+            self._coming.append(thread.submit(decoder.decode, packet))
+            held_back = _WAITING_IN_A_LANE * len(self._lanes) - 1
+        return [self._coming.popleft() for _ in range(len(self._coming) - held_back)]
