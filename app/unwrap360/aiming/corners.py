@@ -71,7 +71,7 @@ class Corners:
     def __init__(self, mapping: Mapping) -> None:
         self._mapping, raster = mapping, mapping.raster
         merge = max(1, round(mapping.field.radius / _QUARTER_TURN))
-        self._merging = Merging(Grid.full(raster.width, raster.height), merge)
+        self._merging = Merging(Grid.full(raster.width, raster.height), merge, merge)
         self._converter = av.video.reformatter.VideoReformatter()
         across, down = self._merging.grid.across, self._merging.grid.down
         self.pixel = math.pi / 2 / mapping.field.radius * across.step

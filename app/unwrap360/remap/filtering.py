@@ -23,8 +23,10 @@ Purpose = Literal["video", "still", "screen"]
 
 _SHIMMER = 1.5  # source pixels per output pixel from which a view is filtered
 _MOST_SAMPLES = 8
-# Source pixels between samples. A bilinear sample is two wide, so video's still cover them all.
-_SPACING = {"video": 1.3, "still": 1.0}
+# Source pixels between samples, across and down. A bilinear sample is two wide, so video's still
+# cover them all. Any wider, and a block of them would not fit the kernel's window at a slant.
+_SPACING = {"video": (1.3, 1.4), "still": (1.0, 1.0)}
+_SPARED = 0.2  # of a sample, by which a pixel may need more than it gets
 _MOST_OF_THE_VIEW = 0.75
 STRIP_SAMPLES = 1 << 18
 _FEWEST_FILTERED_STRIPS = 8
@@ -60,20 +62,35 @@ def _usual(strides: Floats) -> float:
     return float(seen[int(len(seen) * _MOST_OF_THE_VIEW)]) if seen.size else 1.0
 
 
+def _count(stride: float, spacing: float) -> int:
+    if stride < _SHIMMER:
+        return 1
+    return min(_MOST_SAMPLES, max(2, math.ceil(stride / spacing - _SPARED)))
+
+
 class Filtering:
     def __init__(self, mapping: Mapping, interp: Interpolation, purpose: Purpose) -> None:
         self.merge = 1
         """The side of the source's blocks."""
-        self.varies = False
+        self.varies = self._evens_chroma = False
         if interp == "nearest" or not mapping.may_shrink:
             return
         self._strides = _strides(mapping)
         least = min(map(_usual, self._strides))
+        self._evens_chroma = purpose != "still" and least >= _SHIMMER
         if purpose == "screen":
             self.merge = max(1, int(least + 0.25))
         else:
             self.merge, self.varies = max(1, int(least / 2 + 0.15)), True
-            self._spacing = _SPACING[purpose] * self.merge
+            self._spacing = [each * self.merge for each in _SPACING[purpose]]
+
+    def merging(self, source: Grid, output: Grid) -> "Merging":
+        """Chroma that is finer than the output's, as in 4:2:2, is merged by that much more."""
+        across, down = (
+            self.merge * (max(1, int(theirs.step / own.step)) if self._evens_chroma else 1)
+            for own, theirs in ((source.across, output.across), (source.down, output.down))
+        )
+        return Merging(source, across, down)
 
     def samples(self, top: float, bottom: float) -> tuple[int, int]:
         """Across and down, between these fractions of the output's height."""
@@ -81,7 +98,7 @@ class Filtering:
             return 1, 1
         rows = len(self._strides[0])
         part = slice(int(top * rows), math.ceil(bottom * rows))
-        across, down = (self._count(_usual(each[part])) for each in self._strides)
+        across, down = map(_count, (_usual(each[part]) for each in self._strides), self._spacing)
         return across, down
 
     def strips(self, output: Grid) -> list[Sampling]:
@@ -96,28 +113,23 @@ class Filtering:
             top = end
         return strips
 
-    def _count(self, stride: float) -> int:
-        if stride < _SHIMMER:
-            return 1
-        return min(_MOST_SAMPLES, max(2, math.ceil(stride / self._spacing - 0.2)))
-
 
 class Merging:
     """Averages blocks of a source's planes. The result lies on `grid`."""
 
-    def __init__(self, source: Grid, side: int) -> None:
-        self._side = side = min(side, source.across.count, source.down.count)
-        self.grid = Grid(source.across.merged(side), source.down.merged(side))
+    def __init__(self, source: Grid, across: int, down: int) -> None:
+        self._block = across, down = min(across, source.across.count), min(down, source.down.count)
+        self.grid = Grid(source.across.merged(across), source.down.merged(down))
 
     def __call__(self, plane: Plane) -> Plane:
-        side, like = self._side, some_of(plane)
-        if side == 1:
+        (across, down), like = self._block, some_of(plane)
+        if across == down == 1:
             return plane
         shape = self.grid.down.count, self.grid.across.count, *like.shape[2:]
         merged = np.empty(shape, like.dtype)
-        if isinstance(plane, Halves) and like.shape[1] % side == 0:
-            average(plane.left, merged[:, : like.shape[1] // side], side, side)
-            average(plane.right, merged[:, like.shape[1] // side :], side, side)
+        if isinstance(plane, Halves) and like.shape[1] % across == 0:
+            average(plane.left, merged[:, : like.shape[1] // across], across, down)
+            average(plane.right, merged[:, like.shape[1] // across :], across, down)
         else:
-            average(whole(plane), merged, side, side)
+            average(whole(plane), merged, across, down)
         return merged

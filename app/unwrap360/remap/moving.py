@@ -16,7 +16,7 @@ from unwrap360.geometry.raster import Axis, Floats, Grid
 from unwrap360.geometry.view import Aim, Interpolation
 from unwrap360.media import Pixels
 
-from .filtering import Filtering, Merging, Purpose, Sampling
+from .filtering import Filtering, Purpose, Sampling
 from .halves import Plane
 from .lookup import Remap, average
 from .painting import Cell, paint
@@ -141,7 +141,7 @@ class MovingRemapper:
         outputs: Sequence[Pixels],
         blacks: Sequence[int],
     ) -> None:
-        merging = Merging(source, self._filtering.merge)
+        merging = self._filtering.merging(source, output)
         sources, layers = [*map(merging, sources)], self._layers(merging.grid)
         for _, strips in groupby(self._filtering.strips(output), lambda strip: strip.samples):
             band = _Band(self._mesh, output, list(strips))

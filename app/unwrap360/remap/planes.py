@@ -8,7 +8,7 @@ from unwrap360.geometry.raster import Grid
 from unwrap360.geometry.view import Interpolation
 from unwrap360.media import Pixels
 
-from .filtering import Filtering, Merging, Purpose, Sampling
+from .filtering import Filtering, Purpose, Sampling
 from .halves import Plane, whole
 from .lookup import lookup
 from .masking import forbidden, hide
@@ -31,7 +31,7 @@ class PlaneRemapper:
         self._mapping, self._output, self._interp = mapping, output, interp
         self._keeps_tables, self._workers = purpose != "still", workers
         self._filtering = Filtering(mapping, interp, purpose)
-        self._merging = Merging(source, self._filtering.merge)
+        self._merging = self._filtering.merging(source, output)
         self._source = self._merging.grid
         same = mapping.leaves_as_it_is and mapping.raster.is_plain and source == output
         self._copies = same and not mapping.camera.mask

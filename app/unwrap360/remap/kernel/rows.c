@@ -36,10 +36,34 @@ SPECIALISED void average_rows(Plane source, Plane output, int across, int down, 
     }
 }
 
+/* The small blocks of bytes that video needs. With constant sides, the sums stay in registers. */
+SPECIALISED void average_small(Plane source, Plane output, int across, int down) {
+    uint16_t count = (uint16_t)(across * down), rounding = (uint16_t)((count - 1) / 2);
+    for (int y = 0; y < output.height; y++) {
+        const uint8_t *restrict in = pixel_at(source, 0, y * down);
+        uint8_t *restrict out = pixel_at(output, 0, y);
+        for (int x = 0; x < output.width; x++) {
+            uint16_t sum = rounding;
+            for (int row = 0; row < down; row++)
+                for (int i = 0; i < across; i++)
+                    sum += in[row * source.stride + x * across + i];
+            out[x] = (uint8_t)(sum / count);
+        }
+    }
+}
+
 WIDEST_VECTORS static void average_into(Plane source, Plane output, int across, int down,
                                         int32_t *sums) {
     if (source.size == DEEP)
         average_rows(source, output, across, down, 1, sums);
+    else if (source.size == BYTE && across == 2 && down == 1)
+        average_small(source, output, 2, 1);
+    else if (source.size == BYTE && across == 1 && down == 2)
+        average_small(source, output, 1, 2);
+    else if (source.size == BYTE && across == 3 && down == 2)
+        average_small(source, output, 3, 2);
+    else if (source.size == BYTE && across == 4 && down == 2)
+        average_small(source, output, 4, 2);
     else
         average_rows(source, output, across, down, 0, sums);
 }
