@@ -10,6 +10,7 @@ from unwrap360.geometry.camera import (
     LensLaw,
     inscribed,
     laid_over,
+    mount_is_open,
     resized,
     with_circles,
 )
@@ -20,7 +21,7 @@ from .circle.candidates import apart
 from .circle.circles import cells
 from .evidence import Evidence, from_source
 from .lens.field_of_view import with_measured_fov
-from .orient import Open, hung, mount_is_open, oriented
+from .orient import Open, hung, oriented
 from .other_modes import adapted_masks, behind_masks, with_adapted_circles
 from .recall import recalled
 from .rimless import Rimless, say_what_was_made, without_rim

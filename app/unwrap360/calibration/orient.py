@@ -25,12 +25,6 @@ class Open(NamedTuple):
     fov: bool
 
 
-def mount_is_open(camera: Camera) -> bool:
-    """A camera that is described in any of these ways has always meant the default mount."""
-    described = camera.circle != "auto" or camera.mount is not None or level_is_set(camera)
-    return camera.mount == "auto" or not described
-
-
 def hung(camera: Camera, hanging: Hanging, name: str) -> Camera:
     camera = replace(camera, mount=hanging.mount)
     level = level_for(camera, hanging.up)

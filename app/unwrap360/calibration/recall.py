@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera, inscribed, level_is_set, resized
+from unwrap360.geometry.camera import Camera, inscribed, level_is_set, mount_is_open, resized
 from unwrap360.media import Pixels
 
 from .evidence import Evidence
-from .orient import mount_is_open
 
 log = logging.getLogger(__name__)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError, UsageError
+from unwrap360.geometry.camera import mount_is_open
 
 from . import console, values
 from .also import further_outputs
@@ -94,11 +95,16 @@ def convert(
     encoding: EncodingOptions,
 ) -> None:
     """Unwrap videos and stills, join chapters or a recording folder, or make a time-lapse."""
-    from unwrap360.jobs.conversion import convert_to
-    from unwrap360.sources.files.stored import Selection
+    from unwrap360.calibration.model.weights import check_ahead
 
     _share_one_heap()
     given = camera.build()
+    if mount_is_open(given):
+        check_ahead()  # while the libraries below load, which keeps only one core busy
+
+    from unwrap360.jobs.conversion import convert_to
+    from unwrap360.sources.files.stored import Selection
+
     begin, length = (
         values.moment("--start", start or "0"),
         values.length_of_time("--duration", duration),

@@ -212,3 +212,9 @@ def given_fov(camera: Camera) -> float | None:
 
 def fov_of(camera: Camera, circle: Circle) -> float:
     return given_fov(camera) or circle.fov or DEFAULT_FOV
+
+
+def mount_is_open(camera: Camera) -> bool:
+    """A camera that is described in any of these ways has always meant the default mount."""
+    described = camera.circle != "auto" or camera.mount is not None or level_is_set(camera)
+    return camera.mount == "auto" or not described

@@ -5,6 +5,7 @@ import json
 import os
 from functools import lru_cache
 from pathlib import Path
+from threading import Thread
 
 import numpy as np
 
@@ -60,6 +61,13 @@ def is_whole(path: Path) -> bool:
         return status.st_size == _SIZE and _has_checksum(path, *version)
     except OSError:
         return False
+
+
+def check_ahead() -> None:
+    """Takes the checksum on a spare core, for whoever asks `is_whole` later."""
+    folder = chosen_folder()
+    paths = [folder / NAME] if folder else cached_files()
+    Thread(target=lambda: any(map(is_whole, paths)), name="checksum", daemon=True).start()
 
 
 def read_weights(path: Path) -> Weights:
