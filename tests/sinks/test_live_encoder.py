@@ -1,5 +1,7 @@
 """What the live encoder holds back, and stand-ins for hardware that is not here."""
 
+import logging
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,17 +11,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cameras import numbers
-from helpers import beeps, frames, times
-from recordings import BEEP, STEP, numbered_frame, write_folder
+from helpers import beeps, frames, opened, plane, times
+from recordings import BEEP, STEP, AtOnce, SetClock, numbered_frame, write_folder
 from unwrap360.footage.notes import Note
 from unwrap360.formats.annex_b import head_of
-from unwrap360.libraries import av
+from unwrap360.geometry.raster import Raster
+from unwrap360.libraries import av, cv2
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.media import Clip, Sound, SoundTrack
+from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
 from unwrap360.sinks import encoding
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.encoder import LiveEncoder
+from unwrap360.sinks.live.load import Load
 from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.sinks.live.single_file import SingleFile
 from unwrap360.timing.thinning import Share, Thinning
@@ -138,3 +142,65 @@ def test_a_share_is_spread_evenly(part):
     share = Share()
     gaps = np.diff(np.flatnonzero([share.admits(part) for _ in range(200)]))
     assert np.ptp(gaps) <= 1 and 1 / gaps.mean() == pytest.approx(part, rel=0.03)
+
+
+def textured_frame(number, depth):
+    """Sliding noise, so that a decoder with the wrong parameter sets would go astray."""
+    noise = cv2.blur(np.random.default_rng(0).integers(0, 256, (96, 1300), np.uint8), (3, 3))
+    format = PixelFormat("yuv", depth, (2, 2))
+    grey = av.VideoFrame.from_ndarray(noise[:, number : number + 128].copy(), "gray")
+    layout = Layout(Raster(128, 96), format)
+    return Frame(grey.reformat(format=format.name), layout, number * STEP, STEP)
+
+
+def recorded_under_load(encoding, depth=8):
+    """Frames are late from 5 s to 6 s and from 20 s to 21 s. Gives each one's error, in levels."""
+    machine = Machine(SetClock(0), worker=AtOnce)
+    file = SingleFile(Path("out.mp4"), False, Note(), Place(Path(), machine.disk), machine)
+    sink = RecordingSink(file, encoding, Clip(1 / STEP), "recording", machine)
+    sent = [textured_frame(number, depth) for number in range(1120)]
+    for frame in sent:
+        machine.clock.now = now = float(frame.time)
+        sink.write(replace(frame, arrived=now - 0.3 * (int(now) in (5, 20))))
+    sink.finish()
+    assert times("out.mp4") == pytest.approx([float(each.time) for each in sent], abs=1e-3)
+    pairs = zip(sent, frames("out.mp4"), strict=True)
+    return np.array([(plane(a.image, 0) - plane(b, 0)).std() for a, b in pairs]) / 2 ** (depth - 8)
+
+
+def hurried_from():
+    """The seconds at which x264's own signature says that it starts or stops hurrying."""
+    with opened("out.mp4") as container:
+        packets = [
+            (each.pts * each.time_base, bytes(each)) for each in container.demux() if each.size
+        ]
+    return [(float(time), b"subme=0" in data) for time, data in packets if b"x264 - core" in data]
+
+
+@pytest.mark.parametrize(
+    ("coding", "depth"),
+    [(Encoding(), 8), (Encoding(), 10), (Encoding(crf=18), 8), (Encoding(bitrate=200_000), 8)],
+)
+def test_under_load_it_loses_sharpness_in_the_same_file_and_says_so_once(coding, depth, caplog):
+    caplog.set_level(logging.INFO)
+    errors = recorded_under_load(coding, depth)
+    assert [each.name for each in Path().glob("*.mp4")] == ["out.mp4"]
+    assert errors.max() < 9  # of a spread of 21
+    changes = [(round(time), hurried) for time, hurried in hurried_from() if time]
+    assert changes == [(5, True), (17, False), (20, True), (44, False)]
+    assert caplog.text.count("gives up some sharpness") == 1
+
+
+@pytest.mark.parametrize("coding", [Encoding(preset="superfast"), Encoding(crf=0)])
+def test_a_given_preset_and_lossless_coding_are_kept_under_load(coding, caplog):
+    caplog.set_level(logging.INFO)
+    recorded_under_load(coding)
+    assert not any(hurried for _, hurried in hurried_from()) and "sharpness" not in caplog.text
+
+
+def test_a_backlog_from_starting_up_and_one_late_frame_are_no_load():
+    load = Load()
+    for number in range(200):
+        now = number / 25
+        load.note(now - max(1 - now / 2, 0.3 * (number % 100 == 99)), now)
+        assert not load.is_high

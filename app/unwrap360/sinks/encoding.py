@@ -40,6 +40,10 @@ _USUAL_PRESET = {"file": "veryfast", "recording": "superfast", "stream": "ultraf
 _COARSER = {"file": 0, "recording": 3, "stream": 3}  # than the default CRF
 # For x264 with look-ahead. A weak AQ keeps the bits in faces and writing, not in blank walls.
 _RECORDING_CRF, _RECORDING_AQ = 27.5, 0.3
+# x264 in a hurry. None of this changes its parameter sets, so the same file can go on.
+_HURRIED = "keyint=infinite:stitchable=1:subme=0:partitions=none:scenecut=0:aq-mode=0:no-deblock=1"
+_HURRIED_COARSER = 4.5
+_QP_A_BIT = 6  # by which x264's quantisers, unlike its CRF, count on for each bit beyond eight
 # Without these, they take a request for a key frame as one for an intra picture, or hold frames.
 _LIVE_HARDWARE = {
     "nvenc": {"forced-idr": "1", "zerolatency": "1", "delay": "0"},
@@ -169,6 +173,18 @@ class Encoding:
             options["crf"], tuning = str(_RECORDING_CRF), f"{tuning}:aq-strength={_RECORDING_AQ}"
         return options | {"x264-params": tuning}
 
+    def can_hurry(self, name: str, use: Use) -> bool:
+        is_lossless = self.crf is not None and self.crf < 1
+        return self.looks_ahead(name, use) and self.preset is None and not is_lossless
+
+    def hurried_options(self, depth: int) -> dict[str, str]:
+        """About half the work. A constant quantiser saves most, but cannot keep to a bit rate."""
+        options = self.options("libx264", "recording") | {"x264-params": _HURRIED}
+        quality = min(float(options.pop("crf")) + _HURRIED_COARSER, _CRF["libx264"][1])
+        if self.bitrate:
+            return options | {"crf": f"{quality:g}"}
+        return options | {"qp": str(round(quality) + _QP_A_BIT * (depth - 8))}
+
     def _hardware_options(self, name: str, use: Use) -> dict[str, str]:
         options = {} if use == "file" else dict(_LIVE_HARDWARE.get(name.rpartition("_")[2], {}))
         if self.crf is not None:
@@ -190,6 +206,7 @@ class VideoEncoder:
         format: str,
         use: Use = "file",
         look_ahead: int = 0,
+        hurried: bool = False,
     ) -> None:
         """`format` is that of the container in which the packets will end up."""
         name, image = encoding.encoder(format), first.image
@@ -207,7 +224,10 @@ class VideoEncoder:
         context.sample_aspect_ratio = Fraction(1)
         copy_colour_tags(image, context)
         context.thread_type = av.codec.context.ThreadType["AUTO" if use == "file" else "SLICE"]
-        context.options = encoding.options(name, use, look_ahead)
+        if hurried:
+            context.options = encoding.hurried_options(first.layout.format.depth)
+        else:
+            context.options = encoding.options(name, use, look_ahead)
         if use != "file":
             context.flags |= av.codec.context.Flags.global_header
         if use != "file" and name != "ffv1":

@@ -3,8 +3,11 @@
 x264 makes a still scene several times smaller if it may look a few frames ahead. How many frames
 fit into the time allowed depends on the camera's pace, and that drops at night. So the encoder is
 replaced when the frames in it span too long, and again when there is room for many more.
+
+It is also replaced by a cheaper one while the machine cannot keep up, and back at a key frame.
 """
 
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,6 +20,8 @@ from unwrap360.libraries import av
 from unwrap360.media import Clip, Coded, Coding, Frame
 from unwrap360.media.streams import described, stream_maker
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
+
+log = logging.getLogger(__name__)
 
 _LOOK_AHEAD = 0.32  # seconds, counting the frame that is being encoded
 _OVERDUE = 0.6
@@ -32,6 +37,8 @@ class LiveEncoder:
     def __init__(self, encoding: Encoding, clip: Clip, first: Frame, format: str, use: Use) -> None:
         self._encoding, self._clip, self._format, self._use = encoding, clip, format, use
         self._adapts = encoding.looks_ahead(encoding.encoder(format), use)
+        self._can_hurry = encoding.can_hurry(encoding.encoder(format), use)
+        self._hurried = self._has_hurried = False
         self._video = self._open(first, look_ahead_for(float(clip.rate)) if self._adapts else 0)
         self._video.mention_width()
         self.tick, self._layout = self._video.tick, first.layout
@@ -45,7 +52,14 @@ class LiveEncoder:
         self._look_ahead = look_ahead
         with stream_maker() as maker:  # since the encoder outlives every output
             video = VideoEncoder(
-                maker, self._encoding, self._clip, frame, self._format, self._use, look_ahead
+                maker,
+                self._encoding,
+                self._clip,
+                frame,
+                self._format,
+                self._use,
+                look_ahead,
+                self._hurried,
             )
             maker.start_encoding()
         return video
@@ -59,10 +73,24 @@ class LiveEncoder:
                 return fitting
         return self._look_ahead
 
-    def encode(self, frame: Frame, key: bool) -> Iterator[Coded]:
+    def _hurry(self) -> None:
+        if not self._has_hurried:
+            log.info(
+                "This machine is too busy at times, so the recording then gives up some sharpness "
+                "to keep its frames. A smaller --size avoids that, and --preset turns it off."
+            )
+        self._hurried = self._has_hurried = True
+
+    def encode(self, frame: Frame, key: bool, under_load: bool = False) -> Iterator[Coded]:
         """The frame's time must be a whole number of ticks, and later than the last."""
         key = key or frame.time - self._last_key >= KEY_FRAME_SECONDS[self._use]
-        if (look_ahead := self._fitting_look_ahead(frame.time, key)) != self._look_ahead:
+        before = self._look_ahead, self._hurried
+        if under_load and self._can_hurry:
+            self._hurry()
+        elif key:
+            self._hurried = False
+        look_ahead = 0 if self._hurried else self._fitting_look_ahead(frame.time, key)
+        if (look_ahead, self._hurried) != before:
             yield from self.drain()
             del self._video
             self._video, key = self._open(frame, look_ahead), True

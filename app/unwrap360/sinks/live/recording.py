@@ -11,6 +11,7 @@ from unwrap360.sinks.encoding import Encoding, Use, check_holds
 from .cuts import Cuts
 from .encoder import LiveEncoder
 from .forecast import Meter
+from .load import Load
 from .parts import Destination
 from .store import Store
 
@@ -35,6 +36,7 @@ class RecordingSink:
         self.store = Store(destination, clip.sound_tracks, machine)
         self.meter = Meter(self.store.sound_bit_rate)
         self._encoder: LiveEncoder | None = None
+        self._load = Load()
         self._early: list[Sound] = []
         self._zero: Fraction | None = None
         self._last_tick = -1
@@ -77,7 +79,9 @@ class RecordingSink:
         self._last_tick = max(self._last_tick + 1, round(frame.time / self._encoder.tick))
         frame = replace(frame, time=self._last_tick * self._encoder.tick)
         key, self.wants_key = self._cuts.announce(frame.time) or self.wants_key, False
-        self._store(self._encoder.encode(frame, key))
+        if frame.arrived is not None:
+            self._load.note(frame.arrived, self._clock.steady())
+        self._store(self._encoder.encode(frame, key, self._load.is_high))
 
     def _store(self, pictures: Iterable[Coded]) -> None:
         for picture in pictures:
