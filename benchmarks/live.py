@@ -117,8 +117,11 @@ if __name__ == "__main__":
     parser.add_argument("run", choices=runs)
     parser.add_argument("--minutes", type=float)
     parser.add_argument("--side", type=int, default=1920)
+    parser.add_argument("--size", help="of the recording")
     chosen = parser.parse_args()
     run, usual = runs[chosen.run]
+    if chosen.size:
+        run = partial(record, options=("--size", chosen.size))
     length = chosen.minutes or usual
     print_machine()
     with RtspCamera(

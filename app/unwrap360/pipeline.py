@@ -7,7 +7,9 @@ dropped here: their sink has a backlog of its own, and does not wait for a disk.
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from queue import SimpleQueue
@@ -20,6 +22,7 @@ IN_FLIGHT = _QUEUED_FRAMES + 2
 """Remapped frames alive at once: those queued, one being made and one being written."""
 
 _POLL = 0.05
+_TIMED_FRAMES = 30
 _LATE = 0.35  # seconds; with a fragment's length, this keeps a kill from costing a second
 _SETTLING = 3.0  # seconds in which a backlog from starting up may be worked off
 # Seconds past their deadline between which ever fewer frames are taken. That leaves the
@@ -58,6 +61,23 @@ class _Queue:
             yield item
 
 
+class _Stopwatch:
+    def __init__(self) -> None:
+        self._laps: deque[float] = deque(maxlen=_TIMED_FRAMES)
+
+    @contextmanager
+    def lap(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._laps.append(time.monotonic() - began)
+
+    @property
+    def usual(self) -> float:
+        """The median of the last laps, so that one stall does not count."""
+        laps = sorted(self._laps.copy())
+        return laps[len(laps) // 2] if laps else 0.0
+
+
 def _start(name: str, work: Callable[[], None]) -> threading.Thread:
     # Daemons, because a thread stuck in a device or an encoder must not keep the process alive.
     thread = threading.Thread(target=work, name=name, daemon=True)
@@ -80,6 +100,7 @@ class Branch:
         self.position = 0.0
         """The time of the last frame written, in seconds."""
         self.done = threading.Event()
+        self._remapping, self._writing = _Stopwatch(), _Stopwatch()
         self._remap, self._sink, self._duration = remap, sink, duration
         self.needs_frames = remap is not None
         self._thinning, self._sound, self._share = thinning, sound, Share()
@@ -91,6 +112,11 @@ class Branch:
         self._aborted = threading.Event()
         self._input, self._output = _Queue(self._aborted), _Queue(self._aborted)
         self._threads = [_start("remap", self._remap_all), _start("write", self._write_all)]
+
+    @property
+    def seconds_a_frame(self) -> float:
+        """What remapping and writing one has lately taken."""
+        return self._remapping.usual + self._writing.usual
 
     def offer(self, item: Item, alone: bool = True) -> None:
         if self._ended:
@@ -137,7 +163,8 @@ class Branch:
         try:
             for item in self._input:
                 if self._remap and isinstance(item, Frame):
-                    item = self._remap(item)
+                    with self._remapping.lap():
+                        item = self._remap(item)
                 self._output.put(item)
         except BaseException as error:
             self.abort(error)
@@ -146,10 +173,13 @@ class Branch:
     def _write_all(self) -> None:
         try:
             for item in self._output:
-                self._sink.write(item)
-                if not isinstance(item, Sound):
-                    self.written += 1
-                    self.position = float(item.time)
+                if isinstance(item, Sound):
+                    self._sink.write(item)
+                    continue
+                with self._writing.lap():
+                    self._sink.write(item)
+                self.written += 1
+                self.position = float(item.time)
             if not self._aborted.is_set():
                 self._sink.finish()
         except BaseException as error:

@@ -3,6 +3,7 @@
 import base64
 import os
 import random
+import re
 import shutil
 import signal
 import socket
@@ -345,6 +346,8 @@ def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower
     recorded = np.array(times("out.mp4"))
     assert f"Recorded {len(recorded)} frames. Dropped: {600 - len(recorded)}." in shown
     assert "Lower --size" in shown and "--original" in shown
+    width, height = map(int, re.search(r"now 1280; --size (\d+)x(\d+) should fit", shown).groups())
+    assert width == 2 * height < 1280
     assert abs(recorded * 100 - np.round(recorded * 100)).max() < 0.05
     assert recorded[-1] > 4
 

@@ -72,6 +72,7 @@ class Recorder:
         self.output, self._source, self._duration = output, source, duration
         self.branch: Branch | None = None
         self.size: tuple[int, int] = 0, 0
+        self.rate = 0.0
         self.place: Place | None = None
         self._machine, self._started = machine or Machine(), 0.0
         self._recording: RecordingSink | None = None
@@ -216,7 +217,7 @@ class Recorder:
 
     def start(self, camera: Camera, clip: Clip, layout: Layout) -> Branch:
         self.branch = self.output.branch(*self.open(camera, clip, layout), self._duration)
-        self._started = self._machine.clock.steady()
+        self._started, self.rate = self._machine.clock.steady(), float(self.output.clip(clip).rate)
         return self.branch
 
     @property

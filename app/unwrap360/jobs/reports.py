@@ -1,11 +1,13 @@
 """What a running session says by itself: how long the disk will last, and what is dropped."""
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
 
 from unwrap360.activity.monitor import Monitor
+from unwrap360.geometry.checks import even
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.timing.words import days_in_words
 
@@ -16,6 +18,21 @@ log = logging.getLogger(__name__)
 
 _RATE_SECONDS = 2.0
 _DROP_REPORT_EVERY = 60.0
+# Of a frame's time, for remapping and encoding. Decoding needs most, and a backlog the rest.
+_BEARABLE_SHARE = 0.25
+_SIZE_STEP = 64
+
+
+def _smaller_size(recorder: Recorder) -> str:
+    """The work goes with the area. If it is not what takes the time, no size is named."""
+    width, height = recorder.size
+    share = recorder.branch.seconds_a_frame * recorder.rate if recorder.branch else 0
+    if share <= _BEARABLE_SHARE:
+        return f"--size (now {width})"
+    fitting = max(1, int(width * math.sqrt(_BEARABLE_SHARE / share) / _SIZE_STEP)) * _SIZE_STEP
+    has_own_shape = isinstance(recorder.output.view.size, tuple)
+    size = f"{fitting}x{even(height * fitting / width)}" if has_own_shape else fitting
+    return f"--size (now {width}; --size {size} should fit)"
 
 
 class Reports:
@@ -58,7 +75,7 @@ class Reports:
         self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
         advice, where = "the camera's resolution or frame rate", ""
         if worst and not worst.output.original:
-            advice = f"--size (now {worst.size[0]}), --fps, --preset, or {advice}"
+            advice = f"{_smaller_size(worst)}, --fps, --preset, or {advice}"
             advice += ". --original records with hardly any work"
         if worst and len(recorders) > 1:
             where = f" from {worst.current}"
