@@ -220,6 +220,8 @@ class Capture:
         self.branches = branches
         self.newest: Frame | None = None
         self.count = 0
+        self.seconds_a_frame = 0.0
+        """Of processor time on its thread, where a camera's pictures are decoded."""
         self.last_arrived = 0.0
         self._coded = coded
         self.error: BaseException | None = None
@@ -236,6 +238,7 @@ class Capture:
                     break
                 if not isinstance(item, Sound) and isinstance(item, Coded) == self._coded:
                     self.count, self.last_arrived = self.count + 1, item.arrived or 0
+                    self.seconds_a_frame = time.thread_time() / self.count
                 if isinstance(item, Frame):
                     with self._news:
                         self.newest = item

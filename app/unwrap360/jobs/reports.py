@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from unwrap360.activity.monitor import Monitor
 from unwrap360.geometry.checks import even
+from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.timing.words import days_in_words
 
@@ -18,26 +19,27 @@ log = logging.getLogger(__name__)
 
 _RATE_SECONDS = 2.0
 _DROP_REPORT_EVERY = 60.0
-# Of a frame's time, for remapping and encoding. Decoding needs most, and a backlog the rest.
-_BEARABLE_SHARE = 0.25
+_BEARABLE_SHARE = 0.15, 0.5  # of a frame's time for remapping and encoding, at least and at most
 _SIZE_STEP = 64
 
 
-def _smaller_size(recorder: Recorder) -> str:
-    """The work goes with the area. If it is not what takes the time, no size is named."""
+def _smaller_size(recorder: Recorder, decoding: float) -> str:
+    """The work goes with the area, and may take the time that `decoding` a frame leaves."""
     width, height = recorder.size
     share = recorder.branch.seconds_a_frame * recorder.rate if recorder.branch else 0
-    if share <= _BEARABLE_SHARE:
+    least, most = _BEARABLE_SHARE
+    bearable = min(max(1 - decoding * recorder.rate, least), most)
+    if share <= bearable:  # so something else is slow
         return f"--size (now {width})"
-    fitting = max(1, int(width * math.sqrt(_BEARABLE_SHARE / share) / _SIZE_STEP)) * _SIZE_STEP
+    fitting = max(1, int(width * math.sqrt(bearable / share) / _SIZE_STEP)) * _SIZE_STEP
     has_own_shape = isinstance(recorder.output.view.size, tuple)
     size = f"{fitting}x{even(height * fitting / width)}" if has_own_shape else fitting
     return f"--size (now {width}; --size {size} should fit)"
 
 
 class Reports:
-    def __init__(self, source: RealTimeSource) -> None:
-        self._source = source
+    def __init__(self, source: RealTimeSource, capture: Capture) -> None:
+        self._source, self._capture = source, capture
         self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
         """When so many frames had come."""
         self._fps = 0.0
@@ -45,8 +47,8 @@ class Reports:
         self._next_drop_report = 0.0
         self._forecast: set[Recorder] = set()
 
-    def update(self, frames: int, recorders: Sequence[Recorder]) -> None:
-        now = time.monotonic()
+    def update(self, recorders: Sequence[Recorder]) -> None:
+        now, frames = time.monotonic(), self._capture.count
         self._counts.append((now, frames))
         while now - self._counts[1][0] > _RATE_SECONDS:
             self._counts.popleft()
@@ -75,7 +77,7 @@ class Reports:
         self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
         advice, where = "the camera's resolution or frame rate", ""
         if worst and not worst.output.original:
-            advice = f"{_smaller_size(worst)}, --fps, --preset, or {advice}"
+            advice = f"{_smaller_size(worst, self._capture.seconds_a_frame)}, --fps, --preset, or {advice}"
             advice += ". --original records with hardly any work"
         if worst and len(recorders) > 1:
             where = f" from {worst.current}"
@@ -94,7 +96,7 @@ class Reports:
             dropped_by(recorder, self._source), self._source.outages,
         )  # fmt: skip
 
-    def status(self, frames: int, recorders: Sequence[Recorder], monitor: Monitor | None) -> Status:
+    def status(self, recorders: Sequence[Recorder], monitor: Monitor | None) -> Status:
         source = self._source
         outputs = tuple(status_of(each, recorders, source) for each in recorders)
         first = outputs[0] if outputs else None
@@ -102,7 +104,7 @@ class Reports:
         at = monitor.moving_at if monitor else None
         return Status(
             fps=round(self._fps, 1),
-            frames=frames,
+            frames=self._capture.count,
             dropped=self._dropped_before + (first.dropped if first else source.skipped),
             outages=source.outages,
             reconnecting=source.reconnecting,

@@ -54,7 +54,7 @@ class Session:
         self._listeners: set[Callable[[Item], None]] = set()
         self._monitored: type[Frame | Coded] | None = None
         self.capture = Capture(self._passed_round(self._items()), branches, source.clip.coded)
-        self._reports, self._ticked = Reports(source), time.monotonic()
+        self._reports, self._ticked = Reports(source, self.capture), time.monotonic()
         self._failed: list[Recorder] = []
 
     def _items(self) -> Iterable[Item]:
@@ -180,7 +180,7 @@ class Session:
         return ended or (self.recorders[0].overdue and silent)
 
     def status(self) -> Status:
-        return self._reports.status(self.capture.count, self.recorders, self._monitor)
+        return self._reports.status(self.recorders, self._monitor)
 
     def tick(self) -> None:
         """Call several times a second."""
@@ -192,7 +192,7 @@ class Session:
             error = recorder.branch.error if recorder.branch else None
             if error and recorder is not self.recorder and recorder not in self._failed:
                 self._give_up(recorder, error)
-        self._reports.update(self.capture.count, self.recorders)
+        self._reports.update(self.recorders)
 
     def close(self) -> None:
         try:
