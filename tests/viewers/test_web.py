@@ -109,7 +109,7 @@ def test_a_dragged_circle_is_saved_and_convert_uses_it(browser, site):
         page.get_by_label("Mount").select_option("desk")
         page.get_by_label("Level: roll").fill("2.5")
         page.get_by_role("button", name="Save profile").click()
-        page.get_by_text("Saved").wait_for()
+        page.get_by_role("status").filter(has_text="Saved").wait_for()
         live = decoded(site.get("/snapshot.jpg"))
     camera = load_profile("square")
     [circle] = camera.circles
@@ -144,7 +144,7 @@ def test_masks_are_drawn_on_either_picture_removed_and_saved(browser):
         draw("view", (0.25, 0.2), (0.5, 0.2), (0.5, 0.6), (0.25, 0.6))
         page.get_by_role("button", name="Remove mask 2").wait_for()
         page.get_by_role("button", name="Save profile").click()
-        page.get_by_text("Saved").wait_for()
+        page.get_by_role("status").filter(has_text="Saved").wait_for()
     run("convert", "in.png", "--profile", "p.toml", "-o", "out.png")
     result = cv2.imread("out.png")
     assert result[40:120, 200:400].max() == 0
