@@ -77,7 +77,8 @@ class Reports:
         self._drops_reported, self._next_drop_report = dropped, now + _DROP_REPORT_EVERY
         advice, where = "the camera's resolution or frame rate", ""
         if worst and not worst.output.original:
-            advice = f"{_smaller_size(worst, self._capture.seconds_a_frame)}, --fps, --preset, or {advice}"
+            size = _smaller_size(worst, self._capture.seconds_a_frame)
+            advice = f"{size}, --fps, --preset, or {advice}"
             advice += ". --original records with hardly any work"
         if worst and len(recorders) > 1:
             where = f" from {worst.current}"
