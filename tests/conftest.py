@@ -1,11 +1,16 @@
 import os
 
+# Before numpy loads. Its spare threads spin, which makes the network several times as dear.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import compileall
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
-from helpers import MODEL
+from helpers import MODEL, ROOT
 from sites import launched
 
 settings.register_profile(
@@ -17,6 +22,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Where Python may not write bytecode, every command would compile the product anew."""
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(ROOT / "app", quiet=2)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More than there are cores, since many tests mostly wait for a camera."""
+    return min(2 * (os.cpu_count() or 1), 12)
 
 
 @pytest.fixture(autouse=True)
