@@ -74,7 +74,7 @@ class Room:
         from_lamp = np.hypot(x - 0.7, y - 0.35)
         # A pool of light, with the hard edge of a shade, and the bulb itself.
         pool = 0.7 * np.exp(-((from_lamp / 0.25) ** 2)) * np.where(x + y < 1.25, 1, 0.3)
-        self._light = (pool + 9 * (from_lamp < 0.012)).astype("f4")[..., None] * (0.8, 1, 1.1)
+        self._light = ((pool + 9 * (from_lamp < 0.012))[..., None] * (0.8, 1, 1.1)).astype("f4")
         self._beam = (1.1 - 0.7 * np.minimum(distance, 1) ** 2).astype("f4")
 
     def _draw(self, picture: scene.Array, visit: Visit, time: float) -> None:
@@ -94,12 +94,11 @@ class Room:
             if visit.start <= time < visit.end:
                 self._draw(picture, visit, time)
         if lamp := self._lamp(time):
-            picture = (
-                (picture * (1 + lamp * self._light) * (1 - lamp / 8)).clip(0, 255).astype("u1")
-            )
+            gain = (1 + np.float32(lamp) * self._light) * np.float32(1 - lamp / 8)
+            picture = cv2.multiply(picture, gain, dtype=cv2.CV_8U)
         if self._infrared(time):  # in which red things are bright, and blue ones dark
-            grey = (picture @ np.array([-0.2, 0.3, 0.8], "f4") * self._beam).clip(0, 255)
-            picture = cv2.cvtColor(grey.astype("u1"), cv2.COLOR_GRAY2BGR)
+            grey = cv2.transform(picture.astype("f4"), np.array([[-0.2, 0.3, 0.8]])) * self._beam
+            picture = cv2.cvtColor(grey.clip(0, 255).astype("u1"), cv2.COLOR_GRAY2BGR)
         offset = self._chance.integers(self.side)
         picture = cv2.add(picture, self._noise[offset : offset + self.side], dtype=cv2.CV_8U)
         if self._clock:

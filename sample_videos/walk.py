@@ -14,17 +14,23 @@ from scene import Array, World
 _STREET_HALF_WIDTH = 4.0  # metres
 
 
+def _angle(y: Array, x: Array, length: Array) -> Array:
+    """As np.arctan2, from 0 to a whole turn, in a fraction of its time: a guess, and its miss."""
+    guess = cv2.phase(x, y)
+    return np.asarray(guess + (y * np.cos(guess) - x * np.sin(guess)) / (length + 1e-20))
+
+
 def panorama(picture: Array) -> World:
     """An equirectangular picture, whose middle is where an upright camera looks."""
     height, width = picture.shape[:2]
     axes = scene.mount_axes("wall").astype(np.float32)
 
     def colours(rays: Array) -> Array:
-        x, y, z = np.moveaxis(rays.astype(np.float32) @ axes.T, -1, 0)
-        across = (np.arctan2(x, z) / (2 * np.pi) + 0.5) * width - 0.5
-        down = ((np.arctan2(y, np.sqrt(x * x + z * z)) / np.pi + 0.5) * height - 0.5).clip(
-            0, height - 1
-        )
+        x, y, z = cv2.split(cv2.transform(rays.astype(np.float32, copy=False), axes))
+        out = cv2.magnitude(x, z)
+        across = _angle(-x, -z, out) * (width / (2 * np.pi)) - 0.5
+        down = _angle(out, -y, cv2.magnitude(out, y)) * (height / np.pi) - 0.5
+        down = down.clip(0, height - 1)
         return cv2.remap(picture, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
 
     return colours
@@ -94,9 +100,11 @@ class Rig:
         circle = (side / 2,) * 3
         rays, distance = scene.lens_rays((side, side), circle, "equidistant", fov, 1, samples)
         self.rays = np.hstack([rays, rays * (-1, 1, -1)][:lenses]).astype(np.float32)
-        self._outside, self._size = np.tile(distance > 1, lenses), (lenses * side, side)
+        self._inside, self._size = (
+            np.tile(distance <= 1, lenses).view(np.uint8),
+            (lenses * side, side),
+        )
 
     def __call__(self, world: World, axes: Array) -> Array:
-        picture = world(self.rays @ axes.astype(np.float32))
-        picture[self._outside] = 0
+        picture = cv2.copyTo(world(cv2.transform(self.rays, axes.T)), self._inside)
         return cv2.resize(picture, self._size, interpolation=cv2.INTER_AREA)
