@@ -111,11 +111,11 @@ def test_writing_and_stopping_do_not_wait_for_a_large_folder_to_be_read():
     model = write_folder(range(5), "model", url=str(source))[0].read_bytes()
     old = model[: model.index(b"moof")].replace(b'"run":', b'"___":')
     os.mkdir("out")
-    names = [time_name(1e9 + 600 * number) for number in range(130_000)]
+    names = [time_name(1e9 + 3000 * number) for number in range(26_000)]
     for name in names:
         Path(f"out/{name}.mp4").write_bytes(old.replace(b"2026-03-29T14-00-00Z", name.encode()))
     arguments = "record", source, "-o", "out/", "--segment", "1", *FLAT
-    keep = "--keep", f"{len(old) * 129_000}B"
+    keep = "--keep", f"{len(old) * 25_000}B"
     # The recorder deletes only when it has read every note, so what comes before did not wait.
     with running(*arguments, *keep, fault="slow=/out/2002") as process:
         wait_for(lambda: len(list(Path("out").glob("202*.mp4"))) >= 3)

@@ -8,6 +8,12 @@ from simulation.story import simulate
 from unwrap360.libraries import av
 
 pytestmark = [pytest.mark.slow, linux_only]
+# These are tried first. The others stand by for when a change makes a seed tell another story.
+TELLING_SEEDS = {
+    "no cut where the clock is set": 1,
+    "dates are not put right": 7,
+    "any folder of that name will do": 3,
+}
 
 
 @pytest.mark.parametrize("seed", [0, 8, 14, 94, 1064])
@@ -19,5 +25,5 @@ def test_every_frame_is_accounted_for(seed, tmp_path):
 @pytest.mark.parametrize("name", BREAKS)
 def test_it_fails_without_each_safeguard(name, tmp_path):
     with BREAKS[name], pytest.raises((AssertionError, av.FFmpegError)):
-        for seed in range(20):
+        for seed in dict.fromkeys([TELLING_SEEDS.get(name, 0), *range(20)]):
             simulate(seed, tmp_path / str(seed))

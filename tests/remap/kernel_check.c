@@ -141,11 +141,15 @@ static int paints_rightly(int size) {
     return right;
 }
 
+#ifndef TRIALS
+#define TRIALS 600
+#endif
+
 int main(void) {
     Kernel kernels[2];
     int count = available_kernels(kernels);
     for (int k = 0; k < count; k++) {
-        for (int trial = 0; trial < 600; trial++) {
+        for (int trial = 0; trial < TRIALS; trial++) {
             int size = 1 + trial % 4;
             if (!remaps_rightly(&kernels[k], size, trial % 5 ? 120 : 12) ||
                 !averages_rightly(size) || !shades_within_bounds(size) ||
@@ -154,5 +158,5 @@ int main(void) {
         }
         printf("%s ", kernels[k].name);
     }
-    return shuffled < 10000;
+    return shuffled < TRIALS * 50 / 3;
 }

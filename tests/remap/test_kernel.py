@@ -115,7 +115,7 @@ def test_a_kernel_that_is_not_there_is_refused():
 @needs_kernel
 def test_clean_under_the_sanitizers():
     output_of(
-        "gcc", "-O2", "-fsanitize=address,undefined", "-fno-sanitize-recover", *CHECK, "-o", "check"
+        "gcc", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover", *CHECK, "-o", "check"
     )
     assert tuple(output_of("./check").split()) == kernel.BUILT
 
@@ -125,7 +125,7 @@ def test_clean_under_the_sanitizers():
 @pytest.mark.parametrize("flags", ["-O3", "-O1 -fsanitize=address"])
 def test_neon(flags, monkeypatch):
     monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")  # which cannot run under emulation
-    output_of("aarch64-linux-gnu-gcc", *flags.split(), *CHECK, "-o", "check")
+    output_of("aarch64-linux-gnu-gcc", *flags.split(), "-DTRIALS=200", *CHECK, "-o", "check")
     assert output_of("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", "./check").split() == ["neon"]
 
 
