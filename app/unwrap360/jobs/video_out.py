@@ -20,6 +20,7 @@ from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sinks.encoding import Y4M, container_for
 from unwrap360.sinks.files.video_file import VideoFileSink
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
+from unwrap360.sources.files.footage import once_for_each_camera
 from unwrap360.sources.files.speeding import sped, sped_clip
 from unwrap360.sources.files.stored import (
     Selection,
@@ -77,18 +78,6 @@ def _pace(outputs: Sequence[Output], selection: Selection) -> Pace | None:
     return Pace(selection.speed, fps, hops=True, skips=not selection.active_only)
 
 
-def _settling(camera: Camera) -> Callable[[Source], Camera]:
-    """Once for each camera of a recording folder, however often that is opened."""
-    known: dict[str, Camera] = {}
-
-    def settle(video: Source) -> Camera:
-        stored = f"{video.clip.note and video.clip.note.camera}"
-        known[stored] = known.get(stored) or camera_of(camera, video)
-        return known[stored]
-
-    return settle
-
-
 def convert_video(
     outputs: Sequence[Output],
     source: Path | list[Path] | None,
@@ -109,7 +98,8 @@ def convert_video(
         deep=not any(map(_for_players, outputs)),
         pace=None if any(is_steadied(each) or each.follow for each in views) else pace,
     )
-    open_video = partial(open_stored, source, reading=reading, settle=_settling(camera))
+    settle = once_for_each_camera(partial(camera_of, camera))  # however often a folder is opened
+    open_video = partial(open_stored, source, reading=reading, settle=settle)
 
     def completed(items: Iterable[Item], video: Source, stretch: Selection) -> Iterator[Item]:
         reopen = partial(open_video, stretch) if source else None

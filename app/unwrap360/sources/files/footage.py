@@ -42,6 +42,18 @@ _SOUND_LEAD = 0.5  # seconds read before the stretch, for the sound decoder to s
 _SOUND_RATE = 48000
 
 
+def once_for_each_camera(settle: Settle) -> Settle:
+    """Segments whose notes tell of the same camera share the result."""
+    known: dict[str, Camera] = {}
+
+    def remembering(video: Source) -> Camera:
+        stored = f"{video.clip.note and video.clip.note.camera}"
+        known[stored] = known.get(stored) or settle(video)
+        return known[stored]
+
+    return remembering
+
+
 class Footage:
     def __init__(
         self,
@@ -56,10 +68,10 @@ class Footage:
         self.name, self._reader = str(reader.folder), reader
         self._start, self._end = start, end
         self._reading = replace(reading, to_copy=False)
-        self._sound, self._settle, self._joining = reading.sound, settle, joining
+        self._sound, self._joining = reading.sound, joining
+        self._settle = once_for_each_camera(settle)
         self._tick: float | None = None
         self._has_skipped = False
-        self._cameras: dict[str, Camera] = {}
         self._video: VideoFile | None = None
         self._splice = Splice()
         self._last_run: str | None = None
@@ -120,10 +132,7 @@ class Footage:
         if not segment.note.original:
             whole = replace(layout.raster, extent=Extent()) if layout.spherical else layout.raster
             return replace(layout, raster=whole)
-        stored = f"{segment.note.camera}"
-        if stored not in self._cameras:
-            self._cameras[stored] = self._settle(video)
-        return replace(layout, camera=self._cameras[stored])
+        return replace(layout, camera=self._settle(video))
 
     def _report_gap(self, since: float, until: float) -> None:
         if self._joining:
