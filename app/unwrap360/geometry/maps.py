@@ -195,8 +195,6 @@ def _by_pane(axis: Axis, length: int, panes: int) -> list[tuple[int, Floats]]:
 
 
 def _indices(position: Floats, axis: Axis) -> Floats:
-    index = position - np.float32(axis.first)
-    if axis.step != 1:
-        index *= np.float32(1 / axis.step)
+    index = axis.indices(position)
     # The outer half pixel repeats the edge, so that no black bleeds in.
     return np.clip(index, 0, axis.count - 1, out=index)

@@ -82,6 +82,13 @@ class Axis:
     def positions(self) -> Floats:
         return self.first + self.step * np.arange(self.count, dtype=np.float64)
 
+    def indices(self, positions: Floats) -> Floats:
+        """The reverse of `positions`."""
+        indices = positions - np.float32(self.first)
+        if self.step != 1:
+            indices *= np.float32(1 / self.step)
+        return indices
+
     def part(self, start: int, stop: int) -> "Axis":
         return Axis(min(stop, self.count) - start, self.first + start * self.step, self.step)
 

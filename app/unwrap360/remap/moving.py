@@ -12,7 +12,7 @@ import numpy as np
 
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.mesh import TOLERANCE, Layer, Mesh
-from unwrap360.geometry.raster import Axis, Floats, Grid
+from unwrap360.geometry.raster import Grid
 from unwrap360.geometry.view import Aim, Interpolation
 from unwrap360.media import Pixels
 
@@ -27,10 +27,6 @@ _LARGEST_CELL, _SMALLEST_CELL = 16, 4  # output pixels to a side
 _ROUGH_PIXELS_A_CELL = 4  # on average; with more, smaller cells are less work
 _FRAMES_BEFORE_LARGER_CELLS = 30
 _ROUGH_SAMPLES_AT_ONCE = 30_000  # cv2.remap takes no more rows, and they stay in the cache
-
-
-def _indices(positions: Floats, axis: Axis) -> Floats:
-    return (positions - np.float32(axis.first)) * np.float32(1 / axis.step)
 
 
 class _Band:
@@ -98,7 +94,7 @@ class MovingRemapper:
     def _layers(self, source: Grid) -> list[Layer]:
         smooth = ~self._mesh.rough
         return [
-            Layer(_indices(x, source.across), _indices(y, source.down), share, used & smooth)
+            Layer(source.across.indices(x), source.down.indices(y), share, used & smooth)
             for x, y, share, used in self._mesh.layers
             if used.any()
         ]
