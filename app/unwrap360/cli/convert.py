@@ -105,12 +105,15 @@ def convert(
     from unwrap360.jobs.conversion import convert_to
     from unwrap360.sources.files.stored import Selection
 
-    begin, length = (
-        values.moment("--start", start or "0"),
-        values.length_of_time("--duration", duration),
-    )
     selection = Selection(
-        begin, length, input_fps, second_lens, recorded_camera, order, speed, active_only
+        start=values.moment("--start", start or "0"),
+        duration=values.length_of_time("--duration", duration),
+        input_fps=input_fps,
+        second_lens=second_lens,
+        camera=recorded_camera,
+        order=order,
+        speed=speed,
+        active_only=active_only,
     )
     outputs = [_output(output or "", view=view, encoding=encoding)]
     outputs += further_outputs(also, _output, encoding.overwrite)

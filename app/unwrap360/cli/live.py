@@ -72,12 +72,17 @@ class SourceOptions:
             check_choice("--transport", transport, ("tcp", "udp"))
         timeout = values.seconds("--timeout", self.timeout)
         check_range("--timeout", timeout, 0.1, 3600)
-        mode = Wish(size, self.input_fps, self.input_format)
-        trusted = trusted_file(self.tls_ca)
         return Access(
-            mode, timeout, transport, self.microphone, self.second_lens, sound, trusted, wait,
+            Wish(size, self.input_fps, self.input_format),
+            timeout,
+            transport=transport,
+            microphone=self.microphone,
+            second_lens=self.second_lens,
+            sound=sound,
+            trusted=trusted_file(self.tls_ca),
+            wait=wait,
             recorded_camera=self.recorded_camera,
-        )  # fmt: skip
+        )
 
 
 @dataclass(frozen=True)

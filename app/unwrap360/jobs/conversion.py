@@ -71,7 +71,13 @@ def convert(
     target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
     second = Path(second_lens) if second_lens else None
     selection = Selection(
-        start, duration, input_fps, second, order=order, speed=speed, active_only=active_only
+        start=start,
+        duration=duration,
+        input_fps=input_fps,
+        second_lens=second,
+        order=order,
+        speed=speed,
+        active_only=active_only,
     )
     outputs = [Output(target, view or View(), encoding, audio, overwrite)]
     convert_to(outputs, path, camera or Camera(), selection, progress)

@@ -6,7 +6,7 @@ import os
 import stat
 import threading
 import time
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 
 from unwrap360.address import is_url
@@ -41,6 +41,7 @@ class Access:
 
     mode: Wish
     timeout: float
+    _: KW_ONLY
     transport: str | None = None
     microphone: str | None = None
     second_lens: Path | None = None
@@ -130,7 +131,9 @@ def open_real_time(
         still = open_still(path, access.second_lens)
         return PacedSource(lambda _: still)
     reading = Reading(sound=access.sound, coded=access.coded, frames=access.frames)
-    selection = Selection(0, None, access.mode.rate, access.second_lens, access.recorded_camera)
+    selection = Selection(
+        input_fps=access.mode.rate, second_lens=access.second_lens, camera=access.recorded_camera
+    )
 
     def open_at(moment: float | None) -> Source:
         return open_stored(path, replace(selection, start=moment or 0), reading, settle)

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _SHORTEST_TIME_LAPSE = 25  # stills; fewer beside a camera's videos are photographs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     """What to take from a file or a folder."""
 
