@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from unwrap360.decoding.on_demand import OnDemand, can_wait
-from unwrap360.decoding.video import VideoDecoder, decode_alone
+from unwrap360.decoding.video import VideoDecoder
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
 from unwrap360.formats.video_tags import creation_time
@@ -27,6 +26,7 @@ from .damage import DamageReport
 from .frame_times import evenly_timed, repaired
 from .hopping import hopping
 from .packets import SHOWN_SOON, Packets, last_groups
+from .sampling import key_pictures
 from .sound_tracks import sound_tracks, with_late_sound
 
 log = logging.getLogger(__name__)
@@ -324,28 +324,15 @@ class VideoFile:
         """
         if self._path is None:
             return self._items.until_lit(self.first)
-        packets = {}
-        with open_container(self._path) as container:
-            stream = video_streams(self.name, container)[self._stream_number]
-            for fraction in _SAMPLE_PLACES if self._rest else ():
-                moment = (self._video_start or self._origin) + self._start + fraction * self._rest
-                with suppress(av.FFmpegError, StopIteration):
-                    container.seek(int(moment * av.time_base))
-                    key = next(each for each in container.demux(stream) if each.is_keyframe)
-                    packets[key.pts] = key
-        packets.pop(self._video.start_time, None)
-        with ThreadPoolExecutor() as pool:
-            decoded = pool.map(partial(decode_alone, self._video), packets.values())
-            frames = [self.first] + [
-                replace(
-                    self.first,
-                    image=image,
-                    time=(pts or 0) * self.clip.time_base - self._origin - self._start,
-                )
-                for pts, image in zip(packets, decoded, strict=True)
-                if image
-                and (image.width, image.height) == (self.first.image.width, self.first.image.height)
-            ]
+        begin = (self._video_start or self._origin) + self._start
+        moments = [begin + fraction * self._rest for fraction in _SAMPLE_PLACES if self._rest]
+        pictures = key_pictures(self._path, self._stream_number, self._video, moments)
+        first, zero = self.first, self._origin + self._start
+        frames = [first] + [
+            replace(first, image=image, time=stamp * self.clip.time_base - zero)
+            for stamp, image in pictures.items()
+            if (image.width, image.height) == (first.image.width, first.image.height)
+        ]
         if not any(map(is_lit, frames)):
             frames += self._first_lit_frame()
         return [frame for frame in frames if frame.layout.raster == self.first.layout.raster]
@@ -354,12 +341,9 @@ class VideoFile:
         """For a dark start with no later key frame to jump to."""
         rate = float(self.clip.rate) if self._untimed else None
         reading = Reading(self._reading.start, 10, sound=False, rate=rate)
-        again = VideoFile(self._path, reading, self._stream_number)
-        try:
+        with closing(VideoFile(self._path, reading, self._stream_number)) as again:
             frames = (item for item in again if isinstance(item, Frame) and is_lit(item))
             return [*islice(frames, 0, 20, 19)]
-        finally:
-            again.close()
 
     def __iter__(self) -> Iterator[Item]:
         self._decodes = self._reading.frames or not self.clip.coded
