@@ -11,9 +11,11 @@ from helpers import (
     bgr,
     centres,
     ffmpeg,
+    frames,
     luma,
     needs_footage,
     photograph,
+    plane,
     psnr,
     shrunk,
     square_fisheye,
@@ -155,6 +157,28 @@ def test_small_outputs_do_not_shimmer(size):
     ]
     # Averaging n source pixels divides the spread of noise by the root of n.
     assert spreads[0] < 1.3 * spreads[1] / np.sqrt(1600 / width * 400 / height)
+
+
+@pytest.mark.slow
+@needs_footage
+def test_small_video_beats_v360():
+    """Chroma too, which from 4:2:2 is shrunk before it is sampled."""
+    world, size = photograph()[1], (1280, 320)
+    cv2.imwrite("in.png", scene.fisheye(world, (1920, 1920)))
+    cv2.imwrite("truth.png", shrunk(true_band(world, (2560, 640), 0, -90), size))
+    sited = "-vf scale=out_chroma_loc=left"  # as in video
+    source = ffmpeg(f"-i in.png {sited} -c:v ffv1 -pix_fmt yuv422p", "in.mkv")
+    ours = unwrap360.convert(source, "a.y4m", camera=Camera("inscribed"), view=View(size=1280))
+    v360 = "v360=fisheye:e:ih_fov=180:iv_fov=180:pitch=90:w=1280:h=640,crop=1280:320:0:320"
+    theirs = ffmpeg(f"-i {source} -vf {v360},scroll=hpos=0.25 -pix_fmt yuv420p", "b.y4m")
+    [truth] = frames(ffmpeg(f"-i truth.png {sited} -pix_fmt yuv420p", "truth.y4m"))
+    for index, margin in enumerate((6, 0, 0)):
+        own, peer = (
+            psnr(plane(frames(path)[0], index), plane(truth, index), np.s_[4:])
+            for path in (ours, theirs)
+        )
+        print(f"plane {index}: {own:.1f} dB, v360 {peer:.1f} dB")
+        assert own > peer + margin > 25
 
 
 @pytest.mark.slow
