@@ -85,6 +85,16 @@ def recoded(source: str, codec: str, format: str) -> str:
     return str(path)
 
 
+def as_from_usb(source: str) -> str:
+    """Motion JPEG in 4:2:2, at about 0.6 bits a pixel."""
+    path, partial = Path(source).with_suffix(".avi"), CLIPS / "unfinished.avi"
+    if not path.exists():
+        coding = ["-an", "-c:v", "mjpeg", "-pix_fmt", "yuvj422p", "-q:v", "5"]
+        subprocess.run([*FFMPEG, "-i", source, *coding, partial], check=True)
+        partial.rename(path)
+    return str(path)
+
+
 def _seconds(together: list[Command], cpu: bool) -> float:
     began, used = time.perf_counter(), sum(os.times()[2:4])
     processes = [
@@ -98,10 +108,17 @@ def _seconds(together: list[Command], cpu: bool) -> float:
     return sum(os.times()[2:4]) - used if cpu else time.perf_counter() - began
 
 
-def race(runners: dict[str, list[Command]], rounds: int, cpu: bool = False) -> dict[str, float]:
-    """Median seconds. The runners take turns, so that a busy moment hits all alike."""
+def rounds_of(
+    runners: dict[str, list[Command]], rounds: int, cpu: bool = False
+) -> list[dict[str, float]]:
+    """Seconds. The runners take turns, so that a busy moment hits all alike."""
     compileall.compile_dir(ROOT / "app", quiet=1)  # as pip does, but not for an editable install
-    taken = [{name: _seconds(each, cpu) for name, each in runners.items()} for _ in range(rounds)]
+    return [{name: _seconds(each, cpu) for name, each in runners.items()} for _ in range(rounds)]
+
+
+def race(runners: dict[str, list[Command]], rounds: int, cpu: bool = False) -> dict[str, float]:
+    """Median seconds."""
+    taken = rounds_of(runners, rounds, cpu)
     return {name: statistics.median(each[name] for each in taken) for name in runners}
 
 

@@ -6,23 +6,37 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
-from common import FFMPEG, UNWRAP, Command, clip, print_machine, race, recoded
+from common import (
+    FFMPEG,
+    UNWRAP,
+    Command,
+    as_from_usb,
+    clip,
+    print_machine,
+    race,
+    recoded,
+    rounds_of,
+)
+from unwrap360.remap import kernel
 
 RAW = ["-an", "-strict", "-1", "-f", "yuv4mpegpipe", "-"]
 FISHEYE = "ih_fov=180:iv_fov=180"
+IMPORTS = "import cv2, av"
 Runners = dict[str, Command]
 
 
-def as_many_pixels(width: int) -> str:
-    """The upper half of this picture is black."""
-    return f"v360=fisheye:e:{FISHEYE}:pitch=90:w={width}:h={width // 4}:h_fov=360:v_fov=90"
-
-
 def same_picture(width: int) -> str:
+    """v360 has no band that ends at the horizon, so it draws a sphere, and half is cut away."""
     whole = f"v360=fisheye:e:{FISHEYE}:pitch=90:w={width}:h={width // 2}"
     return f"{whole},crop={width}:{width // 4}:0:{width // 4}"
+
+
+def as_many_pixels(width: int) -> str:
+    """Less work for v360 and for an encoder, but the upper half of this picture is black."""
+    return f"v360=fisheye:e:{FISHEYE}:pitch=90:w={width}:h={width // 4}:h_fov=360:v_fov=90"
 
 
 def pane(pan: int) -> str:
@@ -35,9 +49,10 @@ def ffmpeg(source: str, filter: str, *output: str) -> Command:
 
 
 def ours(source: str, *options: str) -> Runners:
-    """v360 is told where the circle is, so the like-for-like run is told too."""
-    found = [*UNWRAP, "convert", source, *options]
-    return {"--circle inscribed": [*found, "--circle", "inscribed"], "no camera flags": found}
+    """Where a newer kernel is chosen, that of most processors is timed too."""
+    command = [*UNWRAP, "convert", source, *options]
+    with_avx2 = {"with avx2": ["env", f"{kernel.SETTING}=avx2", *command]}
+    return {"unwrap360": command} | (with_avx2 if "avx2" in kernel.BUILT[1:] else {})
 
 
 def raw(source: str, filter: str, *options: str) -> Runners:
@@ -47,29 +62,51 @@ def raw(source: str, filter: str, *options: str) -> Runners:
     }
 
 
-def full_size(side: int) -> Runners:
-    runners = raw(clip(side), as_many_pixels(2 * side))
-    loop = [sys.executable, str(Path(__file__).with_name("opencv_loop.py")), clip(side)]
-    without = ["env", "UNWRAP360_KERNEL=opencv", *runners["--circle inscribed"]]
+def small(source: str, width: int) -> Runners:
+    half_black = {"v360, as many pixels": ffmpeg(source, as_many_pixels(width), *RAW)}
+    return raw(source, same_picture(width), "--size", str(width)) | half_black
+
+
+def without_kernel() -> Runners:
+    runners = raw(clip(1920), same_picture(3840))
+    loop = [sys.executable, str(Path(__file__).with_name("opencv_loop.py")), clip(1920)]
+    without = ["env", f"{kernel.SETTING}={kernel.REFERENCE}", *runners["unwrap360"]]
     return runners | {"without the kernel": without, "VideoCapture loop": loop}
 
 
-def x264(preset: str, output: str) -> Runners:
-    theirs = ["-c:v", "libx264", "-preset", preset, "-crf", "23", "-c:a", "copy", output]
-    return ours(clip(1920), "-o", output, "--overwrite", "--preset", preset, "--crf", "23") | {
-        "v360": ffmpeg(clip(1920), as_many_pixels(3840), *theirs),
-        "v360, the same picture": ffmpeg(clip(1920), same_picture(3840), *theirs),
-    }
+def by_default(source: str, output: str) -> Runners:
+    theirs = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-c:a", "copy", output]
+    peer = {"v360": ffmpeg(source, same_picture(3840), *theirs)}
+    return ours(source, "-o", output, "--overwrite") | peer
+
+
+def one_frame(source: str) -> Runners:
+    runners = ours(source, "-o", "-", "--duration", "0.01")
+    told = [*runners["unwrap360"], "--circle", "inscribed"]
+    return runners | {"--circle inscribed": told, IMPORTS: [sys.executable, "-c", IMPORTS]}
 
 
 def two_lenses(source: str, side: int) -> Runners:
-    runners = raw(source, f"v360=dfisheye:e:ih_fov=195:iv_fov=195:w={2 * side}:h={side}")
-    del runners["--circle inscribed"]
-    return runners
+    return raw(source, f"v360=dfisheye:e:ih_fov=195:iv_fov=195:w={2 * side}:h={side}")
+
+
+def long_clip() -> str:
+    """Of 20 s, in which starting up counts for little."""
+    return clip(1920, repeats=4)
 
 
 def heaviest() -> str:
     return recoded(clip(2880, lenses=2), "hevc", "yuv420p")
+
+
+def print_ratios(runners: Runners, rounds: int) -> None:
+    """How many times as fast as each of the others unwrap360 is: the median, and the range."""
+    taken = rounds_of({name: [each] for name, each in runners.items()}, rounds)
+    for name in runners:
+        seconds = median(each[name] for each in taken)
+        ratios = [each[name] / each["unwrap360"] for each in taken]
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"  {name:<25}{seconds:6.2f} s {median(ratios):6.2f}× ({spread})", flush=True)
 
 
 def print_four_views(folder: str, rounds: int) -> None:
@@ -111,22 +148,23 @@ def print_peak_memory(output: str) -> None:
 def main(folder: str) -> None:
     output = os.path.join(folder, "out.mp4")
     cases: dict[str, Callable[[], Runners]] = {
-        "raw": lambda: full_size(1920),
-        "1280": lambda: raw(clip(1920), as_many_pixels(1280), "--size", "1280"),
-        "1280-long": lambda: raw(clip(1920, repeats=6), as_many_pixels(1280), "--size", "1280"),
-        "1920": lambda: raw(clip(1920), as_many_pixels(1920), "--size", "1920"),
+        "raw": lambda: raw(long_clip(), same_picture(3840)),
+        "1280": lambda: small(long_clip(), 1280),
+        "1280-mjpeg": lambda: small(as_from_usb(long_clip()), 1280),
+        "default": lambda: by_default(long_clip(), output),
+        "one-frame": lambda: one_frame(long_clip()),
+        "1920": lambda: raw(clip(1920), same_picture(1920), "--size", "1920"),
         "ptz": lambda: raw(clip(1920), pane(0), "--view", "ptz", "--size", "1280x720"),
-        "10-bit": lambda: raw(recoded(clip(1920), "h264", "yuv420p10le"), as_many_pixels(3840)),
-        "ultrafast": lambda: x264("ultrafast", output),
-        "veryfast": lambda: x264("veryfast", output),
-        "raw-2880": lambda: full_size(2880),
+        "10-bit": lambda: raw(recoded(clip(1920), "h264", "yuv420p10le"), same_picture(3840)),
+        "no-kernel": without_kernel,
+        "2880": lambda: raw(clip(2880), same_picture(5760)),
         "two-lenses": lambda: two_lenses(clip(1920, lenses=2), 1920),
         "two-lenses-hevc": lambda: two_lenses(heaviest(), 2880),
     }
     names = [*cases, "four-views", "memory"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=names, help=", ".join(names))
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     print_machine()
     for case in options.cases:
@@ -136,9 +174,7 @@ def main(folder: str) -> None:
         elif case == "four-views":
             print_four_views(folder, options.rounds)
         else:
-            seconds = race({name: [each] for name, each in cases[case]().items()}, options.rounds)
-            for name, taken in seconds.items():
-                print(f"  {name:<25}{taken:6.2f} s {seconds['v360'] / taken:6.2f}× v360")
+            print_ratios(cases[case](), options.rounds)
 
 
 if __name__ == "__main__":
