@@ -132,11 +132,14 @@ def test_a_dark_stretch(ahead):
     assert lit.headings == pytest.approx(left.headings[30], abs=2)
 
 
-def test_a_covered_lens():
-    pictures, thumb = filmed(), RIG(blotches(), UPRIGHT)[:, :SIDE] // 4
+@pytest.mark.parametrize(("seed", "pattern"), [(0, 0), (4, 1)])
+def test_a_covered_lens(seed, pattern):
+    """In these walks, noise passes for travel just as the thumb comes."""
+    axes = walk.carried(90, seed=seed)
+    pictures, thumb = filmed(axes), RIG(blotches(pattern), UPRIGHT)[:, :SIDE] // 4
     for picture in pictures[25:65]:
         picture[:, :SIDE] = thumb
-    assert_steady_and_level(left_over(clip(pictures), AXES))
+    assert_steady_and_level(left_over(clip(pictures), axes))
 
 
 def test_frames_that_are_far_apart():

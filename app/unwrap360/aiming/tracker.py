@@ -51,6 +51,16 @@ def _is_plain(turn: Turn, noise: float) -> bool:
     return bool(np.linalg.norm(vector_of(turn.matrix)) > _PLAINLY_MOVING * noise)
 
 
+def _moves(before: Floats, after: Floats, noise: float) -> Flags:
+    return np.asarray(np.linalg.norm(after - before, axis=1) > 2 * noise)
+
+
+def _without_newly_carried(pairs: Pairs, noise: float) -> Pairs:
+    """In a plain turn. Their places are not known yet, and so many would pass for near things."""
+    moving = _moves(pairs.before, pairs.after, noise)
+    return pairs if moving.mean() > 1 - _LEAST_MOVING else pairs.only(moving)
+
+
 class Tracker:
     def __init__(self, mapping: Mapping) -> None:
         self._corners = Corners(mapping)
@@ -69,7 +79,7 @@ class Tracker:
 
     @staticmethod
     def _by_what_moves(before: Floats, after: Floats, noise: float) -> Turn | None:
-        moving = np.linalg.norm(after - before, axis=1) > 2 * noise
+        moving = _moves(before, after, noise)
         if moving.sum() < _LEAST_MOVING * len(moving):
             return None
         turn = fit_turn(before[moving], after[moving], noise)
@@ -128,13 +138,14 @@ class Tracker:
             self._carried *= 1 - _FORGETTING
             self._slow_steps = 0
             return None
-        seen = self._seen(self._of_the_world(pairs), turn)
+        world = self._of_the_world(pairs)
         if _is_plain(turn, noise):
+            world = _without_newly_carried(world, noise)
             self._learn(pairs, turn.matrix, noise, _LEARNING)
             self._slow_steps = 0
         else:
             self._learn_from_slow_turns(before, noise)
-        return seen
+        return self._seen(world, turn)
 
     def are_alike(self, before: Look, after: Look, turn: Floats) -> bool:
         cells = self._carried <= _CARRIED
