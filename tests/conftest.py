@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import compileall
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -44,6 +45,21 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("UNWRAP360_MODEL", str(MODEL or tmp_path))  # so that no test asks the hub
     monkeypatch.setenv("UNWRAP360_DEBUG", "1")  # so that a crash shows as a traceback
     monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def room_to_run(request, tmp_path_factory):
+    """A test that is marked `alone` waits until no other runs."""
+    if sys.platform == "win32" or not hasattr(request.config, "workerinput"):
+        yield
+        return
+    import fcntl
+
+    with (tmp_path_factory.getbasetemp().parent / "running.lock").open("a") as lock:
+        alone = request.node.get_closest_marker("alone")
+        fcntl.flock(lock, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        yield
+        fcntl.flock(lock, fcntl.LOCK_UN)  # a process that was forked meanwhile may hold it too
 
 
 @pytest.fixture

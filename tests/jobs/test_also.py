@@ -148,6 +148,7 @@ def test_a_recording_at_a_lower_rate_and_under_a_cap_says_how_long_its_room_last
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 @needs_footage
 def test_a_security_camera_is_recorded_about_as_small_as_it_sends():
     source = FOOTAGE / "video" / "lilyth_securitycam_timestamp.mp4"
