@@ -20,6 +20,7 @@ World = Callable[[Array], Array]
 HALF_WIDTH, WALL_HEIGHT = 5.0, 6.0
 EYE_HEIGHTS = {"ceiling": 4.2, "desk": 0.5, "wall": 1.7}
 _PIXELS_A_METRE = 100
+_FITS_THE_CACHE = 100_000  # numbers
 _SIDES: list[tuple[str, list[tuple[str, Colour]]]] = [
     ("NORTH", [("BAKERY", (150, 205, 240)), ("BOOKS", (190, 170, 130))]),
     ("EAST", [("FLOWERS", (165, 160, 230)), ("CINEMA", (200, 220, 228))]),
@@ -111,25 +112,33 @@ def _sky(rays: Array) -> Array:
     return np.asarray(blue + (252 - blue) * cloud)
 
 
+def _trace(rays: Array, height: float, moment: float) -> Array:
+    rays = (rays / np.sqrt(np.einsum("...i,...i", rays, rays))[..., None]).astype(np.float32)
+    east, north, up = cv2.split(rays)
+    reach = HALF_WIDTH / np.maximum(np.maximum(abs(east), abs(north)), 1e-6)
+    level = height + up * reach
+    picture = np.zeros(rays.shape, np.uint8)
+    if (sky := level >= WALL_HEIGHT).any():
+        picture[sky] = _sky(rays[sky])
+    facing = ((north, east), (east, -north), (-north, -east), (-east, north))
+    for side, (ahead, right) in enumerate(facing):
+        if (hit := (ahead >= abs(right)) & (level >= 0) & ~sky).any():
+            front = _sample(wall(side), HALF_WIDTH + right * reach, WALL_HEIGHT - level)
+            cv2.copyTo(front, hit.view(np.uint8), picture)
+    if (below := level < 0).any():
+        drop = height / np.maximum(-up, 1e-3)
+        ground = _sample(paving(), HALF_WIDTH + east * drop, HALF_WIDTH - north * drop)
+        cv2.copyTo(ground, below.view(np.uint8), picture)
+    _add_balloon(picture, rays, height, moment)
+    return picture
+
+
 def square(height: float, moment: float = 0) -> World:
     """The square as seen from above its middle. A balloon circles it once as `moment` goes to 1."""
 
     def colours(rays: Array) -> Array:
-        rays = (rays / np.linalg.norm(rays, axis=-1, keepdims=True)).astype(np.float32)
-        east, north, up = np.moveaxis(rays, -1, 0)
-        reach = HALF_WIDTH / np.maximum(np.maximum(abs(east), abs(north)), 1e-6)
-        level = height + up * reach
-        picture = _sky(rays).astype(np.uint8)
-        facing = ((north, east), (east, -north), (-north, -east), (-east, north))
-        for side, (ahead, right) in enumerate(facing):
-            hit = (ahead >= abs(right)) & (level < WALL_HEIGHT)
-            front = _sample(wall(side), HALF_WIDTH + right * reach, WALL_HEIGHT - level)
-            picture[hit] = front[hit]
-        drop = height / np.maximum(-up, 1e-3)
-        ground = _sample(paving(), HALF_WIDTH + east * drop, HALF_WIDTH - north * drop)
-        picture[level < 0] = ground[level < 0]
-        _add_balloon(picture, rays, height, moment)
-        return picture
+        bands = np.array_split(rays, min(len(rays), 1 + rays.size // _FITS_THE_CACHE))
+        return np.vstack([_trace(band, height, moment) for band in bands])
 
     return colours
 
