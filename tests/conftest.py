@@ -1,17 +1,20 @@
 import os
+import sys
 
 # Before numpy loads. Its spare threads spin, which makes the network several times as dear.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Without bytecode, every command would compile the product anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
-import compileall
-import sys
+import gc
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
-from helpers import MODEL, ROOT
+from helpers import MODEL
 from sites import launched
 
 settings.register_profile(
@@ -25,10 +28,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure(config):
-    """Where Python may not write bytecode, every command would compile the product anew."""
-    if not hasattr(config, "workerinput"):
-        compileall.compile_dir(ROOT / "app", quiet=2)
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage would walk through all the tests
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -212,6 +212,7 @@ def test_complete_rows():
     assert complete.shape == (140, 800) and (complete == 200).all()
 
 
+@pytest.mark.slow
 def test_the_command_prints_draws_and_saves():
     done = run(
         "detect",

@@ -38,6 +38,7 @@ def pixels_a_degree(circle):
     return 2 * circle.radius / (circle.fov or 180)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fov", "lens"), [(150, "equidistant"), (215, "equisolid"), (200, "stereographic")]
 )
@@ -116,6 +117,7 @@ def test_on_calibrated_real_cameras():
     assert len(errors) >= 4 and np.median(errors) < 5
 
 
+@pytest.mark.slow
 @needs_model
 @pytest.mark.parametrize(("radius", "bars"), [(560, 0), (530, 0), (560, 90)])
 def test_a_wall_camera_with_no_rim_or_only_its_corners(radius, bars):

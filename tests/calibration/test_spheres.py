@@ -28,6 +28,7 @@ from unwrap360.calibration.spheres import is_sphere
 from unwrap360.libraries import cv2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(640, 320), (640, 360)])
 def test_it_comes_out_as_it_is(size):
     cv2.imwrite("in.png", true_band(world_for("wall"), size, 90, -90, pan=20))

@@ -178,6 +178,7 @@ def test_every_view_works_on_two_lenses_as_on_a_sphere(kind):
     assert psnr(Unwrapper(view=view)(pair()), from_sphere) > 28
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["yuv420p", "yuv420p10le"])
 def test_video_is_matched_in_brightness_too(format):
     cv2.imwrite("in.png", dimmed(0.8))

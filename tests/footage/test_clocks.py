@@ -71,6 +71,7 @@ def test_a_machine_that_wakes_up_in_the_future_has_time_to_set_its_clock():
     assert kept() == list(range(300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [(-3 * HOUR, 0), (3 * HOUR, 0), (0, -3 * HOUR)])
 def test_footage_is_found_at_its_true_time_on_both_sides_of_a_step(before, after, caplog):
     files = write_folder(range(200), segment=600, clock=lambda n: before if n < 110 else after)

@@ -65,6 +65,7 @@ def test_the_saved_list_spares_reading_the_notes(large_folder, heads_read):
     assert len(heads_read) < 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil",
     [
@@ -107,6 +108,7 @@ def test_the_segments_of_the_second_release_are_pruned():
     assert [numbers(each)[0] for each in files] == [25, 100]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["NaN", "1e300", "-Infinity", "-1e18", "99999999999.0"])
 def test_a_note_with_an_impossible_start_is_named_and_passed_over(start, caplog):
     middle = write_folder(range(150))[1]

@@ -73,6 +73,7 @@ def test_the_segments_of_the_first_release_join():
     assert len(frames(join())) == len(recorded) + 25
 
 
+@pytest.mark.slow
 def test_several_cameras_need_a_choice():
     write_folder(range(50), url="rtsp://cam/door")
     write_folder(range(25, 75), url="rtsp://cam/lobby")

@@ -98,6 +98,7 @@ def test_an_untagged_sphere_is_known_with_a_mask_over_one_edge():
     assert unwrap360.detect(picture, camera).camera.lens == "equirectangular"
 
 
+@pytest.mark.slow
 def test_a_profile_has_version_2_only_with_masks_and_flags_add_to_them():
     cv2.imwrite("in.png", square_fisheye())
     cv2.imwrite("double.png", square_fisheye(side=800))
@@ -131,6 +132,7 @@ def test_masks_follow_the_circle_into_a_cropped_mode_and_in_doubt_cover_every_pl
     assert "Draw them again" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mask", "cause"),
     [
@@ -154,6 +156,7 @@ def test_the_library_refuses_what_is_no_polygon(mask):
         Camera(mask=mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -111,6 +111,7 @@ def test_the_night_on_which_the_clocks_go_back(zone, change, minutes, counter, c
     assert len(caplog.records) == 1 and "--order name" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", ["02", "12"])
 def test_one_line_tells_when_names_and_times_disagree(hour):
     for number, second in enumerate((0, 2, 1, 3)):

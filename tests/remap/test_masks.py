@@ -88,6 +88,7 @@ def masked(camera, masks):
         assume(False)  # it has no area
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     st.sampled_from(CAMERAS),

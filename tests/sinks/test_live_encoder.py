@@ -177,6 +177,7 @@ def hurried_from():
     return [(float(time), b"subme=0" in data) for time, data in packets if b"x264 - core" in data]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("coding", "depth"),
     [(Encoding(), 8), (Encoding(), 10), (Encoding(crf=18), 8), (Encoding(bitrate=200_000), 8)],
@@ -191,6 +192,7 @@ def test_under_load_it_loses_sharpness_in_the_same_file_and_says_so_once(coding,
     assert caplog.text.count("gives up some sharpness") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coding", [Encoding(preset="superfast"), Encoding(crf=0)])
 def test_a_given_preset_and_lossless_coding_are_kept_under_load(coding, caplog):
     caplog.set_level(logging.INFO)

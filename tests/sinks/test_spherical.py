@@ -84,6 +84,7 @@ def test_recorded_segments_are_tagged_closed_or_killed():
         assert frames(path) and sound(path)[1].any()
 
 
+@pytest.mark.slow
 @needs_readers
 @pytest.mark.parametrize("ending", ["jpg", "png", "tif", "webp"])
 def test_stills_get_gpano_and_are_then_read_as_spheres(ending):

@@ -151,6 +151,7 @@ def test_many_channels_stay_apart(channels, output):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("view", "kept"),
     [
