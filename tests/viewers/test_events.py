@@ -49,10 +49,11 @@ def is_in_the_middle(picture):
 
 
 def spans(page, name):
-    """As seconds of the 70."""
+    """As seconds of the 70. They are read in one step, since each poll draws them anew."""
+    page.locator("#footage").wait_for()
     bar = page.locator("#footage").bounding_box()
-    boxes = [each.bounding_box() for each in page.locator(f"#{name} > *").all()]
-    ends = [(each["x"], each["x"] + each["width"]) for each in boxes if each]
+    boxes = f"[...document.querySelectorAll('#{name} > *')].map(x => x.getBoundingClientRect())"
+    ends = page.evaluate(f"{boxes}.map(box => [box.left, box.right])")
     return (np.array(ends) - bar["x"]) / bar["width"] * 70
 
 
