@@ -175,13 +175,13 @@ def test_real_fusion_pairs_are_aligned(name, caplog):
 def max_file(face=736, overlap=32):
     """v360's equi-angular cube, with the outer faces split and overlapped as the camera does."""
     cv2.imwrite("sphere.png", true_band(WORLD, (1440, 720), 90, -90))
-    cube = bgr(ffmpeg(f"-i sphere.png -vf v360=e:eac:w={3 * face}:h={2 * face}", "cube.png"))
+    cube = bgr(ffmpeg(f"-i sphere.png -vf v360=e:eac:w={3 * face}:h={2 * face}", "cube.bmp"))
     for number, row in enumerate(np.vsplit(cube, 2)):
         left, middle, right = np.hsplit(row, 3)
         half = (face + overlap) // 2
         parts = left[:, :half], left[:, -half:], middle, right[:, :half], right[:, -half:]
-        cv2.imwrite(f"{number}.png", np.hstack(parts))
-    tracks = f"-i 0.png -i 1.png {TONE} -map 0 -map 2 -map 1 -preset ultrafast -crf 12"
+        cv2.imwrite(f"{number}.bmp", np.hstack(parts))
+    tracks = f"-i 0.bmp -i 1.bmp {TONE} -map 0 -map 2 -map 1 -preset ultrafast -crf 12"
     return ffmpeg(f"{tracks} -pix_fmt yuv420p -f mp4", "GS010001.360")
 
 
