@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from helpers import frames, free_port, plane, wait_for
+from priority import promptly
 from unwrap360.libraries import cv2
 
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -36,7 +37,7 @@ class RtspCamera:
     def start(self, *options):
         script = Path(__file__).with_name("rtsp_server.py")
         command = [SYSTEM_PYTHON, script, str(self.port), *self._options, *options]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE)
+        self.process = promptly(subprocess.Popen, command, stdout=subprocess.PIPE)
         assert self.process.stdout.readline() == b"ready\n"
         return self
 

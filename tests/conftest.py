@@ -15,6 +15,7 @@ from hypothesis import HealthCheck, settings
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
 from helpers import MODEL
+from priority import step_back
 from sites import launched
 
 settings.register_profile(
@@ -26,6 +27,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        step_back()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: bool(item.get_closest_marker("alone")))
 
 
 def pytest_collection_finish():

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import imageio_ffmpeg
@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import scene
+from priority import promptly
 from unwrap360 import Unwrap360Error
 from unwrap360.calibration.model.supply import fetched_model
 from unwrap360.libraries import av, cv2
@@ -75,9 +76,16 @@ def output_of(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-def run(*arguments, status=0, text=True, **options):
-    command = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=text, timeout=120, **options)
+def _command(arguments, fault):
+    """The faults are those of misbehaving.py."""
+    program = [sys.executable, ROOT / "tests" / "misbehaving.py", fault] if fault else COMMAND
+    return [*program, *map(str, arguments)]
+
+
+def run(*arguments, status=0, text=True, fault=None, **options):
+    command = _command(arguments, fault)
+    start = partial(subprocess.run, command, capture_output=True, text=text, timeout=120, **options)
+    done = promptly(start) if "record" in command else start()
     assert "Traceback" not in str(done.stderr), done.stderr
     assert status in (done.returncode, None), done.stderr
     return done
@@ -85,10 +93,8 @@ def run(*arguments, status=0, text=True, **options):
 
 @contextmanager
 def running(*arguments, log="log.txt", fault=None, **options):
-    """The faults are those of misbehaving.py."""
-    command = [sys.executable, ROOT / "tests" / "misbehaving.py", fault] if fault else COMMAND
     with open(log, "w") as file:
-        process = subprocess.Popen([*command, *map(str, arguments)], stderr=file, **options)
+        process = promptly(subprocess.Popen, _command(arguments, fault), stderr=file, **options)
     try:
         yield process
     finally:

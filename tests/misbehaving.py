@@ -3,6 +3,7 @@
 stall=TEXT   Writes to paths with TEXT in them block while the file `stalled` exists.
 slow=TEXT    Looking at a file with TEXT in its path takes a hundredth of a second.
 size=N       The folder `out` is a disk of N bytes.
+file=N       No file can grow past N bytes.
 clock=N      The wall clock is N seconds off until the file `set` exists.
 jump=N       N seconds pass at once when the file `jumped` appears.
 """
@@ -52,6 +53,11 @@ elif kind == "slow":
     os.lstat = slow_lstat
 elif kind == "size":
     os.write, shutil.disk_usage = limited_write, usage
+elif kind == "file":
+    import resource
+
+    sys.dont_write_bytecode = True  # which would be cut short too
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(value), int(value)))
 elif kind == "clock":
     time.time = lambda: wall() + float(value) * (not os.path.exists("set"))
 else:

@@ -229,17 +229,11 @@ def test_a_playlist_opens_nothing(clip, name, text):
 @linux_only
 @pytest.mark.parametrize("output", ["out.mp4", "out.y4m", "out.png"])
 def test_a_disk_that_takes_no_more_leaves_nothing(output):
-    import resource
-
     source = SAMPLES / "ceiling.mp4"
     if output == "out.png":
         source = ffmpeg(f"-i {source} -frames:v 1", "in.png")
     before = listing()
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-
-    message = run("convert", source, "-o", output, status=1, preexec_fn=limit).stderr
+    message = run("convert", source, "-o", output, status=1, fault="file=50000").stderr
     assert f"Cannot write {output}" in message and "another disk" in message
     assert listing() == before
 

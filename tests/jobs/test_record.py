@@ -354,12 +354,7 @@ def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower
 
 @linux_only
 def test_a_disk_that_takes_no_more_ends_with_an_error_and_a_file_that_plays():
-    import resource
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
-
-    done = run("record", SAMPLES / "ceiling.mp4", "-o", "out.mp4", status=1, preexec_fn=limit)
+    done = run("record", SAMPLES / "ceiling.mp4", "-o", "out.mp4", status=1, fault="file=80000")
     assert "Cannot write out.mp4" in done.stderr
     assert len(frames("out.mp4")) > 5
     assert os.listdir() == ["out.mp4"]
