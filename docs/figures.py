@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from unwrap360 import Camera, Circle, Unwrapper, View
+from unwrap360 import Camera, Circle, Unwrapper, View, frames
 from unwrap360.libraries import av, cv2
 from unwrap360.media import Pixels
 
@@ -23,8 +23,12 @@ SAMPLES = Path(__file__).resolve().parent.parent / "sample_videos"
 sys.path.append(str(SAMPLES))
 
 import scene  # noqa: E402
+import steadiness  # noqa: E402
+import walk  # noqa: E402
+from render import write_clip  # noqa: E402
 
 CEILING = Camera(mount="ceiling")
+WHITE = 255, 255, 255
 
 
 def first_frame(name: str) -> Pixels:
@@ -48,6 +52,24 @@ def gallery() -> None:
     save("planet", Unwrapper(view=View("planet", size=(640, 360)))(two))
     save("desk", Unwrapper(Camera(mount="desk"), View(size=640))(first_frame("desk")))
     save("wall", Unwrapper(Camera(mount="wall", fov=195), View(size=640))(two[:, :720]))
+
+
+def steadied() -> None:
+    """One pane at five moments of a walk, as the camera is held and with --stabilise."""
+    world = walk.panorama(scene.square(1.7)(steadiness.rays(4096) @ scene.mount_axes("wall")))
+    rig, count, rows = walk.Rig(720), 60, []
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "walk.mp4")
+        pictures = (rig(world, axes) for axes in walk.carried(count, sway=20))
+        write_clip(path, pictures, 30, count / 30, {"crf": "14", "preset": "veryfast"})
+        for label, stabilise in (("as held", False), ("--stabilise", True)):
+            view = View("ptz", size=(296, 166), tilt=8, stabilise=stabilise)
+            panes = [each.picture for each in frames(path, view=view)][:: count // 5]
+            cv2.rectangle(panes[0], (0, 140), (112, 166), WHITE, -1)
+            cv2.putText(panes[0], label, (6, 159), 0, 0.55, (0, 0, 0), 1, cv2.LINE_AA)
+            framed = [cv2.copyMakeBorder(x, 8, 0, 0, 9, 0, value=WHITE) for x in panes]
+            rows.append(np.hstack(framed)[:, :-9])
+    save("steadied", np.vstack(rows)[8:])
 
 
 def symptoms() -> None:
@@ -85,5 +107,6 @@ def screenshot() -> None:
 
 if __name__ == "__main__":
     gallery()
+    steadied()
     symptoms()
     screenshot()
