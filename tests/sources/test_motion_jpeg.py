@@ -32,9 +32,9 @@ def assert_as_from_one_decoder(path):
     assert all((plane(a.image, 0) == plane(b, 0)).all() for a, b in zip(ours, plain, strict=True))
 
 
-def rewritten(change):
+def rewritten(change, options=""):
     with (
-        opened(ffmpeg(f"{PICTURES} -huffman optimal", "in.mkv")) as old,
+        opened(ffmpeg(f"{PICTURES} -huffman optimal {options}", "in.mkv")) as old,
         av.open("a.mkv", "w") as new,
     ):
         stream = new.add_stream_from_template(old.streams.video[0])
@@ -58,6 +58,16 @@ def test_pictures_that_lean_on_an_earlier_table():
         return jpeg[:at] + jpeg[end:] if number % 7 else jpeg
 
     assert_as_from_one_decoder(rewritten(without_quantisation))
+
+
+def test_a_table_that_comes_after_long_metadata():
+    def with_one_huffman_table(number, jpeg):
+        if number == 0:
+            return jpeg[:2] + b"\xff\xfe" + (9002).to_bytes(2) + bytes(9000) + jpeg[2:]
+        at = jpeg.index(b"\xff\xc4")
+        return jpeg[:at] + jpeg[at + 2 + int.from_bytes(jpeg[at + 2 : at + 4]) :]
+
+    assert_as_from_one_decoder(rewritten(with_one_huffman_table, "-vf loop=24:1,trim=end_frame=25"))
 
 
 def test_a_broken_picture_costs_only_itself(caplog):

@@ -13,13 +13,13 @@ from unwrap360.libraries import av
 
 MOST_LANES = 4
 _QUANTISATION, _HUFFMAN = b"\xff\xdb", b"\xff\xc4"
-_HEADER_BYTES = 4096
 _WAITING_IN_A_LANE = 2  # so that none runs dry while a result is being taken
 
 
 def _tables_in(packet: "av.Packet[Any]") -> set[bytes]:
-    header = bytes(memoryview(packet)[:_HEADER_BYTES])
-    return {marker for marker in (_QUANTISATION, _HUFFMAN) if marker in header}
+    """Metadata of any length may come first. The coded picture never holds these markers."""
+    jpeg = bytes(packet)
+    return {marker for marker in (_QUANTISATION, _HUFFMAN) if marker in jpeg}
 
 
 class JpegLanes:
