@@ -1,5 +1,6 @@
 """Motion JPEG is decoded in several lanes, and must come out as from one decoder."""
 
+import gc
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -19,6 +20,10 @@ PICTURES = "-f lavfi -i testsrc2=s=96x96:r=25:d=1 -c:v mjpeg -pix_fmt yuvj422p -
 @pytest.fixture(autouse=True)
 def four_cores(monkeypatch):
     monkeypatch.setattr(video, "cores", lambda: 4)
+
+
+def has_lanes():
+    return any(each.name.startswith("jpeg") for each in threading.enumerate())
 
 
 def read(path):
@@ -72,13 +77,18 @@ def test_a_table_that_comes_after_long_metadata():
 
 def test_a_broken_picture_costs_only_itself(caplog):
     path = rewritten(lambda number, jpeg: bytes(500) if number in (9, 23) else jpeg)
-    assert [each.time * 25 for each in read(path)] == [n for n in range(25) if n not in (9, 23)]
+    gc.disable()  # so that a cycle round the decoders would keep their threads
+    try:
+        assert [each.time * 25 for each in read(path)] == [n for n in range(25) if n not in (9, 23)]
+        wait_for(lambda: not has_lanes(), 5)
+    finally:
+        gc.enable()
     assert "a.mkv" in caplog.text
 
 
 def test_no_thread_stays_behind_a_file_that_is_left_early():
     with closing(VideoFile(ffmpeg(PICTURES, "in.avi"))) as file:
         assert len(list(zip(range(5), file, strict=False))) == 5
-        assert any(each.name.startswith("jpeg") for each in threading.enumerate())
+        assert has_lanes()
     del file
-    wait_for(lambda: not any(each.name.startswith("jpeg") for each in threading.enumerate()), 5)
+    wait_for(lambda: not has_lanes(), 5)

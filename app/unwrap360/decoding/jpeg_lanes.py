@@ -15,6 +15,9 @@ MOST_LANES = 4
 _QUANTISATION, _HUFFMAN = b"\xff\xdb", b"\xff\xc4"
 _WAITING_IN_A_LANE = 2  # so that none runs dry while a result is being taken
 
+Result = list[av.VideoFrame] | None
+"""None for a packet that does not decode."""
+
 
 def _tables_in(packet: "av.Packet[Any]") -> set[bytes]:
     """Metadata of any length may come first. The coded picture never holds these markers."""
@@ -22,14 +25,21 @@ def _tables_in(packet: "av.Packet[Any]") -> set[bytes]:
     return {marker for marker in (_QUANTISATION, _HUFFMAN) if marker in jpeg}
 
 
+def _decoded(decoder: av.VideoCodecContext, packet: "av.Packet[Any]") -> Result:
+    try:
+        return decoder.decode(packet)
+    except av.FFmpegError:  # in a future, its traceback would hold the decoders in a cycle
+        return None
+
+
 class JpegLanes:
     def __init__(self, decoders: Sequence[av.VideoCodecContext], first: "av.Packet[Any]") -> None:
         """The first of the decoders has decoded the first packet."""
         self._lanes = deque((each, ThreadPoolExecutor(1, "jpeg")) for each in decoders)
         self._needed = {_QUANTISATION} | _tables_in(first)
-        self._coming: deque[Future[list[av.VideoFrame]]] = deque()
+        self._coming: deque[Future[Result]] = deque()
 
-    def submit(self, packet: "av.Packet[Any] | None") -> list[Future[list[av.VideoFrame]]]:
+    def submit(self, packet: "av.Packet[Any] | None") -> list[Result]:
         """Gives the results that are due. After None, that is all of them."""
         held_back = 0
         if packet is not None:
@@ -38,6 +48,6 @@ class JpegLanes:
             if tables == self._needed:
                 self._lanes.rotate()
             decoder, thread = self._lanes[0]
-            self._coming.append(thread.submit(decoder.decode, packet))
+            self._coming.append(thread.submit(_decoded, decoder, packet))
             held_back = _WAITING_IN_A_LANE * len(self._lanes) - 1
-        return [self._coming.popleft() for _ in range(len(self._coming) - held_back)]
+        return [self._coming.popleft().result() for _ in range(len(self._coming) - held_back)]

@@ -146,13 +146,9 @@ class VideoDecoder:
         return images
 
     def _from_lanes(self, lanes: JpegLanes, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
-        images = []
-        for result in lanes.submit(packet):
-            try:
-                images += result.result()
-            except av.FFmpegError:
-                self.failures += 1
-        return images
+        results = lanes.submit(packet)
+        self.failures += results.count(None)
+        return [image for result in results for image in result or ()]
 
     def _decode(
         self, context: av.VideoCodecContext, packet: "av.Packet[Any] | None"
