@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 import unwrap360
 from helpers import beeps, ffmpeg, flashes, frames, opened, plane, run, sound, times
@@ -14,9 +15,11 @@ from unwrap360 import Camera, Unwrap360Error, View
 
 RATE = 30000 / 1001
 # Each frame is lighter than the last, and the tone rises: so any slip shows.
+# The tone has a faint hiss, since FFmpeg's AAC encoder adds bursts to a pure one.
 PICTURE = "-f lavfi -i color=s=64x64:r=30000/1001:d=6,geq=lum=30+N:cb=128:cr=128"
-SWEEP = "-f lavfi -i aevalsrc=sin(2*PI*(200+20*t)*t)/2:s=48000:d=6.006"
+SWEEP = "-f lavfi -i aevalsrc=sin(2*PI*(200+20*t)*t)/2+random(0)/100:s=48000:d=6.006"
 CUTS = (0, 60, 120, 180)  # frames
+LEEWAY = 48  # samples: a millisecond
 
 
 def convert(source, output="out.mkv", **options):
@@ -58,12 +61,11 @@ def assert_whole(path, first=0, end=180):
     when, level = sound(path)
     when = when[0] + np.arange(len(when)) / 48000 - shown[0] + first / RATE  # as a player does
     assert when[-1] == pytest.approx(end / RATE, abs=0.045)
+    t = when[0] + np.arange(-LEEWAY, len(when) + LEEWAY) / 48000
+    true = sliding_window_view(np.sin(2 * np.pi * (200 + 20 * t) * t).astype("f4") / 2, len(when))
     for start in np.arange(first / RATE + 0.05, end / RATE - 0.1, 0.05):
-        part = (when >= start) & (when < start + 0.05)
-        t = when[part] + np.linspace(-0.001, 0.001, 201)[:, None]
-        errors = np.sqrt(
-            np.mean((np.sin(2 * np.pi * (200 + 20 * t) * t) / 2 - level[part]) ** 2, 1)
-        )
+        part = slice(*np.searchsorted(when, (start, start + 0.05)))
+        errors = np.sqrt(np.mean((true[:, part] - level[part]) ** 2, 1))
         assert errors.min() < 0.17, start
 
 
