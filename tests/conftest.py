@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, settings
 
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
+from forked import CAN_FORK, start_server
 from helpers import MODEL
 from priority import step_back
 from sites import launched
@@ -30,7 +31,10 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    if hasattr(config, "workerinput"):
+    is_worker = hasattr(config, "workerinput")
+    if CAN_FORK and (is_worker or not config.getoption("numprocesses")):
+        start_server()
+    if is_worker:
         step_back()
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import scene
+from forked import CAN_FORK, Forked, run_forked
 from priority import promptly
 from unwrap360 import Unwrap360Error
 from unwrap360.calibration.model.supply import fetched_model
@@ -82,10 +83,14 @@ def _command(arguments, fault):
     return [*program, *map(str, arguments)]
 
 
-def run(*arguments, status=0, text=True, fault=None, **options):
-    command = _command(arguments, fault)
-    start = partial(subprocess.run, command, capture_output=True, text=text, timeout=120, **options)
-    done = promptly(start) if "record" in command else start()
+def run(*arguments, status=0, fault=None, **options):
+    """With a fault, or any option of subprocess.run, it gets a cold start."""
+    if CAN_FORK and not fault and not options:
+        start = partial(run_forked, arguments)
+    else:
+        options = {"capture_output": True, "text": True} | options
+        start = partial(subprocess.run, _command(arguments, fault), **options)
+    done = promptly(start, timeout=120) if "record" in arguments else start(timeout=120)
     assert "Traceback" not in str(done.stderr), done.stderr
     assert status in (done.returncode, None), done.stderr
     return done
@@ -94,7 +99,10 @@ def run(*arguments, status=0, text=True, fault=None, **options):
 @contextmanager
 def running(*arguments, log="log.txt", fault=None, **options):
     with open(log, "w") as file:
-        process = promptly(subprocess.Popen, _command(arguments, fault), stderr=file, **options)
+        if CAN_FORK and not fault and not options:
+            process = promptly(Forked, arguments, os.devnull, log)
+        else:
+            process = promptly(subprocess.Popen, _command(arguments, fault), stderr=file, **options)
     try:
         yield process
     finally:
