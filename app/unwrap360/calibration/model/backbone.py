@@ -26,7 +26,10 @@ _SPREAD = np.array((0.229, 0.224, 0.225), np.float32)
 
 def _linear(tokens: Floats, weights: Weights, name: str) -> Floats:
     matrix = weights[f"{name}.weight"]
-    return tokens @ matrix.reshape(len(matrix), -1).T + weights[f"{name}.bias"]
+    # With the matrix on the left, BLAS copies it faster.
+    result = (matrix.reshape(len(matrix), -1) @ tokens.T).T
+    result += weights[f"{name}.bias"]
+    return result
 
 
 def _normalised(tokens: Floats, weights: Weights, name: str) -> Floats:
