@@ -4,6 +4,7 @@ It shares no code with unwrap360, so it is also the ground truth for the tests.
 Directions are (east, north, up), and lengths are metres.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -41,9 +42,9 @@ AHEAD = 270.0
 # Angle from the axis, for a fraction of the radius and the angle at the rim.
 _ANGLES: dict[str, Callable[[Array, float], Array]] = {
     "equidistant": lambda r, rim: r * rim,
-    "equisolid": lambda r, rim: 2 * np.arcsin(np.minimum(1, r * np.sin(rim / 2))),
-    "stereographic": lambda r, rim: 2 * np.arctan(r * np.tan(rim / 2)),
-    "orthographic": lambda r, rim: np.arcsin(np.minimum(1, r * np.sin(rim))),
+    "equisolid": lambda r, rim: 2 * np.arcsin(np.minimum(1, r * math.sin(rim / 2))),
+    "stereographic": lambda r, rim: 2 * np.arctan(r * math.tan(rim / 2)),
+    "orthographic": lambda r, rim: np.arcsin(np.minimum(1, r * math.sin(rim))),
 }
 
 
@@ -146,6 +147,7 @@ def square(height: float, moment: float = 0) -> World:
 def _add_balloon(picture: Array, rays: Array, height: float, moment: float) -> None:
     turn, radius = 2 * np.pi * moment + 0.8, 0.4
     centre = np.array((3.2 * np.sin(turn), 3.2 * np.cos(turn), 1.6 + np.sin(2 * turn) / 3 - height))
+    centre = centre.astype(np.float32)
     along = rays @ centre
     inside = radius**2 - (centre @ centre - along**2)
     hit = (inside > 0) & (along > 0)
@@ -156,9 +158,10 @@ def _add_balloon(picture: Array, rays: Array, height: float, moment: float) -> N
 
 def directions(bearing: Array, elevation: Array) -> Array:
     """From degrees."""
-    bearing, elevation = np.broadcast_arrays(np.radians(bearing), np.radians(elevation))
+    bearing, elevation = np.radians(bearing), np.radians(elevation)
     flat = np.cos(elevation)
-    return np.stack([flat * np.sin(bearing), flat * np.cos(bearing), np.sin(elevation)], axis=-1)
+    parts = flat * np.sin(bearing), flat * np.cos(bearing), np.sin(elevation)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 
 def turned(axes: Array, yaw: float = 0, pitch: float = 0, roll: float = 0) -> Array:
@@ -183,13 +186,14 @@ def lens_rays(
     samples: int = 1,
 ) -> tuple[Array, Array]:
     """For each pixel, its ray in the lens's axes, and its distance from the centre in radii."""
-    x0, y0, radius = circle
+    # Numbers of NumPy's own would turn all into doubles, which take twice the time.
+    x0, y0, radius, stretch = map(float, (*circle, stretch))
     across, down = ((np.arange(side * samples, dtype="f4") + 0.5) / samples for side in size)
     x, y = (across - x0)[None, :] / radius, (down - y0)[:, None] / radius / stretch
-    distance = np.maximum(np.hypot(x, y), 1e-9)
-    angle = _ANGLES[lens](np.minimum(distance, 1), np.radians(fov) / 2)
+    distance = np.maximum(np.sqrt(x * x + y * y), 1e-9)
+    angle = _ANGLES[lens](np.minimum(distance, 1), math.radians(fov) / 2)
     aside = np.sin(angle) / distance
-    return np.stack([x * aside, y * aside, np.cos(angle)], axis=-1), distance
+    return cv2.merge([x * aside, y * aside, np.cos(angle)]), distance
 
 
 def fisheye(
@@ -205,8 +209,8 @@ def fisheye(
     """A BGR picture with black outside the circle, averaged over samples² rays a pixel."""
     circle = circle or (size[0] / 2, size[1] / 2, min(size) / 2)
     rays, distance = lens_rays(size, circle, lens, fov, stretch, samples)
-    picture = world(rays @ (mount_axes(axes) if isinstance(axes, str) else axes))
-    picture[distance > 1] = 0
+    picture = world(cv2.transform(rays, (mount_axes(axes) if isinstance(axes, str) else axes).T))
+    picture = cv2.copyTo(picture, (distance <= 1).view(np.uint8))
     return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
 
 

@@ -20,7 +20,7 @@ def _angle(y: Array, x: Array, length: Array) -> Array:
     return np.asarray(guess + (y * np.cos(guess) - x * np.sin(guess)) / (length + 1e-20))
 
 
-def panorama(picture: Array) -> World:
+def panorama(picture: Array, interpolation: int = cv2.INTER_LINEAR) -> World:
     """An equirectangular picture, whose middle is where an upright camera looks."""
     height, width = picture.shape[:2]
     axes = scene.mount_axes("wall").astype(np.float32)
@@ -31,7 +31,7 @@ def panorama(picture: Array) -> World:
         across = _angle(-x, -z, out) * (width / (2 * np.pi)) - 0.5
         down = _angle(out, -y, cv2.magnitude(out, y)) * (height / np.pi) - 0.5
         down = down.clip(0, height - 1)
-        return cv2.remap(picture, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
+        return cv2.remap(picture, across, down, interpolation, None, cv2.BORDER_WRAP)
 
     return colours
 

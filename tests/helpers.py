@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import scene
+import walk
 from forked import CAN_FORK, Forked, run_forked
 from priority import promptly
 from unwrap360 import Unwrap360Error
@@ -224,15 +225,4 @@ def labelled(folder):
 def photograph(path=FOOTAGE / "equirect" / "pannellum_rocks.jpg"):
     """An equirectangular photograph, and a world made of it."""
     picture = cv2.imread(str(path))
-
-    def world(rays):
-        east, north, up = np.moveaxis(rays, -1, 0)
-        bearing = np.degrees(np.arctan2(east, north)) - scene.AHEAD
-        x = (bearing + 180) % 360 / 360 * picture.shape[1] - 0.5
-        y = (0.5 - np.arctan2(up, np.hypot(east, north)) / np.pi) * picture.shape[0] - 0.5
-        y = y.clip(0, picture.shape[0] - 1)
-        return cv2.remap(
-            picture, x.astype("f4"), y.astype("f4"), cv2.INTER_CUBIC, None, cv2.BORDER_WRAP
-        )
-
-    return picture, world
+    return picture, walk.panorama(picture, cv2.INTER_CUBIC)
