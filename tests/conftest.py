@@ -39,7 +39,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: bool(item.get_closest_marker("alone")))
+    items.sort(key=lambda item: not item.get_closest_marker("alone"))
 
 
 def pytest_collection_finish():
@@ -70,9 +70,11 @@ def room_to_run(request, tmp_path_factory):
         return
     import fcntl
 
-    with (tmp_path_factory.getbasetemp().parent / "running.lock").open("a") as lock:
-        alone = request.node.get_closest_marker("alone")
+    folder, alone = tmp_path_factory.getbasetemp().parent, request.node.get_closest_marker("alone")
+    with (folder / "running.lock").open("a") as lock, (folder / "queue.lock").open("a") as queue:
+        fcntl.flock(queue, fcntl.LOCK_EX)  # so that none overtakes one that waits
         fcntl.flock(lock, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        fcntl.flock(queue, fcntl.LOCK_UN)
         yield
         fcntl.flock(lock, fcntl.LOCK_UN)  # a process that was forked meanwhile may hold it too
 
