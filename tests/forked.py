@@ -45,9 +45,9 @@ def _command(arguments, environment, files, niceness):
 class Forked:
     """As much of Popen as the tests use. `stdout` and `stderr` name files."""
 
-    def __init__(self, arguments, stdout, stderr):
+    def __init__(self, arguments, stdout, stderr, variables=None):
         self.args = [*map(str, arguments)]
-        work = self.args, dict(os.environ), (stdout, stderr), os.nice(0)
+        work = self.args, os.environ | (variables or {}), (stdout, stderr), os.nice(0)
         self._process = multiprocessing.get_context("forkserver").Process(None, _command, args=work)
         with _one_at_a_time:
             self._process.start()
@@ -76,10 +76,10 @@ class Forked:
         self.send_signal(signal.SIGKILL)
 
 
-def run_forked(arguments, timeout):
+def run_forked(arguments, variables, timeout):
     """As subprocess.run, with the output captured as text."""
     with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
-        process = Forked(arguments, stdout.name, stderr.name)
+        process = Forked(arguments, stdout.name, stderr.name, variables)
         try:
             status = process.wait(timeout)
         finally:

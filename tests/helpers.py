@@ -34,6 +34,7 @@ PATTERN = "-f lavfi -i testsrc2=s=128x128:r=25:d=1"
 TONE = "-f lavfi -i sine=440:d=1"
 # The samples' signs have OpenCV 5's lettering. A scene rendered with another differs by this.
 OTHER_LETTERING_DB = 0 if cv2.__version__ >= "5" else 3
+THOROUGH = bool(os.environ.get("UNWRAP360_TEST_THOROUGH"))
 
 HAS_FOOTAGE = all((folder / "index.csv").exists() for folder in (FOOTAGE, CAMERAS, SCENES, HARDER))
 needs_footage = pytest.mark.skipif(
@@ -56,6 +57,11 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def needs(*programs):
     missing = [program for program in programs if not shutil.which(program)]
     return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)}")
+
+
+def sampled(cases, every):
+    """A survey of many like cases takes only some, unless the run is thorough."""
+    return cases if THOROUGH else cases[::every]
 
 
 def footage(*kinds):
@@ -84,12 +90,13 @@ def _command(arguments, fault):
     return [*program, *map(str, arguments)]
 
 
-def run(*arguments, status=0, fault=None, **options):
+def run(*arguments, status=0, fault=None, zone=None, **options):
     """With a fault, or any option of subprocess.run, it gets a cold start."""
+    variables = {"TZ": zone} if zone else {}
     if CAN_FORK and not fault and not options:
-        start = partial(run_forked, arguments)
+        start = partial(run_forked, arguments, variables)
     else:
-        options = {"capture_output": True, "text": True} | options
+        options = {"capture_output": True, "text": True, "env": os.environ | variables} | options
         start = partial(subprocess.run, _command(arguments, fault), **options)
     done = promptly(start, timeout=120) if "record" in arguments else start(timeout=120)
     assert "Traceback" not in str(done.stderr), done.stderr

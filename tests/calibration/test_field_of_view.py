@@ -19,6 +19,7 @@ from helpers import (
     needs_model,
     photograph,
     run,
+    sampled,
     world_for,
 )
 from unwrap360 import Camera, load_profile
@@ -92,7 +93,7 @@ def test_two_lenses_and_profiles_take_it_too():
 @needs_footage
 def test_on_held_out_scenes():
     errors = []
-    for seed, name in enumerate(HELD_OUT * 2):
+    for seed, name in sampled([*enumerate(HELD_OUT * 2)], 5):
         chance, mount = np.random.default_rng(500 + seed), ("wall", "ceiling", "desk")[seed // 8]
         fov, world = chance.uniform(140, 230), photograph(SCENES / f"{name}.jpg")[1]
         picture = scene.fisheye(world, (800, 800), axes=facing(chance, mount), fov=fov, samples=1)
@@ -154,8 +155,8 @@ def test_a_field_of_view_that_is_given_is_still_that_of_the_inscribed_circle():
 @needs_footage
 @needs_model
 def test_rimless_wall_cameras_on_held_out_scenes(caplog):
-    right = 0
-    for seed, name in enumerate(HELD_OUT * 2):
+    right, cases = 0, sampled([*enumerate(HELD_OUT * 2)], 5)
+    for seed, name in cases:
         chance, size = np.random.default_rng(700 + seed), [(960, 540), (800, 600)][seed // 12]
         circle = (
             *chance.normal(np.array(size) / 2, 8),
@@ -166,8 +167,8 @@ def test_rimless_wall_cameras_on_held_out_scenes(caplog):
         found = unwrap360.detect(picture).camera
         error = pixels_a_degree(found.circle) / (2 * circle[2] / fov) - 1
         right += found.mount == "wall" and found.level == (0, 0) and abs(error) < 0.1
-    print(f"{right} of 24")
-    assert right >= 18
+    print(f"{right} of {len(cases)}")
+    assert right >= 0.75 * len(cases)
 
 
 def flat(world, across, yaw=0):
@@ -188,7 +189,8 @@ def test_an_ordinary_lens_gets_a_warning(model, caplog, monkeypatch):
 @needs_footage
 @needs_model
 def test_so_do_photographs_and_a_real_action_camera(caplog):
-    for number, name in enumerate(HELD_OUT):
+    cases = sampled([*enumerate(HELD_OUT)], 3)
+    for number, name in cases:
         unwrap360.detect(flat(photograph(SCENES / f"{name}.jpg")[1], 60 + 3 * number, 50 * number))
     unwrap360.detect(HARDER / "moving" / "max-heromode.mp4")
-    assert caplog.text.count("does not look like a fisheye") == len(HELD_OUT) + 1
+    assert caplog.text.count("does not look like a fisheye") == len(cases) + 1

@@ -16,6 +16,7 @@ from helpers import (
     needs_footage,
     photograph,
     psnr,
+    sampled,
     true_band,
     world_for,
 )
@@ -48,6 +49,11 @@ def worst_band(result, truth):
 
 
 @cache
+def faulty_square():
+    return as_lenses_see(SQUARE)
+
+
+@cache
 def square():
     return true_band(SQUARE, SIZE, 90, -90)
 
@@ -73,7 +79,7 @@ def test_no_band_is_left_in_a_photograph():
 @needs_footage
 def test_bands_in_many_scenes():
     errors = []
-    for path in sorted(SCENES.rglob("*.jpg"))[::4]:
+    for path in sampled(sorted(SCENES.rglob("*.jpg"))[::4], 4):
         _, world = photograph(path)
         result = Unwrapper(LENSES, VIEW)(as_lenses_see(world))
         errors.append(worst_band(result, true_band(world, SIZE, 90, -90)))
@@ -86,7 +92,7 @@ def test_bands_in_many_scenes():
 @pytest.mark.parametrize("kernel", ["", "opencv"])
 def test_no_band_is_left_in_video(format, kernel, monkeypatch):
     monkeypatch.setenv("UNWRAP360_KERNEL", kernel)
-    cv2.imwrite("in.png", as_lenses_see(SQUARE))
+    cv2.imwrite("in.png", faulty_square())
     ffmpeg(f"-loop 1 -i in.png -t 0.1 -c:v ffv1 -pix_fmt {format}", "in.mkv")
     result = bgr(unwrap360.convert("in.mkv", camera=LENSES, view=VIEW, codec="lossless"))
     assert worst_band(result, square()) < 0.04
@@ -120,7 +126,7 @@ def test_a_clipped_sky_stays_white():
 
 @pytest.mark.slow
 def test_noise_does_not_make_it_flicker():
-    unwrapper, picture = Unwrapper(LENSES, VIEW), as_lenses_see(SQUARE)
+    unwrapper, picture = Unwrapper(LENSES, VIEW), faulty_square()
     noise = np.random.default_rng(0).integers(0, 9, (SIDE + 20, 2 * SIDE, 3), np.uint8)
     results = [unwrapper(cv2.add(picture, noise[shift : shift + SIDE])) for shift in range(20)]
     bands = np.array([each.reshape(360, 36, 20, 3).mean(axis=(0, 2)) for each in results])
@@ -197,7 +203,7 @@ def test_points_follow_the_bent_tables():
 def test_a_scene_that_was_right_is_never_bent():
     points = np.array([(x, y) for x in (175, 185, 535, 545) for y in range(2, 360, 2)])
     straight = Unwrapper(LENSES, VIEW).to_source(points)
-    for path in sorted(SCENES.rglob("*.jpg"))[1::4]:
+    for path in sampled(sorted(SCENES.rglob("*.jpg"))[1::4], 4):
         unwrapper = Unwrapper(LENSES, VIEW)
         unwrapper(as_lenses_see(photograph(path)[1]))
         assert abs(unwrapper.to_source(points) - straight).max() < 0.01, path.name

@@ -21,6 +21,7 @@ from helpers import (
     plane,
     psnr,
     run,
+    sampled,
     shrunk,
     sound,
     true_band,
@@ -37,6 +38,11 @@ SMALL = View(size=480)
 @cache
 def pair(fov=195, roll=0, fill=0.97, back_roll=1.2):
     return scene.two_lenses(WORLD, 400, fov, (3, -2), (0.9, -1.1, back_roll), roll, fill)
+
+
+@cache
+def found_in_pair():
+    return unwrap360.detect(pair()).camera
 
 
 @cache
@@ -102,7 +108,7 @@ def test_the_photograph_with_no_flags():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", footage("dual"))
+@pytest.mark.parametrize("row", sampled(footage("dual"), 2))
 @needs_model
 def test_real_lenses_agree_at_the_seam_and_stand_upright(row, caplog):
     camera, picture = unwrap360.detect(FOOTAGE / row["file"]).camera, bgr(FOOTAGE / row["file"])
@@ -175,7 +181,7 @@ def test_every_view_works_on_two_lenses_as_on_a_sphere(kind):
     from_sphere = Unwrapper(Camera(lens="equirectangular"), view)(
         true_band(WORLD, (800, 400), 90, -90)
     )
-    assert psnr(Unwrapper(view=view)(pair()), from_sphere) > 28
+    assert psnr(Unwrapper(found_in_pair(), view)(pair()), from_sphere) > 28
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ from cameras import RtspCamera, needs_rtsp, numbers, steps
 from helpers import (
     FOOTAGE,
     PATTERN,
+    THOROUGH,
     TONE,
     ffmpeg,
     frames,
@@ -152,6 +153,8 @@ def test_a_recording_at_a_lower_rate_and_under_a_cap_says_how_long_its_room_last
 @needs_footage
 def test_a_security_camera_is_recorded_about_as_small_as_it_sends():
     source = FOOTAGE / "video" / "lilyth_securitycam_timestamp.mp4"
+    if not THOROUGH:
+        source = ffmpeg(f"-i {source} -t 6 -c copy", "start.mp4")
     assert "Dropped: 0." in run("record", source, "-o", "out.mp4").stderr
     assert Path("out.mp4").stat().st_size <= 1.3 * source.stat().st_size
     errors = []

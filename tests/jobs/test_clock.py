@@ -1,6 +1,5 @@
 """--clock, as Tesseract reads it."""
 
-import os
 import re
 import time
 from datetime import datetime
@@ -21,7 +20,7 @@ from unwrap360.libraries import cv2
 
 pytestmark = [pytest.mark.slow, needs("tesseract")]
 ROUND = "--circle", "inscribed", "--mount", "ceiling"
-BERLIN = {"env": os.environ | {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3"}}
+BERLIN = "CET-1CEST,M3.5.0,M10.5.0/3"
 
 
 def read(picture):
@@ -61,7 +60,7 @@ def test_it_reads_on_any_background_at_any_size(view):
     noise = np.random.default_rng(0).integers(60, 256, (300, 300, 3), np.uint8)
     still("in.png", noise, "2025:07:19 23:48:56", "-04:00")
     options = *ROUND, "--fov", "300", "--clock", *view.split()
-    run("convert", "in.png", "-o", "out.png", *options, **BERLIN)
+    run("convert", "in.png", "-o", "out.png", *options, zone=BERLIN)
     picture = cv2.imread("out.png")
     assert read(picture) == "2025-07-2005:48:56+02:00"
 
@@ -69,13 +68,13 @@ def test_it_reads_on_any_background_at_any_size(view):
 def test_a_file_runs_on_from_its_creation_through_the_change_of_the_clocks():
     clip("in.mp4", 12, "2026-10-25T00:59:54Z")
     options = "convert", "in.mp4", *ROUND, "--size", "640", "--clock"
-    run(*options, "-o", "late.mp4", "--start", "5", **BERLIN)
+    run(*options, "-o", "late.mp4", "--start", "5", zone=BERLIN)
     assert times_in("late.mp4", [0, 4, 5]) == [
         "2026-10-2502:59:59+02:00",
         "2026-10-2502:59:59+02:00",
         "2026-10-2502:00:00+01:00",
     ]
-    run(*options, "-o", "fast.mp4", "--speed", "10", **BERLIN)
+    run(*options, "-o", "fast.mp4", "--speed", "10", zone=BERLIN)
     assert times_in("fast.mp4", [5, 20]) == ["2026-10-2502:59:56+02:00", "2026-10-2502:00:02+01:00"]
 
 
@@ -89,7 +88,7 @@ def test_without_a_time_it_shows_the_position_and_says_so():
 def test_joined_files_keep_their_own_times_unless_they_share_one():
     for name, minute in (("a", 10), ("b", 10), ("c", 40)):
         clip(f"{name}.mp4", 2, f"2026-01-05T08:{minute}:00Z")
-    run("convert", "a.mp4", "b.mp4", "c.mp4", "-o", "out.mp4", *ROUND, "--clock", **BERLIN)
+    run("convert", "a.mp4", "b.mp4", "c.mp4", "-o", "out.mp4", *ROUND, "--clock", zone=BERLIN)
     wanted = [f"2026-01-0509:{each}+01:00" for each in ("10:01", "10:02", "40:00")]
     assert times_in("out.mp4", [9, 10, 20]) == wanted
 
@@ -98,21 +97,21 @@ def test_a_time_lapse_shows_when_each_still_was_taken():
     Path("in").mkdir()
     for day in (3, 4):
         still(f"in/{day}.jpg", square_fisheye() | 128, f"2026:02:0{day} 17:45:00")
-    run("convert", "in", "-o", "out.mp4", *ROUND, "--clock", **BERLIN)
+    run("convert", "in", "-o", "out.mp4", *ROUND, "--clock", zone=BERLIN)
     assert times_in("out.mp4", [0, 1]) == [f"2026-02-0{day}17:45:00+01:00" for day in (3, 4)]
 
 
 def test_a_folder_shows_its_stored_times_across_a_gap():
     first = 12 * 625 + 12 * 25 + 12  # of middle tones, at 14:05:12.48
     write_folder([*range(first, first + 10), *range(first + 100, first + 110)])
-    run("convert", "out", "-o", "out.mp4", "--size", "640", "--clock", **BERLIN)
+    run("convert", "out", "-o", "out.mp4", "--size", "640", "--clock", zone=BERLIN)
     assert times_in("out.mp4", [9, 10]) == [f"2026-03-2916:05:{s}+02:00" for s in (12, 16)]
 
 
 def test_each_active_stretch_shows_its_own_time():
     room = Room(320, [Visit(13, 16, ((-3, 1), (-1, 3))), Visit(38, 41, ((3, -1), (3, 1)))])
     record_room(room, 50)
-    said = run("convert", "out", "-o", "o.mp4", "--active-only", "--clock", **BERLIN).stderr
+    said = run("convert", "out", "-o", "o.mp4", "--active-only", "--clock", zone=BERLIN).stderr
     [(start, _), (_, end)] = re.findall(r"from \S+ 16:00:(\d\d) to \S+ 16:00:(\d\d)", said)
     first, last = times_in("o.mp4", [0, -1])
     assert first == f"2026-03-2916:00:{start}+02:00"

@@ -19,6 +19,7 @@ from helpers import (
     opened,
     plane,
     psnr,
+    sampled,
     sound,
     square_fisheye,
     times,
@@ -273,7 +274,7 @@ def test_harmed_files_give_every_frame_that_decodes(name, harm, caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", footage())
+@pytest.mark.parametrize("row", sampled(footage(), 3))
 def test_real_footage_converts_whole(row, caplog):
     source = FOOTAGE / row["file"]
     result = unwrap360.convert(source, view=View(size=256), preset="ultrafast")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import linux_only
+from helpers import linux_only, sampled
 from simulation.breaks import BREAKS
 from simulation.story import simulate
 from unwrap360.libraries import av
@@ -16,7 +16,7 @@ TELLING_SEEDS = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, 8, 14, 94, 1064])
+@pytest.mark.parametrize("seed", sampled([0, 8, 14, 94, 1064], 3))
 def test_every_frame_is_accounted_for(seed, tmp_path):
     story = simulate(seed, tmp_path)
     assert len(story.audit.sent) > 1000 and story.faults.total() > 20

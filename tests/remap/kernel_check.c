@@ -141,10 +141,6 @@ static int paints_rightly(int size) {
     return right;
 }
 
-#ifndef TRIALS
-#define TRIALS 600
-#endif
-
 int main(void) {
     Kernel kernels[2];
     int count = available_kernels(kernels);

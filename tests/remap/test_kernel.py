@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unwrap360
-from helpers import ROOT, SAMPLES, frames, linux_only, needs, output_of, plane, run
+from helpers import ROOT, SAMPLES, THOROUGH, frames, linux_only, needs, output_of, plane, run
 from unwrap360.libraries import cv2
 from unwrap360.remap import kernel
 
@@ -28,6 +28,7 @@ CHECK += [
 needs_kernel = pytest.mark.skipif(
     not kernel.BUILT, reason="needs the kernel: install with a C compiler"
 )
+TRIALS = 600 if THOROUGH else 150
 sides = st.integers(1, 140)
 
 
@@ -93,11 +94,12 @@ def test_planes_that_do_not_fit_the_table_are_refused():
 @needs_kernel
 @pytest.mark.parametrize("sample", ["desk.mp4", "two_lenses.mp4"])
 def test_every_kernel_converts_alike(sample, monkeypatch):
-    results = {}
+    results, camera = {}, unwrap360.detect(SAMPLES / sample).camera
     for name in (*kernel.BUILT, "opencv"):
         monkeypatch.setenv("UNWRAP360_KERNEL", name)
         assert f"kernel: {name})" in run("--version").stdout
-        [frame] = frames(unwrap360.convert(SAMPLES / sample, f"{name}.y4m", duration=0.01))
+        result = unwrap360.convert(SAMPLES / sample, f"{name}.y4m", camera=camera, duration=0.01)
+        [frame] = frames(result)
         results[name] = np.concatenate([plane(frame, index).ravel() for index in range(3)])
     roundings = 2 if sample == "two_lenses.mp4" else 1  # evening out the light is one more
     for name in kernel.BUILT:
@@ -114,18 +116,19 @@ def test_a_kernel_that_is_not_there_is_refused():
 @needs("gcc")
 @needs_kernel
 def test_clean_under_the_sanitizers():
-    output_of(
-        "gcc", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover", *CHECK, "-o", "check"
-    )
+    strict = "-fsanitize=address,undefined", "-fno-sanitize-recover"
+    output_of("gcc", "-Og", *strict, f"-DTRIALS={TRIALS}", *CHECK, "-o", "check")
     assert tuple(output_of("./check").split()) == kernel.BUILT
 
 
 @pytest.mark.slow
 @needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
-@pytest.mark.parametrize("flags", ["-O3", "-O1 -fsanitize=address"])
+@pytest.mark.parametrize("flags", ["-O3", "-Og -fsanitize=address"])
 def test_neon(flags, monkeypatch):
     monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")  # which cannot run under emulation
-    output_of("aarch64-linux-gnu-gcc", *flags.split(), "-DTRIALS=200", *CHECK, "-o", "check")
+    output_of(
+        "aarch64-linux-gnu-gcc", *flags.split(), f"-DTRIALS={TRIALS // 3}", *CHECK, "-o", "check"
+    )
     assert output_of("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", "./check").split() == ["neon"]
 
 

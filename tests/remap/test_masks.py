@@ -8,6 +8,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from helpers import THOROUGH
 from unwrap360 import Camera, Circle, Unwrap360Error, Unwrapper, View
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.seam import Seam
@@ -89,7 +90,7 @@ def masked(camera, masks):
 
 
 @pytest.mark.slow
-@settings(max_examples=250)
+@settings(max_examples=250 if THOROUGH else 80)
 @given(
     st.sampled_from(CAMERAS),
     polygons,
@@ -110,7 +111,7 @@ def test_nothing_inside_a_mask_reaches_a_frame(camera, masks, view, raster, name
     assert all(map(np.array_equal, *results))
 
 
-@settings(max_examples=120)
+@settings(max_examples=120 if THOROUGH else 40)
 @given(st.sampled_from(CAMERAS), polygons, views, rasters, st.sampled_from(["u1", "u2", "f4"]))
 def test_nothing_inside_a_mask_reaches_a_still(camera, masks, view, raster, kind):
     camera, hidden = masked(camera, masks), as_stored(inside(masks), raster)

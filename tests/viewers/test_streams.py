@@ -17,6 +17,7 @@ from cameras import RtspCamera, needs_rtsp, numbers, steps
 from helpers import (
     FOOTAGE,
     SAMPLES,
+    THOROUGH,
     beeps,
     bgr,
     ffmpeg,
@@ -181,7 +182,8 @@ def test_other_sources_play_on_past_their_end(source):
         ffmpeg("-f lavfi -i testsrc2=s=128x128:d=1:r=60 -map 0 -map 0", "out.mp4")
     else:
         ffmpeg("-f lavfi -i testsrc2=s=128x128:d=1 -f lavfi -i sine=d=1 -ac 6", "out.mp4")
-    with serving("preview", "out" if source == "folder" else "out.mp4") as site:
+    given = ["out"] if source == "folder" else ["out.mp4", "--level", "0,0"]
+    with serving("preview", *given) as site:
         pull(site.open("/stream.ts"), 5, "pulled.mkv")
     assert times("pulled.mkv")[-1] > 4 and len(times("pulled.mkv")) < 160 and "stopped" not in log()
     if source == "folder":
@@ -257,8 +259,9 @@ def test_a_browser_that_cannot_play_it_shows_motion_jpeg(browser, fault):
 
 @needs_footage
 def test_a_security_camera_takes_a_fifth_of_motion_jpegs_bytes():
-    """Over the whole clip, and for as many pictures as Motion JPEG would send."""
+    """Over the whole clip or its start, and for as many pictures as Motion JPEG would send."""
+    seconds = 16.5 if THOROUGH else 6.5
     with serving("preview", FOOTAGE / "video" / "lilyth_securitycam_timestamp.mp4") as site:
-        pull(site.open("/stream.mp4"), 16.5, "out.mp4")
+        pull(site.open("/stream.mp4"), seconds, "out.mp4")
         jpegs = [time.sleep(0.5) or len(site.get("/snapshot.jpg?size=1600")) for _ in range(8)]
-    assert Path("out.mp4.cut").stat().st_size / 16.5 < 12.5 * np.mean(jpegs) / 5
+    assert Path("out.mp4.cut").stat().st_size / seconds < 12.5 * np.mean(jpegs) / 5
