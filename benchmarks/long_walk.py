@@ -6,7 +6,7 @@ from common import CLIPS, RATE, walk, write_clip
 
 
 def main() -> None:
-    from walks import FIXED, RIG, left_over  # once common has said where the tests are
+    from walks import FINE_RIG, FIXED, left_over  # once common has said where the tests are
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=5)
@@ -14,7 +14,7 @@ def main() -> None:
     axes, path = walk.carried(round(60 * minutes * RATE)), CLIPS / f"street-{minutes:g}.mp4"
     if not path.exists():
         CLIPS.mkdir(exist_ok=True)
-        pictures = (RIG(walk.street(1.5 * n / RATE), each) for n, each in enumerate(axes))
+        pictures = (FINE_RIG(walk.street(1.5 * n / RATE), each) for n, each in enumerate(axes))
         partial = CLIPS / "unfinished-street.mp4"
         write_clip(partial, pictures, RATE, 1, {"crf": "20", "preset": "veryfast"})
         partial.rename(path)

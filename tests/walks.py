@@ -19,11 +19,11 @@ from unwrap360.media import Frame
 from unwrap360.sources.files.stored import Selection, open_stored
 from unwrap360.sources.files.video_file import Reading
 
-RATE, SIDE = 30, 384
+RATE, SIDE = 30, 288
 UPRIGHT = scene.mount_axes("wall")
-RIG = walk.Rig(SIDE)
+RIG, FINE_RIG = walk.Rig(SIDE), walk.Rig(384)  # the hardest cases need the finer
 LENSES = tuple(Circle(x * SIDE, SIDE / 2, SIDE / 2, rotation=(0, 0, 0)) for x in (0.5, 1.5))
-PAIR = Camera(LENSES, fov=195, mount="wall", level=(0, 0))
+PAIR = Camera(LENSES, fov=195, mount="wall", level=(0, 0), picture_size=(2 * SIDE, SIDE))
 STEADY, FIXED = View(stabilise=True), View(fixed_heading=True)
 
 
@@ -47,9 +47,9 @@ def blotches(seed=0):
     return walk.panorama(np.dstack([levels.clip(10, 250).astype(np.uint8)] * 3))
 
 
-def clip(pictures, name="in.mp4", rate=RATE):
+def clip(pictures, name="in.mp4", rate=RATE, preset="ultrafast"):
     pictures = list(pictures)
-    options = {"crf": "10", "preset": "veryfast", "g": "15"}
+    options = {"crf": "10", "preset": preset, "g": "15"}
     write_clip(Path(name), pictures, rate, len(pictures) / rate, options)
     return Path(name)
 

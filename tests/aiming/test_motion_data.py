@@ -63,11 +63,16 @@ def insta360(path, axes=SQUARE_AXES, delay=0.0, raw=True, phase=0, gravity=1):
 AXES = [held(number / RATE) for number in range(75)]
 
 
+@cache
+def filmed(world):
+    return [RIG(world(), each) for each in AXES]
+
+
 def in_the_dark():
     """With nothing that shows up, a dark stretch, and a blurred frame."""
-    pictures = [RIG(blotches(), each) * (not 40 <= n < 60) for n, each in enumerate(AXES)]
+    pictures = [each * (not 40 <= n < 60) for n, each in enumerate(filmed(blotches))]
     pictures[68] = cv2.blur(pictures[68], (61, 61))
-    return clip(each.astype(np.uint8) for each in pictures)
+    return clip(pictures)
 
 
 @pytest.mark.slow
@@ -89,7 +94,7 @@ def test_gravity_darkness_and_blur(axes, delay, raw, caplog):
 
 @pytest.mark.slow
 def test_a_stretch_finds_its_own_readings():
-    path = insta360(clip(RIG(blotches(), each) for each in AXES))
+    path = insta360(clip(filmed(blotches)))
     assert left_over(path, AXES[36:], start=1.19).tilts.max() < 2
 
 
@@ -100,7 +105,7 @@ def test_a_stretch_finds_its_own_readings():
 )
 def test_data_that_does_not_agree_is_ignored(wrong, words, caplog):
     caplog.set_level(logging.INFO)
-    left = left_over(insta360(clip(RIG(square(), each) for each in AXES), **wrong), AXES)
+    left = left_over(insta360(clip(filmed(square)), **wrong), AXES)
     assert left.tilts.max() < 2 and left.shake < 0.05
     assert words in caplog.text
 

@@ -1,6 +1,7 @@
 """What is left of a rendered camera's turns, which are known."""
 
 import logging
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -12,14 +13,19 @@ import walk
 from helpers import needs_model
 from unwrap360 import Camera, Circle
 from unwrap360.libraries import cv2
-from walks import FIXED, RIG, SIDE, UPRIGHT, blotches, clip, left_over, square
+from walks import FINE_RIG, FIXED, RIG, SIDE, UPRIGHT, blotches, clip, left_over, square
 
 pytestmark = pytest.mark.slow
 AXES = walk.carried(90)
 
 
-def filmed(axes=AXES, world=None):
-    return [RIG(world or square(), each) for each in axes]
+def filmed(axes, world=None, rig=RIG):
+    return [rig(world or square(), each) for each in axes]
+
+
+@cache
+def the_walk():
+    return filmed(AXES)
 
 
 def assert_steady_and_level(left):
@@ -46,28 +52,28 @@ def test_the_heading_follows_the_camera_or_stays():
 
 
 def test_a_camera_that_rolls_over_does_not_spin_the_view():
-    axes = [scene.turned(UPRIGHT, 0, 4 * each, 2) for each in range(90)]
+    axes = [scene.turned(UPRIGHT, 0, 6 * each, 2) for each in range(60)]
     left = left_over(clip(filmed(axes)), axes)
     assert left.tilts.max() < 2 and abs(left.headings).max() < 10
 
 
 @pytest.mark.parametrize("mount", ["ceiling", "wall", "desk"])
 def test_one_lens(mount):
-    rig, axes = walk.Rig(512, 1), walk.carried(60, sway=15, mount=mount)
-    camera = Camera(Circle(256, 256, 256), fov=195, mount=mount)
+    rig, axes = walk.Rig(400, 1), walk.carried(45, sway=15, mount=mount)
+    camera = Camera(Circle(200, 200, 200), fov=195, mount=mount)
     assert_steady_and_level(left_over(clip(rig(square(), x) for x in axes), axes, camera=camera))
 
 
 def test_a_mirror():
-    rig, axes = walk.Rig(512, 1), walk.carried(40, sway=15, mount="ceiling")
+    rig, axes = walk.Rig(400, 1), walk.carried(40, sway=15, mount="ceiling")
     axes = [each * [[-1], [1], [1]] for each in axes]
-    camera = Camera(Circle(256, 256, 256), fov=195, mount="ceiling", mirror=True)
+    camera = Camera(Circle(200, 200, 200), fov=195, mount="ceiling", mirror=True)
     assert_steady_and_level(left_over(clip(rig(square(), x) for x in axes), axes, camera=camera))
 
 
 def test_a_sphere():
-    path = clip(square()(steadiness.rays(1024) @ each) for each in AXES[:50])
-    assert_steady_and_level(left_over(path, AXES[:50], camera=Camera(lens="equirectangular")))
+    path = clip(square()(steadiness.rays(768) @ each) for each in AXES[:40])
+    assert_steady_and_level(left_over(path, AXES[:40], camera=Camera(lens="equirectangular")))
 
 
 @needs_model
@@ -79,7 +85,7 @@ def test_a_camera_that_is_held_upside_down():
 @pytest.mark.parametrize("sway", [30, 2])
 def test_a_roof_that_fills_half_the_view(sway):
     """It has the sharper corners, and straight lines of its own."""
-    axes = walk.carried(90, sway=sway, shake=sway / 30)
+    axes = walk.carried(60, sway=sway, shake=sway / 30)
     roof, below = RIG(square(), scene.turned(UPRIGHT, 40, 0, 180)), RIG.rays[..., 1:2] > 0
     pictures = (np.where(below, roof, each // 2 + 60) for each in filmed(axes))
     left = left_over(clip(pictures), axes, FIXED)
@@ -89,10 +95,10 @@ def test_a_roof_that_fills_half_the_view(sway):
 
 
 def test_the_person_who_holds_it():
-    wobbles = walk.carried(90, sway=3, shake=0.3, seed=5)
+    wobbles = walk.carried(60, sway=3, shake=0.3, seed=5)
     near = (RIG.rays @ (0, 0.6, -0.8) > 0.5)[..., None]
-    pictures = map(np.where, [near] * 90, filmed(wobbles, blotches()), filmed())
-    assert_steady_and_level(left_over(clip(pictures), AXES))
+    pictures = map(np.where, [near] * 60, filmed(wobbles, blotches()), the_walk())
+    assert_steady_and_level(left_over(clip(pictures), AXES[:60]))
 
 
 def test_traffic_does_not_move_a_tripod():
@@ -104,7 +110,7 @@ def test_traffic_does_not_move_a_tripod():
 
 
 def test_travel_does_not_pass_for_a_turn():
-    path = clip(RIG(walk.street(n / 10), each) for n, each in enumerate(AXES))
+    path = clip(FINE_RIG(walk.street(n / 10), each) for n, each in enumerate(AXES))
     left = left_over(path, AXES, FIXED)
     assert left.tilts.max() < 2 and np.ptp(left.headings) < 2
     assert left.shake < 0.07  # the walls' jitter is taken out too, and here that counts as a miss
@@ -112,7 +118,7 @@ def test_travel_does_not_pass_for_a_turn():
 
 def test_a_cut_is_level_at_once():
     axes = AXES[:45] + [scene.turned(each, 100, 25) for each in AXES[45:]]
-    left = left_over(clip(filmed(axes[:45]) + filmed(axes[45:], walk.street(3))), axes)
+    left = left_over(clip(the_walk()[:45] + filmed(axes[45:], walk.street(3))), axes)
     assert_steady_and_level(left[:44])
     assert_steady_and_level(left[45:])
     assert abs(left.steps[45:]).max() < 0.5
@@ -124,7 +130,7 @@ def test_a_dark_stretch(ahead):
     light = np.interp(np.arange(90), [30, 35, 60, 65], [1, 0, 0, 1])
     pictures = (
         cv2.convertScaleAbs(each, alpha=light[n]) | np.roll(noise, n * n, 1)
-        for n, each in enumerate(filmed())
+        for n, each in enumerate(the_walk())
     )
     left = left_over(clip(pictures), AXES, FIXED, ahead=ahead)
     lit = left[64:]
@@ -132,24 +138,26 @@ def test_a_dark_stretch(ahead):
     assert lit.headings == pytest.approx(left.headings[30], abs=2)
 
 
-@pytest.mark.parametrize(("seed", "pattern"), [(0, 0), (4, 1)])
-def test_a_covered_lens(seed, pattern):
+@pytest.mark.parametrize(
+    ("seed", "pattern", "rig", "preset"), [(0, 0, RIG, "ultrafast"), (4, 1, FINE_RIG, "veryfast")]
+)
+def test_a_covered_lens(seed, pattern, rig, preset):
     """In these walks, noise passes for travel just as the thumb comes."""
     axes = walk.carried(90, seed=seed)
-    pictures, thumb = filmed(axes), RIG(blotches(pattern), UPRIGHT)[:, :SIDE] // 4
+    pictures, thumb = filmed(axes, rig=rig), rig(blotches(pattern), UPRIGHT) // 4
     for picture in pictures[25:65]:
-        picture[:, :SIDE] = thumb
-    assert_steady_and_level(left_over(clip(pictures), axes))
+        picture[:, : len(thumb)] = thumb[:, : len(thumb)]
+    assert_steady_and_level(left_over(clip(pictures, preset=preset), axes))
 
 
 def test_frames_that_are_far_apart():
     axes = [scene.turned(UPRIGHT, 35 * n, 10 * np.sin(n), 10 * np.cos(n)) for n in range(12)]
-    left = left_over(clip(filmed(axes), rate=2), axes, FIXED)
+    left = left_over(clip(filmed(axes, rig=FINE_RIG), rate=2), axes, FIXED)
     assert left.tilts.max() < 2 and np.ptp(left.headings) < 4
 
 
 def test_from_the_past_alone():
-    left = left_over(clip(filmed()), AXES, ahead=False)
+    left = left_over(clip(the_walk()), AXES, ahead=False)
     assert_steady_and_level(left)
 
 

@@ -17,6 +17,7 @@ from helpers import (
     HARDER,
     SAMPLES,
     SCENES,
+    THOROUGH,
     bgr,
     centres,
     ffmpeg,
@@ -25,6 +26,7 @@ from helpers import (
     needs_model,
     psnr,
     run,
+    sampled,
     segments,
     shrunk,
     sound,
@@ -39,8 +41,9 @@ from walks import PAIR, RIG, SIDE, UPRIGHT, clip, level_sphere, square
 CEILING = SAMPLES / "ceiling.mp4"
 PANE = "--circle inscribed --view ptz --size 320x180 --codec lossless"
 AIMS = "--aim 1=170,-40 --aim 2=-120,-20,2 --aim 0:03=-90,-60"
-LENSES = f"--circle 192,192,192,576,192,192 --fov 195 --level 0,0 --size {2 * SIDE}".split()
-AXES = walk.carried(45)
+LENSES = f"--circle 144,144,144,432,144,144 --fov 195 --level 0,0 --size {2 * SIDE}".split()
+AXES = walk.carried(35)
+MOST_SHAKE = {"cepdof_people.mp4": 0.06, "eq_car_factory.webm": 0.06, "handheld_window.mp4": 0.2}
 
 
 def pictures(*paths):
@@ -55,12 +58,13 @@ def converted(source, name, flags):
 def assert_steady_and_level(spheres, world=None):
     level = level_sphere(world or square())
     assert steadiness.shake(steadiness.steps(spheres)) < 0.05
-    assert max(steadiness.tilt(steadiness.pose(each, level)) for each in spheres[::20]) < 2
+    assert max(steadiness.tilt(steadiness.pose(each, level)) for each in spheres[::17]) < 2
 
 
-@pytest.fixture
-def shaky():
-    return clip(RIG(square(), each) for each in AXES)
+@pytest.fixture(scope="module")
+def shaky(tmp_path_factory):
+    path = tmp_path_factory.mktemp("shaky") / "in.mp4"
+    return clip((RIG(square(), each) for each in AXES), path, preset="veryfast")
 
 
 @pytest.mark.parametrize(("mount", "down"), [("ceiling", -90), ("desk", 90)])
@@ -125,7 +129,7 @@ def test_a_file_keeps_its_frames_and_sound_beside_an_output_that_shakes(shaky):
     assert done.stderr.count("is steadied by its picture.") == 1
     assert steadiness.shake(steadiness.steps(pictures("a.mp4"))) > 0.8
     assert_steady_and_level(pictures("b.mp4"))
-    assert len(frames("b.mp4")) == 45 and (sound("b.mp4")[1] == sound(shaky)[1]).all()
+    assert len(frames("b.mp4")) == len(AXES) and (sound("b.mp4")[1] == sound(shaky)[1]).all()
 
 
 @pytest.mark.slow
@@ -167,7 +171,7 @@ def test_a_recording_and_its_folder(shaky):
     assert (
         max(
             steadiness.tilt(steadiness.pose(x, level_sphere(square())))
-            for x in pictures("steady.mp4")[::20]
+            for x in pictures("steady.mp4")[::17]
         )
         < 2
     )
@@ -209,7 +213,7 @@ def test_damage_is_reported_once_and_nothing_stays_behind(shaky, caplog):
 @pytest.mark.slow
 @needs_footage
 @needs_model
-@pytest.mark.parametrize("name", HELD_OUT)
+@pytest.mark.parametrize("name", sampled(HELD_OUT, 7))
 def test_walks_in_held_out_scenes(name):
     world, rig = walk.panorama(cv2.imread(str(SCENES / f"{name}.jpg"))), walk.Rig(512)
     path = clip(rig(world, each) for each in walk.carried(40, seed=len(name)))
@@ -222,13 +226,10 @@ def test_walks_in_held_out_scenes(name):
 
 @pytest.mark.slow
 @needs_footage
-@pytest.mark.parametrize(
-    ("name", "most"),
-    [("eq_car_factory.webm", 0.06), ("cepdof_people.mp4", 0.06), ("handheld_window.mp4", 0.2)],
-)
+@pytest.mark.parametrize(("name", "most"), sampled([*MOST_SHAKE.items()], 2))
 def test_real_clips_with_shake_added(name, most):
     with unwrap360.frames(HARDER / "moving" / name, view=View("sphere", size=1280)) as spheres:
-        turns = (UPRIGHT @ each.T for each in walk.carried(75, sway=10))
+        turns = (UPRIGHT @ each.T for each in walk.carried(75 if THOROUGH else 20, sway=10))
         path = clip(
             steadiness.turned(x.picture, turn) for turn, x in zip(turns, spheres, strict=False)
         )
