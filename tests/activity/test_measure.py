@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import scene
-from helpers import FOOTAGE, HARDER, SAMPLES, ffmpeg, needs_footage
+from helpers import FOOTAGE, HARDER, SAMPLES, THOROUGH, ffmpeg, needs_footage
 from recordings import AtOnce, SetClock
 from room import Room, Visit
 from unwrap360 import Camera, Circle, detect
@@ -66,8 +66,13 @@ def check(activity, visits):
 
 @pytest.fixture(scope="module")
 def room(tmp_path_factory):
+    """Raw, since each coding would have to decode its noise."""
     room = Room(480, VISITS, 6, lamp=lamp, infrared=lambda time: 38 < time < 52)
-    return room.write(tmp_path_factory.mktemp("room") / "room.mp4", SECONDS, crf="12")
+    path = tmp_path_factory.mktemp("room") / "room.yuv"
+    with path.open("wb") as file:
+        file.writelines(each.to_ndarray().tobytes() for each in room.images(SECONDS, 10))
+    yield f"-s 480x480 -r 10 -i {path}"
+    path.unlink()
 
 
 @pytest.mark.parametrize(
@@ -81,7 +86,7 @@ def room(tmp_path_factory):
     ],
 )
 def test_short_visits_are_found_whole_and_nothing_else(room, coding, monkeypatch):
-    path = ffmpeg(f"-i {room} -preset veryfast -sc_threshold 0 {coding}", "coded.mp4")
+    path = ffmpeg(f"{room} -preset veryfast -sc_threshold 0 {coding}", "coded.mp4")
     check(measured(path), VISITS)
     check(monitored(path), VISITS)
     monkeypatch.setattr(skimming, "_TO_SPARE", 99)
@@ -89,9 +94,12 @@ def test_short_visits_are_found_whole_and_nothing_else(room, coding, monkeypatch
 
 
 def test_an_idle_hour_has_no_event():
-    """The clock's seconds, minutes and hour all change, and so do the lamp and the mode."""
+    """The clock's seconds, minutes and hour all change, and so do the lamp and the mode.
+
+    A quarter of it shows each of those.
+    """
     room = Room(320, lamp=lambda time: lamp(time % 410), infrared=lambda time: time % 900 > 500)
-    assert measured(room.write("idle.mp4", 3600, rate=1, g="2")).is_idle
+    assert measured(room.write("idle.mp4", 3600 if THOROUGH else 920, rate=1, g="2")).is_idle
 
 
 def test_someone_who_stands_still_is_one_visit():
@@ -133,9 +141,8 @@ def test_a_real_security_camera_is_idle_until_something_is_held_up():
     path = FOOTAGE / "video" / "lilyth_securitycam_timestamp.mp4"
     assert any(each.start < 4 and each.end > 12 for each in measured(path).events)
     covered = "-vf drawbox=1120:680:320:380:black:fill,crop=1440:1300:0:0"
-    ffmpeg(f"-i {path} -t 2.4 -an -c copy", "start.mp4")
-    still = ffmpeg(f"-stream_loop 9 -i start.mp4 {covered} -preset ultrafast -g 30", "still.mp4")
-    assert measured(still).is_idle
+    ffmpeg(f"-i {path} -t 2.4 -an {covered} -preset ultrafast -g 30", "start.mp4")
+    assert measured(ffmpeg("-stream_loop 9 -i start.mp4 -c copy", "still.mp4")).is_idle
 
 
 @pytest.mark.parametrize("name", ["ceiling", "desk", "two_lenses"])
