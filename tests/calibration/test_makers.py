@@ -172,12 +172,21 @@ def test_real_fusion_pairs_are_aligned(name, caplog):
     assert not caplog.text
 
 
+@cache
+def large_sphere():
+    return true_band(WORLD, (1440, 720), 90, -90)
+
+
 def max_file(face=736, overlap=32):
     """v360's equi-angular cube, with the outer faces split and overlapped as the camera does."""
-    cv2.imwrite("sphere.png", true_band(WORLD, (1440, 720), 90, -90))
-    cube = bgr(ffmpeg(f"-i sphere.png -vf v360=e:eac:w={3 * face}:h={2 * face}", "cube.bmp"))
+    cv2.imwrite("sphere.bmp", large_sphere())
+    drawn = min(face, 960)  # which holds all that the sphere does
+    cube = bgr(ffmpeg(f"-i sphere.bmp -vf v360=e:eac:w={3 * drawn}:h={2 * drawn}", "cube.bmp"))
     for number, row in enumerate(np.vsplit(cube, 2)):
-        left, middle, right = np.hsplit(row, 3)
+        left, middle, right = (
+            cv2.resize(each, (face, face), interpolation=cv2.INTER_CUBIC)
+            for each in np.hsplit(row, 3)
+        )
         half = (face + overlap) // 2
         parts = left[:, :half], left[:, -half:], middle, right[:, :half], right[:, -half:]
         cv2.imwrite(f"{number}.bmp", np.hstack(parts))
@@ -191,10 +200,12 @@ def test_a_gopro_max_file_works_in_every_view():
     result = unwrap360.convert(path, view=SMALL)
     assert is_the_sphere(result) and sound(result)[1].max() > 0.05
     assert "a cube map" in run("detect", path).stdout
+    level = unwrap360.Camera(level=(0, 0))
     for kind in ("panorama", "cylinder", "double", "quad", "ptz"):
         view = View(kind, size=240, pan=70)
-        truth = Unwrapper(unwrap360.Camera(lens="equirectangular"), view)(bgr("sphere.png"))
-        assert psnr(bgr(unwrap360.convert(path, f"{kind}.mkv", view=view, crf=5)), truth) > 26
+        truth = Unwrapper(unwrap360.Camera(lens="equirectangular"), view)(large_sphere())
+        result = unwrap360.convert(path, f"{kind}.mkv", camera=level, view=view, crf=5)
+        assert psnr(bgr(result), truth) > 26
 
 
 @pytest.mark.slow
@@ -203,7 +214,7 @@ def test_the_modes_of_the_max2(face, overlap):
     path, view = max_file(face, overlap), View("sphere", size=1440)
     camera = unwrap360.Camera(level=(0, 0))
     with unwrap360.frames(path, camera=camera, view=view) as frames:
-        assert psnr(next(frames).picture, bgr("sphere.png")) > 29
+        assert psnr(next(frames).picture, large_sphere()) > 29
 
 
 def test_points_on_a_cube_map_survive_a_round_trip():

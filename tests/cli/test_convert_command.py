@@ -233,7 +233,7 @@ def test_a_disk_that_takes_no_more_leaves_nothing(output):
     if output == "out.png":
         source = ffmpeg(f"-i {source} -frames:v 1", "in.png")
     before = listing()
-    message = run("convert", source, "-o", output, status=1, fault="file=50000").stderr
+    message = run("convert", source, "-o", output, *QUIET, status=1, fault="file=50000").stderr
     assert f"Cannot write {output}" in message and "another disk" in message
     assert listing() == before
 

@@ -21,8 +21,8 @@ from unwrap360.footage.retention import Keep
 pytestmark = pytest.mark.slow
 PINK = 255, 0, 255
 VISITS = [Visit(13, 16, ((-3, 1), (-1, 3)), PINK), Visit(48.4, 51.4, ((3, -1), (3, 1)), PINK)]
+QUICKLY = "--preset", "ultrafast"
 ROUND = "--circle", "inscribed", "--mount", "ceiling"
-UTC = {"env": os.environ | {"TZ": "UTC"}}
 
 
 def room():
@@ -73,7 +73,7 @@ def test_a_file_keeps_its_visits_with_their_sound_and_lists_them():
 def test_a_folder_is_measured_once_if_the_recorder_has_not(folder, stored):
     if not stored:
         forget_activity()
-    said = run("convert", folder, "-o", "a.mp4", "--active-only", **UTC).stderr
+    said = run("convert", folder, "-o", "a.mp4", "--active-only", *QUICKLY, zone="UTC").stderr
     check_kept("a.mp4")
     assert sound("a.mp4")[0][-1] == pytest.approx(times("a.mp4")[-1] + 0.2, abs=0.1)
     assert ("Measuring" in said) != stored and said.count("Activity from 2026-03-29 14:00:") == 2
@@ -90,7 +90,7 @@ def test_a_folder_is_measured_once_if_the_recorder_has_not(folder, stored):
 def test_events_of_a_panorama_point_where_its_player_must_look(view):
     record_room(room(), 20, original=False, view=view)
     for _ in ("as recorded", "as measured later"):
-        run("convert", "out", "-o", "a.mp4", "--active-only", "--overwrite")
+        run("convert", "out", "-o", "a.mp4", "--active-only", "--overwrite", *QUICKLY)
         [event], unmeasured = FolderReader(Path("out")).happenings()
         assert not unmeasured and 10.5 < event.start - TWO_O_CLOCK <= 13
         assert -72 < (event.pan + view.pan + 180) % 360 - 180 < -18 and -45 < event.tilt < -20
@@ -183,7 +183,7 @@ def test_a_segment_that_does_not_open_is_not_idle(folder):
     forget_activity()
     path = segments()[2]
     path.write_bytes(path.read_bytes().replace(b"trak", b"junk"))
-    assert "Not measured" in run("convert", folder, "-o", "a.mp4", "--active-only").stderr
+    assert "Not measured" in run("convert", folder, "-o", "a.mp4", "--active-only", *QUICKLY).stderr
     tidy(Keep(idle=1), 5000)
     assert path.exists() and 0 not in seconds_kept()
 

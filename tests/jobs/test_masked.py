@@ -74,7 +74,7 @@ def test_stills_the_overlay_and_the_profile_owe_nothing_to_what_is_masked(pictur
     ],
 )
 def test_nor_does_video(format, options):
-    swaying = f"-i {SAMPLES / 'ceiling.mp4'} -f lavfi -i {{}}=s=152x112 -t 1.5 -filter_complex "
+    swaying = f"-i {SAMPLES / 'ceiling.mp4'} -f lavfi -i {{}}=s=152x112 -t 1 -filter_complex "
     swaying += "[0]scale=400:400,rotate=sin(9*t)/40[a];[a][1]overlay=244:44"
     for name, secret in (("a", "testsrc2"), ("b", "life")):
         ffmpeg(f"{swaying.format(secret)} -an -c:v rawvideo -pix_fmt {format}", f"{name}.nut")
@@ -199,7 +199,7 @@ def test_what_is_masked_is_not_activity_and_a_folders_lists_stay(recorded, as_fi
     if as_file:
         source = Room(320, VISITS, lamp=lambda time: 16 < time < 23).write("room.mp4", 40, rate=5)
     lists = {each: each.read_bytes() for each in folder.glob(".unwrap360-activity-*")}
-    arguments = "convert", source, "--active-only", *ROUND, "-o"
+    arguments = "convert", source, "--active-only", *ROUND, "--size", 160, "-o"
     assert run(*arguments, "one.mp4", *UPPER_HALF).stderr.count("Activity from") == 1
     assert lists and all(each.read_bytes() == data for each, data in lists.items())
     assert run(*arguments, "both.mp4").stderr.count("Activity from") == 2

@@ -33,7 +33,8 @@ def counting(tmp_path_factory):
 
 
 def coded(source, options, name="in.mp4"):
-    return ffmpeg(f"-i {source} -f lavfi -i sine -shortest -qp 6 -sc_threshold 0 {options}", name)
+    inputs = f"-i {source} -f lavfi -i anullsrc=cl=mono:r=22050 -shortest"
+    return ffmpeg(f"{inputs} -preset superfast -qp 6 -sc_threshold 0 {options}", name)
 
 
 @pytest.fixture
@@ -70,26 +71,32 @@ def test_it_takes_the_nearest_key_frames_and_decodes_no_others(counting, decoded
 )
 def test_without_key_frames_near_enough_it_takes_the_very_frames(counting, options, name, speed):
     unwrap360.convert(
-        coded(counting, options, name), "out.mkv", speed=speed, start=10, duration=40, **FLAT
+        coded(counting, f"-t 60 {options}", name),
+        "out.mkv",
+        speed=speed,
+        start=10,
+        duration=40,
+        **FLAT,
     )
     assert list(numbers("out.mkv")) == list(range(250, 1250, max(1, int(speed))))
     assert times("out.mkv")[-1] == pytest.approx(40 / speed, abs=0.09)
 
 
-@pytest.mark.parametrize("fps", [0.1, 0.37, 3])
 @pytest.mark.parametrize(
     "options",
     ["-g 25", "-g 50 -x264-params open-gop=1", "-g 20 -x264-params intra-refresh=1",
      "-c:v libx265 -g 30",
      "-vf select=lt(mod(n\\,700)\\,500) -fps_mode vfr -g 25"],
 )  # fmt: skip
-def test_low_fps_gives_the_same_frames_as_decoding_all(counting, monkeypatch, options, fps):
+def test_low_fps_gives_the_same_frames_as_decoding_all(counting, monkeypatch, options):
     source = coded(counting, f"-t 40 {options}")
-    unwrap360.convert(source, "few.mkv", fps=fps, start=1.5, **FLAT)
-    monkeypatch.setattr(video_file, "can_wait", lambda stream: False)
-    unwrap360.convert(source, "all.mkv", fps=fps, start=1.5, **FLAT)
-    assert list(numbers("few.mkv")) == list(numbers("all.mkv"))
-    assert times("few.mkv") == times("all.mkv") and len(times("few.mkv")) > 3
+    for fps in (0.1, 0.37, 3):
+        few = unwrap360.convert(source, f"few {fps}.mkv", fps=fps, start=1.5, **FLAT)
+        with monkeypatch.context() as patched:
+            patched.setattr(video_file, "can_wait", lambda stream: False)
+            of_all = unwrap360.convert(source, f"all {fps}.mkv", fps=fps, start=1.5, **FLAT)
+        assert list(numbers(few)) == list(numbers(of_all)), fps
+        assert times(few) == times(of_all) and len(times(few)) > 3, fps
 
 
 def test_low_fps_decodes_few_and_keeps_the_sound(counting, decoded):
@@ -114,8 +121,10 @@ def test_a_turned_picture_and_two_lenses_come_out_as_when_all_is_decoded():
     turned = ffmpeg(f"-display_rotation 90 -i {SAMPLES / 'desk.mp4'} -c copy", "turned.mp4")
     halves = "[0]split[a][b];[a]crop=iw/2:ih:0:0[l];[b]crop=iw/2:ih:iw/2:0[r]"
     pair = f"-i {SAMPLES / 'two_lenses.mp4'} -filter_complex {halves} -map [l] -map [r] -g 10"
+    pair += " -preset superfast"
     for source in (turned, ffmpeg(pair, "pair.mp4")):
         options = {"view": View(size=320), "codec": "lossless", "overwrite": True}
+        options["camera"] = Camera(level=(0, 0))
         unwrap360.convert(source, "all.mkv", **options)
         unwrap360.convert(source, "fast.mkv", speed=50, **options)
         fast, whole = frames("fast.mkv"), frames("all.mkv")[::50]

@@ -107,7 +107,7 @@ def test_one_file_goes_on_after_seven_hours_without_a_picture(camera, options, r
 
 
 def test_writing_and_stopping_do_not_wait_for_a_large_folder_to_be_read():
-    source = ffmpeg("-f lavfi -i testsrc2=s=64x64:d=300", "in.mp4")
+    source = ffmpeg("-f lavfi -i testsrc2=s=64x64:d=300:r=5 -preset ultrafast", "in.mp4")
     model = write_folder(range(5), "model", url=str(source))[0].read_bytes()
     old = model[: model.index(b"moof")].replace(b'"run":', b'"___":')
     os.mkdir("out")

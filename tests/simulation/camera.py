@@ -30,7 +30,8 @@ def picture(number, time, side, step, has_visitor):
 
 def number_of(image):
     """Whatever a visitor covers."""
-    return sum(round((np.median(e) - 24) / 8) * 25**i for i, e in enumerate(planes(image)))
+    middles = (int(np.sort(each, axis=None)[each.size // 2]) for each in planes(image))
+    return sum(round((level - 24) / 8) * 25**place for place, level in enumerate(middles))
 
 
 def sound_of(number, step):
