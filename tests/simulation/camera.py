@@ -30,8 +30,7 @@ def picture(number, time, side, step, has_visitor):
 
 def number_of(image):
     """Whatever a visitor covers."""
-    middles = (int(np.sort(each, axis=None)[each.size // 2]) for each in planes(image))
-    return sum(round((level - 24) / 8) * 25**place for place, level in enumerate(middles))
+    return sum(round((np.median(e) - 24) / 8) * 25**i for i, e in enumerate(planes(image)))
 
 
 def sound_of(number, step):
