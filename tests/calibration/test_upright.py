@@ -127,11 +127,10 @@ def test_the_mounts_of_real_cameras():
     rows = [row for row in rows if row["path"].suffix != ".webm"]  # a sphere
     rows += [row | {"mount": by_folder.get(row["path"].parent.name)} for row in labelled(FOOTAGE)]
     rows = [row for row in rows if row["mount"] in MOUNTS]
-    tried = sampled(rows, 3)
     wrong = [
-        r for r in tried if (unwrap360.detect(r["path"]).camera.mount or "ceiling") != r["mount"]
+        r for r in rows if (unwrap360.detect(r["path"]).camera.mount or "ceiling") != r["mount"]
     ]
-    print(f"{len(tried) - len(wrong)} of {len(tried)}; wrong: {[row['file'] for row in wrong]}")
+    print(f"{len(rows) - len(wrong)} of {len(rows)}; wrong: {[row['file'] for row in wrong]}")
     assert len(rows) >= 50 and len(wrong) <= 0.05 * len(rows)
     assert not [row for row in wrong if row["mount"] == "ceiling"]
 
