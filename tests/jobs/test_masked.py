@@ -74,7 +74,7 @@ def test_stills_the_overlay_and_the_profile_owe_nothing_to_what_is_masked(pictur
     ],
 )
 def test_nor_does_video(format, options):
-    swaying = f"-i {SAMPLES / 'ceiling.mp4'} -f lavfi -i {{}}=s=152x112 -t 1 -filter_complex "
+    swaying = f"-i {SAMPLES / 'ceiling.mp4'} -f lavfi -i {{}}=s=152x112 -t 1.5 -filter_complex "
     swaying += "[0]scale=400:400,rotate=sin(9*t)/40[a];[a][1]overlay=244:44"
     for name, secret in (("a", "testsrc2"), ("b", "life")):
         ffmpeg(f"{swaying.format(secret)} -an -c:v rawvideo -pix_fmt {format}", f"{name}.nut")
