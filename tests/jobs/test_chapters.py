@@ -15,7 +15,7 @@ from unwrap360 import Camera, Unwrap360Error, View
 
 RATE = 30000 / 1001
 # Each frame is lighter than the last, and the tone rises: so any slip shows.
-# The tone has a faint hiss, since FFmpeg's AAC encoder adds bursts to a pure one.
+# The tone has a faint hiss, which lessens the bursts that FFmpeg's AAC encoder adds to it.
 PICTURE = "-f lavfi -i color=s=64x64:r=30000/1001:d=6,geq=lum=30+N:cb=128:cr=128"
 SWEEP = "-f lavfi -i aevalsrc=sin(2*PI*(200+20*t)*t)/2+random(0)/100:s=48000:d=6.006"
 CUTS = (0, 60, 120, 180)  # frames
