@@ -47,9 +47,10 @@ def pytest_collection_finish():
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_auto_num_workers():
-    """More than there are cores, since many tests mostly wait for a camera."""
-    return min(2 * (os.cpu_count() or 1), 12)
+def pytest_xdist_auto_num_workers(config):
+    """More than there are cores, since many slow tests mostly wait for a camera."""
+    to_a_core = 1 if config.getoption("markexpr") == "not slow" else 2
+    return min(to_a_core * (os.cpu_count() or 1), 12)
 
 
 @pytest.fixture(autouse=True)
