@@ -247,6 +247,7 @@ def test_it_is_noticed_with_a_single_key_frame_too(caplog):
     assert "moving camera" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mirror", [False, True])
 @pytest.mark.parametrize("quarters", [1, 2, 3])
 def test_a_wall_camera_that_hangs_turned_comes_out_upright(quarters, mirror, caplog):

@@ -60,6 +60,7 @@ def slip(camera, raster, view, level):
     return np.hypot(*(fixed.astype(float) - moved)) / STEEPEST
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("name", CAMERAS)
 @settings(max_examples=8)
@@ -97,6 +98,7 @@ def uneven_pair():
     return picture
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
     ("format", "halves", "view"),

@@ -82,6 +82,7 @@ def levels(url, count=2):
         return [round(each.picture[16, 64, 0] / 10) * 10 for each in islice(frames, count)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("challenge", "path"),
     [
@@ -123,6 +124,7 @@ def test_another_host_is_not_given_the_login(trick):
     assert not logins
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [True, False])
 @pytest.mark.parametrize(
     "body",

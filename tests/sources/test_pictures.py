@@ -57,6 +57,7 @@ def stored_as(model, picture, top):
     return picture, {}
 
 
+@pytest.mark.slow
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(
     model=st.sampled_from(["minisblack", "miniswhite", "rgb", "separated", "ycbcr"]),
@@ -156,6 +157,7 @@ def test_deep_grey_with_alpha(ending):
     assert (middle[0], middle[-1]) == (1000, 50000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("name", ["in.heic", "tiles.heic", "in.avif"])
 def test_heif_is_turned_cropped_and_keeps_its_metadata(name, orientation):
