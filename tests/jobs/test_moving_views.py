@@ -41,8 +41,10 @@ from walks import PAIR, RIG, SIDE, UPRIGHT, clip, level_sphere, square
 CEILING = SAMPLES / "ceiling.mp4"
 PANE = "--circle inscribed --view ptz --size 320x180 --codec lossless"
 AIMS = "--aim 1=170,-40 --aim 2=-120,-20,2 --aim 0:03=-90,-60"
-LENSES = f"--circle 144,144,144,432,144,144 --fov 195 --level 0,0 --size {2 * SIDE}".split()
+CIRCLES = ",".join(f"{each.x:g},{each.y:g},{each.radius:g}" for each in PAIR.circles)
+LENSES = f"--circle {CIRCLES} --fov 195 --level 0,0 --size {2 * SIDE}".split()
 AXES = walk.carried(35)
+# A sample passes over the second, a tunnel: its start alone shakes more than the limit.
 MOST_SHAKE = {"cepdof_people.mp4": 0.06, "eq_car_factory.webm": 0.06, "handheld_window.mp4": 0.2}
 
 
