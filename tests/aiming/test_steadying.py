@@ -145,8 +145,9 @@ def test_a_covered_lens(seed, pattern, rig, preset):
     """In these walks, noise passes for travel just as the thumb comes."""
     axes = walk.carried(90, seed=seed)
     pictures, thumb = filmed(axes, rig=rig), rig(blotches(pattern), UPRIGHT) // 4
+    front_lens = np.s_[:, : thumb.shape[1] // 2]
     for picture in pictures[25:65]:
-        picture[:, : len(thumb)] = thumb[:, : len(thumb)]
+        picture[front_lens] = thumb[front_lens]
     assert_steady_and_level(left_over(clip(pictures, preset=preset), axes))
 
 
