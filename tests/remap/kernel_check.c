@@ -1,5 +1,6 @@
 /* Runs every kernel on random maps, sizes, strides and kinds of pixel, against formulas in doubles.
- * Planes are allocated to the byte, so that AddressSanitizer sees any stray read or write. */
+ * Planes are allocated to the byte, so that AddressSanitizer sees any stray read or write.
+ * Build it with -DTRIALS=N, the number of maps for each kernel. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
