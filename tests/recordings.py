@@ -69,7 +69,7 @@ def numbered_frame(number, time, size=(64, 64), step=STEP):
     return Frame(image, Layout(Raster(*size), PixelFormat("yuv", 8, (2, 2))), time, step)
 
 
-def write_folder(
+def recording(
     numbers,
     folder="out",
     segment=2,
@@ -82,6 +82,7 @@ def write_folder(
     """Frame n is taken n 25ths of a second after two o'clock, and each 25th comes with a beep.
 
     `clock` gives the error of the wall clock at each frame. The threads' work is done at once.
+    It stops before each frame, and gives its number, so that other things can happen meanwhile.
     """
     machine = Machine(
         SetClock(TWO_O_CLOCK + clock(numbers[0]), float(numbers[0] * STEP)), worker=AtOnce
@@ -93,6 +94,7 @@ def write_folder(
     clip = Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)] if sound else [])
     sink = RecordingSink(segments, Encoding(crf=10), clip, "recording", machine)
     for number in numbers:
+        yield number
         frame = numbered_frame(number, number * STEP, (64, 64) if original else (128, 32))
         machine.clock.now, machine.clock.lead = float(frame.time), TWO_O_CLOCK + clock(number)
         sink.write(frame)
@@ -101,6 +103,11 @@ def write_folder(
             block.sample_rate = 8000
             sink.write(Sound(0, block, frame.time))
     sink.finish()
+
+
+def write_folder(numbers, folder="out", **options):
+    """Runs a whole `recording`, and gives the folder's segments."""
+    list(recording(numbers, folder, **options))
     return sorted(Path(folder).glob("2*.mp4"))
 
 

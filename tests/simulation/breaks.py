@@ -25,7 +25,7 @@ def _forgetting_other_sets(self, packet):
 
 
 def _ages_by_the_date(history, now, by_the_wall):
-    return [now.wall - each.start for each in history.segments]
+    return {each.file: now.wall - each.start for each in history.segments}
 
 
 def _dropping_in_silence(self, entry):

@@ -2,7 +2,7 @@
 
 The order owes nothing to the wall clock: each run begins where the last one ended in the camera's
 running time, and counts on by the steady clock. Segments from before notes told of runs come first,
-by their dates.
+by their dates. Two recorders may also run side by side, and then their segments overlap.
 
 A clock is usually set to put it right. So a whole run is dated by the clock as it was last.
 """
@@ -10,6 +10,8 @@ A clock is usually set to put it right. So a whole run is dated by the clock as 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from heapq import nlargest
 from itertools import pairwise
 
 from .segment import Segment
@@ -17,6 +19,7 @@ from .segment import Segment
 Length = Callable[[Segment], float]
 
 _SHOWN_LATE = 0.5  # seconds past its length at which a file that was cut off may show a picture
+_SIDE_BY_SIDE = 16  # runs that may have begun while another's last segment lasted
 _NEAR = 60.0  # seconds after a time that is asked for, in which footage counts as found
 
 
@@ -30,6 +33,7 @@ class History:
                 self._before[each.run] = each.before
         self._before[""] = -math.inf
         self.segments = sorted(segments, key=self._place)
+        """Run after run, as they are played."""
         self._last_step = {each.run: each.stepped for each in self.segments}
         self._steps: dict[str, set[float]] = defaultdict(set)
         for each in self.segments:
@@ -41,6 +45,11 @@ class History:
 
     def running_time(self, segment: Segment) -> float:
         return self._before[segment.run] + segment.elapsed
+
+    @cached_property
+    def oldest_first(self) -> list[Segment]:
+        """By running time, which interleaves the segments of runs that overlap."""
+        return sorted(self.segments, key=self.running_time)
 
     def time(self, segment: Segment) -> float:
         """Its true start, as far as that can be known."""
@@ -55,8 +64,12 @@ class History:
     def between(self, start: float, end: float, length: Length) -> Iterator[Segment]:
         """Those with footage in that time. A wrong clock may have put several at one time."""
         times = [*map(self.time, self.segments), math.inf]
+        # A segment ends where the next begins, unless that is from a recorder beside it.
+        last_of_runs = {each.run: each for each in self.segments}.values()
+        begun = (each for each in last_of_runs if self.time(each) < start)
+        may_go_on = set(nlargest(_SIDE_BY_SIDE, begun, key=self.time))
         for segment, (time, next_time) in zip(self.segments, pairwise(times), strict=True):
-            if time >= end or time <= next_time <= start:
+            if time >= end or (time <= next_time <= start and segment not in may_go_on):
                 continue
             if time >= start or time + length(segment) + _SHOWN_LATE > start:
                 yield segment

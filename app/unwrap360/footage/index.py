@@ -22,7 +22,12 @@ from .segment import Segment, length_of, segment_of
 
 MOST_UNLISTED = 200  # segments whose notes are read as quickly as a list is kept
 _CENSUS = 100  # segments from all over the folder that a glance reads, besides the newest
-_MAY_GROW = 2  # of each camera's segments: the newest, and the one that is being closed
+_MAY_GROW = 2  # of a run's segments: the newest, and the one that is being closed
+_MAY_RUN = 4  # of a camera's runs, the newest, since recorders may share a folder
+
+
+def _recency(segment: Segment) -> tuple[float, float, str]:
+    return segment.before + segment.elapsed, segment.start, segment.file
 
 
 class Index:
@@ -39,32 +44,35 @@ class Index:
             self._lines = saved_list.lines_in(saved)
         self.listed = frozenset(self._lines)
         """The names in the saved list. A new segment must not take one, or it would be mistaken."""
-        self.list_folder()
+        self._list_folder()
         # Each camera's newest segments are never in the list, whatever their names.
         unlisted = sorted(self.unread - self.listed)
         census = unlisted[:: 1 + len(unlisted) // _CENSUS]
         for file in {*unlisted[-MOST_UNLISTED - _CENSUS :], *census, *nlargest(1, self.unread)}:
             self.read(file)
 
-    def list_folder(self) -> bool:
-        """Tells whether others have added or deleted segments."""
+    def _list_folder(self) -> None:
         names = set(self._disk.names(self.folder))
         gone = self.segments.keys() - names
         for file in gone:
             self._forget(file)
         self.unread = set(filter(is_segment_name, names - self.segments.keys()))
-        return bool(gone or self.unread)
 
     def _growing(self) -> set[str]:
         """Those that a recorder may still be writing."""
-        by_source = defaultdict(list)
+        cameras: dict[str, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
         for each in self.segments.values():
-            by_source[each.source].append((each.before, each.elapsed, each.start, each.file))
-        return {each[-1] for own in by_source.values() for each in sorted(own)[-_MAY_GROW:]}
+            cameras[each.source][each.run].append(each)
+        growing: set[str] = set()
+        for runs in cameras.values():
+            ends = [nlargest(_MAY_GROW, run, key=_recency) for run in runs.values()]
+            for end in nlargest(_MAY_RUN, ends, key=lambda end: _recency(end[0])):
+                growing.update(each.file for each in end)
+        return growing
 
     def refresh(self) -> None:
         """Takes in what others have added, deleted and written meanwhile."""
-        self.list_folder()
+        self._list_folder()
         self.activity.refresh()
         for file in self._growing():
             self.read(file)

@@ -5,7 +5,6 @@ for the first glance at the folder, and for room on a disk that is full.
 """
 
 import math
-import os
 import threading
 from collections import deque
 from contextlib import suppress
@@ -25,14 +24,14 @@ from .deleting import delete, is_own, tell_of_others
 from .history import History
 from .index import Index
 from .notes import Note, note_and_head
-from .retention import CLOCK_TOLERANCE, Keep, Now, to_delete
+from .retention import Keep, Now, to_delete
+from .run import Run
 from .segment import Segment, segment_of
 
 _READ_BEFORE_SAVING = 40_000  # notes; so that even short runs get through a large folder
 _TIDYING_SHARE, _LONGEST_REST = 0.01, 60.0  # of the time, in a huge folder; and seconds
 _LAST_TIDYING = 2.0  # seconds that a stop waits for it
 _QUICKLY_TIDIED = 20_000  # segments; with more, a stop leaves it to the next run
-_BETWEEN_RUNS = 0.001  # seconds of running time, which keep two runs apart
 
 
 class GrowingFile(Protocol):
@@ -47,10 +46,9 @@ class Keeper:
         self.held_bytes = 0
         """In the segments that may be deleted."""
         self._source, self._clock, self._disk = source, machine.clock, machine.disk
-        self._run = os.urandom(8).hex()
-        self._before: float | None = None
-        self._not_before = -math.inf
-        """The run began no earlier than this, or one of the clocks so far was wrong."""
+        self._run = Run()
+        self._listed_at = 0.0
+        """How long the run had lasted when the folder was last listed."""
         self._newest_note: Note | None = None
         self._index: Index | None = None
         self._growing: deque[GrowingFile] = deque()
@@ -63,23 +61,26 @@ class Keeper:
         self._worker = machine.worker("index")
         self._worker.submit(self._read_folder)
 
-    def _survey(self, index: Index) -> History:
-        """Learns what new segments must tell, and gives those that may be deleted."""
-        own = [each for each in index.segments.values() if is_own(each, self._source)]
-        history = History(each for each in own if each.as_recorded)
-        ends = [each.before + each.elapsed for each in own if each.run not in ("", self._run)]
-        if ends:
-            self._before = max(self._before or 0, max(ends) + _BETWEEN_RUNS)
-        earlier = (history.latest_time(each) for each in history.segments if each.run != self._run)
-        self._not_before = max([self._not_before, *earlier])
+    def _own(self, index: Index) -> list[Segment]:
+        return [each for each in index.segments.values() if is_own(each, self._source)]
+
+    def _history(self, index: Index) -> History:
+        """Gives the segments that may be deleted."""
+        history = History(each for each in self._own(index) if each.as_recorded)
         self.held_bytes = sum(each.size for each in history.segments)
+        return history
+
+    def _place_run(self, index: Index) -> History:
+        self._run.follow(self._own(index), index.length, self._listed_at)
+        self._run.note_earlier_dates(history := self._history(index))
         return history
 
     def _glanced(self) -> Index:
         with self._glancing:
             if not (index := self._index):
                 index = Index(self.place.folder, self._disk)
-                newest = self._survey(index).segments[-1:]
+                self._listed_at = self.timekeeper.moment().elapsed
+                newest = self._place_run(index).segments[-1:]
                 self._newest_note = index.read(newest[0].file) if newest else None
                 self._index = index
             return index
@@ -96,18 +97,11 @@ class Keeper:
         """The note of a segment that begins at that moment."""
         with suppress(PermissionError):  # a folder may let files in and not be listed
             self._glanced()
-        began = moment.wall - moment.elapsed
-        if self._before is None:
-            # From the date, so that footage that was moved away still sorts before this.
-            self._before = max(0.0, began)
-        behind = began < self._not_before - CLOCK_TOLERANCE
-        self._not_before = max(self._not_before, began)
         source = self._source
-        return replace(
-            note, source=source.digest, first_source=source.first_digest, name=source.name,
-            start=moment.wall, run=self._run, before=self._before, elapsed=moment.elapsed,
-            stepped=moment.stepped, behind=behind or None,
-        )  # fmt: skip
+        note = replace(
+            note, source=source.digest, first_source=source.first_digest, name=source.name
+        )
+        return self._run.placed(note, moment)
 
     def follow(self, file: GrowingFile) -> None:
         self._growing.append(file)
@@ -117,7 +111,7 @@ class Keeper:
         with suppress(OSError):
             if self.place.is_there():
                 segment = segment_of(file, *note_and_head(self.place.folder / file, self._disk))
-                if segment.run == self._run:
+                if segment.run == self._run.id:
                     ActivityLists(self.place.folder, self._disk).add(segment, activity)
 
     def look_again(self) -> None:
@@ -157,9 +151,17 @@ class Keeper:
                 if index.unread and self._may_go_on:
                     index.read_next()
             if not index.unread:
-                self._survey(index)
+                self._place_run(index)
             self._save(index)
         return index
+
+    def _take_in_others(self, index: Index) -> None:
+        """Reads what other recorders have added, and forgets what was moved away or deleted."""
+        index.refresh()
+        self._listed_at = self.timekeeper.moment().elapsed
+        while index.unread and self._may_go_on:
+            index.read_next()
+        self._run.keep_in_step(self._own(index), self._listed_at)
 
     def _read_folder(self) -> None:
         with self._tidying, suppress(OSError):
@@ -169,41 +171,39 @@ class Keeper:
         if self._may_go_on and self.place.is_there():
             index.save_if_worthwhile()
 
-    def _surplus(self, index: Index, full: bool) -> list[Segment]:
-        history, moment = self._survey(index), self.timekeeper.moment()
-        now = Now(
-            self._run,
-            self._before or 0,
+    def _now(self, full: bool) -> Now:
+        moment = self.timekeeper.moment()
+        return Now(
+            self._run.id,
+            self._run.before or 0,
             moment.elapsed,
             wall=moment.wall - max(0, moment.stepped),
             free=0 if full else self._disk.free(self.place.folder),
             ending=self._stop_at < math.inf,
         )
-        if index.unread:
-            return []
-        index.activity.refresh()
-        return to_delete(history, self.keep, now, index.length, index.is_idle)
 
     def _tidy(self, full: bool = False) -> None:
         # A disk that fails is reported by whoever writes to it.
         with self._tidying, suppress(OSError):
-            if self.place.is_there():
-                index = self._catch_up()
-                if self.keep != Keep() and not index.unread:
-                    self._prune(index, full)
-                self._save(index)
+            if not self.place.is_there():
+                return
+            index = self._catch_up()
+            began = self._clock.steady()
+            if not index.unread:
+                self._take_in_others(index)
+            history = self._history(index)
+            rest = (self._clock.steady() - began) / _TIDYING_SHARE
+            self._rests_until = began + min(rest, _LONGEST_REST)
+            if self.keep != Keep() and not index.unread:
+                self._prune(index, history, full)
+            self._save(index)
 
-    def _prune(self, index: Index, full: bool) -> None:
+    def _prune(self, index: Index, history: History, full: bool) -> None:
         if not self._told_of_others:
             self._told_of_others = True
             tell_of_others(index, self._source)
-        began, full, self.disk_is_full = self._clock.steady(), full or self.disk_is_full, False
-        surplus = self._surplus(index, full)
-        if surplus and index.list_folder():  # segments that were moved away must not count
-            index.refresh()
-            surplus = self._surplus(self._catch_up(), full)
-        rest = (self._clock.steady() - began) / _TIDYING_SHARE
-        self._rests_until = began + min(rest, _LONGEST_REST)
+        full, self.disk_is_full = full or self.disk_is_full, False
+        surplus = to_delete(history, self.keep, self._now(full), index.length, index.is_idle)
         in_use = {each.path.name for each in list(self._growing)}
         unused = (each for each in surplus if each.file not in in_use)
         self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, unused), self._stuck)

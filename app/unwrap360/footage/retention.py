@@ -1,13 +1,13 @@
 """Which of a camera's segments to delete. It is those that were recorded first, and idle ones.
 
-A segment is at least as old as any that was recorded after it. So the last one that is surely too
-old takes all before it along, whatever their dates say. Within the present run, and where a clock
-is in doubt, only running time makes sure of an age: that leaves out the time between runs, so such
-segments go late and never early.
+A segment began at least as long ago as any that comes after it in the camera's running time,
+whatever their dates say. Within the present run, and where a clock is in doubt, only running time
+makes sure of an age: that leaves out the time between runs, so such segments go late and never
+early.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ _TIME_TO_BE_SET = 60.0  # seconds after its start in which a machine has usually
 
 @dataclass(frozen=True)
 class Keep:
+    """The limits within which a recorder keeps its footage."""
+
     size: int | None = None
     seconds: float | None = None
     free: int | None = None
@@ -29,6 +31,8 @@ class Keep:
 
 
 class Now(NamedTuple):
+    """The state of the run that deletes."""
+
     run: str
     before: float
     elapsed: float
@@ -38,43 +42,46 @@ class Now(NamedTuple):
     ending: bool = False
 
 
-def _ages(history: History, now: Now, by_the_wall: bool) -> list[float]:
-    """How long ago each segment began, at least."""
-    ages, latest = [], -math.inf
-    for each in history.segments:
+def _ages(history: History, now: Now, by_the_wall: bool) -> dict[str, float]:
+    """Tells for each file how long ago it began, at least."""
+    ages, latest = {}, -math.inf
+    for each in history.oldest_first:
         time = history.latest_time(each)
         in_doubt = each.behind or time < latest - CLOCK_TOLERANCE
         latest = max(latest, time)
         if each.run == now.run:
-            ages.append(now.elapsed - each.elapsed)
+            ages[each.file] = now.elapsed - each.elapsed
         elif by_the_wall and not in_doubt:
-            ages.append(now.wall - time)
+            ages[each.file] = now.wall - time
+        elif each.run:
+            ages[each.file] = now.before + now.elapsed - history.running_time(each)
         else:
-            ages.append(now.before + now.elapsed - history.running_time(each) if each.run else 0)
+            ages[each.file] = 0
+    of_later_ones = -math.inf
+    for each in reversed(history.oldest_first):
+        of_later_ones = max(of_later_ones, ages[each.file])
+        if each.run != now.run:  # whose ages are exact
+            ages[each.file] = of_later_ones
     return ages
 
 
-def _count_beyond(history: History, ages: list[float], seconds: float, length: Length) -> int:
-    for place in reversed(range(len(ages))):
-        if ages[place] > seconds:
-            return place + (ages[place] - length(history.segments[place]) > seconds)
-    return 0
+def _age_test(
+    history: History, seconds: float | None, now: Now, length: Length
+) -> Callable[[Segment], bool]:
+    """Gives a test of whether a segment ended more than `seconds` ago."""
+    if seconds is None:
+        return lambda _: False
+    ages = _ages(history, now, by_the_wall=True)
 
+    def is_too_old(segment: Segment) -> bool:
+        age = ages[segment.file]
+        return age > seconds and age - length(segment) > seconds
 
-def _too_old(history: History, seconds: float, now: Now, length: Length) -> int:
-    count = _count_beyond(history, _ages(history, now, True), seconds, length)
-    takes_all_earlier = count and all(each.run == now.run for each in history.segments[count:])
-    if takes_all_earlier and now.elapsed < _TIME_TO_BE_SET and not now.ending:
-        # A machine may also wake up with a date far in the future.
-        return _count_beyond(history, _ages(history, now, False), seconds, length)
-    return count
-
-
-def _count_to_free(segments: list[Segment], excess: int) -> int:
-    count = 0
-    while excess > 0 and count < len(segments):
-        excess, count = excess - segments[count].size, count + 1
-    return count
+    # A machine may also wake up with a date far in the future, by which all is too old.
+    earlier = [each for each in history.oldest_first if each.run != now.run]
+    if now.elapsed < _TIME_TO_BE_SET and not now.ending and earlier and is_too_old(earlier[-1]):
+        ages = _ages(history, now, by_the_wall=False)
+    return is_too_old
 
 
 def to_delete(
@@ -83,16 +90,27 @@ def to_delete(
     now: Now,
     length: Length,
     is_idle: Callable[[Segment], bool],
-) -> list[Segment]:
-    """Never the newest. Idle ones come first, as the room that they leave may save others."""
-    segments = history.segments
-    expired = 0 if keep.seconds is None else _too_old(history, keep.seconds, now, length)
-    stale = 0 if keep.idle is None else _too_old(history, keep.idle, now, length)
-    going = [*segments[:-1][:expired], *filter(is_idle, segments[:-1][expired:stale])]
-    gone, excess = {each.file for each in going}, 0
+) -> Iterator[Segment]:
+    """Gives those that are too old, and then as many more as make room. The newest always stays.
+
+    They come one by one, since telling an age takes opening the file.
+    """
+    excess = 0
     if keep.size is not None:
-        excess = sum(each.size for each in segments) - keep.size
+        excess = sum(each.size for each in history.segments) - keep.size
     if keep.free is not None:
         excess = max(excess, keep.free - now.free)
-    rest = [each for each in segments[:-1] if each.file not in gone]
-    return going + rest[: _count_to_free(rest, excess - sum(each.size for each in going))]
+    has_expired = _age_test(history, keep.seconds, now, length)
+    is_stale = _age_test(history, keep.idle, now, length)
+    young = []
+    for each in history.oldest_first[:-1]:
+        if has_expired(each) or (keep.idle is not None and is_idle(each) and is_stale(each)):
+            excess -= each.size
+            yield each
+        else:
+            young.append(each)
+    for each in young:
+        if excess <= 0:
+            return
+        excess -= each.size
+        yield each

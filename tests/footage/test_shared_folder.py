@@ -1,0 +1,55 @@
+"""What --keep deletes where other recorders and people use the folder too."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+import unwrap360
+from cameras import numbers
+from recordings import TWO_O_CLOCK, recording, write_folder
+from unwrap360.footage.notes import read_note
+from unwrap360.footage.retention import Keep
+
+
+def starts():
+    """Of the segments, in seconds after two o'clock."""
+    return sorted(round(read_note(each).start - TWO_O_CLOCK) for each in Path("out").glob("2*"))
+
+
+def side_by_side(frames, by_hand, hand_segment=2, **options):
+    """Records `frames`, and `by_hand` with a second recorder. Gives the time of each frame."""
+    second = recording(by_hand, sound=False, segment=hand_segment)
+    for number in recording(frames, sound=False, **options):
+        if by_hand.start <= number <= by_hand.stop:
+            next(second, None)
+        yield number / 25
+    list(second)
+
+
+@pytest.mark.slow
+def test_a_recording_by_hand_costs_a_running_service_nothing():
+    for now in side_by_side(range(1275), range(225, 350), keep=Keep(seconds=30)):
+        if now > 30 and now % 1 == 0:
+            ends = {start: start + 2 for start in [*range(0, int(now) - 1, 2), 9, 11]} | {13: 14}
+            assert {start for start, end in ends.items() if end > now - 30} <= set(starts())
+            assert min(starts()) > now - 34
+    assert starts() == list(range(20, 52, 2))
+
+
+def test_a_short_recording_does_not_take_a_long_segment_along():
+    list(side_by_side(range(350), range(50, 75), segment=12, keep=Keep(seconds=5)))
+    assert starts() == [0, 12]
+
+
+def test_room_is_made_from_the_oldest_of_both_recorders():
+    size = max(each.stat().st_size for each in write_folder(range(50), "model", sound=False))
+    list(side_by_side(range(300), range(125, 175), keep=Keep(size=3.5 * size)))
+    assert starts() == [6, 8, 10]
+
+
+def test_footage_is_found_after_another_recorder_has_come_and_gone():
+    list(side_by_side(range(200), range(50, 75), segment=600))
+    start = datetime.fromtimestamp(TWO_O_CLOCK + 6, UTC)
+    clip = unwrap360.convert("out", "clip.mp4", start=start, duration=1, crf=10)
+    assert numbers(clip) == list(range(150, 175))
