@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,7 +12,9 @@ import pytest
 import unwrap360
 from cameras import numbers
 from helpers import STORED
-from recordings import TWO_O_CLOCK, SetClock, tidy, write_folder
+from recordings import TWO_O_CLOCK, SetClock, record_room, tidy, write_folder
+from room import Room
+from unwrap360.footage import retention
 from unwrap360.footage.dating import Timekeeper
 from unwrap360.footage.retention import Keep
 
@@ -108,3 +112,26 @@ def test_stored_segments_that_tell_of_their_run_and_a_step():
     assert join(0.4, 0.4) == list(range(10, 20))
     tidy(Keep(size=1))
     assert kept() == list(range(20, 30))
+
+
+@pytest.mark.parametrize("keep", [Keep(seconds=HOUR), Keep(idle=HOUR)])
+def test_an_order_that_takes_all_for_old_deletes_only_what_is(keep, caplog, monkeypatch):
+    record_room(Room(64, clock=False), 4)
+    _, *young = record_room(Room(64, clock=False), 12, segment=4, since=DAY)
+    monkeypatch.setattr(retention, "_ages", lambda *_, **__: defaultdict(lambda: 1000 * DAY))
+    tidy(keep, DAY + HOUR)
+    assert sorted(Path("out").glob("2*")) == young
+    assert caplog.text.count("stays, as its age is in doubt") == 1
+    tidy(replace(keep, size=1), DAY + HOUR)
+    assert sorted(Path("out").glob("2*")) == young[-1:]
+
+
+def test_what_the_name_alone_takes_for_old_stays_and_the_log_says_so(caplog):
+    write_folder(range(200), keep=Keep(seconds=DAY), clock=lambda n: -10 * DAY * (n < 110))
+    assert kept() == list(range(200)) and caplog.text.count("too young to go") == 1
+
+
+def test_with_a_right_clock_the_two_measures_agree(caplog):
+    write_folder(range(100))
+    write_folder(range(100, 500), keep=Keep(seconds=5))
+    assert kept() == list(range(350, 500)) and "doubt" not in caplog.text

@@ -19,6 +19,7 @@ from unwrap360.machine.place import Place
 
 from .activity import Activity
 from .activity_lists import ActivityLists
+from .age_check import AgeCheck
 from .dating import Moment, Timekeeper
 from .deleting import delete, is_own, tell_of_others
 from .history import History
@@ -46,7 +47,7 @@ class Keeper:
         self.held_bytes = 0
         """In the segments that may be deleted."""
         self._source, self._clock, self._disk = source, machine.clock, machine.disk
-        self._run = Run()
+        self._run, self._age_check = Run(), AgeCheck(place.folder, machine)
         self._listed_at = 0.0
         """How long the run had lasted when the folder was last listed."""
         self._newest_note: Note | None = None
@@ -203,10 +204,11 @@ class Keeper:
             self._told_of_others = True
             tell_of_others(index, self._source)
         full, self.disk_is_full = full or self.disk_is_full, False
-        surplus = to_delete(history, self.keep, self._now(full), index.length, index.is_idle)
+        self._age_check.watch({each.file: each.size for each in history.segments})
         in_use = {each.path.name for each in list(self._growing)}
-        unused = (each for each in surplus if each.file not in in_use)
-        self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, unused), self._stuck)
+        now = self._now(full)
+        surplus = to_delete(history, self.keep, now, index, self._age_check, in_use.__contains__)
+        self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, surplus), self._stuck)
 
     def close(self) -> None:
         index = self._index
