@@ -1,15 +1,18 @@
 """What --keep deletes where other recorders and people use the folder too."""
 
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 
 import pytest
 
 import unwrap360
 from cameras import numbers
-from recordings import TWO_O_CLOCK, recording, write_folder
+from helpers import linux_only
+from recordings import TWO_O_CLOCK, recording, tidy, write_folder
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
+from unwrap360.machine.disk import Disk
 
 
 def starts():
@@ -53,3 +56,26 @@ def test_footage_is_found_after_another_recorder_has_come_and_gone():
     start = datetime.fromtimestamp(TWO_O_CLOCK + 6, UTC)
     clip = unwrap360.convert("out", "clip.mp4", start=start, duration=1, crf=10)
     assert numbers(clip) == list(range(150, 175))
+
+
+@pytest.mark.parametrize("keep", [Keep(size=1), Keep(seconds=1), Keep(free=10**18)])
+@pytest.mark.parametrize("sees_processes", [True, False])
+def test_the_segment_that_another_recorder_is_writing_stays(keep, sees_processes, monkeypatch):
+    if not sees_processes:  # as from another container or machine
+        monkeypatch.setattr(Disk, "open_for_writing", lambda *_: set())
+    in_an_outage = recording(range(75), segment=600, sound=False)
+    list(islice(in_an_outage, 50))
+    write_folder(range(100, 300), sound=False, keep=keep)
+    assert starts() == [0, 10]
+    list(in_an_outage)
+    assert numbers(min(Path("out").glob("2*"))) == list(range(75))
+    tidy(keep, 20)
+    assert starts() == [10]
+
+
+@linux_only
+@pytest.mark.parametrize(("mode", "kept"), [("ab", [0, 4]), ("rb", [4])])
+def test_a_segment_stays_while_any_program_has_it_open_for_writing(mode, kept):
+    with write_folder(range(150))[0].open(mode):
+        tidy(Keep(size=1))
+    assert starts() == kept

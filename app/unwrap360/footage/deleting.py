@@ -1,9 +1,12 @@
 """Delete a camera's own segments, and nothing else."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from pathlib import Path
 
 from unwrap360.address.identity import Identity
+from unwrap360.machine.disk import Disk
 from unwrap360.timing.words import size_in_words
 
 from .index import Index
@@ -16,6 +19,12 @@ def is_own(segment: Segment, source: Identity) -> bool:
     if segment.first_release:
         return segment.source == source.first_digest and not source.first_is_shared
     return segment.source == source.digest
+
+
+def writing_test(folder: Path, disk: Disk) -> Callable[[str], bool]:
+    """Gives a test of whether any process is writing a file there, for one round of deleting."""
+    open_files = cache(partial(disk.open_for_writing, folder))
+    return lambda file: file in open_files() or disk.is_locked(folder / file)
 
 
 def delete(index: Index, segments: Iterable[Segment], stuck: set[str]) -> int:

@@ -21,7 +21,7 @@ from .activity import Activity
 from .activity_lists import ActivityLists
 from .age_check import AgeCheck
 from .dating import Moment, Timekeeper
-from .deleting import delete, is_own, tell_of_others
+from .deleting import delete, is_own, tell_of_others, writing_test
 from .history import History
 from .index import Index
 from .notes import Note, note_and_head
@@ -205,9 +205,14 @@ class Keeper:
             tell_of_others(index, self._source)
         full, self.disk_is_full = full or self.disk_is_full, False
         self._age_check.watch({each.file: each.size for each in history.segments})
-        in_use = {each.path.name for each in list(self._growing)}
+        growing = {each.path.name for each in list(self._growing)}
+        is_open = writing_test(index.folder, self._disk)
+
+        def is_being_written(file: str) -> bool:
+            return file in growing or is_open(file)
+
         now = self._now(full)
-        surplus = to_delete(history, self.keep, now, index, self._age_check, in_use.__contains__)
+        surplus = to_delete(history, self.keep, now, index, self._age_check, is_being_written)
         self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, surplus), self._stuck)
 
     def close(self) -> None:

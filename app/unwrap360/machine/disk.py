@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from unwrap360.paths import atomic
 
+from . import writers
+
 _BINARY = getattr(os, "O_BINARY", 0)
 
 
@@ -24,7 +26,16 @@ class Disk:
         path.touch(exist_ok=False)
 
     def open(self, path: Path) -> int:
-        return os.open(path, os.O_WRONLY | _BINARY)
+        """Opens it for writing, which `is_locked` then tells other processes."""
+        descriptor = os.open(path, os.O_WRONLY | _BINARY)
+        writers.lock_for_writing(descriptor)
+        return descriptor
+
+    def is_locked(self, path: Path) -> bool:
+        return writers.is_locked(path)
+
+    def open_for_writing(self, folder: Path) -> set[str]:
+        return writers.open_for_writing(folder)
 
     def write(self, descriptor: int, place: int, data: bytes | bytearray) -> None:
         os.lseek(descriptor, place, os.SEEK_SET)
