@@ -8,11 +8,12 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import wait_for
+from helpers import linux_only, wait_for
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.machine.disk import Disk
@@ -121,6 +122,28 @@ def test_a_file_is_synced_before_it_is_named_and_before_it_is_patched(monkeypatc
     worker.finish()
     assert synced[0] == {".part": b"head footage"}
     assert synced[-2:] == [{".mp4": b"head footage index"}, {".mp4": b"HEAD footage index"}]
+
+
+@linux_only
+def test_no_name_of_a_file_is_removed_while_it_is_open(monkeypatch):
+    """NFS and FUSE would hide that name instead, and a power cut would leave it."""
+    open_then, unlink = [], os.unlink
+
+    def spy(path):
+        open_then.extend(each.path for each in psutil.Process().open_files())
+        unlink(path)
+
+    monkeypatch.setattr(os, "unlink", spy)
+    worker = Worker("sync")
+    file = DurableFile([Path("out.mp4")], False, Place(Path(), Disk()), worker)
+    file.write(b"footage")
+    file.commit()
+    wait_for(lambda: file.synced_commits)
+    assert os.listdir() == ["out.mp4"] and not any(each.endswith(".part") for each in open_then)
+    assert Disk().is_locked(Path("out.mp4"))
+    worker.submit(file.finish)
+    worker.finish()
+    assert not Disk().is_locked(Path("out.mp4"))
 
 
 MODES = [

@@ -1,6 +1,7 @@
 """A file that a muxer can write to, and that is whole on disk whenever the process dies."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -39,6 +40,9 @@ class DurableFile:
         self.path = next(self._names)
         self._hidden = hidden_name(self.path)
         self._descriptor: int | None = None
+        self._is_created = False
+        self._writing = threading.Lock()
+        """Keeps the muxer's thread out while the worker has the file closed."""
         self._patches: list[tuple[int, bytes]] = []
         self._committed = self._position = 0
         self._sync_waits = False
@@ -70,26 +74,31 @@ class DurableFile:
                     raise
 
     def _open(self) -> int:
-        if self._descriptor is None:
+        if not self._is_created:
             self._place.check()
             self._with_room(lambda: self._disk.create(self._hidden))
-            if os.name == "nt":  # which cannot rename an open file
-                self._take_name()
+            self._is_created = True
+        if self._descriptor is None:
             self._descriptor = self._disk.open(self.path if self.named else self._hidden)
         return self._descriptor
 
-    def _append(self) -> None:
+    def _close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            self._disk.close(descriptor)
+
+    def _write_whole(self) -> None:
         descriptor = self._open()
+        try:
+            self._disk.write(descriptor, self._committed, self.pending)
+        except OSError:
+            with suppress(OSError):
+                self._disk.truncate(descriptor, self._committed)  # no half fragment stays
+            raise
 
-        def write_whole() -> None:
-            try:
-                self._disk.write(descriptor, self._committed, self.pending)
-            except OSError:
-                with suppress(OSError):
-                    self._disk.truncate(descriptor, self._committed)  # no half fragment stays
-                raise
-
-        self._with_room(write_whole)
+    def _append(self) -> None:
+        with self._writing:
+            self._with_room(self._write_whole)
         self._committed += len(self.pending)
         self.commits += 1
         self.pending.clear()
@@ -109,16 +118,21 @@ class DurableFile:
             self._worker.submit(self._sync_in_turn)
 
     def _take_name(self) -> None:
-        while not self.named:
-            try:
-                self._with_room(
-                    lambda: self._disk.publish(self._hidden, self.path, self._overwrite)
-                )
-                self.named = True
-            except OutputExistsError:
-                if (name := next(self._names, None)) is None:
-                    raise
-                self.path = name
+        """Closes the file for it. Windows renames no open file, and NFS and FUSE would keep its
+        hidden name until it is closed, which after a power cut is for ever."""
+        with self._writing:
+            self._close()
+            while not self.named:
+                try:
+                    self._with_room(
+                        lambda: self._disk.publish(self._hidden, self.path, self._overwrite)
+                    )
+                    self.named = True
+                except OutputExistsError:
+                    if (name := next(self._names, None)) is None:
+                        raise
+                    self.path = name
+            self._open()
 
     def _sync(self) -> None:
         commits = self.commits
@@ -146,10 +160,9 @@ class DurableFile:
                 self._disk.write(self._open(), place, data)
             self._sync()
         finally:
-            if self._descriptor is not None:
-                with suppress(OSError):
-                    self._disk.close(self._descriptor)
-            if not self._committed:
+            with suppress(OSError):
+                self._close()
+            if self._is_created and not self._committed:
                 with suppress(OSError):
                     self._disk.remove(self.path if self.named else self._hidden)
             self.finished = True
