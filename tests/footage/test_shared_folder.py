@@ -1,14 +1,16 @@
 """What --keep deletes where other recorders and people use the folder too."""
 
+import os
+import shutil
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import pytest
 
 import unwrap360
 from cameras import numbers
-from helpers import linux_only
+from helpers import STORED, ffmpeg, linux_only
 from recordings import TWO_O_CLOCK, recording, tidy, write_folder
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
@@ -79,3 +81,28 @@ def test_a_segment_stays_while_any_program_has_it_open_for_writing(mode, kept):
     with write_folder(range(150))[0].open(mode):
         tidy(Keep(size=1))
     assert starts() == kept
+
+
+@pytest.mark.parametrize("ending", ["_1.mp4", "_2.mp4", "_00.mp4", "_001.mp4", "_01.mp4", ".mkv"])
+@pytest.mark.parametrize("make", [shutil.copy, shutil.move])
+def test_a_name_that_no_recorder_made_is_kept(ending, make):
+    first, _, newest = write_folder(range(150))
+    own = Path(make(first, first.with_name(first.stem + ending)))
+    tidy(Keep(size=1))
+    assert sorted(Path("out").iterdir()) == [own, newest]
+
+
+@pytest.mark.parametrize("ending", ["_1.mp4", "_002.mp4", ".mkv"])
+@pytest.mark.parametrize("release", ["note_1", "runs"])
+def test_so_is_a_remuxed_segment_of_an_earlier_release(ending, release):
+    first = min(shutil.copytree(STORED.with_name(release), Path("out")).iterdir())
+    own = ffmpeg(f"-i {first} -c copy -movflags faststart", first.with_name(first.stem + ending))
+    assert read_note(own)
+    tidy(Keep(size=1))
+    assert own.exists() and not first.exists()
+
+
+def test_two_cameras_that_cut_at_the_same_moments_each_delete_their_own():
+    cameras = [recording(range(150), url=f"rtsp://cam/{n}", keep=Keep(size=1)) for n in (1, 2)]
+    list(zip_longest(*cameras))
+    assert sorted(os.listdir("out")) == ["2026-03-29T14-00-04Z.mp4", "2026-03-29T14-00-04Z_01.mp4"]

@@ -13,7 +13,7 @@ from pathlib import Path
 from unwrap360.machine.clock import Clock
 from unwrap360.machine.disk import Disk
 
-_ASKING = ("head", "names", "identity", "make_folder")
+_ASKING = ("head", "exists", "is_locked", "names", "identity", "make_folder")
 
 
 class Killed(BaseException):

@@ -9,6 +9,12 @@ from pathlib import Path
 TIME_NAME = "%Y-%m-%dT%H-%M-%SZ"
 _TIME_LENGTH = 20
 _SEGMENT_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ(?:_\d+)?\.(?:mp4|mkv)", re.ASCII)
+_AS_NUMBERED = re.compile(r"[^_]*(?:_(?:0[1-9]|[1-9][0-9]+))?\.\w+")
+
+
+def has_recorders_number(name: str) -> bool:
+    """Tells whether a segment's name has no number, or one as recorders write it, from _01 on."""
+    return bool(_AS_NUMBERED.fullmatch(name))
 
 
 def is_segment_name(name: str) -> bool:

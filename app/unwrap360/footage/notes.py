@@ -25,6 +25,7 @@ _KINDS = {
     "version": int, "original": bool, "camera": dict, "band": list, "start": float,
     "channels": int, "segment": str, "source": str, "first_source": str, "name": str,
     "run": str, "before": float, "elapsed": float, "stepped": float, "behind": bool,
+    "file": str,
 }  # fmt: skip
 LAST_TIME = 2.0**34  # seconds since 1970, in the year 2514
 _RANGES = {
@@ -47,6 +48,8 @@ class Note:
     """Of its sound."""
     segment: str | None = None
     """The start in the name that the segment was given."""
+    file: str | None = None
+    """The whole of that name."""
     source: str | None = None
     """The digest of the camera's identity."""
     first_source: str | None = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unwrap360.libraries import av
 from unwrap360.machine.disk import Head
 
-from .names import named_time, start_in
+from .names import has_recorders_number, named_time, start_in
 from .notes import LAST_TIME, Note
 from .torn import open_video
 
@@ -37,6 +37,13 @@ class Segment(NamedTuple):
     behind: bool = False
 
 
+def _has_recorded_name(file: str, note: Note, head: Head) -> bool:
+    if note.file:
+        return file == note.file
+    # Older notes hold only the name's date. Recorders chose Matroska for FFV1, and for it alone.
+    return has_recorders_number(file) and file.endswith(".mkv") == (b"FFV1" in head.data)
+
+
 def segment_of(file: str, note: Note | None, head: Head) -> Segment:
     named = named_time(file)
     if not (note and note.source and 0 <= named < LAST_TIME):
@@ -50,7 +57,7 @@ def segment_of(file: str, note: Note | None, head: Head) -> Segment:
         source=sys.intern(note.source),
         size=head.size,
         exact=exact,
-        as_recorded=own_name and not head.is_link,
+        as_recorded=own_name and _has_recorded_name(file, note, head) and not head.is_link,
         first_release=not note.version,
         run=sys.intern(note.run or ""),
         before=note.before or 0.0,

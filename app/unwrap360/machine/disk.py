@@ -79,6 +79,9 @@ class Disk:
         finally:
             os.close(descriptor)
 
+    def exists(self, path: Path) -> bool:
+        return os.path.lexists(path)
+
     def names(self, folder: Path) -> list[str]:
         return os.listdir(folder)
 

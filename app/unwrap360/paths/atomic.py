@@ -66,6 +66,11 @@ def hidden_name(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.part")
 
 
+def reserving_name(target: Path) -> Path:
+    """Gives a hidden name that is the same for all who want to write `target`."""
+    return target.with_name(f".{target.name}.part")
+
+
 def publish(partial: Path, target: Path, overwrite: bool) -> None:
     if overwrite:
         os.replace(partial, target)

@@ -9,7 +9,7 @@ from pathlib import Path
 from unwrap360.errors import DISK_FULL, OutputExistsError
 from unwrap360.machine.place import Place
 from unwrap360.machine.worker import Worker
-from unwrap360.paths.atomic import hidden_name
+from unwrap360.paths.atomic import hidden_name, reserving_name
 
 
 class DurableFile:
@@ -46,6 +46,22 @@ class DurableFile:
         self._patches: list[tuple[int, bytes]] = []
         self._committed = self._position = 0
         self._sync_waits = False
+
+    def reserve_name(self) -> None:
+        """Settles `path` now, so that the file can state its own name.
+
+        Recorders that want one name at once would all use one hidden name, which only one can make.
+        """
+        while True:
+            self._hidden = reserving_name(self.path)
+            with suppress(FileExistsError):
+                self._open()
+                if not self._disk.exists(self.path):
+                    return
+                self._close()
+                self._disk.remove(self._hidden)
+                self._is_created = False
+            self.path = next(self._names)
 
     def write(self, data: bytes) -> int:
         old = min(len(data), max(0, self._committed - self._position))

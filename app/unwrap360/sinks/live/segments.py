@@ -140,6 +140,8 @@ class Segments(Destination):
         names = numbered(self._place.folder / f"{start}{self._ending}", "_{:02}")
         unlisted = (each for each in names if not keeper.is_listed(each.name))
         file = DurableFile(unlisted, False, self._place, self._worker, keeper.make_room)
+        file.reserve_name()
+        note = replace(note, file=file.path.name)
         self._writers.append(FileWriter(file, self._worker, first, sounds, note))
         self._newest = file
         if self._monitor:
