@@ -106,3 +106,34 @@ def test_two_cameras_that_cut_at_the_same_moments_each_delete_their_own():
     cameras = [recording(range(150), url=f"rtsp://cam/{n}", keep=Keep(size=1)) for n in (1, 2)]
     list(zip_longest(*cameras))
     assert sorted(os.listdir("out")) == ["2026-03-29T14-00-04Z.mp4", "2026-03-29T14-00-04Z_01.mp4"]
+
+
+@pytest.mark.parametrize("mark", ["", ".0123abcd"], ids=["today's", "earlier releases'"])
+def test_the_next_run_clears_what_a_kill_has_left_of_its_own_camera(mark):
+    def hidden(path):
+        return path.with_name(f".{path.name}{mark}.part")
+
+    whole, named_twice, header_only, empty, newest = write_folder(range(250))
+    [others] = write_folder(range(300, 325), "elsewhere", url="rtsp://cam/2")
+    others = others.rename(hidden(Path("out", others.name)))
+    strangers = [others, Path("out/.film.mp4.0123abcd.part"), hidden(newest.with_suffix(".mkv"))]
+    for each in strangers[1:]:
+        each.write_text("somebody's")
+    whole.rename(hidden(whole))
+    os.link(named_twice, hidden(named_twice))
+    header_length = header_only.read_bytes().index(b"moof") - 4
+    os.truncate(header_only.rename(hidden(header_only)), header_length)
+    os.truncate(empty.rename(hidden(empty)), 0)
+    Path("out/.trial.0123abcd.part").touch()
+    tidy(Keep(), 20)
+    assert set(Path("out").iterdir()) == {whole, named_twice, newest, *strangers}
+    assert numbers(whole) == list(range(50))
+
+
+def test_a_segment_that_another_recorder_has_just_begun_is_no_leftover():
+    first = recording(range(50), sound=False)
+    while not list(Path().glob("out/.*.part")):
+        next(first)
+    tidy(Keep(), 1)
+    list(first)
+    assert numbers(*Path("out").iterdir()) == list(range(50))

@@ -36,6 +36,7 @@ class Index:
         self.folder, self._disk = folder, disk
         self.segments: dict[str, Segment] = {}
         self.unread: set[str] = set()
+        self.hidden: list[str] = []
         self._lengths: dict[str, tuple[int, float]] = {}
         self._lines: dict[str, str] = {}
         self.activity = ActivityLists(folder, disk)
@@ -53,8 +54,8 @@ class Index:
 
     def _list_folder(self) -> None:
         names = set(self._disk.names(self.folder))
-        gone = self.segments.keys() - names
-        for file in gone:
+        self.hidden = [name for name in names if name.startswith(".")]
+        for file in self.segments.keys() - names:
             self._forget(file)
         self.unread = set(filter(is_segment_name, names - self.segments.keys()))
 

@@ -17,6 +17,7 @@ from unwrap360.address.identity import Identity
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
 
+from . import leftovers
 from .activity import Activity
 from .activity_lists import ActivityLists
 from .age_check import AgeCheck
@@ -57,6 +58,7 @@ class Keeper:
         self._rests_until, self._stop_at = 0.0, math.inf
         self.disk_is_full = False
         """Whatever it says of its free space, as with a quota."""
+        self._leftovers: dict[str, str] = {}
         self._stuck: set[str] = set()
         self._told_of_others = False
         self._worker = machine.worker("index")
@@ -81,6 +83,7 @@ class Keeper:
             if not (index := self._index):
                 index = Index(self.place.folder, self._disk)
                 self._listed_at = self.timekeeper.moment().elapsed
+                self._leftovers = leftovers.leftovers_among(index.hidden)
                 newest = self._place_run(index).segments[-1:]
                 self._newest_note = index.read(newest[0].file) if newest else None
                 self._index = index
@@ -189,6 +192,7 @@ class Keeper:
             if not self.place.is_there():
                 return
             index = self._catch_up()
+            self._clear_leftovers()
             began = self._clock.steady()
             if not index.unread:
                 self._take_in_others(index)
@@ -198,6 +202,11 @@ class Keeper:
             if self.keep != Keep() and not index.unread:
                 self._prune(index, history, full)
             self._save(index)
+
+    def _clear_leftovers(self) -> None:
+        """Comes a while after the glance, by when a recorder has locked a file that was new."""
+        found, self._leftovers = self._leftovers, {}
+        leftovers.clear(self.place.folder, found, self._source, self._disk)
 
     def _prune(self, index: Index, history: History, full: bool) -> None:
         if not self._told_of_others:

@@ -45,7 +45,7 @@ def check_writable(folder: Path, may_be_full: bool = False) -> None:
         # On Windows, tempfile would try name after name in a folder that refuses them all.
         trial = hidden_name(folder / "trial")
         trial.touch(exist_ok=False)
-        trial.unlink()
+        trial.unlink(missing_ok=True)
     except OSError as error:
         if not (may_be_full and error.errno in DISK_FULL and folder.is_dir()):
             raise write_failure(f"in {folder}", error) from None
