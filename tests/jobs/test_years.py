@@ -3,8 +3,8 @@
 import pytest
 
 from helpers import linux_only, sampled
-from simulation.breaks import BREAKS
-from simulation.story import simulate
+from simulation.breaks import BREAKS, runs_in_turn
+from simulation.story import Story, in_miniature, simulate
 from unwrap360.libraries import av
 
 pytestmark = [pytest.mark.slow, linux_only]
@@ -27,3 +27,10 @@ def test_it_fails_without_each_safeguard(name, tmp_path):
     with BREAKS[name], pytest.raises((AssertionError, av.FFmpegError)):
         for seed in dict.fromkeys([TELLING_SEEDS.get(name, 0), *range(20)]):
             simulate(seed, tmp_path / str(seed))
+
+
+def test_the_second_measure_alone_saves_what_a_wrong_order_would_delete(tmp_path):
+    story = Story(0, tmp_path)
+    with in_miniature(), runs_in_turn():
+        story.share_the_folder()
+    assert story.audit.deleted

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -17,16 +17,22 @@ from unwrap360.sources.files.video_file import Reading
 
 from .camera import BEEP_EVERY, LONGEST_GROUP, number_of
 
+URL, OTHER_URL = "rtsp://sim/1", "rtsp://sim/2"
 _IN_STEP = 0.06  # seconds between a beep and its picture
 _ON_TIME = 0.005
+# Seconds and pictures by which a recorder's files are behind it, and so one that starts beside it.
+_UNWRITTEN, _UNWRITTEN_STEPS = 2, 3
 
 
 @dataclass(eq=False)
 class Run:
+    camera: str
     sent: list = field(default_factory=list)
     excused: set = field(default_factory=set)
     """Within the promised second of a kill, or waiting in memory for a disk at that time."""
     dropped: int = 0
+    beside: "Run | None" = None
+    """The one that was running when it began."""
 
 
 @dataclass
@@ -35,16 +41,6 @@ class Sent:
     clock_error: float
     run: Run
     sounds: bool
-
-
-def joined(folder, start=None, end=math.inf):
-    """The numbers that `convert` would get, one at a time."""
-    reader = FolderReader(folder, "sim")
-    footage = Footage(reader, start, end, Reading(sound=False), lambda source: None, joining=True)
-    try:
-        yield from (number_of(each.image) for each in footage if isinstance(each, Frame))
-    finally:
-        footage.close()
 
 
 def _beeps(path):
@@ -64,10 +60,28 @@ class Audit:
         self.deleted, self.strangers, self.fates = set(), {}, Counter()
         self.visited = set()
         """The pictures in which something moves."""
+        self._concealed = set()
+        """The pictures that a decoder repeats in place of a torn one."""
         self._contents = {}
 
-    def own_files(self):
+    def joined(self, start=None, end=math.inf):
+        """The numbers that `convert` would get, one at a time."""
+        reader, last = FolderReader(self.folder, "sim/1"), None
+        footage = Footage(reader, start, end, Reading(sound=False), lambda _: None, joining=True)
+        with closing(footage):
+            for number in (number_of(each.image) for each in footage if isinstance(each, Frame)):
+                if not (number == last and number in self._concealed):
+                    yield (last := number)
+
+    def segments(self):
         return [each for each in self.folder.glob("[0-9]*") if each not in self.strangers]
+
+    def own_files(self, camera=URL):
+        return [each for each in self.segments() if self._beginning(each).run.camera == camera]
+
+    def as_played(self, number):
+        """A join plays the runs in the order in which they began."""
+        return self.runs.index(self.sent[number].run), number
 
     def content(self, path):
         """The numbers of the pictures that it decodes to. Their times and sound are checked."""
@@ -80,6 +94,8 @@ class Audit:
                         shown += [(number_of(each), each.time) for each in packet.decode()]
                     except av.FFmpegError:
                         assert packet.is_corrupt, f"{path.name} does not decode"  # or is torn
+                    if packet.is_corrupt and len(shown) > 1 and shown[-1][0] == shown[-2][0]:
+                        self._concealed.add(shown.pop()[0])
             assert shown, f"{path.name} holds no picture"
             self._check_times(path, shown)
             if has_sound:
@@ -110,22 +126,39 @@ class Audit:
                 miss = abs(sent - zero - time).min()
                 assert miss < _IN_STEP, f"{path.name} has a stray beep at {time:.2f} s"
 
-    def check_deletion(self, path, keep, now, disk_is_short):
-        assert path not in self.strangers, f"{path.name} is somebody else's"
-        numbers, files = self.content(path), self.own_files()
-        assert len(files) > 1, "the newest segment is deleted"
-        age = now - self.sent[numbers[-1]].time
-        if keep.idle is not None and age > keep.idle - 1 and self.visited.isdisjoint(numbers):
-            assert any(self._first_of(each) > numbers[0] for each in files), "the newest goes"
-            self.deleted.update(numbers)
-            return
-        for other in files:
-            # By its first picture, as one that is being written is not read to its end.
-            assert self._first_of(other) >= numbers[0], f"{path.name} goes before an older one"
-        too_old = keep.seconds is not None and age > keep.seconds - 1
-        too_much = keep.size is not None and sum(e.stat().st_size for e in files) > keep.size
-        assert too_old or too_much or disk_is_short, f"{path.name} goes early, at {age:.0f} s"
+    def check_deletion(self, path, process, clock, disk):
+        keep, files = process.keep, self.own_files(process.run.camera)
+        assert path in files, f"{path.name} is somebody else's"
+        numbers, began = self.content(path), self._beginning(path)
+        # By their first pictures, as one that is being written is not read to its end.
+        others = {each: self._beginning(each) for each in files if each != path}
+        leads = {e: self._lead(other, began, process.step) for e, other in others.items()}
+        assert any(lead <= 0 for lead in leads.values()), "the newest segment is deleted"
+        older = [e for e, lead in leads.items() if lead > 0 and e not in disk.open_paths]
+        age = clock.now - self.sent[numbers[-1]].time
         self.deleted.update(numbers)
+        if keep.idle is not None and age > keep.idle - 1 and self.visited.isdisjoint(numbers):
+            return
+        if keep.seconds is not None and age > keep.seconds - 1:
+            # One may stay whose name is ahead of the clock, or whose run's clock is in doubt.
+            older = [each for each in older if others[each].clock_error <= clock.error]
+            older = [each for each in older if others[each].run is began.run]
+        else:
+            too_much = keep.size is not None and sum(e.stat().st_size for e in files) > keep.size
+            is_short = keep.free is not None and (disk.room < keep.free or process.was_refused)
+            assert too_much or is_short, f"{path.name} goes early, at {age:.0f} s"
+        assert not older, f"{path.name} goes before an older one"
+
+    def _overlap(self, one, other):
+        return one.beside is other or other.beside is one
+
+    def _lead(self, one, other, step):
+        """Seconds by which one picture was surely sent before the other."""
+        slack = _UNWRITTEN + _UNWRITTEN_STEPS * step if self._overlap(one.run, other.run) else 0
+        return other.time - one.time - slack
+
+    def _beginning(self, path):
+        return self.sent[self._first_of(path)]
 
     def _first_of(self, path):
         with path.open("rb") as file:
@@ -136,11 +169,14 @@ class Audit:
         return self._contents[key]
 
     def stored(self):
-        return sorted(number for path in self.own_files() for number in self.content(path))
+        numbers = (number for path in self.own_files() for number in self.content(path))
+        return sorted(numbers, key=self.as_played)
 
     def check_frames(self, single_files):
         """Also counts their `fates`."""
-        numbers = self.stored() + [each for path in single_files for each in self.content(path)]
+        numbers = [
+            each for path in (*self.segments(), *single_files) for each in self.content(path)
+        ]
         kept = {*numbers, *self.deleted}
         assert len(kept) == len(numbers) + len(self.deleted), "a frame is stored twice"
         self.fates = Counter({"in files": len(numbers), "deleted as told": len(self.deleted)})
@@ -154,7 +190,7 @@ class Audit:
     def check_join(self, chance):
         if not (stored := self.stored()):
             return
-        assert list(joined(self.folder)) == stored, "the join is not what was recorded"
+        assert list(self.joined()) == stored, "the join is not what was recorded"
         for run in self.runs:
             own = [each for each in stored if self.sent[each].run is run]
             # The truth can be known where the clock was right in the end, for a whole group.
@@ -163,5 +199,5 @@ class Audit:
                 continue
             number = chance.choice(own)
             time = self.sent[number].time
-            found = list(joined(self.folder, time - 0.01, time + 0.01))
+            found = list(self.joined(time - 0.01, time + 0.01))
             assert number in found, f"{number} is not found at its true time"

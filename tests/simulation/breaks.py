@@ -1,9 +1,11 @@
 """Each of these takes one safeguard out of the product. The simulation must then fail."""
 
 import math
+from contextlib import contextmanager
 from unittest.mock import patch
 
-from unwrap360.footage import cutting, retention
+from unwrap360.footage import cutting, leftovers, retention
+from unwrap360.footage.age_check import AgeCheck
 from unwrap360.footage.history import History
 from unwrap360.footage.index import Index
 from unwrap360.formats.parameter_sets import ParameterSets
@@ -14,7 +16,7 @@ from unwrap360.sinks.live.store import Store
 
 from .machine import SimulatedDisk
 
-_take_in, _put = ParameterSets.take_in, Backlog.put
+_take_in, _put, _ages = ParameterSets.take_in, Backlog.put, retention._ages
 
 
 def _forgetting_other_sets(self, packet):
@@ -38,6 +40,24 @@ def _idle_unless_known(self, segment):
     return not (activity and activity.events)
 
 
+def _taking_all_earlier_runs_along(history, now, by_the_wall):
+    """As if no two runs were ever side by side."""
+    own, ages, age = _ages(history, now, by_the_wall), {}, 0
+    for each in reversed(history.segments):
+        age = ages[each.file] = max(age, own[each.file])
+    return ages
+
+
+def runs_in_turn():
+    return patch.object(retention, "_ages", _taking_all_earlier_runs_along)
+
+
+@contextmanager
+def _one_wrong_measure():
+    with runs_in_turn(), patch.object(AgeCheck, "confirms", lambda *_: True):
+        yield
+
+
 BREAKS = {
     "parameter sets replace one another": patch.object(
         ParameterSets, "take_in", _forgetting_other_sets
@@ -51,5 +71,8 @@ BREAKS = {
     "any folder of that name will do": patch.object(Place, "_is_on_its_disk", lambda *_: True),
     "an MP4 holds a picture for ever": patch.object(parts, "_LONGEST_MP4_HOLD", math.inf),
     "what is not measured is idle": patch.object(Index, "is_idle", _idle_unless_known),
+    "runs never overlap, and one measure tells ages": _one_wrong_measure(),
+    "another's open segment is like any": patch.object(SimulatedDisk, "is_locked", lambda *_: 0),
+    "what a kill leaves stays": patch.object(leftovers, "clear", lambda *_: None),
     "nothing is synced": patch.object(SimulatedDisk, "sync", lambda *_: None),
 }

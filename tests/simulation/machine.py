@@ -77,6 +77,7 @@ class _File:
     synced: bytes = b""
     unsynced: list = field(default_factory=list)
     name_is_safe: bool = False
+    user: object = None
 
 
 class SimulatedDisk(Disk):
@@ -86,6 +87,8 @@ class SimulatedDisk(Disk):
         self.stalled, self.mounted = False, True
         self.refusals = 0
         self.steps_to_live = None
+        self.user = None
+        """The process whose turn it is."""
         self._open, self._cut_off, self._files = {}, set(), {}
         self._away = root.with_name("away")
         for name in _ASKING:
@@ -124,13 +127,21 @@ class SimulatedDisk(Disk):
         self._step()
         assert self.mounted, f"{path.name} is written to the disk below"
         super().create(path)
-        self._files[path] = _File(path)
+        self._files[path] = _File(path, user=self.user)
 
     def open(self, path):
         self._step()
         descriptor = super().open(path)
         self._open[descriptor] = self._files[path]
         return descriptor
+
+    def open_for_writing(self, folder):
+        """Each process is as in a container of its own, so only locks tell."""
+        return set()
+
+    @property
+    def open_paths(self):
+        return {file.path for file in self._open.values()}
 
     def write(self, descriptor, place, data):
         self._step(descriptor)
@@ -162,8 +173,8 @@ class SimulatedDisk(Disk):
     def publish(self, hidden, target, overwrite):
         self._step()
         super().publish(hidden, target, overwrite)
-        self._files[target] = self._files.pop(hidden)
-        self._files[target].path = target
+        if file := self._files.pop(hidden, None):  # unless an earlier process has left it
+            file.path, self._files[target] = target, file
 
     def sync_folder(self, folder):
         self._step()
@@ -172,6 +183,7 @@ class SimulatedDisk(Disk):
 
     def remove(self, path):
         self._step()
+        assert path not in self.open_paths, f"{path.name} is deleted while it is being written"
         if not path.name.startswith("."):
             self._before_deleting(path)
         super().remove(path)
@@ -194,12 +206,17 @@ class SimulatedDisk(Disk):
                 file.path.write_bytes(content[: len(content) - torn])
         self._files.clear()
 
-    def end_process(self):
-        for descriptor in self._open:
+    def end_process(self, user):
+        for descriptor in [each for each, file in self._open.items() if file.user is user]:
             os.close(descriptor)
-        self._files.clear()  # in time, the system writes everything out
-        self._open.clear()
-        self._cut_off.clear()
+            self._cut_off.discard(descriptor)
+            del self._open[descriptor]
+        # In time, the system writes everything out.
+        self._files = {path: file for path, file in self._files.items() if file.user is not user}
+
+    def switch_off(self):
+        for user in {file.user for file in (*self._open.values(), *self._files.values())}:
+            self.end_process(user)
         self.steps_to_live, self.stalled = None, False
 
     def pull_out(self):

@@ -13,30 +13,22 @@ from itertools import islice, pairwise
 from unittest import mock
 
 from helpers import STORED
-from recordings import TWO_O_CLOCK, numbered_frame
-from unwrap360 import Camera, Circle
+from recordings import TWO_O_CLOCK
 from unwrap360.errors import OutputError, SourceError, UsageError
 from unwrap360.footage import index
 from unwrap360.footage.names import named_time
+from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
-from unwrap360.machine import Machine
-from unwrap360.media import Clip, Sound, SoundTrack
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live import backlog
-from unwrap360.sources.reading.originals import Originals
 
-from . import camera
-from .audit import Audit, Run, Sent, joined
-from .camera import LONGEST_GROUP, Connection, sound_of
-from .machine import Killed, SimulatedClock, SimulatedDisk, SimulatedWorker
+from .audit import OTHER_URL, URL, Audit
+from .camera import LONGEST_GROUP
+from .machine import Killed, SimulatedClock, SimulatedDisk
+from .process import Process
 
 HOUR, DAY, YEAR = 3600, 86400, 365.25 * 86400
-URL = "rtsp://sim/1"
-_CAMERA = Camera(Circle(16, 16, 14), mount="ceiling", picture_size=(32, 32))
-_PROMISE = 1.0  # seconds of footage that a kill may cost
-_HELD = 2  # pictures of a slow camera: one in the encoder, and one in the muxer
 _SMALL_DISK = 400_000  # bytes
 
 
@@ -52,93 +44,88 @@ class Story:
         self.takes.mkdir()
         self.audit = Audit(self.folder)
         self.audit.strangers = {each: each.read_bytes() for each in self.folder.iterdir()}
-        self._join = None
+        self._join = self._main = self._second = None
+        self._pulled_out = False
 
     def _span(self, shortest, longest):
         """Seconds are as likely as weeks."""
         return round(shortest * (longest / shortest) ** self.chance.random())
 
     def _before_deleting(self, path):
-        keep, disk = self._output.keep or Keep(), self.disk
-        refused = disk.refusals > self._refusals
-        short = keep.free is not None and (disk.room < keep.free or refused)
-        self.audit.check_deletion(path, keep, self.clock.now, short)
+        self.audit.check_deletion(path, self.disk.user, self.clock, self.disk)
 
     # The recorder's life
 
-    def _start(self, output, step, sound):
-        self._output, self._step, self._sound = output, step, sound
-        self._run, self._workers = Run(), []
-        self._refusals, self._troubled_since = self.disk.refusals, None
-        self._epoch, self._recorder = self.clock.steady(), None
-        self.audit.runs.append(self._run)
-        self._recorder = Recorder(output, URL, machine=Machine(self.clock, self.disk, self._worker))
-        tracks = [SoundTrack(8000, 1)] if sound else []
-        clip = Clip(max(1, 1 / step), sound_tracks=tracks, coded=True)
-        layout = numbered_frame(0, 0, (32, 32)).layout
-        self._remap, self._sink = self._recorder.open(_CAMERA, clip, layout)
-        self._originals = Originals(URL)
-        self._connect()
+    @property
+    def _step(self):
+        return self._main.step
 
-    def _worker(self, name):
-        self._workers.append(SimulatedWorker(name, self.disk))
-        return self._workers[-1]
+    @property
+    def _running(self):
+        return [*filter(None, (self._main, self._second))]
+
+    def _start(self, output, step, sound):
+        self._main = Process(self, URL, output, step, sound)
+        self._main.start()
+
+    def _start_second(self, url, output):
+        self._second = Process(self, url, output, self._step, sound=False)
+        self._second.run.beside = self._main.run
+        self._second.start()
+
+    @contextmanager
+    def _turn_of(self, process):
+        """A second recorder's failure ends only itself."""
+        try:
+            yield
+        except OutputError as error:
+            if process is self._main:
+                raise
+            self.faults["error exit"] += 1
+            process.fail(error, self._pulled_out)
+            self._end_second()
+
+    def _end_second(self):
+        self._second.exit()
+        self._second = None
+
+    def _stop_second(self):
+        if second := self._second:
+            with self._turn_of(second):
+                second.stop()
+                self._end_second()
+
+    def _stop(self):
+        self._stop_second()
+        self._main.stop()
 
     def _connect(self):
-        if self._output.original:
-            self._connection = Connection(self.chance, self._step, self.audit.visited)
-            self._originals.connect(self._connection.stream, max(1, 1 / self._step))
-        self._side = self.chance.choice([32, 48])
+        for each in self._running:
+            each.connect()
 
     def _work(self):
-        """The threads get their turns in any order, and syncing may lag by a picture."""
-        self._recorder.watch()
-        lags = self._step < 0.1 and len(self._run.sent) % 2
-        while not self.disk.stalled and (
-            busy := [e for e in self._workers if e.waiting and not (lags and e.name == "sync")]
-        ):
-            self.chance.choice(busy).step()
-        if self._recorder.state == "waiting" or self.disk.stalled or not self.disk.mounted:
-            self._troubled_since = self._troubled_since or len(self._run.sent)
-        elif not any(each.waiting for each in self._workers):
-            self._troubled_since = None
+        for each in self._running:
+            with self._turn_of(each):
+                each.work()
         self._go_on_joining()
 
-    def _film(self, count, change=None):
-        step, first, began = self._step, len(self.audit.sent) + 1, self.clock.steady()
-        zero = Fraction(round((began - self._epoch) * 1000), 1000)
-        numbers, true_zero = range(first, first + count), self.clock.now
-        packets = self._connection.packets(numbers, change) if self._output.original else None
-        self._side = 80 - self._side if change == "size" else self._side
-        for place, number in enumerate(numbers):
-            true_time = true_zero + float(place * step)
-            self.audit.sent[number] = Sent(true_time, self.clock.error, self._run, self._sound)
-        for place, heard in enumerate(numbers):
-            number, packet = packets[place] if packets else (heard, None)
-            time = zero + (number - first) * step
-            self.clock.now = true_zero + float(place * step)
-            self._run.sent.append(number)
-            if packet:
-                picture = self._originals.coded(packet, time, None)
-            else:
-                has_visitor = number in self.audit.visited
-                picture = self._remap(camera.picture(number, time, self._side, step, has_visitor))
-            if picture:
-                self._sink.write(replace(picture, captured=self._epoch + float(time)))
-            if self._sound:
-                self._sink.write(Sound(0, sound_of(heard, step), zero + place * step))
-            self._work()
-            self.footage_seconds += float(step)
-        self.clock.now = true_zero + float(count * step)
+    def _film(self, count, change=None, visit=()):
+        """`visit` holds the places of the pictures that have a visitor."""
+        films, true_zero = {}, self.clock.now
+        for process in self._running:
+            self.audit.visited.update(len(self.audit.sent) + 1 + place for place in visit)
+            films[process] = process.filming(count, change)
+        for place in range(count):
+            self.clock.now = true_zero + float(place * self._step)
+            for process in self._running:
+                with self._turn_of(process):
+                    next(films[process])
+            self._go_on_joining()
+            self.footage_seconds += float(self._step)
+        self.clock.now = true_zero + float(count * self._step)
 
     def _pictures(self):
         return self.chance.randint(8, 70)
-
-    def _excuse_the_end(self):
-        """Footage that waits in memory for a disk dies with the process too."""
-        sent = self._run.sent
-        promised = max(_HELD + 1, int(_PROMISE / self._step))
-        self._run.excused = set(sent[max(0, (self._troubled_since or len(sent)) - promised) :])
 
     def record(self, output, step, sound, events, ending):
         try:
@@ -151,7 +138,7 @@ class Story:
             if ending != "stop":
                 self.disk.steps_to_live = self.chance.randint(0, 30)
             if ending == "stop" or self.chance.random() < 0.3:
-                self._sink.finish()
+                self._stop()
             else:
                 self._film(self._pictures())
             if ending == "stop":
@@ -159,28 +146,27 @@ class Story:
             else:
                 raise Killed
         except Killed:
-            self._excuse_the_end()
+            self._main.excuse_the_end()
         except OutputError as error:
-            self._check_error(error)
-        self._run.dropped = self._recorder.unstored if self._recorder else 0
+            self.faults["error exit"] += 1
+            self.disk.steps_to_live = None
+            self._main.fail(error, self._pulled_out)
+        if self._second:
+            self._second.excuse_the_end()
         if not self.disk.mounted:
             self.disk.plug_in()
         if ending == "power cut":
             self.disk.lose_unsynced()
-        self.disk.end_process()
-        self.disk.taken_by_others = 0
+        self._switch_off()
 
-    def _check_error(self, error):
-        keeps_free = self._output.keep and self._output.keep.free
-        full = self.disk.refusals > self._refusals and "full" in str(error)
-        one_file = not self._recorder.is_folder
-        assert (full and not keeps_free) or (one_file and self._pulled_out), error
-        self.faults["error exit"] += 1
-        self._sink.abandon()
-        self._excuse_the_end()
+    def _switch_off(self):
+        for each in self._running:
+            each.exit()
+        self.disk.switch_off()
+        self._second, self.disk.taken_by_others = None, 0
 
     def _check_limits(self):
-        keep, files = self._output.keep or Keep(), self.audit.own_files()
+        keep, files = self._main.keep, self.audit.own_files()
         if len(files) > 1:
             assert sum(each.stat().st_size for each in files) <= (keep.size or 10**9), "too much"
             assert self.disk.room >= (keep.free or 0), "too little is free"
@@ -194,7 +180,9 @@ class Story:
         self._film(self._pictures())
 
     def _sleep(self):
-        seconds = self._span(10, 2 * DAY) * self._recorder.is_folder  # one file's time stands still
+        seconds = (
+            self._span(10, 2 * DAY) * self._main.recorder.is_folder
+        )  # one file's time stands still
         self.clock.now, self.clock.slept = self.clock.now + seconds, self.clock.slept + seconds
         self._outage()
 
@@ -244,14 +232,27 @@ class Story:
     def _visit(self):
         """Of three seconds, between two quiet whiles."""
         quiet, length = (max(3, math.ceil(seconds / self._step)) for seconds in (5, 3))
-        first = len(self.audit.sent) + 1 + quiet
-        self.audit.visited.update(range(first, first + length))
-        self._film(quiet + length + self.chance.randint(1, quiet))
+        count = quiet + length + self.chance.randint(1, quiet)
+        self._film(count, visit=range(quiet, quiet + length))
+
+    def _second_recorder(self):
+        """One starts on the folder, of the same camera or another. Or that one ends."""
+        if not self._second:
+            output = self._folder_output(self._step, knows_ages=self.clock.error <= 0)
+            self._start_second(self.chance.choice([URL, URL, OTHER_URL]), output)
+            self._film(self._pictures())
+        if self._second and self.chance.random() < 0.25:
+            self._second.excuse_the_end()
+            self._end_second()
+        elif self.chance.random() < 0.4:
+            self._stop_second()
+        self._film(self._pictures())
 
     def _join_meanwhile(self):
         if self._join is None and len(files := self.audit.own_files()) > 2:
-            settled = sorted(map(self.audit.content, files))[:-2]
-            self._join = joined(self.folder), [], {each for file in settled for each in file}
+            closed = (each for each in files if each not in self.disk.open_paths)
+            settled = sorted(map(self.audit.content, closed))[:-1]
+            self._join = self.audit.joined(), [], {each for file in settled for each in file}
         self._film(self._pictures())
 
     def _go_on_joining(self, count=20):
@@ -261,7 +262,8 @@ class Story:
         got += (more := list(islice(numbers, count)))
         if len(more) < count:
             self._join = None
-            assert all(a < b for a, b in pairwise(got)), "a join meanwhile is out of order"
+            order = map(self.audit.as_played, got)
+            assert all(a < b for a, b in pairwise(order)), "a join meanwhile is out of order"
             lacking = due - {*got, *self.audit.deleted}
             assert not lacking, f"a join meanwhile lacks {sorted(lacking)}"
 
@@ -275,13 +277,11 @@ class Story:
 
     # The whole life
 
-    def _choose_output(self, step, knows_ages):
+    def _folder_output(self, step, knows_ages):
         chance = self.chance
         output = Output(f"{self.folder}/", encoding=Encoding(crf=10))
         if chance.random() < 0.6:
             output = replace(output, original=True, encoding=Encoding())
-        if chance.random() < 0.2:
-            return replace(output, target=f"{self.takes}/{len(self.audit.runs)}.mp4")
         size = chance.choice([None, None, chance.randint(60_000, 300_000)])
         age = chance.choice([None, DAY, 7 * DAY, 90 * DAY]) if knows_ages else None
         limits = [Keep(size=size), Keep(seconds=age)][chance.random() < 0.6]
@@ -289,6 +289,13 @@ class Story:
         keep = replace(limits, free=chance.choice([None, 30_000]), idle=idle)
         segment = float(step * chance.choice([10, 25, 60, 10_000]))
         return replace(output, segment=segment, keep=None if keep == Keep() else keep)
+
+    def _choose_output(self, step, knows_ages):
+        output = self._folder_output(step, knows_ages)
+        if self.chance.random() < 0.2:
+            target = f"{self.takes}/{len(self.audit.runs)}.mp4"
+            return replace(output, target=target, segment=None, keep=None)
+        return output
 
     def _switch_on(self):
         """With a right clock, or with one that has no battery, or with a spoilt one."""
@@ -311,6 +318,7 @@ class Story:
             self._stall, self._full_disk, self._vanishing_disk, self._change_of_size,
             self._change_of_parameter_sets, self._change_of_codec, self._join_meanwhile,
             self._visit, self._visit, self._visit,
+            self._second_recorder, self._second_recorder, self._second_recorder,
         ]  # fmt: skip
         chance = self.chance
         step = chance.choice([Fraction(1, 25), Fraction(1, 25), Fraction(1, 5), Fraction(60)])
@@ -327,10 +335,14 @@ class Story:
         output = Output(f"{self.folder}/", original=True, segment=HOUR, keep=Keep(seconds=DAY))
         self._start(output, Fraction(HOUR), False)
         self._film(24 + 2 * LONGEST_GROUP + 2)
-        self._sink.finish()
-        self.disk.end_process()
+        self._stop()
+        self._switch_off()
         assert not any(each.exists() for each in earlier), "a segment is kept for ever"
-        assert len([*self.folder.glob(".unwrap360-activity-*")]) < 8, "a list is kept for ever"
+        days = {each.name[:10] for each in self.folder.glob("[0-9]*")}
+        lists = self.folder.glob(".unwrap360-activity-*")
+        assert {each.name[-10:] for each in lists} <= days, "a list is kept for ever"
+        notes = filter(None, map(read_note, self.folder.glob(".*.part")))
+        assert not any(each.name in URL for each in notes), "a hidden file is kept for ever"
 
     def _outlive_the_idle(self):
         """On a good day, all goes that is idle, and a visit stays."""
@@ -340,12 +352,26 @@ class Story:
         self._film(100)
         self._visit()
         self._film(250)
-        self._sink.finish()
-        self.disk.end_process()
-        left = set(self._run.sent) - self.audit.deleted
-        assert len(left) < 0.6 * len(self._run.sent), "idle segments stay"
+        self._stop()
+        self._switch_off()
+        left = set(self._main.run.sent) - self.audit.deleted
+        assert len(left) < 0.6 * len(self._main.run.sent), "idle segments stay"
+
+    def share_the_folder(self):
+        """A service runs, and someone records the same camera by hand, into one segment."""
+        by_hand = Output(f"{self.folder}/", original=True)
+        for keep, after in ((Keep(seconds=100), 110), (Keep(size=1), 10)):
+            self._start(replace(by_hand, segment=10, keep=keep), Fraction(1), False)
+            self._film(30)
+            self._start_second(URL, by_hand)
+            self._film(45)
+            self._stop_second()
+            self._film(after)
+            self._stop()
+            self._switch_off()
 
     def live(self, runs):
+        self.share_the_folder()
         for number in range(runs):
             self._one_run()
             self.audit.check_frames(self.takes.glob("[0-9]*"))
@@ -384,5 +410,5 @@ def simulate(seed, home, runs=12):
     except (SourceError, UsageError) as error:
         raise AssertionError(error) from error
     finally:
-        story.disk.end_process()
+        story.disk.switch_off()
     return story
