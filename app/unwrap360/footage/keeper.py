@@ -25,6 +25,7 @@ from .dating import Moment, Timekeeper
 from .deleting import delete, is_own, tell_of_others, writing_test
 from .history import History
 from .index import Index
+from .names import is_segment_name
 from .notes import Note, note_and_head
 from .retention import Keep, Now, to_delete
 from .run import Run
@@ -192,7 +193,7 @@ class Keeper:
             if not self.place.is_there():
                 return
             index = self._catch_up()
-            self._clear_leftovers()
+            self._clear_leftovers(index)
             began = self._clock.steady()
             if not index.unread:
                 self._take_in_others(index)
@@ -203,10 +204,14 @@ class Keeper:
                 self._prune(index, history, full)
             self._save(index)
 
-    def _clear_leftovers(self) -> None:
+    def _clear_leftovers(self, index: Index) -> None:
         """Comes a while after the glance, by when a recorder has locked a file that was new."""
         found, self._leftovers = self._leftovers, {}
-        leftovers.clear(self.place.folder, found, self._source, self._disk)
+        if found:
+            leftovers.clear(self.place.folder, found, self._source, self._disk)
+            for recovered in filter(is_segment_name, found.values()):
+                index.read(recovered)
+            self._place_run(index)
 
     def _prune(self, index: Index, history: History, full: bool) -> None:
         if not self._told_of_others:
