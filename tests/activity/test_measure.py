@@ -14,7 +14,7 @@ from room import Room, Visit
 from unwrap360 import Camera, Circle, detect
 from unwrap360.activity import skimming
 from unwrap360.activity.monitor import Monitor
-from unwrap360.jobs.measuring import SKIMMING, measure_video
+from unwrap360.jobs.measuring import SCANNING, SKIMMING, measure_video
 from unwrap360.libraries import cv2
 from unwrap360.machine import Machine
 from unwrap360.media import Coded
@@ -39,7 +39,7 @@ def camera_for(video):
     return Camera(circle, mount="ceiling", picture_size=(width, height))
 
 
-def measured(path, reading=SKIMMING):
+def measured(path, reading=SCANNING):
     with closing(VideoFile(Path(path), reading)) as video:
         return measure_video(video, camera_for(video), lambda done, total: None)
 
@@ -88,18 +88,20 @@ def room(tmp_path_factory):
 def test_short_visits_are_found_whole_and_nothing_else(room, coding, monkeypatch):
     path = ffmpeg(f"{room} -preset veryfast -sc_threshold 0 {coding}", "coded.mp4")
     check(measured(path), VISITS)
+    check(measured(path, SKIMMING), VISITS)
     check(monitored(path), VISITS)
     monkeypatch.setattr(skimming, "_TO_SPARE", 99)
     check(monitored(path), VISITS)
 
 
-def test_an_idle_hour_has_no_event():
+def test_an_empty_hour_has_no_event():
     """The clock's seconds, minutes and hour all change, and so do the lamp and the mode.
 
     A quarter of it shows each of those.
     """
     room = Room(320, lamp=lambda time: lamp(time % 410), infrared=lambda time: time % 900 > 500)
-    assert measured(room.write("idle.mp4", 3600 if THOROUGH else 920, rate=1, g="2")).is_idle
+    activity = measured(room.write("idle.mp4", 3600 if THOROUGH else 920, rate=1, g="2"), SKIMMING)
+    assert activity.is_whole and not activity.events
 
 
 def test_someone_who_stands_still_is_one_visit():
@@ -177,3 +179,76 @@ def test_a_red_coat_in_a_grey_room_is_no_change_from_infrared():
     coat = "drawbox=130:100:70:100:red:fill:enable=between(t\\,10.5\\,13.5)"
     path = ffmpeg(f"-i {Room(320).write('idle.mp4', 20)} -vf hue=s=0,{coat} -g 20", "grey.mp4")
     assert len(measured(path).events) == 1
+
+
+class Darkened(Room):
+    """Nearly black, but while `lit`."""
+
+    lit = 0, 0
+
+    def picture(self, time):
+        return super().picture(time) // (1 if self.lit[0] <= time < self.lit[1] else 12)
+
+
+@pytest.mark.parametrize("switched", [(12.4, 24), (12.4, 15.7), (4, 15.5)], ids=str)
+@pytest.mark.parametrize("by", ["lamp", "infrared"])
+def test_a_visitor_who_changes_the_light_is_found(by, switched):
+    visit = Visit(12.1, 15.9, ((-2, 1), (1, 2)), (40, 40, 170))
+    if by == "lamp":
+        room = Darkened(320, [visit], clock=False)
+        room.lit = switched
+    else:
+        room = Room(320, [visit], infrared=lambda time: not switched[0] <= time < switched[1])
+    path = room.write("visit.mp4", 28, g="20")
+    [event] = measured(path).events
+    assert 9.5 < event.start < 14.5 and 13.5 < event.end < 18.5
+    assert not monitored(path).is_idle
+
+
+def test_a_visitor_in_only_one_clear_pair_of_key_frames_is_found():
+    room = Darkened(320, [Visit(12.1, 15.9, ((-2, 1), (1, 2)), (40, 40, 170))], clock=False)
+    room.lit = 12.4, 24
+    [event] = monitored(room.write("visit.mp4", 28, g="20")).events
+    assert (event.start, event.end) == (12, 16)
+
+
+@pytest.mark.parametrize("change", ["lamp", "infrared"])
+def test_a_change_of_the_light_is_no_event_and_no_proof_that_nobody_came(change):
+    path = Room(320, **{change: lambda time: time > 9}).write("empty.mp4", 16, rate=5)
+    for activity in (measured(path), monitored(path)):
+        assert activity.is_whole and not activity.events and not activity.is_idle
+
+
+@pytest.mark.parametrize("start", [8.05, 8.3, 9.0])
+def test_a_pass_of_a_second_between_two_key_frames_is_found_in_a_file(start):
+    visit = Visit(start, start + 0.95, ((-3, 2), (3, 2)))
+    check(measured(Room(320, [visit]).write("pass.mp4", 14, g="20")), [visit])
+
+
+class Trembling(Room):
+    """Its clock stands still in the picture, as a camera's own does."""
+
+    pixels = degrees = 0
+
+    def picture(self, time):
+        middle = (self.side / 2,) * 2
+        shake = cv2.getRotationMatrix2D(middle, self.degrees * np.sin(5.1 * time), 1)
+        shake[:, 2] += self.pixels * np.array([np.sin(7 * time), np.cos(11.3 * time)])
+        picture = cv2.warpAffine(super().picture(time), shake, (self.side,) * 2)
+        return cv2.putText(picture, "Front door", (200, 90), 0, 0.6, WHITE, 2)
+
+
+@pytest.mark.parametrize(("pixels", "degrees"), [(0.7, 0), (1.4, 0), (0.3, 0.25)])
+def test_a_camera_that_trembles_is_no_activity_and_hides_no_far_visitor(pixels, degrees):
+    visit = Visit(8.1, 11.1, VISITS[1].path)
+    room = Trembling(480, [visit], clock=False)
+    room.pixels, room.degrees = pixels, degrees
+    path = room.write("wind.mp4", 18, rate=5, g="10")
+    check(measured(path), [visit])
+    check(monitored(path), [visit])
+
+
+def test_a_camera_that_is_knocked_about_is_activity():
+    room = Trembling(320, clock=False)
+    room.pixels = 6
+    assert measured(room.write("knocked.mp4", 6, rate=5)).events

@@ -126,20 +126,21 @@ def seconds_kept():
 
 
 def test_idle_segments_go_at_their_age_and_a_visit_over_a_joint_stays(folder):
+    """So do those of 20 and 30 s, in which the lamp is switched."""
     keep = Keep(seconds=1000, idle=100)
     tidy(keep, 135)
-    assert seconds_kept() == [10, 30, 40, 50, 60, 70]
+    assert seconds_kept() == [10, 20, 30, 40, 50, 60, 70]
     tidy(keep, 500)
-    assert seconds_kept() == [10, 40, 50, 70]
+    assert seconds_kept() == [10, 20, 30, 40, 50, 70]
     tidy(keep, 1055)
     assert seconds_kept() == [50, 70]
 
 
 def test_the_recorder_deletes_as_it_goes_and_idle_ones_make_room_first():
     record_room(room(), 80, keep=Keep(idle=15))
-    assert seconds_kept() == [10, 40, 50, 60, 70]
+    assert seconds_kept() == [10, 20, 30, 40, 50, 60, 70]
     tidy(Keep(size=sum(each.stat().st_size for each in segments()) - 1, idle=15), 90)
-    assert seconds_kept() == [10, 40, 50, 70]
+    assert seconds_kept() == [10, 20, 30, 40, 50, 70]
 
 
 def _tear(path):

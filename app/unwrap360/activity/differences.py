@@ -14,6 +14,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .glimpses import CELL, NEUTRAL, Glimpse
+from .trembling import registered
 
 _BLOCK, _SPARSE = 8, 5  # pixels
 _FAINTEST, _SURELY_SEEN = 5.0, 40.0  # levels
@@ -22,7 +23,7 @@ _EDGE_SHARE = 0.18
 _BLACK, _DARKEST = 16, 20  # levels: of video, and above that, from which light is a factor
 # Light may add to the picture or multiply it, and the truth lies in between or a little beyond.
 _DOUBT, _LEVEL_DOUBT = 0.3, 0.15  # of the change in contrast, and in level
-_RELIT, _RELIT_SHARE = 4.0, 0.05  # levels, in that share of the picture
+_RELIT, _STRONGLY_RELIT, _RELIT_SHARE = 4.0, 12.0, 0.05  # levels, in that share of the picture
 _COLOURLESS, _COLOURED, _MUCH = 1.2, 3.0, 0.7  # levels, below which is that share of the scene
 _LIGHTEST_CELL = 12  # levels, in all its pixels together
 _AROUND, _BESIDE = np.ones((5, 5), np.uint8), np.ones((3, 3), np.uint8)
@@ -36,6 +37,8 @@ class Difference(NamedTuple):
     """The same in brightness alone, each way."""
     relit: bool
     """The light has changed too."""
+    strongly_relit: bool
+    """It has changed by so much that a visitor could pass for a part of that."""
     noise: Pixels
     """The median size of what light leaves unexplained, in each plane."""
 
@@ -72,6 +75,7 @@ class _Change:
 
 
 def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Difference:
+    before = registered(before, after)
     (old, *old_colours), (new, *new_colours), eye = before.planes, after.planes, after.eye
     luma, level = _Change(old, new, eye.seen, usual_noise[0]), _smooth_part(old, _BLOCK)
 
@@ -100,8 +104,10 @@ def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Differen
         weights = np.maximum(weights, colour.per_cell(excess, eye.shape))
         noise.append(colour.noise)
     weights[weights < _LIGHTEST_CELL] = 0
-    relit = (abs(luma.shift[::CELL, ::CELL]) > _RELIT).mean() > _RELIT_SHARE
-    return Difference(weights, brighter, darker, bool(relit), np.array(noise))
+    light = float(np.quantile(abs(luma.shift[::CELL, ::CELL]), 1 - _RELIT_SHARE))
+    return Difference(
+        weights, brighter, darker, light > _RELIT, light > _STRONGLY_RELIT, np.array(noise)
+    )
 
 
 def patches(changed: Pixels) -> tuple[Pixels, Pixels]:

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.footage.activity import Activity, Event, joined
+from unwrap360.footage.activity import Activity, Event, Span, joined, merged
 
-from .differences import Difference, changes_mode, difference, patches
+from .differences import Difference, difference, patches
 from .glimpses import Glimpse
+from .light import Light, Lighting
 from .things import Thing, direction_of, updated
 from .ticking import Ticking
 
 OFTEN, RARELY = 0.5, 2.4  # seconds between glimpses: enough, and the most that finds a 3 s visit
-_MODE_SETTLES = 1.9  # seconds after a change to infrared or back
-_ONE_CHANGE = 3.0  # seconds that a light may take, with the camera's answer to it
+_SPARSE_STEP = 1.5  # seconds between glimpses, from which a visitor may show in only one pair
 _LONGEST_PAUSE = 60.0  # seconds for which someone who stands still is still a visitor
 _NOISE_FADES, _NOISE_STEP = 60.0, 2.0  # seconds; and levels by which it can rise at once
 _UNSEEN_EDGE = 1.0  # seconds of a visit, at either end, that may be too faint to show
@@ -23,13 +23,17 @@ _LARGEST_BODY = 0.2  # of the picture
 
 
 class Watcher:
+    """Lists the events among the glimpses that it is shown, and the times that it cannot judge."""
+
     def __init__(self) -> None:
         self.things: list[Thing] = []
         self.last: Glimpse | None = None
         self._events: list[Event] = []
-        self._unseen: list[tuple[float, float]] = []
-        self._mode_changed = -math.inf
-        self._relit = -math.inf, -math.inf
+        self._unseen: list[Span] = []
+        self._obscured: list[Span] = []
+        """When the light or the camera's mode changed, so that a visitor could have been missed."""
+        self._light = Light()
+        self._last_step: tuple[Span, Lighting] | None = None
         self._noise = np.zeros(3)
         """Key frames show it. Between them a coder hides it, but for specks of the same size."""
 
@@ -37,6 +41,8 @@ class Watcher:
         """Their times must rise."""
         last, now = self.last, glimpse.time
         if not last or not last.eye.is_like(glimpse.eye):
+            if last:  # the camera has changed its mode
+                self._obscured.append((last.time, now))
             self.conclude()
             self._ticking = Ticking(glimpse)
             self._empty = self.last = glimpse
@@ -47,12 +53,14 @@ class Watcher:
         self._ticking.learn(change.weights > 0, glimpse)
         if self._ticking.is_known:
             change.weights[self._ticking.covers(change.weights > 0)] = 0
-        if changes_mode(last, glimpse):
-            self._mode_changed, self._empty = now, glimpse
-        if now - self._mode_changed < _MODE_SETTLES:
+        lighting = self._light.step(last, glimpse, change)
+        if self._light.mode_changed == now:
+            self._empty = glimpse
+        if lighting.blinds:
             change.weights[:] = 0
-        change = change._replace(relit=change.relit and self._light_was_calm(last.time, now))
-        self.things = updated(self.things, change, last.time, now, self._ticking)
+        self._follow_things(change._replace(relit=lighting.excuses), (last.time, now), lighting)
+        if lighting.obscures or any(each.relit == now for each in self.things):
+            self._obscured = merged([*self._obscured, (last.time, now)], 0)
         self._judge(glimpse, self._ticking.is_known)
         self._find_who_stays(glimpse)
 
@@ -61,11 +69,28 @@ class Watcher:
         if not change.relit:
             self._noise = np.clip(change.noise, self._noise, self._noise + _NOISE_STEP)
 
-    def _light_was_calm(self, before: float, now: float) -> bool:
-        """Until just now. A light that keeps changing must not excuse what happens in it."""
-        since, until = self._relit
-        self._relit = (since if before - until < _ONE_CHANGE else now), now
-        return now - self._relit[0] < _ONE_CHANGE
+    def _follow_things(self, change: Difference, step: Span, lighting: Lighting) -> None:
+        """Whoever switches the light on or off may change only one clear pair of sparse glimpses.
+        So a body that comes or goes in it is taken to have moved in the obscured step beside it."""
+        earlier, before = self._last_step or (step, lighting)
+        self._last_step = step, lighting
+        if lighting.obscures and before.is_calm:
+            self._pair_bodies(earlier, with_step=step)
+        self.things = updated(self.things, change, *step, self._ticking)
+        if before.obscures and lighting.is_calm:
+            self._pair_bodies(step, with_step=earlier)
+
+    def _pair_bodies(self, step: Span, with_step: Span) -> None:
+        if step[1] - step[0] < _SPARSE_STEP:
+            return
+        for thing in self.things:
+            if thing.changed == step[1] and not (thing.could_tick or thing.moves):
+                self._add_event(thing, min(*step, *with_step), max(*step, *with_step))
+
+    def _add_event(self, thing: Thing, start: float, end: float) -> None:
+        assert self.last
+        direction = direction_of(self.last.eye.rays[thing.cells])
+        self._events = joined([*self._events, Event(start, end, *direction)])
 
     def _ticks(self, thing: Thing) -> bool:
         """It may have been met before the clock was known."""
@@ -82,10 +107,7 @@ class Watcher:
             is_news = thing.changed == glimpse.time or not thing.moves
             if is_news and thing.has_paired and (knows_ticking or not thing.could_tick):
                 self.things[place] = replace(thing, moves=True)
-                direction = direction_of(glimpse.eye.rays[thing.cells])
-                self._events = joined(
-                    [*self._events, Event(thing.since, thing.changed, *direction)]
-                )
+                self._add_event(thing, thing.since, thing.changed)
 
     def _find_who_stays(self, glimpse: Glimpse) -> None:
         """By comparing with the last glimpse in which nobody was about."""
@@ -106,14 +128,11 @@ class Watcher:
         """No more of this picture will come."""
         if self.last:
             self._judge(self.last, knows_ticking=True)
-        self.things, self.last = [], None
+        self.things, self.last, self._last_step = [], None, None
 
     def miss(self, start: float, end: float) -> None:
         """That footage could not be looked at."""
-        if self._unseen and start <= self._unseen[-1][1]:
-            since, until = self._unseen.pop()
-            start, end = min(start, since), max(end, until)
-        self._unseen.append((start, end))
+        self._unseen = merged([*self._unseen, (start, end)], 0)
 
     @property
     def moving_at(self) -> tuple[float, float] | None:
@@ -130,7 +149,8 @@ class Watcher:
         if not self.last:
             return -math.inf
         open_since = (each.changed if each.moves else each.since for each in self.things)
-        return min([self.last.time, *open_since]) - _UNSEEN_EDGE
+        may_pair = self._last_step[0][0] if self._last_step else self.last.time
+        return min([may_pair, *open_since]) - _UNSEEN_EDGE
 
     def between(self, start: float, end: float) -> Activity:
         """With times from `start`. An event just outside counts as a moment at that end."""
@@ -145,8 +165,10 @@ class Watcher:
         ]
         missed = any(since < end and until >= start for since, until in self._unseen)
         is_whole = end > start and not missed  # a file that does not open has no length
-        return Activity(end - start, is_whole, tuple(events))
+        is_clear = not any(since < end and until > start for since, until in self._obscured)
+        return Activity(end - start, is_whole, tuple(events), is_clear)
 
     def forget(self, before: float) -> None:
         self._events = [each for each in self._events if each.end + _UNSEEN_EDGE >= before]
         self._unseen = [each for each in self._unseen if each[1] >= before]
+        self._obscured = [each for each in self._obscured if each[1] >= before]

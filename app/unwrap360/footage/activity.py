@@ -16,15 +16,19 @@ class Event(NamedTuple):
 
 
 class Activity(NamedTuple):
+    """What was measured in one file."""
+
     length: float
     """Of the footage, in seconds. The events' times count from its start."""
     is_whole: bool
     """False if some of it could not be looked at."""
     events: tuple[Event, ...]
+    is_clear: bool = True
+    """False if a change of the light or of the camera's mode could have hidden a visitor."""
 
     @property
     def is_idle(self) -> bool:
-        return self.is_whole and not self.events
+        return self.is_whole and self.is_clear and not self.events
 
     def events_from(self, start: float) -> list[Event]:
         return [Event(start + e.start, start + e.end, e.pan, e.tilt) for e in self.events]

@@ -18,6 +18,7 @@ from .segment import Segment
 
 PREFIX = ".unwrap360-activity-"
 _VERSION = "1"
+_IN_PART, _WHOLE, _OBSCURED = "0", "1", "2"  # how much of a segment was measured
 _DAY_LENGTH = len("2026-03-29")
 _LARGEST = 1 << 28  # bytes
 
@@ -33,7 +34,8 @@ def _key(segment: Segment) -> str:
 
 def _line(segment: Segment, activity: Activity) -> bytes:
     events = (f"{e.start:.2f},{e.end:.2f},{e.pan:.1f},{e.tilt:.1f}" for e in activity.events)
-    values = " ".join([f"{activity.length:.3f}", "01"[activity.is_whole], *events])
+    state = _IN_PART if not activity.is_whole else _WHOLE if activity.is_clear else _OBSCURED
+    values = " ".join([f"{activity.length:.3f}", state, *events])
     text = f"{_key(segment)}\t{values}".encode()
     return b"\n%s\t%08x" % (text, zlib.crc32(text))  # the last line may be torn, so it ends first
 
@@ -51,10 +53,10 @@ def _values_in(data: bytes) -> dict[str, str]:
 
 def _activity_in(text: str) -> Activity | None:
     with suppress(ValueError, TypeError):
-        length, whole, *parts = text.split(" ")
+        length, state, *parts = text.split(" ")
         events = tuple(Event(*map(float, each.split(","))) for each in parts)
         if all(abs(number) < LAST_TIME for each in (*events, [float(length)]) for number in each):
-            return Activity(float(length), whole == "1", events)
+            return Activity(float(length), state in (_WHOLE, _OBSCURED), events, state != _OBSCURED)
     return None
 
 

@@ -17,7 +17,7 @@ from unwrap360.sources.files.splice import Splice
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored, times_in
 from unwrap360.timing.words import length_in_words, time_in_words
 
-from .measuring import SKIMMING, measure_segments, measure_video, unmeasured
+from .measuring import SCANNING, measure_segments, measure_video, unmeasured
 from .outputs import Progress
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def active_stretches(
     if isinstance(source, Path) and by_clock:
         spans = _in_folder(source, selection, camera, progress)
     else:
-        with closing(open_stored(source, selection, SKIMMING, lambda _: camera)) as video:
+        with closing(open_stored(source, selection, SCANNING, lambda _: camera)) as video:
             start, activity = video.clip.start, measure_video(video, camera, progress)
         spans = _stretches([(start, activity)], start, start + activity.length)
     if not spans:

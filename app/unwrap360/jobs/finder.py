@@ -14,7 +14,7 @@ from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.files.stored import Stored, open_stored
 from unwrap360.timing.words import length_in_words
 
-from .measuring import SKIMMING, measure_segments, measure_video, unmeasured
+from .measuring import SCANNING, measure_segments, measure_video, unmeasured
 
 _LEAD = 0.5  # seconds before an event at which playing begins
 _JUST_BEGUN = 3.0  # seconds in which "previous" means the one before this
@@ -93,7 +93,7 @@ class Finder:
     def _measure_file(self) -> list[Event]:
         if not self._of_file:
             self.progress, (path, selection, _) = 0, self._stored
-            with closing(open_stored(path, selection, SKIMMING, lambda _: self._camera)) as video:
+            with closing(open_stored(path, selection, SCANNING, lambda _: self._camera)) as video:
                 self._of_file = measure_video(video, self._camera, partial(self._report, 0, 1))
         return self._of_file.events_from(0)
 

@@ -1,6 +1,7 @@
 """Measure the activity in stored footage, decoding as little as will do."""
 
 import logging
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -26,19 +27,22 @@ log = logging.getLogger(__name__)
 
 _CLOSELY = 5.0  # seconds at the start, in which a clock is not yet known by its ticking
 SKIMMING = Reading(sound=False, pace=Pace(fps=1 / RARELY, hops=True, whole_for=_CLOSELY))
+SCANNING = Reading(sound=False, pace=Pace(fps=1 / RARELY))
+"""Gives every frame, to be decoded on demand, so that one that is damaged is known."""
+_FOR_A_PASS = 0.3  # seconds between glimpses, so that a pass of a second is in three
 _SEAMLESS = 1.2  # seconds between two segments
 _FLAT = Camera(lens="equirectangular")
 
 
-def _worth_a_look(items: Iterable[Item], closely: float) -> Iterator[Frame]:
-    """Cheap frames often, others only where a visit could be missed, and the very last."""
+def _worth_a_look(items: Iterable[Item], closely: float, often: float) -> Iterator[Frame]:
+    """Gives cheap frames `often`, others only where a visit could be missed, and the very last."""
     given: Frame | None = None
     last: Frame | None = None
     for frame in (item for item in items if isinstance(item, Frame)):
         if given and last and last is not given and frame.time - given.time > RARELY:
             yield (given := last)
         is_cheap = not frame.pending or frame.pending.is_key or frame.time < closely
-        if not given or (is_cheap and frame.time - given.time >= OFTEN):
+        if not given or (is_cheap and frame.time - given.time >= often):
             yield (given := frame)
         last = frame
     if last and last is not given:
@@ -48,14 +52,14 @@ def _worth_a_look(items: Iterable[Item], closely: float) -> Iterator[Frame]:
 def _watch(
     watcher: Watcher,
     eyes: Eyes,
-    items: Iterable[Item],
+    frames: Iterable[Frame],
     zero: float,
     total: float | None,
     progress: Progress,
 ) -> float:
-    """`zero` is the watcher's time at the items' time 0. Gives its time at their end."""
-    end, closely = zero, 0 if watcher.last else _CLOSELY
-    for frame, picture in decoded_ahead(_worth_a_look(items, closely)):
+    """`zero` is the watcher's time at the frames' time 0. Gives its time at their end."""
+    end = zero
+    for frame, picture in decoded_ahead(frames):
         time = zero + float(frame.time)
         end = time + float(frame.duration)
         if picture:
@@ -67,9 +71,9 @@ def _watch(
 
 
 def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity:
-    """It is best opened for `SKIMMING`."""
-    watcher = Watcher()
-    end = _watch(watcher, Eyes(camera), video, 0, video.clip.duration, progress)
+    """Looks closely enough to find a pass of a second, and is best opened for `SCANNING`."""
+    watcher, frames = Watcher(), _worth_a_look(video, math.inf, _FOR_A_PASS)
+    end = _watch(watcher, Eyes(camera), frames, 0, video.clip.duration, progress)
     watcher.conclude()
     return watcher.between(0, end)
 
@@ -116,7 +120,8 @@ def measure_segments(
             earlier = partial(reader.continued_from, found)
             video = whole_from_start(partial(VideoFile, found.path), SKIMMING, earlier)
             with closing(video):
-                frames = _as_recorded(video, found)
+                closely = 0 if watcher.last else _CLOSELY
+                frames = _worth_a_look(_as_recorded(video, found), closely, OFTEN)
                 now = _watch(watcher, eyes, frames, start, total, progress)
         except SourceError as error:
             if found.path.exists():
