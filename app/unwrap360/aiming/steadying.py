@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from unwrap360.calibration.refitting import Refitter
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.media import Frame, Item, Source
@@ -56,7 +57,9 @@ def _from_the_past(items: Iterable[Item], survey: "Survey") -> Iterator[Item]:
         yield item
 
 
-def _looking_ahead(items: Iterable[Item], ahead: Source, survey: "Survey") -> Iterator[Item]:
+def _looking_ahead(
+    items: Iterable[Item], ahead: Iterable[Item], survey: "Survey"
+) -> Iterator[Item]:
     attitudes, coming = Attitudes(looks_ahead=True), (x for x in ahead if isinstance(x, Frame))
     has_more = True
     for item in items:
@@ -81,13 +84,15 @@ def prepared(
     reopen: Callable[[], Source] | None = None,
     live: bool = False,
     again: bool = False,
+    masked: bool = False,
 ) -> Generator[Item, None, None]:
     """The source's items, with all that these views need to know of each frame.
 
     `reopen` gives the same source again, if it can be read twice. `again` is for a source that
-    has been through this before, and has been reported on.
+    has been through this before, and has been reported on. `masked` tells of an output's own masks.
     """
-    items, views = placed(items, source.clip), list(views)
+    name, views = None if again else source.name, list(views)
+    items = Refitter(camera, name, masked).each_of(placed(items, source.clip))
     if any(view.clock for view in views) and not again:
         say_if_undated(source.name, source.first.taken)
     if followers := [view for view in views if view.follow]:
@@ -100,7 +105,6 @@ def prepared(
     with ExitStack() as stack:
         from .survey import Survey  # so that a fixed view does not wait for it
 
-        name = None if again else source.name
         survey = stack.enter_context(closing(Survey(camera, name, live, looks_ahead=bool(reopen))))
         if not reopen:
             yield from _from_the_past(items, survey)
@@ -108,4 +112,4 @@ def prepared(
         _hush_second_readings()
         with _quietly():
             ahead = stack.enter_context(closing(reopen()))
-        yield from _looking_ahead(items, ahead, survey)
+        yield from _looking_ahead(items, Refitter(camera).each_of(ahead), survey)

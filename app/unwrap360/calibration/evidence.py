@@ -8,13 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.camera import Camera, masks_of
+from unwrap360.geometry.framing import UPRIGHT, Framing, Orientation
+from unwrap360.geometry.masks import Mask, masks_at, wherever_they_may_be
 from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Source, Still
 from unwrap360.media.images import brightest_of, eight_bit_bgr, to_bgr
-from unwrap360.remap.masking import blanked, blanked_pixels, covered
+from unwrap360.remap.masking import blanked, blanked_pixels, touched
 
 from .circle.circles import Found, find_circles
 from .circle.edges import at_radius
@@ -33,6 +34,8 @@ class Evidence:
     """As shown: upright, with square pixels."""
     decode: Callable[[Camera], list[Pixels]]
     """Gives nothing of what that camera masks."""
+    orientation: Orientation = UPRIGHT
+    overruled: Orientation | None = None
     spherical: bool = False
     two_lenses: bool = False
     stored: Camera | None = None
@@ -46,6 +49,10 @@ class Evidence:
     masking: Camera = Camera()  # noqa: RUF009
     _greys: dict[float, list[Pixels]] = field(default_factory=dict, init=False)
 
+    @property
+    def framing(self) -> Framing:
+        return Framing(self.size, self.orientation, self.overruled)
+
     def behind(self, masks: Sequence[Mask]) -> "Evidence":
         is_new = tuple(masks) != self.masking.mask
         return replace(self, masking=Camera(mask=masks)) if is_new else self
@@ -58,7 +65,7 @@ class Evidence:
     @property
     def hidden(self) -> Pixels | None:
         """The pixels of the pictures that are painted over."""
-        return _hidden(self.pictures[0], self.masking)
+        return _hidden(self.pictures[0], masks_of(self.masking))
 
     def circles(self, two_lenses: bool, mirror: bool = False) -> Found:
         return find_circles(self.pictures, two_lenses, mirror, self.hidden)
@@ -88,15 +95,17 @@ class Evidence:
         return brightest_of(self.pictures)
 
 
-def _hidden(picture: Pixels, camera: Camera) -> Pixels | None:
+def _hidden(picture: Pixels, masks: Sequence[Mask]) -> Pixels | None:
     size = picture.shape[1], picture.shape[0]
-    return covered(camera, Raster(*size), Grid.full(*size), _FRINGE)
+    if not masks:
+        return None
+    return touched(masks_at(masks, size), Raster(*size), Grid.full(*size), _FRINGE)
 
 
-def _painted_over(picture: Pixels, camera: Camera) -> Pixels:
+def _painted_over(picture: Pixels, camera: Camera, raster: Raster) -> Pixels:
     """A black polygon would be taken for straight lines, or for a dead centre."""
     height, width = picture.shape[:2]
-    masked = _hidden(picture, camera)
+    masked = _hidden(picture, wherever_they_may_be(camera.mask, raster.framing, raster.refits))
     if masked is None:
         return picture
     size = min(width, _FILLING_SIDE), min(height, _FILLING_SIDE)
@@ -112,14 +121,14 @@ def shown_picture(frame: Frame, camera: Camera) -> Pixels:
     width, height = map(round, frame.layout.raster.shown_size)
     if picture.shape[:2] != (height, width):
         picture = cv2.resize(picture, (width, height))
-    return _painted_over(picture, camera)
+    return _painted_over(picture, camera, frame.layout.raster)
 
 
 def _shown_pixels(
     pixels: Pixels, raster: Raster, order: Literal["rgb", "bgr"], camera: Camera
 ) -> list[Pixels]:
     colour = eight_bit_bgr(blanked_pixels(pixels, camera, raster), order)
-    return [_painted_over(np.ascontiguousarray(raster.upright(colour)), camera)]
+    return [_painted_over(np.ascontiguousarray(raster.upright(colour)), camera, raster)]
 
 
 def from_source(source: Source, hurried: bool = False) -> Evidence:
@@ -129,6 +138,8 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
     return Evidence(
         name=source.name,
         size=layout.raster.shown_size,
+        orientation=layout.raster.orientation,
+        overruled=layout.raster.overruled,
         decode=lambda camera: [shown_picture(each, camera) for each in source.samples()],
         decode_later=lambda camera: [shown_picture(each, camera) for each in clip.later_frames()],
         spherical=layout.spherical,
@@ -140,10 +151,22 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
     )
 
 
+def from_frame(name: str, frame: Frame) -> Evidence:
+    raster = frame.layout.raster
+    return Evidence(
+        name=name,
+        size=raster.shown_size,
+        orientation=raster.orientation,
+        overruled=raster.overruled,
+        decode=lambda camera: [shown_picture(frame, camera)],
+    )
+
+
 def from_still(path: Path, still: Still) -> Evidence:
     return Evidence(
         name=str(path),
         size=still.raster.shown_size,
+        orientation=still.raster.orientation,
         decode=partial(_shown_pixels, still.pixels, still.raster, "rgb"),
         spherical=still.spherical,
         two_lenses=still.two_lenses,

@@ -188,7 +188,9 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
     evidence = behind_masks(camera, evidence)
     masks = adapted_masks(camera, evidence)
     detection = _completed(replace(camera, mask=()), evidence, earlier)
-    return replace(detection, camera=replace(detection.camera, mask=masks))
+    as_given = (camera._as_given or camera) if masks else None
+    completed = replace(detection.camera, mask=masks, _as_given=as_given)
+    return replace(detection, camera=completed)
 
 
 def camera_of(

@@ -1,105 +1,133 @@
-"""Carry a profile's circles and masks over to a picture of another size.
+"""Carry a camera's circles and masks over to a picture of another size, shape or turn.
 
-A camera's mode of another shape may squeeze the picture, or crop it. The rim tells which.
+`refit_of` is the one rule, for a profile at a job's start and for a change in mid-run. Sizes
+and tags allow several placements. Those stay that take the circle to the rim which the picture
+shows, and a mask goes wherever any of them takes it.
 """
 
 import logging
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Circle, masks_of, with_circles
-from unwrap360.geometry.masks import UNWRAPPED_ALREADY, Mask, Size, in_words
+from unwrap360.geometry.camera import Camera, Circle, masks_of, placed_circle, reframed
+from unwrap360.geometry.framing import (
+    UPRIGHT,
+    Framing,
+    Placement,
+    Refit,
+    Size,
+    by_size,
+    has_same_shape,
+)
+from unwrap360.geometry.masks import UNWRAPPED_ALREADY, Mask, in_words, wherever_they_may_be
 
 from .circle.candidates import apart
 from .evidence import Evidence
 
 log = logging.getLogger(__name__)
 
-_SAME_SHAPE = 0.01
+_FITS = 0.03  # of the radius, by which a placed circle may miss the rim
+_EXACT = 1.0  # pixels, which the margin round a mask makes up for
 
 
-class _Placing(NamedTuple):
-    across: float
-    down: float
-    left: float = 0
-    top: float = 0
-
-    def of(self, circle: Circle) -> Circle:
-        return circle.scaled(self.across, self.down).moved(self.left, self.top)
+def _miss(placement: Placement, circles: Sequence[Circle], rims: Sequence[Circle]) -> float:
+    placed = (placed_circle(each, placement) for each in circles)
+    return max(min(apart(circle, rim) for rim in rims) for circle in placed)
 
 
-def _placings(old: Size | None, new: Size) -> list[_Placing]:
-    """All that may be. The first squeezes."""
-    (old_width, old_height), (width, height) = old or new, new
-    placings = [_Placing(width / old_width, height / old_height)]
-    if abs(math.log(width / height * old_height / old_width)) >= _SAME_SHAPE:
-        for scale in (width / old_width, height / old_height, 1):
-            margins = (width - scale * old_width) / 2, (height - scale * old_height) / 2
-            placings.append(_Placing(scale, scale, *margins))
-    return placings
+def _onto(placement: Placement, circle: Circle, rim: Circle) -> Placement:
+    """Moves a placement so that it takes the circle's centre to the rim's."""
+    x, y = placement.of(circle.x, circle.y)
+    return placement._replace(left=placement.left + rim.x - x, top=placement.top + rim.y - y)
 
 
-def _by_the_rim(camera: Camera, evidence: Evidence) -> _Placing | None:
-    placings = _placings(camera.picture_size, evidence.size)
-    if len(placings) == 1:
-        return placings[0]
-    seen = camera.circles and evidence.circles(len(camera.circles) == 2).circles
-    if not seen:
-        return None
-    return min(placings, key=lambda each: apart(each.of(camera.circles[0]), seen[0]))
+def _matching(size: Size, circle: Circle, rim: Circle) -> Placement:
+    across = rim.radius / circle.radius
+    return _onto(Placement(size, across, across * rim.stretch / circle.stretch), circle, rim)
+
+
+def _refit_by_rim(
+    old: Framing, circles: Sequence[Circle], evidence: Evidence, masked: bool
+) -> Refit:
+    """Tells where a picture with those circles lies in the evidence.
+
+    Unless something is `masked`, a picture of the same shape is taken to be only scaled.
+    """
+    refit = by_size(old, evidence.framing)
+    is_scaled = has_same_shape(old.size, evidence.size) and not masked
+    if not circles or is_scaled or (old.size == evidence.size and not refit.in_doubt):
+        return refit
+    if not (rims := evidence.circles(len(circles) == 2).circles):
+        return refit
+    misses = {each: _miss(each, circles, rims) for each in refit.placements}
+    ranked = sorted(misses, key=lambda each: max(misses[each], _EXACT))
+    fitting = [each for each in ranked if misses[each] <= max(_EXACT, _FITS * rims[0].radius)]
+    # A crop need not be central, and two lenses may have been laid out anew.
+    pairs = list(zip(circles, rims, strict=False))
+    more = []
+    if not any(each.turn == UPRIGHT and misses[each] <= _EXACT for each in fitting):
+        more = [_matching(old.size, *pair) for pair in pairs]
+    if not fitting:
+        more += [_onto(each, *pair) for each in ranked for pair in pairs]
+    return Refit(old, (*(fitting or ranked), *more), in_doubt=len(fitting) != 1)
+
+
+def refit_of(old: Framing, camera: Camera, evidence: Evidence, masked: bool) -> Refit:
+    """Applies the rule with the camera's circles, if those were measured at that size."""
+    circles = camera.circles if old.size == camera.picture_size else ()
+    return _refit_by_rim(old, circles, evidence, masked)
 
 
 def with_adapted_circles(camera: Camera, evidence: Evidence) -> Camera:
-    if camera.picture_size in (None, evidence.size):
+    if not camera.picture_size or camera.picture_size == evidence.size:
         return replace(camera, picture_size=evidence.size)
-    if not (placing := _by_the_rim(camera, evidence)):
+    refit = refit_of(Framing(camera.picture_size), camera, evidence, bool(evidence.masking.mask))
+    is_other_shape = not has_same_shape(camera.picture_size, evidence.size)
+    if is_other_shape and refit == by_size(refit.old, evidence.framing):
         log.warning(
             "%s has another shape than the profile's picture, and is taken to be squeezed. "
             "If the result looks wrong, add --circle auto.", evidence.name,
         )  # fmt: skip
-        placing = _placings(camera.picture_size, evidence.size)[0]
-    circles = [*map(placing.of, camera.circles)]
-    return with_circles(replace(camera, picture_size=evidence.size), circles)
-
-
-def _wherever_it_may_be(mask: Mask, size: Size) -> list[Mask]:
-    return [mask.placed(size, *each) for each in _placings(mask.picture_size, size)]
+    return reframed(camera, evidence.framing, [refit])
 
 
 def behind_masks(camera: Camera, evidence: Evidence) -> Evidence:
-    """Before it is known just where they lie."""
-    places = (_wherever_it_may_be(mask, evidence.size) for mask in masks_of(camera))
-    return evidence.behind([mask for masks in places for mask in masks])
+    """Hides from it every place where a mask may lie, before that is known more closely."""
+    return evidence.behind(wherever_they_may_be(camera.mask, evidence.framing))
 
 
 def check_in_picture(masks: Iterable[Mask], size: Size) -> None:
     for mask in masks:
-        if mask.picture_size is None and mask.misses(size):
+        if mask.framing is None and mask.misses(size):
             raise UsageError(
                 f"The mask {in_words(mask)} lies outside the {size[0]:g}x{size[1]:g} picture. "
                 "Give its corners in the picture's pixels."
             )
 
 
-def adapted_masks(camera: Camera, evidence: Evidence) -> list[Mask]:
-    masks, size, in_doubt = [], evidence.size, False
-    check_in_picture(masks_of(camera), size)
-    sizes = [each.picture_size for each in masks_of(camera) if each.picture_size]
-    if evidence.unwrapped and any(camera.circles or len(_placings(e, size)) > 1 for e in sizes):
+def say_that_more_is_blanked(name: str) -> None:
+    log.warning(
+        "%s has another shape or turn than the picture that the masks were drawn in, so every "
+        "place where they may belong is blanked. Draw them again for this picture.", name,
+    )  # fmt: skip
+
+
+def drawn_framings(camera: Camera) -> list[Framing]:
+    """Gives those of the pictures that its masks were drawn in."""
+    framings = ((each.drawn or each).framing for each in masks_of(camera))
+    return list(dict.fromkeys(filter(None, framings)))
+
+
+def adapted_masks(camera: Camera, evidence: Evidence) -> tuple[Mask, ...]:
+    check_in_picture(masks_of(camera), evidence.size)
+    sizes = [each.framing.size for each in masks_of(camera) if each.framing]
+    if evidence.unwrapped and any(
+        camera.circles or not has_same_shape(each, evidence.size) for each in sizes
+    ):
         raise UsageError(UNWRAPPED_ALREADY)
-    placing = _by_the_rim(camera, evidence) if camera.mask else None
-    for mask in masks_of(camera):
-        if placing and mask.picture_size == camera.picture_size:
-            masks.append(mask.placed(size, *placing))
-        else:
-            masks += (places := _wherever_it_may_be(mask, size))
-            in_doubt |= len(places) > 1
-    if in_doubt:
-        log.warning(
-            "%s has another shape than the picture that the masks were drawn in, so every place "
-            "where they may belong is blanked. Draw them again for this picture.", evidence.name,
-        )  # fmt: skip
-    return masks
+    given = camera._as_given or camera
+    refits = [refit_of(each, given, evidence, masked=True) for each in drawn_framings(camera)]
+    if any(each.in_doubt for each in refits):
+        say_that_more_is_blanked(evidence.name)
+    return wherever_they_may_be(camera.mask, evidence.framing, refits)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from unwrap360.geometry.camera import Camera, Circle, fov_of, level_of, masks_of, mount_of
-from unwrap360.geometry.masks import in_words
+from unwrap360.geometry.masks import Mask, in_words, masks_at
 
 from . import console
 from .live import Source, SourceOptions
@@ -81,7 +81,8 @@ def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> 
     from unwrap360.sinks.files.stills import write_still
 
     raster = Raster(*evidence.brightest.shape[1::-1])
-    picture = blanked_pixels(evidence.brightest, camera, raster).copy()
+    masks = [Mask(each) for each in masks_at(camera.mask, raster.shown_size)]  # in these pixels
+    picture = blanked_pixels(evidence.brightest, Camera(mask=masks), raster).copy()
     draw_circles(picture, camera)
     write_still(path, Still(picture[..., ::-1], raster), overwrite)
 

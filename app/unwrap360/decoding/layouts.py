@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
+from unwrap360.geometry.framing import Orientation
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.machine.locks import ForkSafeLock
@@ -56,15 +57,16 @@ def _nearest_planar(format: av.VideoFormat) -> PixelFormat:
     return PixelFormat("yuv", depth, steps if steps in ((2, 1), (2, 2)) else (1, 1))
 
 
-def _orientation(image: av.VideoFrame) -> tuple[bool, bool, bool]:
-    """Transpose, flip across, flip down."""
+def orientation_of(image: av.VideoFrame) -> Orientation:
+    """Gives what the frame's rotation tag asks for."""
     with suppress(KeyError, ValueError):  # no matrix, or side data that PyAV has no name for
         # image.side_data would make a cycle, and keep the frame for long.
         side_data = av.sidedata.sidedata.SideDataContainer(image)  # type: ignore[call-arg]
         a, b, _, c, d = struct.unpack_from("5i", bytes(side_data["DISPLAYMATRIX"]))
-        return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
+        is_across = abs(b) > abs(a)
+        return Orientation(True, c < 0, b < 0) if is_across else Orientation(False, a < 0, d < 0)
     quarter_turns = round(image.rotation / 90) % 4  # anticlockwise
-    return quarter_turns in (1, 3), quarter_turns in (2, 3), quarter_turns in (1, 2)
+    return Orientation(quarter_turns in (1, 3), quarter_turns in (2, 3), quarter_turns in (1, 2))
 
 
 def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
@@ -78,7 +80,7 @@ def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
     description = _description(image)
     siting = re.search(r" cl:((?:top|bottom|center|left)\w*)", description)
     return Layout(
-        Raster(image.width, image.height, pixel_aspect, *_orientation(image)),
+        Raster(image.width, image.height, pixel_aspect, *orientation_of(image)),
         format,
         full_range,
         siting[1] if siting else "center" if jpeg else "left",

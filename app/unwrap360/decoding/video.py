@@ -3,7 +3,6 @@
 Their times are the stream's own stamps, or UNSTAMPED. A timeline puts them right.
 """
 
-from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -16,8 +15,9 @@ from unwrap360.machine.cores import cores
 from unwrap360.media import LIVE_TICK, Frame, Layout
 from unwrap360.media.streams import detached
 
+from .deinterlacing import Deinterlacer
 from .jpeg_lanes import MOST_LANES, JpegLanes
-from .layouts import filter_chain, layout_of
+from .layouts import layout_of, orientation_of
 
 MAX_VIDEO_PIXELS = 150_000_000
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
@@ -92,8 +92,7 @@ class VideoDecoder:
         self._latest: Fraction | None = None
         self._last_pts: int | None = None
         self._count = self._out_of_order = 0
-        self._deinterlacer: av.filter.Graph | None = None
-        self._waiting: deque[Frame] = deque()
+        self._deinterlacer = Deinterlacer(only_flagged=True)
 
     @property
     def states_rate(self) -> bool:
@@ -116,15 +115,18 @@ class VideoDecoder:
         for image in self._images(packet):
             key = image.width, image.height, image.format.name, image.color_range
             if key != self._key or self._layout is None:
-                yield from self._deinterlace(None)
+                yield from self._deinterlacer.drain()
                 self._key, self._layout = key, layout_of(image, self._pixel_aspect(image))
+            elif image.key_frame:
+                raster = self._layout.raster.despite(orientation_of(image))
+                self._layout = replace(self._layout, raster=raster)
             frame = self._timed(image, self._layout)
-            if image.interlaced_frame or self._deinterlacer:
-                yield from self._deinterlace(frame)
+            if image.interlaced_frame or self._deinterlacer.is_running:
+                yield from self._deinterlacer.put(frame)
             else:
                 yield frame
         if packet is None:
-            yield from self._deinterlace(None)
+            yield from self._deinterlacer.drain()
 
     def _images(self, packet: "av.Packet[Any] | None") -> Iterator[av.VideoFrame]:
         if packet is not None and self._since_key_frame is not None:
@@ -193,24 +195,3 @@ class VideoDecoder:
         self._latest = self._latest if stamp is None else stamp
         duration = image.duration * self._tick or self._interval
         return Frame(image, layout, UNSTAMPED if stamp is None else stamp, duration)
-
-    def _deinterlace(self, frame: Frame | None) -> Iterator[Frame]:
-        """Remapping would smear the two fields into each other. None drains the filter."""
-        if frame:
-            self._waiting.append(frame)
-            self._deinterlacer = self._deinterlacer or filter_chain(
-                frame.image, "bwdif", "mode=send_frame:deint=interlaced"
-            )
-        if not self._deinterlacer:
-            return
-        self._deinterlacer.vpush(frame.image if frame else None)
-        while self._waiting:
-            try:
-                image = self._deinterlacer.vpull()
-            except (av.BlockingIOError, av.EOFError):
-                break
-            source = self._waiting.popleft()
-            image.color_range, image.colorspace = source.image.color_range, source.image.colorspace
-            yield replace(source, image=image)
-        if not frame:
-            self._deinterlacer = None

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
-from .masks import UNWRAPPED_ALREADY, Mask, masks_at, masks_from
+from .framing import Framing, Placement, Refit
+from .masks import UNWRAPPED_ALREADY, Mask, masks_at, masks_from, wherever_they_may_be
 from .seam import Seam
 
 Mount = Literal["ceiling", "desk", "wall"]
@@ -107,6 +108,8 @@ class Camera:
     """Polygons to blank, each a list of (x, y)."""
     _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """Fields that a flag has set, though perhaps to their defaults."""
+    _as_given: "Camera | None" = field(default=None, compare=False, repr=False)
+    """Before its masks were placed, with the circles of the picture that they were drawn in."""
     _seam: Seam = field(default=Seam(), compare=False, repr=False)
     """It belongs to one scene, so it is measured for each source, and never stored."""
 
@@ -133,7 +136,8 @@ class Camera:
             check_range("A distortion term", term, -100, 100)
         for side in self.picture_size or ():
             check_range("A side of the picture", side, 1, 10 * MAX_SIDE)
-        object.__setattr__(self, "mask", masks_from(self.mask, self.picture_size))
+        framing = Framing((*self.picture_size,)) if self.picture_size else None
+        object.__setattr__(self, "mask", masks_from(self.mask, framing))
 
     @property
     def circles(self) -> tuple[Circle, ...]:
@@ -156,8 +160,30 @@ def resized(camera: Camera, size: tuple[float, float]) -> Camera:
     return replace(camera, picture_size=size, mask=masks_at(camera.mask, size))
 
 
+def placed_circle(circle: Circle, placement: Placement) -> Circle:
+    if placement.turn.transpose:
+        across, inner = circle.radius * circle.stretch, circle.inner_radius * circle.stretch
+        circle = replace(circle, radius=across, inner_radius=inner, stretch=1 / circle.stretch)
+    x, y = placement.of(circle.x, circle.y)
+    return replace(circle.scaled(placement.across, placement.down), x=x, y=y)
+
+
+def reframed(camera: Camera, framing: Framing, known: Sequence[Refit] = ()) -> Camera:
+    """Carries a camera into a picture that may be of another mode.
+
+    Where `known` does not tell how, the circles are squeezed, and the masks go everywhere that
+    they may belong.
+    """
+    masks = wherever_they_may_be(camera.mask, framing, known)
+    own = next((each for each in known if each.old.size == camera.picture_size), None)
+    if camera.circles and own and camera.picture_size != framing.size:
+        circles = [placed_circle(each, own.placements[0]) for each in camera.circles]
+        camera = with_circles(replace(camera, picture_size=framing.size), circles)
+    return replace(resized(camera, framing.size), mask=masks)
+
+
 def masks_of(camera: Camera) -> tuple[Mask, ...]:
-    return masks_from(camera.mask, camera.picture_size)
+    return masks_from(camera.mask, None)
 
 
 def with_masks(camera: Camera, more: Iterable[Sequence[Any]]) -> Camera:

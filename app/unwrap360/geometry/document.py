@@ -2,14 +2,17 @@
 
 import difflib
 import json
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from .camera import Camera, Circle, masks_of, with_circles
 from .checks import UsageError
-from .masks import masks_at
+from .framing import EXIF_ORIENTATIONS, UPRIGHT, Framing
+from .masks import framing_of, masks_from, wherever_they_may_be
 
-_PLAIN, _WITH_MASKS = 1, 2  # versions; a release that knows no masks must refuse them
+# A document gets the lowest version that holds its keys. A release that lacks one must refuse it.
+_VERSION_OF_KEY = {"mask": 2, "orientation": 3}
+_VERSIONS = 1, 2, 3
 _CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")
 _CIRCLE_KEYS = tuple(field.name for field in fields(Circle))
 _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
@@ -35,7 +38,7 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
         key = given.strip().replace("-", "_")
         if key not in known:
             nearest = difflib.get_close_matches(key, known, 1, 0)[0]
-            if key in (*_CAMERA_KEYS, "mask", "version"):
+            if key in (*_CAMERA_KEYS, *_VERSION_OF_KEY, "version"):
                 raise UsageError(f"{key!r} is inside a [[circle]]. Move it above the first one.")
             raise UsageError(f"The key {given!r} is not known. Did you mean {nearest!r}?")
         if key in _LIST_LENGTHS and (key, value) != ("level", "auto"):
@@ -55,22 +58,33 @@ def _circle(table: object) -> Circle:
     return Circle(**values)
 
 
+def _with_turned_masks(camera: Camera, number: object) -> Camera:
+    if not (isinstance(number, int | float) and number in EXIF_ORIENTATIONS):
+        raise UsageError(f"orientation cannot be {number!r}. Give EXIF's number, from 1 to 8.")
+    if not camera.picture_size:
+        raise UsageError("orientation needs the picture_size. Add that.")
+    framing = Framing(camera.picture_size, EXIF_ORIENTATIONS[int(number)])
+    return replace(camera, mask=masks_from([list(each) for each in camera.mask], framing))
+
+
 def from_document(document: dict[str, Any]) -> Camera:
-    version = _unquoted(document.get("version", _PLAIN))
-    if version not in (_PLAIN, _WITH_MASKS):
+    version = _unquoted(document.get("version", 1))
+    if version not in _VERSIONS:
         raise UsageError(
-            f"It has version {version!r}, and this program reads up to {_WITH_MASKS}. Upgrade."
+            f"It has version {version!r}, and this program reads up to {_VERSIONS[-1]}. Upgrade."
         )
     if not document:
         raise UsageError("It is empty. Make one with detect --save.")
-    values = _checked(document, ("version", "circle", "mask", *_CAMERA_KEYS))
+    values = _checked(document, ("version", "circle", *_VERSION_OF_KEY, *_CAMERA_KEYS))
     values.pop("version", None)
     values.setdefault("level", (0.0, 0.0))  # so that a profile with no mount means the default
     tables = values.pop("circle", [])
     circles = [_circle(table) for table in (tables if isinstance(tables, list) else [tables])]
     if len(circles) > 2:
         raise UsageError("A camera has one or two circles. Remove the others.")
-    return with_circles(Camera(**values), circles) if circles else Camera(**values)
+    orientation = values.pop("orientation", None)
+    camera = with_circles(Camera(**values), circles) if circles else Camera(**values)
+    return camera if orientation is None else _with_turned_masks(camera, orientation)
 
 
 def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -86,11 +100,19 @@ def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: plain(item) for key, item in items if item != defaults.get(key, MISSING)}
 
 
+def _polygons(camera: Camera) -> dict[str, Any]:
+    """Gives them in the camera's own picture, with its rotation tag if it had one."""
+    masks, turn = masks_of(camera), None
+    if camera.picture_size:
+        framing = framing_of(masks, camera.picture_size)
+        masks, turn = wherever_they_may_be(masks, framing), framing.orientation
+    numbers = {each: number for number, each in EXIF_ORIENTATIONS.items() if each != UPRIGHT}
+    polygons = {"orientation": numbers.get(turn or UPRIGHT), "mask": [e.numbers for e in masks]}
+    return {key: value for key, value in polygons.items() if value}
+
+
 def to_document(camera: Camera) -> dict[str, Any]:
+    values = _table(camera, _CAMERA_KEYS) | _polygons(camera)
+    version = max([1, *(_VERSION_OF_KEY.get(key, 1) for key in values)])
     circles = [_table(circle, _CIRCLE_KEYS) for circle in camera.circles]
-    document = {"version": _PLAIN, **_table(camera, _CAMERA_KEYS)}
-    if camera.mask:
-        size = camera.picture_size
-        masks = masks_at(camera.mask, size) if size else masks_of(camera)
-        document |= {"version": _WITH_MASKS, "mask": [each.numbers for each in masks]}
-    return document | {"circle": circles}
+    return {"version": version, **values, "circle": circles}

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .camera import Camera, for_panorama, resized
+from .camera import Camera, for_panorama, reframed
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError
 from .lenses import Hits, room_to_body
 from .panes import CANVASES, Band, Canvas, Pane, Perspective, unchanged
@@ -56,7 +56,7 @@ class Mapping:
             camera = for_panorama(camera)
         if is_sphere and view.kind is None:
             view = replace(view, kind="sphere")
-        self.camera, self.raster = resized(camera, raster.shown_size), raster
+        self.camera, self.raster = reframed(camera, raster.framing, raster.refits), raster
         self.kind = kind_of(view, self.camera)
         self.to_body = room_to_body(self.camera)
         self.sight = Sight(self.camera, raster)

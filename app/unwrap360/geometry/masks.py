@@ -1,13 +1,12 @@
-"""Privacy masks: polygons in the camera's picture, whose pixels nothing may show."""
+"""Polygons in the camera's picture: masks, whose pixels nothing may show, and ignored parts."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from .checks import MAX_SIDE, UsageError, check_range
+from .framing import Corner, Framing, Placement, Refit, Size, by_size
 
-Size = tuple[float, float]
-Corner = tuple[float, float]
 Corners = tuple[Corner, ...]
 
 UNWRAPPED_ALREADY = (
@@ -19,23 +18,33 @@ _DECIMALS = 3  # so that a mask that is scaled there and back is the same mask
 
 
 class Mask(tuple[Corner, ...]):
-    """It knows the picture that it was drawn in, since a flag's and a profile's may differ."""
+    """A polygon that knows the picture it was drawn in, as a flag's and a profile's may differ."""
 
-    picture_size: Size | None = None
-    """None means the one being unwrapped."""
+    framing: Framing | None = None
+    """None means the picture being unwrapped."""
+    drawn: "Mask | None" = None
+    """The mask that it was placed from. Each picture gets its places from that one."""
 
     def at(self, size: Size) -> "Mask":
-        width, height = self.picture_size or size
-        return self.placed(size, size[0] / width, size[1] / height)
+        """Scales it, for a larger or smaller copy of the same picture."""
+        old = self.framing or Framing(size)
+        scaling = Placement(old.size, size[0] / old.size[0], size[1] / old.size[1])
+        return self.placed(scaling, old._replace(size=size))
 
-    def placed(
-        self, size: Size, across: float, down: float, left: float = 0, top: float = 0
-    ) -> "Mask":
-        """In a picture of `size`: scaled, and then moved."""
-        corners = ((x * across + left, y * down + top) for x, y in self)
+    def placed(self, placement: Placement, framing: Framing) -> "Mask":
+        corners = (placement.of(x, y) for x, y in self)
         mask = Mask((round(x, _DECIMALS), round(y, _DECIMALS)) for x, y in corners)
-        mask.picture_size = size
+        mask.framing, mask.drawn = framing, self.drawn or (self if self.framing else None)
         return mask
+
+    def places_in(self, framing: Framing, known: Sequence[Refit]) -> list["Mask"]:
+        """Gives every place where it may belong, by a `known` refit from its picture if any."""
+        if self.framing in (None, framing):
+            return [self.placed(Placement(framing.size), framing)]
+        mask = self.drawn or self
+        old = mask.framing or framing
+        refit = next((each for each in known if each.old == old), None) or by_size(old, framing)
+        return [mask.placed(each, framing) for each in refit.placements]
 
     def misses(self, size: Size) -> bool:
         """Whether all of it lies beyond one edge of the picture."""
@@ -57,7 +66,7 @@ def _has_area(corners: Corners) -> bool:
     return any((a - x) * (d - y) != (b - y) * (c - x) for (a, b), (c, d) in pairwise(corners))
 
 
-def mask_from(polygon: object, picture_size: Size | None) -> Mask:
+def mask_from(polygon: object, framing: Framing | None) -> Mask:
     """From X, Y, X, Y…, or from pairs of them."""
     numbers = _items(polygon) or []
     if all(len(_items(each) or ()) == 2 for each in numbers):
@@ -72,16 +81,16 @@ def mask_from(polygon: object, picture_size: Size | None) -> Mask:
             f"The mask {in_words(mask)} would hide nothing. Give corners in the picture's pixels, "
             "and not all on one line."
         )
-    mask.picture_size = picture_size
+    mask.framing = framing
     return mask
 
 
-def masks_from(polygons: object, picture_size: Size | None) -> tuple[Mask, ...]:
+def masks_from(polygons: object, framing: Framing | None) -> tuple[Mask, ...]:
     if (items := _items(polygons)) is None:
         raise UsageError(f"The masks cannot be {polygons!r}. Give a list of polygons.")
     if items and all(len(_items(each) or ()) < 3 for each in items):  # one polygon's corners
         items = [items]
-    return tuple(e if isinstance(e, Mask) else mask_from(e, picture_size) for e in items)
+    return tuple(e if isinstance(e, Mask) else mask_from(e, framing) for e in items)
 
 
 def in_words(mask: Mask) -> str:
@@ -89,5 +98,19 @@ def in_words(mask: Mask) -> str:
 
 
 def masks_at(masks: Iterable[Sequence[Any]], size: Size) -> tuple[Mask, ...]:
-    """Each only once."""
+    """Scales them, for a larger or smaller copy of the same picture."""
     return tuple(dict.fromkeys(mask.at(size) for mask in masks_from(list(masks), None)))
+
+
+def wherever_they_may_be(
+    masks: Iterable[Sequence[Any]], framing: Framing, known: Sequence[Refit] = ()
+) -> tuple[Mask, ...]:
+    """Places masks in a picture of that framing, each in every place where it may belong."""
+    places = (mask.places_in(framing, known) for mask in masks_from(list(masks), None))
+    return tuple(dict.fromkeys(chain.from_iterable(places)))
+
+
+def framing_of(masks: Iterable[Sequence[Any]], size: Size) -> Framing:
+    """Gives that of the first mask that was drawn at that size, which knows the turn too."""
+    known = (mask.framing for mask in masks_from(list(masks), None) if mask.framing)
+    return next((each for each in known if each.size == size), Framing(size))

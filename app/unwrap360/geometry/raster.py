@@ -1,13 +1,14 @@
 """How a picture is stored: turned, flipped, squeezed, and sampled in planes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .checks import even
+from .framing import Framing, Orientation, Refit
 
 Floats = NDArray[np.floating[Any]]
 
@@ -41,6 +42,24 @@ class Raster:
     flip_y: bool = False
     extent: Extent | None = None
     """If the picture is unwrapped already."""
+    overruled: Orientation | None = None
+    """What its own tag asks for, if it is shown like the pictures before it instead."""
+    refits: tuple[Refit, ...] = ()
+    """Where the job's first picture and the masks' own lie in it, if it is framed otherwise."""
+    deinterlaced: bool = False
+    """Half of its rows were made from those around them."""
+
+    @property
+    def orientation(self) -> Orientation:
+        return Orientation(self.transpose, self.flip_x, self.flip_y)
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(self.shown_size, self.orientation, self.overruled)
+
+    def despite(self, tag: Orientation) -> "Raster":
+        """Gives this raster for a picture that is shown like it, whatever its own tag says."""
+        return replace(self, overruled=None if tag == self.orientation else tag)
 
     @property
     def is_plain(self) -> bool:

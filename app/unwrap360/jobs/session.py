@@ -59,7 +59,8 @@ class Session:
 
     def _items(self) -> Iterable[Item]:
         source, views = self.source, [self.view, *(each.output.view for each in self.recorders)]
-        prepare, plays = partial(prepared, camera=self.camera, views=views), count()
+        masked = any(each.output.masks for each in self.recorders)
+        prepare, plays = partial(prepared, camera=self.camera, views=views, masked=masked), count()
         if isinstance(source, LiveSource):
             return prepare(source, source, live=True)
         source.prepare = lambda played, reopen: prepare(

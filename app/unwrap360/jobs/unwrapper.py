@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from unwrap360.calibration.evidence import Evidence, from_array
 from unwrap360.calibration.locate import detect_camera, locate
+from unwrap360.calibration.refitting import Refitter
 from unwrap360.errors import UsageError
 from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
@@ -63,7 +64,8 @@ class Unwrapper:
         if self._remapper is None:
             self._camera = locate(self._camera, from_array(picture))
         if self._remapper is None or self._kind != (picture.shape, picture.dtype):
-            raster = Raster(picture.shape[1], picture.shape[0])
+            refits = Refitter(self._camera, "The picture").refits_for(from_array(picture))
+            raster = Raster(picture.shape[1], picture.shape[0], refits=refits)
             self._remapper = PictureRemapper(self._camera, self._view, raster, "video")
             self._kind = picture.shape, picture.dtype
         return self._remapper(picture)

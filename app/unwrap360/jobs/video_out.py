@@ -103,7 +103,8 @@ def convert_video(
 
     def completed(items: Iterable[Item], video: Source, stretch: Selection) -> Iterator[Item]:
         reopen = partial(open_video, stretch) if source else None
-        return prepared(items, video, camera, views, reopen, again=stretch is not selection)
+        again, masked = stretch is not selection, any(each.masks for each in outputs)
+        return prepared(items, video, camera, views, reopen, again=again, masked=masked)
 
     def play(stretch: Selection) -> Generator[Item, None, None]:
         with closing(open_video(stretch)) as video:

@@ -132,6 +132,8 @@ class FrameRemapper:
         threads: int = 1,
     ) -> None:
         self.mapping = Mapping(camera, view, first.raster)
+        # A camera that knows its own picture is carried into each new one from there.
+        self._camera = camera if first.raster.refits else self.mapping.camera
         self.layout = _output_layout(self.mapping, view, first, format)
         self.clock = plate_in(self.mapping.size, self.layout.spherical) if view.clock else None
         self._view, self._purpose, self._first = view, purpose, first
@@ -160,12 +162,12 @@ class FrameRemapper:
         return replace(frame, image=image, layout=self.layout, right=None)
 
     def _route_from(self, source: Layout, keep_parallax: bool = True) -> _Route:
-        mapping, camera = self.mapping, self.mapping.camera
+        mapping, camera = self.mapping, self._camera
         if source.camera and source.camera != self._first.camera:
             camera = with_masks(source.camera, camera.mask)
         if not keep_parallax:
             camera = without_parallax(camera)
-        if camera is not mapping.camera or source.raster != mapping.raster:
+        if camera is not self._camera or source.raster != mapping.raster:
             mapping = Mapping(camera, replace(self._view, size=mapping.size), source.raster)
         interp = self._view.interp or "linear"
         return _Route(mapping, source, self.layout, interp, self._purpose, self._workers)

@@ -5,6 +5,7 @@ Whatever has no tables blanks a copy of the source, since a decoder still needs 
 Both err on the side of hiding a pixel or two more.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import OUTSIDE, Table
-from unwrap360.geometry.masks import Corners, masks_at
+from unwrap360.geometry.masks import Corners, wherever_they_may_be
 from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import Interpolation
@@ -21,6 +22,7 @@ from unwrap360.media import FULL_RANGE, Frame, Pixels, pixel_format
 from unwrap360.media.images import copy_colour_tags, planes, whole_image
 
 _REACH = {"nearest": 1, "linear": 1, "cubic": 2}  # samples from the nearest that may be read
+_DEINTERLACED_ROWS = 5  # of a plane: four that bwdif reads, and one for a field's shared chroma
 _ROUNDING = 1  # samples, for those of which an edge cuts off only a corner
 
 
@@ -44,20 +46,24 @@ def _fill(canvas: Pixels, corners: Floats) -> None:
 
 
 @lru_cache(maxsize=8)
-def _covered(masks: tuple[Corners, ...], raster: Raster, grid: Grid, reach: int) -> Flags:
-    across, down, margin = grid.across, grid.down, reach + _ROUNDING
-    canvas = np.zeros((down.count + 2 * margin, across.count + 2 * margin), np.uint8)
+def touched(masks: tuple[Corners, ...], raster: Raster, grid: Grid, reach: int = 0) -> Flags:
+    """Gives the samples that polygons in this very picture touch, and those within `reach`."""
+    across, down = grid.across, grid.down
+    beside = above = reach + _ROUNDING
+    if raster.deinterlaced:  # a grid of merged samples is coarser than any plane
+        above += math.ceil(_DEINTERLACED_ROWS * min(1, 2 / down.step))
+    canvas = np.zeros((down.count + 2 * above, across.count + 2 * beside), np.uint8)
     for mask in masks:
         x, y = raster.to_stored(*np.array(mask).T)
-        _fill(canvas, np.column_stack([x / across.step, y / down.step]) + margin)
-    grown = cv2.dilate(canvas, np.ones((2 * margin + 1,) * 2, np.uint8))
-    return grown[margin:-margin, margin:-margin] > 0
+        _fill(canvas, np.column_stack([x / across.step + beside, y / down.step + above]))
+    grown = cv2.dilate(canvas, np.ones((2 * above + 1, 2 * beside + 1), np.uint8))
+    return grown[above:-above, beside:-beside] > 0
 
 
 def covered(camera: Camera, raster: Raster, grid: Grid, reach: int = 0) -> Flags | None:
     """The samples of a plane that a mask touches, and those within `reach`. None without masks."""
-    masks = masks_at(camera.mask, raster.shown_size)
-    return _covered(masks, raster, grid, reach) if masks else None
+    masks = wherever_they_may_be(camera.mask, raster.framing, raster.refits)
+    return touched(masks, raster, grid, reach) if masks else None
 
 
 def forbidden(camera: Camera, raster: Raster, grid: Grid, interp: Interpolation) -> Flags | None:

@@ -9,10 +9,9 @@ from unwrap360.aiming.aims import aim_for, held
 from unwrap360.geometry.camera import (
     Camera,
     for_panorama,
-    resized,
+    reframed,
 )
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.masks import masks_at
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
 from unwrap360.media import Frame
@@ -50,9 +49,9 @@ class Gestures:
                 if not layout.camera:
                     for_panorama(last)  # refuses the masks of a round picture
                 camera = layout.camera or Camera(lens="equirectangular")
-                size = layout.raster.shown_size
-                given = masks_at([*camera.mask, *last.mask[: self.given_masks]], size)
-                camera = replace(resized(camera, size), mask=masks_at([*given, *last.mask], size))
+                camera = reframed(camera, layout.raster.framing, layout.raster.refits)
+                given = [*dict.fromkeys([*last.mask[: self.given_masks], *camera.mask])]
+                camera = replace(camera, mask=[*given, *last.mask[self.given_masks :]])
                 self._frame, self.given_masks = frame, len(given)
                 view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
                 self._adopt(camera, view)

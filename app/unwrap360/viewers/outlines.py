@@ -8,7 +8,7 @@ that it does are outlined.
 import numpy as np
 
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.masks import Mask, wherever_they_may_be
 from unwrap360.geometry.points import rays_at
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
@@ -50,4 +50,5 @@ def masks_under(mapping: Mapping, fractions: Floats) -> list[Mask]:
     inside = _inside(mapping, fractions, rays_at(mapping, x.ravel(), y.ravel())).reshape(x.shape)
     area = cv2.dilate(np.pad(inside, _SLACK), np.ones((2 * _SLACK + 1,) * 2, np.uint8))
     polygons = (np.rint((each + 0.5 - _SLACK) * step).tolist() for each in _outlines(area))
-    return [Mask(map(tuple, each)).at(size) for each in polygons if len(each) > 2]
+    masks = [Mask(map(tuple, each)) for each in polygons if len(each) > 2]
+    return list(wherever_they_may_be(masks, mapping.raster.framing))

@@ -18,11 +18,11 @@ from unwrap360.geometry.camera import (
     Mount,
     level_of,
     mount_of,
-    resized,
     sees_all_round,
     with_circles,
     with_masks,
 )
+from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.masks import Corners, mask_from
 from unwrap360.geometry.view import View, kinds_for
 from unwrap360.media import Frame
@@ -74,13 +74,14 @@ class Steering(Gestures):
 
     def add_mask(self, fractions: Corners, on_view: bool) -> None:
         """The corners are fractions of the view's width and height, or else of the picture's."""
-        size, view = self._frame.layout.raster.shown_size, self.look.view
+        raster, view = self._frame.layout.raster, self.look.view
+        size = raster.shown_size
         if on_view:
             masks = masks_under(
-                self._mapping.aimed(aim_for(view, self._frame)), np.array(fractions)
+                Mapping(*self.look, raster).aimed(aim_for(view, self._frame)), np.array(fractions)
             )
         else:
-            masks = [mask_from(np.round(np.multiply(fractions, size), 1), size)]
+            masks = [mask_from(np.round(np.multiply(fractions, size), 1), raster.framing)]
         if all(mask.misses(size) for mask in masks):
             raise UsageError("That mask covers nothing of the camera's picture. Draw a larger one.")
         if len(self.look.camera.mask) + len(masks) > _MOST_MASKS:
@@ -104,7 +105,7 @@ class Steering(Gestures):
 
     def level_by(self, frame: Frame) -> str:
         """Gives the words for what happened."""
-        camera = resized(self.look.camera, frame.layout.raster.shown_size)
+        camera = Mapping(*self.look, frame.layout.raster).camera
         picture, camera = shown_picture(frame, camera), replace(camera, mask=())
         if sees_all_round(camera):
             level = level_all_round([picture], camera, load_network(hurried=True))
@@ -117,7 +118,7 @@ class Steering(Gestures):
 
     def measure_lens(self, frame: Frame) -> str:
         """The law is sought too, unless one was given or chosen."""
-        camera = resized(self.look.camera, frame.layout.raster.shown_size)
+        camera = Mapping(*self.look, frame.layout.raster).camera
         if camera.lens == self._measured_law:
             camera = replace(camera, lens=None)
         measured, words = with_measured_fov(camera, [shown_picture(frame, camera)])

@@ -14,6 +14,7 @@ from PIL import ExifTags
 from unwrap360.errors import SourceError, Unwrap360Error
 from unwrap360.formats.exif import CAMERA, GPS, MAIN, Tags, capture_time, packed
 from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
+from unwrap360.geometry.framing import EXIF_ORIENTATIONS, UPRIGHT
 from unwrap360.geometry.raster import Raster
 from unwrap360.media import Still
 from unwrap360.sources.reading.opening import check_readable
@@ -24,11 +25,6 @@ from .pictures.decoded import Decoded
 
 log = logging.getLogger(__name__)
 
-# EXIF orientation: transpose, flip across, flip down.
-_ORIENTATIONS: dict[object, tuple[bool, bool, bool]] = {
-    2: (False, True, False), 3: (False, True, True), 4: (False, False, True),
-    5: (True, False, False), 6: (True, True, False), 7: (True, True, True), 8: (True, False, True),
-}  # fmt: skip
 _KEPT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright", "ImageDescription")
 _STALE_EXIF_TAGS = ("MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset")
 _SPACE_IN_PROFILE = slice(16, 20)
@@ -127,7 +123,7 @@ def read_still(path: Path) -> Still:
     pixels, profile, lost = decoded.pixels, decoded.profile, decoded.lost + unfit
     if profile[_SPACE_IN_PROFILE] in (b"CMYK", b"Lab "):  # the pixels are RGB now
         profile, lost = b"", [*lost, "the colour profile"]
-    orientation = _ORIENTATIONS.get(decoded.orientation, (False, False, False))
+    orientation = EXIF_ORIENTATIONS.get(decoded.orientation, UPRIGHT)
     raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
     sphere, taken = _is_sphere(path, decoded.xmp), _taken(decoded.tags)
     return Still(pixels, raster, exif, profile, sphere, lost=tuple(lost), taken=taken)

@@ -63,7 +63,9 @@ class TimeLapse:
         image, model = frame.image, self._model
         # A camera that looks straight up cannot tell how it is turned, and tags it by chance.
         if model and (image.width, image.height) == (model.image.width, model.image.height):
-            frame = replace(frame, layout=replace(model.layout, format=frame.layout.format))
+            raster = model.layout.raster.despite(frame.layout.raster.orientation)
+            layout = replace(model.layout, raster=raster, format=frame.layout.format)
+            frame = replace(frame, layout=layout)
         return replace(frame, duration=1 / self.clip.rate)
 
     def _next(self) -> Frame | None:
@@ -88,7 +90,8 @@ class TimeLapse:
             if index:
                 with suppress(SourceError):
                     frames.append(self._frame(read_pair(*self._shots[index])))
-        return [each for each in frames if each.layout.raster == self.first.layout.raster]
+        size = self.first.layout.raster.shown_size
+        return [each for each in frames if each.layout.raster.shown_size == size]
 
     def __iter__(self) -> Iterator[Item]:
         yield self.first
