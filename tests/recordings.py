@@ -1,5 +1,6 @@
 """Recording folders, written by the recorder's own sink but without waiting for real time."""
 
+from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
@@ -117,12 +118,13 @@ def tidy(keep, seconds=0, url="rtsp://cam/1", folder="out"):
     Keeper(Place(Path(folder), machine.disk), identify(url), keep, machine).close()
 
 
-def record_room(room, seconds, folder="out", rate=5, segment=10, since=0, **output):
+def record_room(room, seconds, folder="out", rate=5, segment=10, since=0, ignore=(), **output):
     """Through a whole recorder, from two o'clock. A beep begins each second."""
     machine = Machine(SetClock(TWO_O_CLOCK + since), worker=AtOnce)
     output = Output(f"{folder}/", segment=segment, **{"original": True} | output)
     recorder, side = Recorder(output, "rtsp://cam/1", machine=machine), room.side
     camera = Camera(Circle(*[side / 2] * 3), mount="ceiling", picture_size=(side, side))
+    camera = replace(camera, ignore=ignore)
     layout = Layout(Raster(side, side), PixelFormat("yuv", 8, (2, 2)))
     remap, sink = recorder.open(
         camera, Clip(Fraction(rate), sound_tracks=[SoundTrack(8000, 1)]), layout

@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.geometry.camera import Camera, with_masks
+from unwrap360.geometry.camera import Camera, with_ignored, with_masks
+from unwrap360.geometry.framing import has_same_shape
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.masks import where_they_surely_are, wherever_they_may_be
 from unwrap360.geometry.points import rays_at
 from unwrap360.geometry.raster import Axis, Grid, Raster
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av, cv2
 from unwrap360.media import Frame, Layout, Pixels, pixel_format
 from unwrap360.media.images import planes
-from unwrap360.remap.masking import covered
+from unwrap360.remap.masking import touched
 
 CELL = 4  # pixels a side, after shrinking
+_PLANE_CELLS = CELL, CELL // 2, CELL // 2
 _SIDE = 480  # pixels, for a square picture; 20 m away, a person is then 4 wide and 12 high
 NEUTRAL = 128
 
@@ -36,8 +39,9 @@ class Eye:
     """For frames of one layout."""
 
     def __init__(self, camera: Camera, layout: Layout) -> None:
-        self.layout, raster = layout, layout.raster
-        camera = with_masks(layout.camera, camera.mask) if layout.camera else camera
+        self.layout, raster, size = layout, layout.raster, layout.raster.shown_size
+        if layout.camera:
+            camera = with_ignored(with_masks(layout.camera, camera.mask), camera.ignore)
         mapping = Mapping(camera, View(size=64), raster)
         merge = max(1, round(math.sqrt(raster.width * raster.height) / _SIDE))
         self.shape = rows, columns = (
@@ -53,12 +57,16 @@ class Eye:
         x, y = middles(CELL * columns, CELL * rows)
         self.seen = np.maximum.reduce([lens.holds(x, y) for lens in mapping.sight.lenses]) > 0
         """The pixels that show the scene. A camera's own clock is often outside."""
-        self._masked = [
-            covered(camera, raster, _stretched(raster, side * columns, side * rows))
-            for side in (CELL, CELL // 2, CELL // 2)
-        ]
-        if (masked := self._masked[1]) is not None:
-            self.seen &= ~masked.repeat(2, axis=0).repeat(2, axis=1)
+        if not (raster.refits or has_same_shape(camera.picture_size or size, size)):
+            self.seen[:] = True  # the camera has changed its mode, and its circle may be anywhere
+        left_out = (
+            *wherever_they_may_be(camera.mask, raster.framing, raster.refits),
+            *where_they_surely_are(camera.ignore, raster.framing, raster.refits),
+        )
+        grids = (_stretched(raster, side * columns, side * rows) for side in _PLANE_CELLS)
+        self._left_out = [touched(left_out, raster, grid) for grid in grids] if left_out else []
+        if left_out:
+            self.seen &= ~self._left_out[1].repeat(2, axis=0).repeat(2, axis=1)
         x, y = middles(columns, rows)
         rays = rays_at(mapping, x.ravel(), y.ravel()).T
         self.rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
@@ -83,9 +91,8 @@ class Eye:
         (height, width), images = self.seen.shape, [*filter(None, (frame.image, frame.right))]
         parts = [self._planes(image, width // len(images), height) for image in images]
         whole = [np.hstack(each).astype(np.float32) for each in zip(*parts, strict=True)]
-        for plane, masked in zip(whole, self._masked, strict=True):
-            if masked is not None:
-                plane[masked] = NEUTRAL
+        for plane, left_out in zip(whole, self._left_out, strict=False):
+            plane[left_out] = NEUTRAL
         return Glimpse(time, [cv2.GaussianBlur(each, (3, 3), 0) for each in whole], self)
 
 

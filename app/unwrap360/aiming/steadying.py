@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from unwrap360.calibration.refitting import Refitter
+from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.media import Frame, Item, Source
@@ -92,7 +93,8 @@ def prepared(
     has been through this before, and has been reported on. `masked` tells of an output's own masks.
     """
     name, views = None if again else source.name, list(views)
-    items = Refitter(camera, name, masked).each_of(placed(items, source.clip))
+    items = deinterlaced(placed(items, source.clip), camera)
+    items = Refitter(camera, name, masked).each_of(items)
     if any(view.clock for view in views) and not again:
         say_if_undated(source.name, source.first.taken)
     if followers := [view for view in views if view.follow]:
@@ -112,4 +114,5 @@ def prepared(
         _hush_second_readings()
         with _quietly():
             ahead = stack.enter_context(closing(reopen()))
-        yield from _looking_ahead(items, Refitter(camera).each_of(ahead), survey)
+        coming = Refitter(camera).each_of(deinterlaced(ahead, camera))
+        yield from _looking_ahead(items, coming, survey)

@@ -40,6 +40,8 @@ class Evidence:
     two_lenses: bool = False
     stored: Camera | None = None
     """What an original recording says of its camera."""
+    ignored: Sequence[Mask] = ()
+    """The parts that any recording of ours says are no activity."""
     unwrapped: bool = False
     path: Path | None = None
     decode_later: Callable[[Camera], list[Pixels]] = lambda _: []
@@ -145,6 +147,7 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
         spherical=layout.spherical,
         two_lenses=clip.two_lenses,
         stored=clip.note.stored_camera(source.name) if clip.note and clip.note.original else None,
+        ignored=clip.note.ignored_parts() if clip.note else (),
         unwrapped=layout.raster.extent is not None,
         path=clip.path,
         hurried=hurried,

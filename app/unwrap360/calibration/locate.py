@@ -22,7 +22,7 @@ from .circle.circles import cells
 from .evidence import Evidence, from_source
 from .lens.field_of_view import with_measured_fov
 from .orient import Open, hung, oriented
-from .other_modes import adapted_masks, behind_masks, with_adapted_circles
+from .other_modes import adapted_ignored_parts, adapted_masks, behind_masks, with_adapted_circles
 from .recall import recalled
 from .rimless import Rimless, say_what_was_made, without_rim
 from .spheres import has_shape_of_sphere, is_sphere
@@ -159,7 +159,8 @@ def _with_fov(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Cam
 
 def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Detection:
     if evidence.unwrapped:
-        return Detection(Camera(lens="equirectangular", picture_size=evidence.size), True, True)
+        flat = Camera(lens="equirectangular", picture_size=evidence.size)
+        return Detection(replace(flat, deinterlace=camera.deinterlace), True, True)
     measure = camera.fov == "auto"
     if evidence.stored:
         camera = laid_over(replace(camera, fov=None) if measure else camera, evidence.stored)
@@ -186,10 +187,10 @@ def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> De
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
     """`earlier` is what this camera was found to be before, to fall back on."""
     evidence = behind_masks(camera, evidence)
-    masks = adapted_masks(camera, evidence)
-    detection = _completed(replace(camera, mask=()), evidence, earlier)
+    masks, ignored = adapted_masks(camera, evidence), adapted_ignored_parts(camera, evidence)
+    detection = _completed(replace(camera, mask=(), ignore=()), evidence, earlier)
     as_given = (camera._as_given or camera) if masks else None
-    completed = replace(detection.camera, mask=masks, _as_given=as_given)
+    completed = replace(detection.camera, mask=masks, ignore=ignored, _as_given=as_given)
     return replace(detection, camera=completed)
 
 

@@ -10,7 +10,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, Circle, masks_of, placed_circle, reframed
+from unwrap360.geometry.camera import (
+    Camera,
+    Circle,
+    ignored_parts,
+    masks_of,
+    placed_circle,
+    reframed,
+)
 from unwrap360.geometry.framing import (
     UPRIGHT,
     Framing,
@@ -20,7 +27,14 @@ from unwrap360.geometry.framing import (
     by_size,
     has_same_shape,
 )
-from unwrap360.geometry.masks import UNWRAPPED_ALREADY, Mask, in_words, wherever_they_may_be
+from unwrap360.geometry.masks import (
+    IGNORED_PART,
+    UNWRAPPED_ALREADY,
+    Mask,
+    in_words,
+    where_they_surely_are,
+    wherever_they_may_be,
+)
 
 from .circle.candidates import apart
 from .evidence import Evidence
@@ -97,11 +111,11 @@ def behind_masks(camera: Camera, evidence: Evidence) -> Evidence:
     return evidence.behind(wherever_they_may_be(camera.mask, evidence.framing))
 
 
-def check_in_picture(masks: Iterable[Mask], size: Size) -> None:
+def check_in_picture(masks: Iterable[Mask], size: Size, kind: str = "mask") -> None:
     for mask in masks:
         if mask.framing is None and mask.misses(size):
             raise UsageError(
-                f"The mask {in_words(mask)} lies outside the {size[0]:g}x{size[1]:g} picture. "
+                f"The {kind} {in_words(mask)} lies outside the {size[0]:g}x{size[1]:g} picture. "
                 "Give its corners in the picture's pixels."
             )
 
@@ -131,3 +145,19 @@ def adapted_masks(camera: Camera, evidence: Evidence) -> tuple[Mask, ...]:
     if any(each.in_doubt for each in refits):
         say_that_more_is_blanked(evidence.name)
     return wherever_they_may_be(camera.mask, evidence.framing, refits)
+
+
+def adapted_ignored_parts(camera: Camera, evidence: Evidence) -> tuple[Mask, ...]:
+    """Gives the camera's own, and those that the recording states."""
+    parts = ignored_parts(camera)
+    check_in_picture(parts, evidence.size, IGNORED_PART)
+    if evidence.unwrapped and camera.circles:  # a profile's lie in the round picture
+        parts = tuple(each for each in parts if not each.framing)
+    framings = dict.fromkeys(filter(None, ((each.drawn or each).framing for each in parts)))
+    refits = [refit_of(each, camera, evidence, masked=True) for each in framings]
+    if any(each.in_doubt for each in refits):
+        log.warning(
+            "%s has another shape or turn than the picture that the ignored parts were drawn in, "
+            "so all of it counts as activity. Draw them again for this picture.", evidence.name,
+        )  # fmt: skip
+    return where_they_surely_are([*parts, *evidence.ignored], evidence.framing, refits)

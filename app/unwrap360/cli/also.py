@@ -50,7 +50,7 @@ def further_outputs(
             hint = (
                 ""
                 if isinstance(error, UsageError)
-                else " It takes view and encoding options, and --mask."
+                else " It takes view and encoding options, --mask, --ignore and --deinterlace."
             )
             raise UsageError(f"In --also number {number}: {cause}.{hint}") from None
         outputs.append(replace(output, overwrite=output.overwrite or overwrite))

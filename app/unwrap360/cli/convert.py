@@ -23,7 +23,7 @@ from .options import (
     Duration,
     EncodingOptions,
     InputFps,
-    Masks,
+    OwnCameraOptions,
     RecordedCamera,
     SecondLens,
     ViewOptions,
@@ -45,9 +45,9 @@ def _share_one_heap() -> None:
 
 
 def _output(
-    target: str, *, view: ViewOptions, encoding: EncodingOptions, mask: Masks = None
+    target: str, *, view: ViewOptions, encoding: EncodingOptions, own: OwnCameraOptions
 ) -> "Output":
-    return encoding.output(target, view, mask)
+    return encoding.output(target, view, own)
 
 
 def convert(
@@ -115,7 +115,7 @@ def convert(
         speed=speed,
         active_only=active_only,
     )
-    outputs = [_output(output or "", view=view, encoding=encoding)]
+    outputs = [_output(output or "", view=view, encoding=encoding, own=OwnCameraOptions())]
     outputs += further_outputs(also, _output, encoding.overwrite)
     folders = survey(sources) if any(is_batch(sources, each.target) for each in outputs) else {}
     for line in left_out(folders):

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from unwrap360.geometry.camera import Camera, Circle, fov_of, level_of, masks_of, mount_of
+from unwrap360.geometry.camera import (
+    Camera,
+    Circle,
+    fov_of,
+    ignored_parts,
+    level_of,
+    masks_of,
+    mount_of,
+)
 from unwrap360.geometry.masks import Mask, in_words, masks_at
 
 from . import console
@@ -68,6 +76,7 @@ def _as_text(report: dict[str, Any], camera: Camera) -> str:
             parts.append(camera.lens)
         lines.append("  " + "  ".join(parts).format(**lens))
     lines += [f"  mask {in_words(mask)}" for mask in masks_of(camera)]
+    lines += [f"  ignore {in_words(part)}" for part in ignored_parts(camera)]
     mount = report["mount"] if report["mount_found"] else f"{report['mount']} (the default)"
     lines.append("  mount {}  level {:g},{:g}".format(mount, *report["level"]))
     return "\n".join(lines)

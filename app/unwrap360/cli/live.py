@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from unwrap360.address.tls import trusted_file
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import View
 
@@ -120,7 +120,7 @@ def open_session(
     from unwrap360.jobs.session import Session
     from unwrap360.sources.choose import open_real_time
 
-    access = replace(access, masked=bool(camera.mask))
+    access = replace(access, masked=has_polygons(camera))
 
     def start() -> Session:
         opened = open_real_time(source, access, partial(camera_of, camera), loop=not recorders)

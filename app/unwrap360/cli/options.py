@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from typer import Option
 
-from unwrap360.geometry.camera import Camera, Circle, LensLaw, given_fov, with_masks
-from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.camera import Camera, Circle, LensLaw, given_fov, with_ignored, with_masks
+from unwrap360.geometry.masks import IGNORED_PART, Mask
 from unwrap360.geometry.view import Interpolation, Rows, View, ViewKind
 
 from . import values
@@ -60,6 +60,18 @@ Masks = Annotated[
     list[str] | None,
     Option("--mask", metavar="X,Y,X,Y,X,Y...", help="Blank this polygon. May be repeated."),
 ]
+Ignored = Annotated[
+    list[str] | None,
+    Option(
+        "--ignore",
+        metavar="X,Y,X,Y,X,Y...",
+        help="Show and store this polygon, but never take it for activity. May be repeated.",
+    ),
+]
+Deinterlace = Annotated[
+    bool | None,
+    Option("--deinterlace/--no-deinterlace", help="The picture is interlaced, but not flagged so."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that already exists.")]
 
 
@@ -91,12 +103,14 @@ class CameraOptions:
         Option(metavar="auto|PITCH,ROLL", help="Degrees by which the camera hangs askew."),
     ] = None
     mask: Masks = None
+    ignore: Ignored = None
+    deinterlace: Deinterlace = None
     profile: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A saved camera, or an OpenCV calibration.")
     ] = None
 
     def build(self) -> Camera:
-        """Flags beat the profile, but their masks are added to its own."""
+        """Flags beat the profile, but their polygons are added to its own."""
         fov = None if self.fov is None else _fov(self.fov)
         camera = Camera(fov=fov)
         if self.profile is not None:
@@ -106,6 +120,7 @@ class CameraOptions:
             if fov == "auto" and not camera.distortion:
                 camera = replace(camera, fov=fov)
         given: dict[str, Any] = {"inner": self.inner, "mirror": self.mirror}
+        given |= {"deinterlace": self.deinterlace}
         given |= {"mount": _lower(self.mount), "lens": _lower(self.lens)}
         if self.level is not None:
             given["level"] = _level(self.level)
@@ -117,11 +132,25 @@ class CameraOptions:
         stated = set(changes)
         if self.profile is not None:
             stated |= {"mount", "mirror", "lens", "fov", "level"}
-        return with_masks(replace(camera, **changes, _stated=frozenset(stated)), masks(self.mask))
+        camera = replace(camera, **changes, _stated=frozenset(stated))
+        return with_ignored(with_masks(camera, _masks(self.mask)), _ignored(self.ignore))
 
 
-def masks(texts: list[str] | None) -> tuple[Mask, ...]:
-    return tuple(values.mask("--mask", each) for each in texts or ())
+@dataclass(frozen=True)
+class OwnCameraOptions:
+    """Those of the camera that --also takes"""
+
+    mask: Masks = None
+    ignore: Ignored = None
+    deinterlace: Deinterlace = None
+
+
+def _masks(texts: list[str] | None) -> tuple[Mask, ...]:
+    return tuple(values.polygon("--mask", each, "mask") for each in texts or ())
+
+
+def _ignored(texts: list[str] | None) -> tuple[Mask, ...]:
+    return tuple(values.polygon("--ignore", each, IGNORED_PART) for each in texts or ())
 
 
 def _fov(text: str) -> float | Literal["auto"]:
@@ -225,8 +254,16 @@ class EncodingOptions:
         bitrate = None if self.bitrate is None else values.bit_rate("--bitrate", self.bitrate)
         return Encoding(self.codec, self.crf, self.preset, bitrate, self.fps)
 
-    def output(self, target: str, view: ViewOptions, mask: list[str] | None) -> "Output":
+    def output(self, target: str, view: ViewOptions, own: OwnCameraOptions) -> "Output":
         from unwrap360.jobs.outputs import Output
 
-        sound = not self.no_audio
-        return Output(target, view.build(), self.build(), sound, self.overwrite, masks=masks(mask))
+        return Output(
+            target,
+            view.build(),
+            self.build(),
+            sound=not self.no_audio,
+            overwrite=self.overwrite,
+            masks=_masks(own.mask),
+            ignored=_ignored(own.ignore),
+            deinterlace=bool(own.deinterlace),
+        )

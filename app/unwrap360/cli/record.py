@@ -14,7 +14,7 @@ from unwrap360.geometry.view import View
 from . import console, values
 from .also import further_outputs
 from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
-from .options import Also, CameraOptions, Duration, EncodingOptions, Masks, ViewOptions
+from .options import Also, CameraOptions, Duration, EncodingOptions, OwnCameraOptions, ViewOptions
 
 if TYPE_CHECKING:
     from unwrap360.footage.retention import Keep
@@ -91,10 +91,10 @@ def _output(
     storing: StoringOptions,
     view: ViewOptions,
     encoding: EncodingOptions,
-    mask: Masks = None,
+    own: OwnCameraOptions,
 ) -> "Output":
     return replace(
-        encoding.output(target, view, mask),
+        encoding.output(target, view, own),
         original=storing.original,
         segment=values.length_of_time("--segment", storing.segment),
         keep=_keep(storing),
@@ -126,14 +126,17 @@ def record(
     encoding: EncodingOptions,
 ) -> None:
     """Record a camera without a screen, until Ctrl-C."""
-    from unwrap360.jobs.outputs import check_apart
+    from unwrap360.jobs.outputs import check_apart, shared_camera
     from unwrap360.jobs.recorder import Recorder
 
-    outputs = [_output(output, storing=storing, view=view, encoding=encoding)]
+    outputs = [
+        _output(output, storing=storing, view=view, encoding=encoding, own=OwnCameraOptions())
+    ]
     outputs += further_outputs(also, _output, encoding.overwrite)
     check_apart([each.target for each in outputs])
     length = values.length_of_time("--duration", duration)
-    reading, given = access.build(any(each.sound for each in outputs), wait), camera.build()
+    reading = access.build(any(each.sound for each in outputs), wait)
+    given = shared_camera(camera.build(), outputs)
     for each in outputs:
         each.check_masks(given)
     server, alone = viewer.server(), len(outputs) == 1

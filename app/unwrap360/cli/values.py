@@ -99,12 +99,12 @@ def numbers(option: str, text: str, count: int, example: str) -> list[float]:
     return values
 
 
-def mask(option: str, text: str) -> Mask:
+def polygon(option: str, text: str, kind: str) -> Mask:
     """Corners may also be set apart by spaces, as drawing programs give them."""
     plain = re.sub(r"\s*[,;]\s*|\s+", ",", text.strip())
     corners = max(3, math.ceil(len(plain.split(",")) / 2))
     example = "X,Y in pixels for three corners or more, such as 0,0,400,0,0,300"
-    return mask_from(numbers(option, plain, 2 * corners, example), None)
+    return mask_from(numbers(option, plain, 2 * corners, example), None, kind)
 
 
 def size(option: str, text: str) -> int | tuple[int, int]:

@@ -1,11 +1,12 @@
 """Make one whole frame of each pair of fields. Remapping would smear the two into each other."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import av
-from unwrap360.media import Frame
+from unwrap360.media import Frame, Item, decoded
 from unwrap360.media.images import whole_image
 
 from .layouts import filter_chain
@@ -46,3 +47,23 @@ class Deinterlacer:
             image.color_range, image.colorspace = source.image.color_range, source.image.colorspace
             layout = replace(source.layout, raster=replace(source.layout.raster, deinterlaced=True))
             yield replace(source, image=image, right=None, layout=layout)
+
+
+def deinterlaced(items: Iterable[Item], camera: Camera) -> Iterator[Item]:
+    """Deinterlaces the frames of a camera that asks for it, unless their decoder has."""
+    deinterlacer, layout = Deinterlacer(only_flagged=False), None
+    for item in items:
+        if not isinstance(item, Frame):
+            yield item
+            continue
+        if item.layout != layout:
+            yield from deinterlacer.drain()
+        layout = item.layout
+        if layout.raster.deinterlaced or not (layout.camera or camera).deinterlace:
+            yield item
+        elif frame := decoded(item):
+            if frame.layout != layout:  # which only decoding has shown
+                yield from deinterlacer.drain()
+                layout = frame.layout
+            yield from deinterlacer.put(frame)
+    yield from deinterlacer.drain()

@@ -7,6 +7,8 @@ of the first release hold a shorter mark instead, which is read as a note too.
 import json
 import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from typing import Any
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.document import from_document, to_document
+from unwrap360.geometry.framing import Framing
+from unwrap360.geometry.masks import Mask, masks_from
 from unwrap360.geometry.raster import Extent, flat_extent
 from unwrap360.machine.disk import Disk, Head
 
@@ -21,11 +25,12 @@ VERSION = 1
 _PREFIX = "unwrap360 note "
 _FIRST_MARK = re.compile(r"unwrap360 segment ([\dTZ-]{20}) of ([0-9a-f]{16})")
 _USUALLY_WITHIN, _WITHIN = 1 << 12, 1 << 16  # bytes from the start of a file that we wrote
+_MOST_NUMBERS = 4000  # in its polygons, so that a note stays within that
 _KINDS = {
     "version": int, "original": bool, "camera": dict, "band": list, "start": float,
     "channels": int, "segment": str, "source": str, "first_source": str, "name": str,
     "run": str, "before": float, "elapsed": float, "stepped": float, "behind": bool,
-    "file": str,
+    "file": str, "ignore": list,
 }  # fmt: skip
 LAST_TIME = 2.0**34  # seconds since 1970, in the year 2514
 _RANGES = {
@@ -42,6 +47,8 @@ class Note:
     camera: dict[str, Any] | None = None
     band: list[float] | None = None
     """Of a panorama: the degrees that it spans, and the latitudes of its top and its bottom."""
+    ignore: list[list[float]] | None = None
+    """Polygons that are no activity: in the camera's picture if original, and else in its own."""
     start: float | None = None
     """Of the first frame, in seconds since 1970."""
     channels: int = 0
@@ -69,10 +76,27 @@ class Note:
     """0 is the first release's mark."""
 
     @classmethod
-    def of(cls, camera: Camera, original: bool, extent: Extent | None = None) -> "Note":
+    def of(
+        cls,
+        camera: Camera,
+        original: bool,
+        extent: Extent | None = None,
+        ignored: Sequence[Mask] = (),
+    ) -> "Note":
         band = [round(math.degrees(angle), 4) for angle in extent] if extent else None
         # Masks are in the picture already, and many would make the note too long to be found.
-        return cls(original, to_document(replace(camera, mask=())), band)
+        stored = replace(camera, mask=(), ignore=())
+        polygons = [each.numbers for each in ignored]
+        fits = sum(map(len, polygons)) <= _MOST_NUMBERS
+        return cls(original, to_document(stored), band, polygons if polygons and fits else None)
+
+    def ignored_parts(self) -> tuple[Mask, ...]:
+        """Gives none if they are damaged, as then more counts as activity, and not less."""
+        with suppress(UsageError):
+            camera = from_document(self.camera) if self.original and self.camera else None
+            framing = Framing(camera.picture_size) if camera and camera.picture_size else None
+            return masks_from(self.ignore or (), framing)
+        return ()
 
     def extent(self, size: tuple[float, float]) -> Extent:
         """What an unwrapped recording of that size shows."""

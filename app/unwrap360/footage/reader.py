@@ -51,9 +51,10 @@ class FolderReader:
     def __init__(self, folder: Path, camera: str | None = None, masked: bool = False) -> None:
         """`camera` is a part of its address, or the start of its digest.
 
-        What is `masked` is not activity, which the folder's lists neither know nor may learn.
+        It is `masked` if the user leaves parts of the picture out of the activity, which the
+        folder's lists neither know nor may learn.
         """
-        self.folder, self._wanted = folder, camera
+        self.folder, self._wanted, self.masked = folder, camera, masked
         try:
             self._index = Index(folder, Disk())
         except OSError as error:

@@ -7,7 +7,15 @@ from typing import Any, Literal, get_args
 
 from .checks import MAX_SIDE, UsageError, check_angles, check_choice, check_range
 from .framing import Framing, Placement, Refit
-from .masks import UNWRAPPED_ALREADY, Mask, masks_at, masks_from, wherever_they_may_be
+from .masks import (
+    IGNORED_PART,
+    UNWRAPPED_ALREADY,
+    Mask,
+    masks_at,
+    masks_from,
+    where_they_surely_are,
+    wherever_they_may_be,
+)
 from .seam import Seam
 
 Mount = Literal["ceiling", "desk", "wall"]
@@ -103,9 +111,13 @@ class Camera:
     distortion: tuple[float, float, float, float] | None = None
     """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
     picture_size: tuple[float, float] | None = None
-    """The picture in which `circle` and `mask` were measured. None is the one being unwrapped."""
+    """The picture in which the circle and the polygons lie. None is the one being unwrapped."""
     mask: Sequence[Sequence[Any]] = ()
     """Polygons to blank, each a list of (x, y)."""
+    ignore: Sequence[Sequence[Any]] = ()
+    """Polygons that are shown and stored, but in which nothing counts as activity."""
+    deinterlace: bool = False
+    """Its pictures are two fields each, although they are not flagged so."""
     _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """Fields that a flag has set, though perhaps to their defaults."""
     _as_given: "Camera | None" = field(default=None, compare=False, repr=False)
@@ -138,6 +150,7 @@ class Camera:
             check_range("A side of the picture", side, 1, 10 * MAX_SIDE)
         framing = Framing((*self.picture_size,)) if self.picture_size else None
         object.__setattr__(self, "mask", masks_from(self.mask, framing))
+        object.__setattr__(self, "ignore", masks_from(self.ignore, framing, IGNORED_PART))
 
     @property
     def circles(self) -> tuple[Circle, ...]:
@@ -175,15 +188,29 @@ def reframed(camera: Camera, framing: Framing, known: Sequence[Refit] = ()) -> C
     they may belong.
     """
     masks = wherever_they_may_be(camera.mask, framing, known)
+    ignored = where_they_surely_are(camera.ignore, framing, known)
     own = next((each for each in known if each.old.size == camera.picture_size), None)
     if camera.circles and own and camera.picture_size != framing.size:
         circles = [placed_circle(each, own.placements[0]) for each in camera.circles]
         camera = with_circles(replace(camera, picture_size=framing.size), circles)
-    return replace(resized(camera, framing.size), mask=masks)
+    return replace(resized(camera, framing.size), mask=masks, ignore=ignored)
 
 
 def masks_of(camera: Camera) -> tuple[Mask, ...]:
     return masks_from(camera.mask, None)
+
+
+def ignored_parts(camera: Camera) -> tuple[Mask, ...]:
+    return masks_from(camera.ignore, None)
+
+
+def with_ignored(camera: Camera, more: Iterable[Sequence[Any]]) -> Camera:
+    return replace(camera, ignore=(*camera.ignore, *more))
+
+
+def has_polygons(camera: Camera) -> bool:
+    """Tells whether part of its picture does not count as activity."""
+    return bool(camera.mask or camera.ignore)
 
 
 def with_masks(camera: Camera, more: Iterable[Sequence[Any]]) -> Camera:

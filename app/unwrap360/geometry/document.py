@@ -5,15 +5,24 @@ import json
 from dataclasses import MISSING, fields, replace
 from typing import Any
 
-from .camera import Camera, Circle, masks_of, with_circles
+from .camera import Camera, Circle, ignored_parts, masks_of, with_circles
 from .checks import UsageError
 from .framing import EXIF_ORIENTATIONS, UPRIGHT, Framing
-from .masks import framing_of, masks_from, wherever_they_may_be
+from .masks import framing_of, masks_from, where_they_surely_are, wherever_they_may_be
 
 # A document gets the lowest version that holds its keys. A release that lacks one must refuse it.
-_VERSION_OF_KEY = {"mask": 2, "orientation": 3}
+_VERSION_OF_KEY = {"mask": 2, "ignore": 3, "orientation": 3, "deinterlace": 3}
 _VERSIONS = 1, 2, 3
-_CAMERA_KEYS = ("mount", "lens", "fov", "mirror", "level", "distortion", "picture_size")
+_CAMERA_KEYS = (
+    "mount",
+    "lens",
+    "fov",
+    "mirror",
+    "level",
+    "distortion",
+    "picture_size",
+    "deinterlace",
+)
 _CIRCLE_KEYS = tuple(field.name for field in fields(Circle))
 _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
 
@@ -45,8 +54,8 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
             if not isinstance(value, list) or len(value) != _LIST_LENGTHS[key]:
                 raise UsageError(f"{key} must be a list of {_LIST_LENGTHS[key]} numbers.")
             value = tuple(value)
-        if key == "mirror" and not isinstance(value, bool):
-            raise UsageError("mirror must be true or false, without quotes.")
+        if key in ("mirror", "deinterlace") and not isinstance(value, bool):
+            raise UsageError(f"{key} must be true or false, without quotes.")
         values[key] = _unquoted(value)
     return values
 
@@ -58,13 +67,14 @@ def _circle(table: object) -> Circle:
     return Circle(**values)
 
 
-def _with_turned_masks(camera: Camera, number: object) -> Camera:
+def _with_turned_polygons(camera: Camera, number: object) -> Camera:
     if not (isinstance(number, int | float) and number in EXIF_ORIENTATIONS):
         raise UsageError(f"orientation cannot be {number!r}. Give EXIF's number, from 1 to 8.")
     if not camera.picture_size:
         raise UsageError("orientation needs the picture_size. Add that.")
     framing = Framing(camera.picture_size, EXIF_ORIENTATIONS[int(number)])
-    return replace(camera, mask=masks_from([list(each) for each in camera.mask], framing))
+    masks, ignored = (masks_from([*map(list, e)], framing) for e in (camera.mask, camera.ignore))
+    return replace(camera, mask=masks, ignore=ignored)
 
 
 def from_document(document: dict[str, Any]) -> Camera:
@@ -84,7 +94,7 @@ def from_document(document: dict[str, Any]) -> Camera:
         raise UsageError("A camera has one or two circles. Remove the others.")
     orientation = values.pop("orientation", None)
     camera = with_circles(Camera(**values), circles) if circles else Camera(**values)
-    return camera if orientation is None else _with_turned_masks(camera, orientation)
+    return camera if orientation is None else _with_turned_polygons(camera, orientation)
 
 
 def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -102,12 +112,17 @@ def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def _polygons(camera: Camera) -> dict[str, Any]:
     """Gives them in the camera's own picture, with its rotation tag if it had one."""
-    masks, turn = masks_of(camera), None
+    masks, ignored, turn = masks_of(camera), ignored_parts(camera), None
     if camera.picture_size:
-        framing = framing_of(masks, camera.picture_size)
+        framing = framing_of([*masks, *ignored], camera.picture_size)
         masks, turn = wherever_they_may_be(masks, framing), framing.orientation
+        ignored = where_they_surely_are(ignored, framing)
     numbers = {each: number for number, each in EXIF_ORIENTATIONS.items() if each != UPRIGHT}
-    polygons = {"orientation": numbers.get(turn or UPRIGHT), "mask": [e.numbers for e in masks]}
+    polygons = {
+        "orientation": numbers.get(turn or UPRIGHT),
+        "mask": [each.numbers for each in masks],
+        "ignore": [each.numbers for each in ignored],
+    }
     return {key: value for key, value in polygons.items() if value}
 
 

@@ -14,6 +14,7 @@ UNWRAPPED_ALREADY = (
     "Those that it was recorded with are in it. For more, take only this footage, leave "
     "out --profile, and give --mask in its pixels."
 )
+IGNORED_PART = "ignored part"
 _DECIMALS = 3  # so that a mask that is scaled there and back is the same mask
 
 
@@ -37,13 +38,17 @@ class Mask(tuple[Corner, ...]):
         mask.framing, mask.drawn = framing, self.drawn or (self if self.framing else None)
         return mask
 
-    def places_in(self, framing: Framing, known: Sequence[Refit]) -> list["Mask"]:
+    def places_in(
+        self, framing: Framing, known: Sequence[Refit], only_if_sure: bool = False
+    ) -> list["Mask"]:
         """Gives every place where it may belong, by a `known` refit from its picture if any."""
         if self.framing in (None, framing):
             return [self.placed(Placement(framing.size), framing)]
         mask = self.drawn or self
         old = mask.framing or framing
         refit = next((each for each in known if each.old == old), None) or by_size(old, framing)
+        if only_if_sure and refit.in_doubt:
+            return []
         return [mask.placed(each, framing) for each in refit.placements]
 
     def misses(self, size: Size) -> bool:
@@ -66,31 +71,31 @@ def _has_area(corners: Corners) -> bool:
     return any((a - x) * (d - y) != (b - y) * (c - x) for (a, b), (c, d) in pairwise(corners))
 
 
-def mask_from(polygon: object, framing: Framing | None) -> Mask:
+def mask_from(polygon: object, framing: Framing | None, kind: str = "mask") -> Mask:
     """From X, Y, X, Y…, or from pairs of them."""
     numbers = _items(polygon) or []
     if all(len(_items(each) or ()) == 2 for each in numbers):
         numbers = [number for pair in numbers for number in pair]
     if len(numbers) < 6 or len(numbers) % 2:
-        raise UsageError(f"A mask cannot be {polygon!r}. Give X,Y for three corners or more.")
+        raise UsageError(f"The {kind} cannot be {polygon!r}. Give X,Y for three corners or more.")
     for number in numbers:
-        check_range("A corner of a mask", number, -MAX_SIDE, 2 * MAX_SIDE)
+        check_range(f"A corner of the {kind}", number, -MAX_SIDE, 2 * MAX_SIDE)
     mask = Mask(zip(map(float, numbers[::2]), map(float, numbers[1::2]), strict=True))
     if not _has_area(mask) or max(map(abs, numbers)) <= 1:
         raise UsageError(
-            f"The mask {in_words(mask)} would hide nothing. Give corners in the picture's pixels, "
-            "and not all on one line."
+            f"The {kind} {in_words(mask)} would cover nothing. Give corners in the picture's "
+            "pixels, and not all on one line."
         )
     mask.framing = framing
     return mask
 
 
-def masks_from(polygons: object, framing: Framing | None) -> tuple[Mask, ...]:
+def masks_from(polygons: object, framing: Framing | None, kind: str = "mask") -> tuple[Mask, ...]:
     if (items := _items(polygons)) is None:
-        raise UsageError(f"The masks cannot be {polygons!r}. Give a list of polygons.")
+        raise UsageError(f"The {kind}s cannot be {polygons!r}. Give a list of polygons.")
     if items and all(len(_items(each) or ()) < 3 for each in items):  # one polygon's corners
         items = [items]
-    return tuple(e if isinstance(e, Mask) else mask_from(e, framing) for e in items)
+    return tuple(e if isinstance(e, Mask) else mask_from(e, framing, kind) for e in items)
 
 
 def in_words(mask: Mask) -> str:
@@ -108,6 +113,14 @@ def wherever_they_may_be(
     """Places masks in a picture of that framing, each in every place where it may belong."""
     places = (mask.places_in(framing, known) for mask in masks_from(list(masks), None))
     return tuple(dict.fromkeys(chain.from_iterable(places)))
+
+
+def where_they_surely_are(
+    parts: Iterable[Sequence[Any]], framing: Framing, known: Sequence[Refit] = ()
+) -> tuple[Mask, ...]:
+    """Places ignored parts. One whose place is in doubt is left out, so no visit is missed."""
+    places = (part.places_in(framing, known, True) for part in masks_from(list(parts), None))
+    return tuple(dict.fromkeys(chain.from_iterable(each[:1] for each in places)))
 
 
 def framing_of(masks: Iterable[Sequence[Any]], size: Size) -> Framing:

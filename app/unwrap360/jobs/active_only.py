@@ -45,7 +45,7 @@ def _stretches(measured: list[tuple[float, Activity]], start: float, end: float)
 def _in_folder(
     folder: Path, selection: Selection, camera: Camera, progress: Progress
 ) -> list[Span]:
-    reader = FolderReader(folder, selection.camera, bool(camera.mask))
+    reader = FolderReader(folder, selection.camera, selection.masked)
     start, end = times_in(reader, selection)
     segments = list(reader.between(start or 0, end))
     if lacking := unmeasured(reader, segments):

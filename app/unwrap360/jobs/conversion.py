@@ -20,7 +20,7 @@ from unwrap360.sources.files.stored import (
     holds_footage,
 )
 
-from .outputs import Output, Progress
+from .outputs import Output, Progress, shared_camera
 from .targets import check_targets
 from .video_out import Bar, convert_video
 
@@ -106,6 +106,9 @@ def convert_to(
 ) -> None:
     """A list is of stills for a time-lapse, or of chapters. None is standard input."""
     _check_selection(selection)
+    camera = shared_camera(camera, outputs)
+    if selection.active_only and any(each.ignored for each in outputs):
+        raise UsageError("--active-only cuts all outputs alike. Give --ignore outside --also.")
     if selection.active_only and not source:
         raise UsageError(
             "--active-only reads its source twice, which a pipe cannot do. Name a file."

@@ -10,11 +10,12 @@ from functools import partial
 
 from unwrap360.activity.glimpses import Eyes
 from unwrap360.activity.watcher import OFTEN, RARELY, Watcher
+from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.on_demand import decoded_ahead
 from unwrap360.errors import SourceError
 from unwrap360.footage.activity import Activity
 from unwrap360.footage.reader import FolderReader, Found
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, with_ignored
 from unwrap360.geometry.raster import Extent
 from unwrap360.media import Frame, Item, Source
 from unwrap360.sources.files.splice import whole_from_start
@@ -73,6 +74,7 @@ def _watch(
 def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity:
     """Looks closely enough to find a pass of a second, and is best opened for `SCANNING`."""
     watcher, frames = Watcher(), _worth_a_look(video, math.inf, _FOR_A_PASS)
+    frames = map(Refitter(camera), frames)
     end = _watch(watcher, Eyes(camera), frames, 0, video.clip.duration, progress)
     watcher.conclude()
     return watcher.between(0, end)
@@ -81,6 +83,8 @@ def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity
 def _as_recorded(video: VideoFile, found: Found) -> Iterator[Frame]:
     """With the camera of its own note, as the recorder would have measured it."""
     camera = found.note.stored_camera(found.path) if found.note.original else None
+    if ignored := found.note.ignored_parts():
+        camera = with_ignored(camera or _FLAT, ignored)
     for frame in (item for item in video if isinstance(item, Frame)):
         layout = replace(frame.layout, camera=camera)
         if layout.spherical and not found.note.original:
@@ -98,9 +102,10 @@ def measure_segments(
     """Notes the activity of each in its folder, and then gives it.
 
     Those that follow one another are watched as one, since a visit may span two. Only the masks
-    of `camera` count.
+    and ignored parts of `camera` count, and only if the reader has been told of them.
     """
-    watcher, eyes, now, ended = Watcher(), Eyes(camera if camera.mask else _FLAT), 0.0, None
+    watcher, now, ended = Watcher(), 0.0, None
+    eyes, refit = Eyes(camera if reader.masked else _FLAT), Refitter(camera)
     waiting: deque[tuple[Found, float, float]] = deque()
 
     def noted(until: float) -> Iterator[Found]:
@@ -122,6 +127,7 @@ def measure_segments(
             with closing(video):
                 closely = 0 if watcher.last else _CLOSELY
                 frames = _worth_a_look(_as_recorded(video, found), closely, OFTEN)
+                frames = map(refit, frames) if reader.masked else frames
                 now = _watch(watcher, eyes, frames, start, total, progress)
         except SourceError as error:
             if found.path.exists():

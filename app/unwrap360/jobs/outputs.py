@@ -9,8 +9,8 @@ from unwrap360.address import Address, is_url
 from unwrap360.calibration.other_modes import check_in_picture
 from unwrap360.errors import UsageError
 from unwrap360.footage.retention import Keep
-from unwrap360.geometry.camera import Camera, with_masks
-from unwrap360.geometry.masks import Mask
+from unwrap360.geometry.camera import Camera, with_ignored, with_masks
+from unwrap360.geometry.masks import IGNORED_PART, Mask, where_they_surely_are
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View
 from unwrap360.media import Clip, Frame, Layout, Sink
@@ -36,7 +36,10 @@ class Output:
     segment: float | None = None
     keep: Keep | None = None
     masks: tuple[Mask, ...] = ()
-    """Its own, besides the camera's."""
+    ignored: tuple[Mask, ...] = ()
+    """Its own polygons, besides the camera's."""
+    deinterlace: bool = False
+    """It asks for that of the source, and so of all outputs."""
 
     def check_masks(self, camera: Camera) -> None:
         if self.original and (self.masks or camera.mask):
@@ -44,15 +47,18 @@ class Output:
                 "--original stores the camera's own packets, which cannot be masked. Leave out "
                 "--original, or the masks (a profile may hold some)."
             )
-        if self.masks and self.view.follow:
+        if (self.masks or self.ignored) and self.view.follow:
             raise UsageError(
-                "--follow would turn to what only this output masks. Give --mask outside --also."
+                "--follow would turn to what only this output leaves out. Give --mask and --ignore "
+                "outside --also."
             )
 
     def camera(self, common: Camera, raster: Raster) -> Camera:
         self.check_masks(common)
         check_in_picture(self.masks, raster.shown_size)
-        return with_masks(common, self.masks)
+        check_in_picture(self.ignored, raster.shown_size, IGNORED_PART)
+        ignored = where_they_surely_are(self.ignored, raster.framing)
+        return with_ignored(with_masks(common, self.masks), ignored)
 
     @property
     def _rate(self) -> Fraction | None:
@@ -78,6 +84,11 @@ class Output:
     ) -> Branch:
         thinning = Thinning(self._rate) if self._rate else None
         return Branch(remap, sink, duration, thinning, self.sound)
+
+
+def shared_camera(camera: Camera, outputs: Sequence[Output]) -> Camera:
+    """Gives the camera with what any output asks of the source."""
+    return replace(camera, deinterlace=True) if any(e.deinterlace for e in outputs) else camera
 
 
 def check_apart(targets: Sequence[str]) -> None:

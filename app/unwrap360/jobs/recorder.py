@@ -15,18 +15,18 @@ from unwrap360.errors import OutputError, SourceError, UsageError, write_failure
 from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
 from unwrap360.footage.retention import Keep
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, ignored_parts
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Extent, fitted, flat_extent
-from unwrap360.geometry.view import View, kinds_for
+from unwrap360.geometry.view import View, kinds_for, moves
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
 from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Sink, SoundTrack
 from unwrap360.paths.atomic import check_target, check_writable
 from unwrap360.paths.default_names import is_folder
 from unwrap360.pipeline import IN_FLIGHT, Branch
-from unwrap360.remap.clock import Plate
 from unwrap360.remap.frames import FrameRemapper
+from unwrap360.remap.outlines import ignored_in_view
 from unwrap360.sinks.encoding import CONTAINERS, Y4M, Encoding, Use, container_for
 from unwrap360.sinks.files.y4m import Y4mSink, standard_output
 from unwrap360.sinks.live.forecast import Room, room_for
@@ -57,6 +57,15 @@ def _remap_round(remapper: FrameRemapper, frame: Frame) -> Frame:
     return remapper(replace(frame, layout=_left_round(frame.layout)))
 
 
+def _camera_of_view(remapper: FrameRemapper, view: View) -> Camera:
+    """Describes the unwrapped pictures, to measure their activity. Our own clock is none."""
+    return Camera(
+        lens="equirectangular",
+        mask=[remapper.clock.corners] if remapper.clock else [],
+        ignore=[] if moves(view) else ignored_in_view(remapper.mapping),
+    )
+
+
 class Recorder:
     """Checks the output at once, so that a mistake shows before the camera is opened."""
 
@@ -80,7 +89,6 @@ class Recorder:
         self._keeper: Keeper | None = None
         self.monitor: Monitor | None = None
         self._webcam: WebcamSink | None = None
-        self._clock: Plate | None = None
         target, path = output.target, Path(output.target)
         in_parts = output.segment is not None or output.keep is not None
         to_webcam = names_webcam(target) and not (in_parts and target == "webcam")
@@ -153,7 +161,8 @@ class Recorder:
             view = replace(view, size=USUAL_SIZE if fills else fitted(whole, USUAL_SIZE))
         return FrameRemapper(camera, view, layout, PixelFormat("yuv", 8, (2, 2)), IN_FLIGHT)
 
-    def _sink(self, note: Note, clip: Clip, camera: Camera) -> Sink:
+    def _sink(self, note: Note, clip: Clip, measured: Camera) -> Sink:
+        """`measured` is the camera of the pictures as they are stored."""
         output, path = self.output, Path(self.output.target)
         if self._webcam:
             self._webcam.start(self.size if output.view.size else USUAL_SIZE, clip.rate)
@@ -163,7 +172,7 @@ class Recorder:
         machine = self._machine
         if self._keeper:
             length, ending = output.segment or _DEFAULT_SEGMENT, output.encoding.ending
-            self.monitor = monitor = Monitor(self._as_stored(camera), machine, output.target)
+            self.monitor = monitor = Monitor(measured, machine, output.target)
             self._destination = Segments(self._keeper, ending, length, note, machine, monitor)
         elif self.place:
             self._destination = SingleFile(path, output.overwrite, note, self.place, machine)
@@ -175,12 +184,6 @@ class Recorder:
             self._destination, output.encoding, clip, use, machine, partial(self._measure, note)
         )
         return self._recording
-
-    def _as_stored(self, camera: Camera) -> Camera:
-        """The camera of what is stored. Our own clock is no activity."""
-        if self.output.original:
-            return camera
-        return Camera(lens="equirectangular", mask=[self._clock.corners] if self._clock else [])
 
     def _measure(self, note: Note, item: Item) -> None:
         """What is stored is measured, as whoever reads the folder will see it."""
@@ -197,7 +200,7 @@ class Recorder:
     ) -> tuple[Callable[[Frame], Frame] | None, Sink]:
         """What remaps its frames, unless it takes packets, and what they are then written to."""
         output, extent = self.output, None
-        camera = output.camera(camera, layout.raster)
+        camera = measured = output.camera(camera, layout.raster)
         remap: Callable[[Frame], Frame] | None = None
         if self.takes_packets and clip.coded:
             self.size = layout.raster.width, layout.raster.height
@@ -205,12 +208,14 @@ class Recorder:
                 log.warning("--original keeps the camera's own coding, so that is not changed.")
         else:
             remapper = self._remapper(camera, layout)
-            remap = following(output.view, remapper)
-            self.size, extent = remapper.mapping.size, remapper.mapping.extent
-            self._clock = remapper.clock
+            self.size, camera = remapper.mapping.size, replace(camera, deinterlace=False)
             if output.original:
-                remap, extent = partial(_remap_round, remapper), None
-        sink = self._sink(Note.of(camera, output.original, extent), output.clip(clip), camera)
+                remap = partial(_remap_round, remapper)
+            else:
+                remap, extent = following(output.view, remapper), remapper.mapping.extent
+                measured = _camera_of_view(remapper, output.view)
+        note = Note.of(camera, output.original, extent, ignored_parts(measured))
+        sink = self._sink(note, output.clip(clip), measured)
         what = "the camera's own " if output.original else ""
         log.info("Recording %s%dx%d to %s.", what, *self.size, self.current)
         return remap, sink

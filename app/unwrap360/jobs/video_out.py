@@ -10,7 +10,7 @@ from unwrap360.aiming.aims import following
 from unwrap360.aiming.steadying import prepared
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.view import is_steadied
 from unwrap360.media import Clip, Item, Layout, Sink, Source
 from unwrap360.paths.atomic import whole_or_nothing
@@ -91,6 +91,7 @@ def convert_video(
     outputs = [_checked(output, of_stills) for output in outputs]
     if of_stills and selection.input_fps is None:  # so that --fps skips none of them
         selection = replace(selection, input_fps=outputs[0].encoding.fps)
+    selection = replace(selection, masked=has_polygons(camera))
     views, pace = [output.view for output in outputs], _pace(outputs, selection)
     reading = Reading(
         sound=selection.speed == 1 and any(each.sound for each in outputs),

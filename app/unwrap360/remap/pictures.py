@@ -1,5 +1,7 @@
 """Remap numpy pictures, whose channels share one grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
@@ -21,7 +23,7 @@ class PictureRemapper:
     def __init__(self, camera: Camera, view: View, raster: Raster, purpose: Purpose) -> None:
         """For pictures of one shape and type. It uses as many threads as OpenCV may."""
         self._view, self._purpose, self._workers = view, purpose, Workers(cv2.getNumThreads())
-        self._prepare(Mapping(camera, view, raster))
+        self._prepare(Mapping(camera, view, replace(raster, deinterlaced=camera.deinterlace)))
 
     def _prepare(self, mapping: Mapping) -> None:
         self.mapping, purpose = mapping, self._purpose
@@ -34,6 +36,8 @@ class PictureRemapper:
 
     def __call__(self, picture: Pixels) -> Pixels:
         source, mapping = np.ascontiguousarray(picture), self.mapping
+        if mapping.raster.deinterlaced:
+            source = _from_one_field(source)
         if source.dtype.kind == "f":  # whose white is its brightest pixel
             source = blanked_pixels(source, mapping.camera, mapping.raster)
         if self._watch and self._watch.has_left(source, _white(source)):
@@ -46,6 +50,13 @@ class PictureRemapper:
             white = _white(source)
             self._shading.apply([source], [output], Levels(0, white, white))
         return output
+
+
+def _from_one_field(picture: Pixels) -> Pixels:
+    """Makes the odd rows from the even ones, as a single picture has no neighbours in time."""
+    result, even = picture.copy(), picture[::2].astype(np.float32)
+    result[1::2] = ((even + np.concatenate([even[1:], even[-1:]])) / 2)[: len(picture) // 2]
+    return result
 
 
 def _white(picture: Pixels) -> float:

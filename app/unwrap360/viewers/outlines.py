@@ -13,6 +13,7 @@ from unwrap360.geometry.points import rays_at
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
+from unwrap360.remap.outlines import outlines
 
 _POINTS = 800  # along the picture's longer side
 _DRAWING_SIDE = 2048
@@ -31,17 +32,6 @@ def _inside(mapping: Mapping, fractions: Floats, rays: Floats) -> Pixels:
     return inside
 
 
-def _outlines(area: Pixels) -> list[Pixels]:
-    """A ring becomes two halves, as a mask has no hole."""
-    contours, family = cv2.findContours(area, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
-    for number, contour in enumerate(contours):
-        if family[0, number, 3] >= 0:
-            left, _, width, _ = cv2.boundingRect(contour)
-            side = np.arange(area.shape[1]) - (left + width // 2)
-            return _outlines(area * (side <= 0)) + _outlines(area * (side >= 0))
-    return [cv2.approxPolyDP(each, _SLACK / 2, closed=True).reshape(-1, 2) for each in contours]
-
-
 def masks_under(mapping: Mapping, fractions: Floats) -> list[Mask]:
     """`fractions` are the polygon's corners, of the view's width and height."""
     size = width, height = mapping.raster.shown_size
@@ -49,6 +39,6 @@ def masks_under(mapping: Mapping, fractions: Floats) -> list[Mask]:
     x, y = np.meshgrid(np.arange(step / 2, width, step), np.arange(step / 2, height, step))
     inside = _inside(mapping, fractions, rays_at(mapping, x.ravel(), y.ravel())).reshape(x.shape)
     area = cv2.dilate(np.pad(inside, _SLACK), np.ones((2 * _SLACK + 1,) * 2, np.uint8))
-    polygons = (np.rint((each + 0.5 - _SLACK) * step).tolist() for each in _outlines(area))
-    masks = [Mask(map(tuple, each)) for each in polygons if len(each) > 2]
+    polygons = (np.rint((each + 0.5 - _SLACK) * step).tolist() for each in outlines(area))
+    masks = [Mask(map(tuple, each)) for each in polygons]
     return list(wherever_they_may_be(masks, mapping.raster.framing))

@@ -45,6 +45,8 @@ class Selection:
     """Of a time-lapse's stills: by "time" or by "name"."""
     speed: float = 1
     active_only: bool = False
+    masked: bool = False
+    """The user leaves parts of the picture out of the activity."""
 
 
 class Stored(NamedTuple):
