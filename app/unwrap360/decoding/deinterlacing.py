@@ -7,7 +7,7 @@ from dataclasses import replace
 from unwrap360.geometry.camera import Camera
 from unwrap360.libraries import av
 from unwrap360.media import Frame, Item, decoded
-from unwrap360.media.images import whole_image
+from unwrap360.media.images import copy_colour_tags, whole_image
 
 from .layouts import filter_chain
 
@@ -44,7 +44,7 @@ class Deinterlacer:
             except (av.BlockingIOError, av.EOFError):
                 return
             source = self._waiting.popleft()
-            image.color_range, image.colorspace = source.image.color_range, source.image.colorspace
+            copy_colour_tags(source.image, image)
             layout = replace(source.layout, raster=replace(source.layout.raster, deinterlaced=True))
             yield replace(source, image=image, right=None, layout=layout)
 

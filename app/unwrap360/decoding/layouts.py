@@ -11,6 +11,7 @@ from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Layout, PixelFormat, pixel_format
+from unwrap360.media.colour import Colour
 
 _log_level_lock = ForkSafeLock()
 
@@ -84,5 +85,6 @@ def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
         format,
         full_range,
         siting[1] if siting else "center" if jpeg else "left",
+        Colour.of(image),
         spherical=bool(re.search(r"Spherical Mapping: equirectangular", description)),
     )

@@ -13,6 +13,7 @@ from unwrap360.formats.parameter_sets import stands_alone
 from unwrap360.libraries import av
 from unwrap360.machine.cores import cores
 from unwrap360.media import LIVE_TICK, Frame, Layout
+from unwrap360.media.colour import Colour
 from unwrap360.media.streams import detached
 
 from .deinterlacing import Deinterlacer
@@ -117,9 +118,9 @@ class VideoDecoder:
             if key != self._key or self._layout is None:
                 yield from self._deinterlacer.drain()
                 self._key, self._layout = key, layout_of(image, self._pixel_aspect(image))
-            elif image.key_frame:
+            elif image.key_frame:  # where tags may change, with the size staying as it is
                 raster = self._layout.raster.despite(orientation_of(image))
-                self._layout = replace(self._layout, raster=raster)
+                self._layout = replace(self._layout, raster=raster, colour=Colour.of(image))
             frame = self._timed(image, self._layout)
             if image.interlaced_frame or self._deinterlacer.is_running:
                 yield from self._deinterlacer.put(frame)

@@ -49,7 +49,7 @@ def _unwrapped(
     layout, converter = source.first.layout, av.video.reformatter.VideoReformatter()
     subsampled = layout.format.family == "yuv" and layout.format.subsampling != (1, 1)
     format = PixelFormat("yuv", 8, (2, 2) if subsampled else (1, 1))
-    remap = following(view, FrameRemapper(camera, view, layout, format))
+    remap = following(view, FrameRemapper(camera, view, layout, format, untagged=True))
     zero = source.first.time if isinstance(source, LiveSource) else 0
     for item in items:
         if isinstance(item, Frame):

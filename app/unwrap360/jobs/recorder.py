@@ -159,7 +159,8 @@ class Recorder:
             whole = Mapping(camera, view, layout.raster).size
             fills = view.kind in ("double", "quad", "ptz")
             view = replace(view, size=USUAL_SIZE if fills else fitted(whole, USUAL_SIZE))
-        return FrameRemapper(camera, view, layout, PixelFormat("yuv", 8, (2, 2)), IN_FLIGHT)
+        format = PixelFormat("yuv", 8, (2, 2))
+        return FrameRemapper(camera, view, layout, format, IN_FLIGHT, untagged=True)
 
     def _sink(self, note: Note, clip: Clip, measured: Camera) -> Sink:
         """`measured` is the camera of the pictures as they are stored."""

@@ -52,7 +52,7 @@ def numbered_output(
 ) -> tuple[FrameRemapper, NumberedStills]:
     pattern, view = Path(output.target), replace(output.view, interp=output.view.interp or "cubic")
     format = pixel_format_for(pattern, layout.format)
-    remap = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still")
+    remap = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still", untagged=True)
     zooms = set(zooms_of(view))  # a focal length that changes is left out
     mapping = remap.mapping.aimed(aim_at(view, 0))
     lens = lens_tags(

@@ -16,6 +16,8 @@ from unwrap360.geometry.raster import Axis, Floats, Grid, Raster
 from unwrap360.geometry.view import Aim
 from unwrap360.libraries import av
 
+from .colour import Colour
+
 Pixels = NDArray[Any]
 
 LIVE_TICK = Fraction(1, 90000)
@@ -69,6 +71,7 @@ class Layout:
     full_range: bool = False
     siting: str = "left"
     """Where chroma samples lie among their luma samples, by FFmpeg's names."""
+    colour: Colour = Colour()  # noqa: RUF009
     spherical: bool = False
     unturned: bool = False
     """A sphere whose directions are the camera's own, and so those of its microphones."""

@@ -2,7 +2,7 @@
 
 Each frame is conformed to the output's kind of pixel. Then its luma and its chroma are remapped:
 through tables if the view is fixed, and through a mesh if it moves. Last come the light of two
-lenses, and the clock.
+lenses, the output's colours if the source's are others, and the clock.
 
 The output never changes, but the source may: a camera switches its mode, or a folder's next segment
 is from another camera. So all that depends on the source is in a `_Route`, which is then replaced.
@@ -22,6 +22,7 @@ from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import Aim, Interpolation, View, moves
 from unwrap360.libraries import av
 from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels
+from unwrap360.media.colour import ORDINARY, Recolourer
 from unwrap360.media.images import copy_colour_tags, planes
 
 from .clock import clock_text, draw_on_planes, plate_in
@@ -46,6 +47,7 @@ def _output_layout(mapping: Mapping, view: View, first: Layout, format: PixelFor
         Raster(*mapping.size),
         format,
         full_range=format.family == "gbrp" if from_rgb else first.full_range,
+        colour=first.colour,
         spherical=spherical,
         unturned=spherical and not steered and is_unturned(mapping.camera),
     )
@@ -74,7 +76,7 @@ class _Route:
         purpose: Purpose,
         workers: Workers,
     ) -> None:
-        self.camera, self.source = mapping.camera, source
+        self.camera, self.source, self.output = mapping.camera, source, output
         self.conform = Conformer(source, output)
         self._levels, self._blacks = _levels(output), output.format.blacks(output.full_range)
         # Cubic sampling in 16-bit arithmetic can overshoot a range of 10 or 12 bits.
@@ -116,7 +118,7 @@ class _Route:
 
 
 class FrameRemapper:
-    """The output keeps the size, format and range that the first frame gave it.
+    """The output keeps the size, format, range and colours that the first frame gave it.
 
     Output frames are reused: a result is valid until `in_flight` more have been made.
     """
@@ -130,11 +132,16 @@ class FrameRemapper:
         in_flight: int = 1,
         purpose: Purpose = "video",
         threads: int = 1,
+        untagged: bool = False,
     ) -> None:
+        """An output that is `untagged` is shown without its colour tags, so it cannot be HDR."""
         self.mapping = Mapping(camera, view, first.raster)
         # A camera that knows its own picture is carried into each new one from there.
         self._camera = camera if first.raster.refits else self.mapping.camera
         self.layout = _output_layout(self.mapping, view, first, format)
+        if untagged and not first.colour.is_ordinary:
+            self.layout = replace(self.layout, colour=ORDINARY)
+        self._recolour = Recolourer()
         self.clock = plate_in(self.mapping.size, self.layout.spherical) if view.clock else None
         self._view, self._purpose, self._first = view, purpose, first
         self._workers = Workers(threads)
@@ -150,15 +157,18 @@ class FrameRemapper:
         source, inputs = self._route.conform(frame)
         if self._route.seam_has_cleared(inputs[0]):
             self._route = self._route_from(frame.layout, keep_parallax=False)
-        image = self._blank()
+        output = self._route.output
+        image = self._blank() if output is self.layout else self._new_image(output)
         self._route.fill(inputs, planes(image), aim)
+        copy_colour_tags(source, image)
+        if self.layout.full_range:
+            image.color_range = FULL_RANGE
+        if output is not self.layout:
+            image = self._recolour(image, self.layout.colour, self.layout.format.name)
         if self.clock:
             text = clock_text(frame.taken, frame.position)
             blacks = self.layout.format.blacks(self.layout.full_range)
             draw_on_planes(planes(image), text, self.clock, blacks, _levels(self.layout).white)
-        copy_colour_tags(source, image)
-        if self.layout.full_range:
-            image.color_range = FULL_RANGE
         return replace(frame, image=image, layout=self.layout, right=None)
 
     def _route_from(self, source: Layout, keep_parallax: bool = True) -> _Route:
@@ -169,14 +179,20 @@ class FrameRemapper:
             camera = without_parallax(camera)
         if camera is not self._camera or source.raster != mapping.raster:
             mapping = Mapping(camera, replace(self._view, size=mapping.size), source.raster)
-        interp = self._view.interp or "linear"
-        return _Route(mapping, source, self.layout, interp, self._purpose, self._workers)
+        interp, output = self._view.interp or "linear", self.layout
+        if not source.colour.looks_like(output.colour):  # converted last, from all of its bits
+            format = output.format._replace(depth=max(output.format.depth, source.format.depth))
+            output = replace(output, format=format, colour=source.colour)
+        return _Route(mapping, source, output, interp, self._purpose, self._workers)
+
+    def _new_image(self, layout: Layout) -> av.VideoFrame:
+        return av.VideoFrame(*self.mapping.size, layout.format.name)
 
     def _blank(self) -> av.VideoFrame:
         if len(self._pool) == self._pool.maxlen:
             image = self._pool[0]
             image.make_writable()  # gives it new memory if an encoder still holds the old
         else:
-            image = av.VideoFrame(*self.mapping.size, self.layout.format.name)
+            image = self._new_image(self.layout)
         self._pool.append(image)
         return image

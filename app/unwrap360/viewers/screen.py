@@ -11,6 +11,7 @@ from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import View, moves
 from unwrap360.libraries import av
 from unwrap360.media import Frame, Layout, PixelFormat, Pixels
+from unwrap360.media.colour import ORDINARY, Colour, Recolourer
 from unwrap360.media.images import copy_colour_tags, paste_in_middle, planes, whole_image
 from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
@@ -55,9 +56,12 @@ class Screen:
         self._tabled: View | None = None
         self._shown: View | None = None
         self._resting = 0
-        self._converter = av.video.reformatter.VideoReformatter()
+        self._converter, self._recolour = av.video.reformatter.VideoReformatter(), Recolourer()
 
     def _bgr(self, image: av.VideoFrame, size: Size) -> Pixels:
+        if not Colour.of(image).is_ordinary:
+            small = self._converter.reformat(image, *size, threads=1)
+            return self._recolour(small, ORDINARY, "bgr24").to_ndarray()
         return self._converter.reformat(image, *size, "bgr24", threads=1).to_ndarray()
 
     def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
@@ -81,7 +85,9 @@ class Screen:
             if box:
                 view = replace(view, size=size_within(box, frame, look, self._enlarge))
             purpose: Purpose = "screen" if box else "still"
-            self._remap = FrameRemapper(camera, view, frame.layout, _FORMAT, purpose=purpose)
+            self._remap = FrameRemapper(
+                camera, view, frame.layout, _FORMAT, purpose=purpose, untagged=True
+            )
             self._key = key
         aim = aim_for(look.view, frame) if moves(view) or look.view != self._tabled else None
         return self._remap(frame, aim)

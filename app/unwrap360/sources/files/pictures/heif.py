@@ -12,6 +12,7 @@ from unwrap360.formats.mp4_boxes import BoxError
 from unwrap360.geometry.checks import MAX_PIXELS
 from unwrap360.libraries import av
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Pixels
+from unwrap360.media.colour import ORDINARY, Colour, Recolourer
 from unwrap360.media.images import planes
 from unwrap360.sources.reading.opening import check_size
 
@@ -21,7 +22,7 @@ from .decoded import Decoded
 _CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("libdav1d", b"av1C"), b"avc1": ("h264", b"avcC")}
 _ALPHA_NAMES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
 _UNSPECIFIED, _IDENTITY, _BT601 = 2, 0, 6  # code points of H.273
-_PLAIN_PRIMARIES, _HDR_TRANSFERS = (1, 2, 5, 6), (16, 18)
+_PROFILES = b"prof", b"rICC"
 _Scaling = av.video.reformatter.Interpolation
 _EXACT = _Scaling.BILINEAR | _Scaling.ACCURATE_RND | _Scaling.FULL_CHR_H_INT
 
@@ -43,10 +44,10 @@ def _frame(heif: Heif, item: Item) -> av.VideoFrame:
     return frames[0]
 
 
-def _tile(heif: Heif, item: Item, whole: Item, grey: bool) -> Pixels:
+def _tile(heif: Heif, item: Item, whole: Item, grey: bool, recolour: Recolourer) -> Pixels:
     frame = _frame(heif, item)
     if coding := _colour((b"nclx",), whole, item):  # which overrules the coded picture's own
-        matrix, full = struct.unpack_from(">HB", coding, 4)
+        frame.color_primaries, frame.color_trc, matrix, full = struct.unpack_from(">HHHB", coding)
         frame.colorspace = frame.colorspace if matrix == _UNSPECIFIED else matrix
         frame.color_range = FULL_RANGE if full >> 7 else LIMITED_RANGE
     if frame.colorspace == _IDENTITY and frame.format.name.startswith("yuv"):
@@ -56,6 +57,8 @@ def _tile(heif: Heif, item: Item, whole: Item, grey: bool) -> Pixels:
             plane[:] = samples
     elif frame.colorspace == _UNSPECIFIED:
         frame.colorspace = _BT601
+    if not (grey or Colour.of(frame).is_ordinary or _colour(_PROFILES, whole, item)):
+        frame = recolour(frame, ORDINARY, frame.format.name)
     deep = frame.format.components[0].bits > 8
     grey = grey or len(frame.format.components) == 1
     format = ("gray16le" if deep else "gray") if grey else ("rgb48le" if deep else "rgb24")
@@ -67,14 +70,15 @@ def _tile(heif: Heif, item: Item, whole: Item, grey: bool) -> Pixels:
 
 
 def _stored(path: Path, heif: Heif, item: Item, grey: bool) -> Pixels:
+    recolour = Recolourer()
     if item.kind != b"grid":
         width, height = struct.unpack_from(">II", item.body_of(b"ispe"), 4)
         check_size(path, width, height)
-        return _tile(heif, item, item, grey)[:height, :width]
+        return _tile(heif, item, item, grey, recolour)[:height, :width]
     width, height, columns, tiles = heif.grid(item)
     check_size(path, width, height)
     for number, each in enumerate(tiles):
-        tile, (row, column) = _tile(heif, each, item, grey), divmod(number, columns)
+        tile, (row, column) = _tile(heif, each, item, grey, recolour), divmod(number, columns)
         if not number:
             pixels = np.zeros((height, width, tile.shape[2]), tile.dtype)
         part = pixels[row * tile.shape[0] :, column * tile.shape[1] :]
@@ -130,15 +134,11 @@ def decode(path: Path) -> Decoded:
     pixels = _shown(_with_alpha(path, heif, _stored(path, heif, item, grey=False)), item)
     pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     described = [item, *(heif.items[tile] for tile in item.refers_to.get(b"dimg", [])[:1])]
-    decoded = Decoded(pixels, *_tags(heif), _colour((b"prof", b"rICC"), *described), upright=True)
+    decoded = Decoded(pixels, *_tags(heif), _colour(_PROFILES, *described), upright=True)
     try:
         decoded.xmp = _metadata(heif, b"mime", b"rdf+xml")
     except BoxError:
         decoded.lost.append("unreadable XMP data")
-    if not decoded.profile and (coding := _colour((b"nclx",), *described)):
-        primaries, transfer = struct.unpack_from(">HH", coding)
-        if primaries not in _PLAIN_PRIMARIES or transfer in _HDR_TRANSFERS:
-            decoded.lost.append("the mark of its wide gamut or HDR")
     return decoded
 
 
