@@ -120,7 +120,7 @@ def test_a_ptz_still_has_its_focal_length(name):
     said = json.loads(output_of("exiftool", "-j", "-n", name.replace("%d", "1")))[0]
     # 90° across at zoom 1, so 320 pixels at zoom 2.
     assert said["FocalLength"] / 10 * said["FocalPlaneXResolution"] == pytest.approx(320, abs=0.01)
-    assert said["FocalLengthIn35mmFormat"] == 36 and said["FocalPlaneResolutionUnit"] == 3
+    assert said["FocalLengthIn35mmFormat"] == 38 and said["FocalPlaneResolutionUnit"] == 3
 
 
 def test_a_sphere_says_so_and_has_no_focal_length():

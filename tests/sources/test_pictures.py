@@ -250,7 +250,7 @@ def test_metadata_too_large_for_a_jpeg(caplog):
     exif.update({TAG.Make: "Ace", TAG.ImageDescription: "long" * 20000})
     Image.fromarray(scene()).save("in.png", exif=exif)
     with Image.open(convert("in.png", "out.jpg")) as result:
-        assert dict(result.getexif()) == {TAG.Make: "Ace"}
+        assert result.getexif()[TAG.Make] == "Ace" and TAG.ImageDescription not in result.getexif()
     assert "ImageDescription" in caplog.text
 
 

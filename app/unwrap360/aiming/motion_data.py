@@ -6,7 +6,8 @@ They come in the sensors' own axes, which differ from model to model.
 import mmap
 import struct
 from bisect import bisect_left
-from contextlib import suppress
+from contextlib import closing, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from unwrap360.formats import gpmf, insta360
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import av
+from unwrap360.media.gopro import metadata_packets
 
 _USUAL_RANGE = 2000  # degrees a second
 _GOPRO_WIDTHS = {b"CORI": 4, b"IORI": 4, b"GRAV": 3, b"GYRO": 3, b"ACCL": 3}
@@ -85,22 +87,9 @@ def _of_the_picture(times: Floats, camera: Floats, image: Floats, gravity: Float
 def _gopro_samples(path: Path, start: float, end: float) -> dict[bytes, Floats]:
     """For each kind, rows that begin with their time."""
     found: dict[bytes, list[Floats]] = {}
-    with av.open(f"file:{path}", metadata_errors="ignore") as container:
-        named = (
-            x for x in container.streams.data if "GoPro MET" in x.metadata.get("handler_name", "")
-        )
-        if not (track := next(named, None)):
-            raise ValueError("there is no such track")
-        for stream in container.streams:
-            if stream is not track:
-                stream.discard = av.stream.Discard.all
-        container.seek(int(max(0, start) / (track.time_base or 1)), stream=track)
-        period = 0.0  # of a whole packet; the last one's length is cut short
-        for packet in container.demux(track):
-            if packet.pts is None or (time := float(packet.pts * packet.time_base)) > end:
-                break
-            period = float((packet.duration or 0) * packet.time_base) or period
-            for name, rows in gpmf.measurements(bytes(packet), _GOPRO_WIDTHS).items():
+    with closing(metadata_packets(path, start)) as packets:
+        for time, period, packet in takewhile(lambda each: each[0] <= end, packets):
+            for name, rows in gpmf.measurements(packet, _GOPRO_WIDTHS).items():
                 if rows.shape[1] == _GOPRO_WIDTHS[name]:
                     times = time + np.arange(len(rows)) * period / len(rows)
                     found.setdefault(name, []).append(np.column_stack([times, rows]))

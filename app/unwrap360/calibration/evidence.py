@@ -37,6 +37,8 @@ class Evidence:
     orientation: Orientation = UPRIGHT
     overruled: Orientation | None = None
     spherical: bool = False
+    pose: tuple[float, ...] = 0, 0, 0
+    """The heading, pitch and roll in a sphere's tags."""
     two_lenses: bool = False
     stored: Camera | None = None
     """What an original recording says of its camera."""
@@ -145,6 +147,7 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
         decode=lambda camera: [shown_picture(each, camera) for each in source.samples()],
         decode_later=lambda camera: [shown_picture(each, camera) for each in clip.later_frames()],
         spherical=layout.spherical,
+        pose=layout.raster.sphere.pose,
         two_lenses=clip.two_lenses,
         stored=clip.note.stored_camera(source.name) if clip.note and clip.note.original else None,
         ignored=clip.note.ignored_parts() if clip.note else (),
@@ -172,6 +175,7 @@ def from_still(path: Path, still: Still) -> Evidence:
         orientation=still.raster.orientation,
         decode=partial(_shown_pixels, still.pixels, still.raster, "rgb"),
         spherical=still.spherical,
+        pose=still.raster.sphere.pose,
         two_lenses=still.two_lenses,
         path=path,
     )

@@ -103,11 +103,25 @@ def _with_level(camera: Camera, evidence: Evidence, earlier: Camera | None) -> t
     return replace(camera, level=(level.pitch, level.roll)), True
 
 
+def _as_posed(camera: Camera, evidence: Evidence) -> Camera:
+    """Levels a finished sphere by its pose tags, as a viewer would."""
+    _, pitch, roll = (round(angle, 2) + 0 for angle in evidence.pose)
+    if not (pitch or roll) or level_is_set(camera) or mount_of(camera) != "wall":
+        return camera
+    log.info(
+        "%s is levelled by its pose tags, %g,%g. --level 0,0 leaves it as it is stored.",
+        evidence.name, pitch, roll,
+    )  # fmt: skip
+    return replace(camera, level=(pitch, roll))
+
+
 def oriented(
     camera: Camera, evidence: Evidence, open_to: Open, rim_found: bool, earlier: Camera | None
 ) -> tuple[Camera, bool]:
     """Also tells whether the mount is known, and not just the default."""
     all_round, levelled = sees_all_round(camera), False
+    if camera.lens == "equirectangular" and not (open_to.level or open_to.mount):
+        camera = _as_posed(camera, evidence)
     if open_to.mount and not all_round and camera.mount is None:
         camera = _with_mount(camera, evidence, rim_found, earlier)
     if open_to.level or (open_to.mount and all_round and not level_is_set(camera)):

@@ -13,6 +13,8 @@ from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Layout, PixelFormat, pixel_format
 from unwrap360.media.colour import Colour
 
+from . import sphere_tags
+
 _log_level_lock = ForkSafeLock()
 
 
@@ -80,11 +82,12 @@ def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
         full_range = format.family == "gbrp" or image.color_range != LIMITED_RANGE
     description = _description(image)
     siting = re.search(r" cl:((?:top|bottom|center|left)\w*)", description)
+    sphere, spherical = sphere_tags.of_frame(description, image.width, image.height)
     return Layout(
-        Raster(image.width, image.height, pixel_aspect, *orientation_of(image)),
+        Raster(image.width, image.height, pixel_aspect, *orientation_of(image), sphere=sphere),
         format,
         full_range,
         siting[1] if siting else "center" if jpeg else "left",
         Colour.of(image),
-        spherical=bool(re.search(r"Spherical Mapping: equirectangular", description)),
+        spherical=spherical,
     )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, TiffTags
 
 MAIN, CAMERA, GPS = 0, int(ExifTags.IFD.Exif), int(ExifTags.IFD.GPSInfo)
 UNREADABLE = "unreadable EXIF data"
@@ -14,6 +14,19 @@ _FRACTIONS = ("SubsecTimeOriginal", "SubsecTimeDigitized", "SubsecTime")
 _OFFSETS = ("OffsetTimeOriginal", "OffsetTimeDigitized", "OffsetTime")
 Tags = dict[int, dict[int, Any]]
 """By group, and then by number."""
+
+# Pillow guesses from its value the type of a tag that it does not know, and guesses these wrong.
+_TYPES = {
+    TiffTags.UNDEFINED: "ComponentsConfiguration UserComment FileSource SceneType CFAPattern",
+    TiffTags.SIGNED_RATIONAL: (
+        "ShutterSpeedValue BrightnessValue ExposureBiasValue AmbientTemperature"
+    ),
+    TiffTags.LONG: "RecommendedExposureIndex StandardOutputSensitivity ISOSpeed",
+}
+for _type, _names in _TYPES.items():
+    for _tag in (ExifTags.Base[name] for name in _names.split()):
+        _info = TiffTags.TagInfo(_tag, _tag.name, _type, 1)
+        TiffTags.TAGS_V2_GROUPS[CAMERA].setdefault(_tag, _info)
 
 
 def read_tags(load: Callable[[], Image.Exif]) -> tuple[Tags, list[str]]:

@@ -13,6 +13,7 @@ TO_SAMPLE_ENTRIES = (b"mdia", b"minf", b"stbl", b"stsd")
 VISUAL_ENTRY_FIELDS, _HEVC_SETUP_FIELDS = 78, 23  # bytes
 _HEVC_SETS, _ALL_ARE_HERE = (32, 33, 34), 0x80
 _FIELDS_BEFORE_CHILDREN = {b"stsd": 8, b"meta": 4}
+SPHERICAL_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 
 
 class BoxError(ValueError):
@@ -75,6 +76,11 @@ def sample_entry(data: Bytes, moov: Box, track: int) -> list[Box]:
     return [*path, entries[0]]
 
 
+def _mapped(file: Path) -> mmap.mmap:
+    with file.open("rb") as opened:
+        return mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ)
+
+
 def last_fragment_at(file: Path) -> int | None:
     """Also if that one is cut off."""
     found, place = None, 0
@@ -107,11 +113,7 @@ def rename_to_hvc1(data: bytearray) -> None:
 def ambisonic_boxes(file: Path) -> dict[int, bytes]:
     """By track, the SA3D box, which says that its channels are directions and not speakers."""
     found = {}
-    with (
-        suppress(BoxError, OSError, ValueError),
-        file.open("rb") as opened,
-        mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as data,
-    ):
+    with suppress(BoxError, OSError, ValueError), _mapped(file) as data:
         moov = index_of(data)
         for track in range(sum(box.kind == b"trak" for box in children(data, moov))):
             entry = sample_entry(data, moov, track)[-1]
@@ -120,3 +122,13 @@ def ambisonic_boxes(file: Path) -> dict[int, bytes]:
                 box = next(boxes(data, place - 4, entry.end))
                 found[track] = data[box.start : box.end]
     return found
+
+
+def spherical_xml(file: Path) -> str:
+    """Gives the text of a video's first kind of spherical tag, of which FFmpeg reads only part."""
+    with suppress(BoxError, OSError, ValueError), _mapped(file) as data:
+        for track in (box for box in children(data, index_of(data)) if box.kind == b"trak"):
+            for box in children(data, track):
+                if data[box.start + 4 : box.body + len(SPHERICAL_UUID)] == b"uuid" + SPHERICAL_UUID:
+                    return data[box.body + len(SPHERICAL_UUID) : box.end].decode(errors="replace")
+    return ""

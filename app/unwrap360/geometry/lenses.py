@@ -1,13 +1,14 @@
 """The camera's half of the map: rays become points in the picture."""
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .camera import Camera, Circle, fov_of, level_of, mount_of, sees_all_round
-from .raster import Extent, Floats
+from .raster import Extent, Floats, Raster
 from .seam import FALLOFF_POWERS
 
 Rays = tuple[Floats, Floats, Floats]
@@ -32,6 +33,7 @@ _PARALLAX_ROUNDS = 8
 _ANGLE_STEPS = 1 << 14
 # Tangents of angles from the seam: parallax is wholly taken out within one, and not past the other.
 _PARALLAX_WHOLE, _PARALLAX_NONE = 0.05, 0.4
+_EYE_SLACK, _BESIDE_AN_EYE = 0.01, 1.5  # pixels: for rounding, and that keep the other eye out
 _INAUDIBLE_TURN = 5  # degrees
 _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
@@ -48,7 +50,9 @@ def rotation(yaw: float, pitch: float, roll: float) -> Floats:
 def angles_of(axes: Floats) -> tuple[float, float, float]:
     """The yaw, pitch and roll for which `rotation` gives these axes."""
     yaw, roll = math.atan2(axes[0, 2], axes[2, 2]), math.atan2(axes[1, 0], axes[1, 1])
-    yaw, pitch, roll = (round(math.degrees(a), 6) + 0 for a in (yaw, -math.asin(axes[1, 2]), roll))
+    yaw, pitch, roll = (
+        round(math.degrees(a), 6) + 0 for a in (yaw, -math.asin(np.clip(axes[1, 2], -1, 1)), roll)
+    )
     return yaw, pitch, roll
 
 
@@ -207,26 +211,31 @@ class Equirectangular:
 
     from_body: Floats = np.eye(3)
 
-    def __init__(self, size: tuple[float, float], extent: Extent) -> None:
-        self._width, self._height = size
-        self._extent = extent
+    def __init__(self, raster: Raster) -> None:
+        self.extent, self._eye = raster.extent or raster.sphere.extent, raster.sphere.eye
+        self.width, self._height = map(operator.mul, raster.shown_size, self._eye)
 
     def holds(self, x: Floats, y: Floats) -> Floats:
-        return np.ones_like(x)
+        return np.where((x <= self.width) & (y <= self._height), 1.0, -1.0)
 
     def directions(self, x: Floats, y: Floats) -> Floats:
-        span, top, bottom = self._extent
-        longitude = (x / self._width - 0.5) * span
+        span, top, bottom = self.extent
+        longitude = (x / self.width - 0.5) * span
         latitude = top + y / self._height * (bottom - top)
         out = np.cos(latitude)
         return np.stack([out * np.sin(longitude), -np.sin(latitude), out * np.cos(longitude)])
 
     def project(self, rays: Rays) -> Hits:
         x, y, z = rays
-        span, top, bottom = self._extent
-        across = (np.arctan2(x, z) / span + 0.5) * self._width
+        span, top, bottom = self.extent
+        across = (np.arctan2(x, z) / span + 0.5) * self.width
         down = (np.arctan2(y, np.sqrt(x * x + z * z)) + top) * (self._height / (top - bottom))
         across, down = np.broadcast_arrays(across, down)
-        if self._extent == Extent():  # where rounding must not make anything unseen
-            across, down = np.clip(across, 0, self._width), np.clip(down, 0, self._height)
-        return Hits(across, down, np.ones(1, np.float32))
+        margin: Floats = np.ones(1, np.float32)
+        if self.extent == Extent():  # where rounding must not make anything unseen
+            across, down = np.clip(across, 0, self.width), np.clip(down, 0, self._height)
+        if self._eye != (1, 1):  # where the picture goes on, with the other eye
+            margin = self.holds(across - _EYE_SLACK, down - _EYE_SLACK).astype(np.float32)
+            across = np.minimum(across, self.width - _BESIDE_AN_EYE * (self._eye[0] < 1))
+            down = np.minimum(down, self._height - _BESIDE_AN_EYE * (self._eye[1] < 1))
+        return Hits(across, down, margin)

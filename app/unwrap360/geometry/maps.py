@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .camera import Camera, for_panorama, reframed
+from .camera import Camera, for_panorama, mount_of, reframed
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError
 from .lenses import Hits, room_to_body
 from .panes import CANVASES, Band, Canvas, Pane, Perspective, unchanged
@@ -104,6 +104,12 @@ class Mapping:
         if self.kind != "ptz" or not isinstance(pane, Perspective):
             return None
         return self.size[0] / 2 / pane.half_width
+
+    @property
+    def faces_its_pan(self) -> bool:
+        """Whether the output's middle is turned from the camera's own ahead by just the pan."""
+        is_upright = mount_of(self.camera) == "wall" and not self.camera.mirror
+        return is_upright and self.kind in ("panorama", "cylinder", "ptz", "sphere")
 
     def tables(self, output: Grid, source: Grid) -> Tables:
         """The tables that fill the samples of `output` from a plane laid out as `source`."""

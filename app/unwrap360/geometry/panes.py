@@ -24,6 +24,8 @@ class Field:
     top: float
     bottom: float
     radius: float
+    rests_level: bool = False
+    """A pane looks at the horizon by default, and not at the middle."""
 
     @property
     def middle(self) -> float:
@@ -186,7 +188,7 @@ def resting_tilt(kind: ViewKind, seen: Field) -> float:
     """Where a view looks when no tilt is given, in degrees."""
     if kind == "planet":
         return 90.0 if seen.middle > 0 else -90.0
-    return math.degrees(seen.middle) if kind in ("ptz", "quad") else 0.0
+    return math.degrees(seen.middle) if kind in ("ptz", "quad") and not seen.rests_level else 0.0
 
 
 def _perspective(view: View, seen: Field, size: tuple[int, int], pan: float) -> Perspective:

@@ -23,6 +23,17 @@ class Extent(NamedTuple):
     bottom: float = -math.pi / 2
 
 
+class SphereTags(NamedTuple):
+    """What a file's tags say of an equirectangular picture."""
+
+    extent: Extent = Extent()
+    eye: tuple[float, float] = 1, 1
+    """The share of the width and of the height that the first eye's picture takes."""
+    pose: tuple[float, float, float] = 0, 0, 0
+    """The heading, pitch and roll of the picture's middle, in degrees."""
+    has_heading: bool = False
+
+
 def flat_extent(width: float, height: float) -> Extent:
     """For a picture of unknown angles. It is good for moving about in, and no more."""
     span = math.tau if width > _RING_ASPECT * height else math.pi / 2 * min(1, width / height)
@@ -42,6 +53,8 @@ class Raster:
     flip_y: bool = False
     extent: Extent | None = None
     """If the picture is unwrapped already."""
+    sphere: SphereTags = SphereTags()  # noqa: RUF009
+    """This counts only if the camera's lens is "equirectangular"."""
     overruled: Orientation | None = None
     """What its own tag asks for, if it is shown like the pictures before it instead."""
     refits: tuple[Refit, ...] = ()

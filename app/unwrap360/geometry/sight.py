@@ -11,7 +11,7 @@ from .checks import UsageError
 from .cube import CubeHalf
 from .lenses import Equirectangular, Fisheye, Hits, room_to_body
 from .panes import Band, Field, Pane
-from .raster import Extent, Floats, Raster
+from .raster import Floats, Raster
 
 _QUARTER = math.pi / 2
 _FEATHER = math.radians(5)  # to each side of the seam, within which two lenses are blended
@@ -22,7 +22,7 @@ _ROWS_TRIED, _FEWEST_COMPLETE = 1024, 21
 
 def _lenses(camera: Camera, raster: Raster) -> Sequence[Fisheye | Equirectangular | CubeHalf]:
     if camera.lens == "equirectangular":
-        return [Equirectangular(raster.shown_size, raster.extent or Extent())]
+        return [Equirectangular(raster)]
     if camera.lens == "cubemap":
         return [CubeHalf(raster.shown_size, index) for index in (0, 1)]
     return [Fisheye(camera, index) for index in range(len(camera.circles))]
@@ -38,6 +38,14 @@ def _check_overlap(circle: Circle, width: float, height: float) -> None:
         )
 
 
+def _band_of(sphere: Equirectangular) -> Field:
+    """Gives what it has of the band round the horizon. Half a sphere is as wide as one circle."""
+    span, top, bottom = sphere.extent
+    if has_horizon := top > 0 > bottom:
+        top, bottom = min(top, _QUARTER / 2), max(bottom, -_QUARTER / 2)
+    return Field(span, top, bottom, sphere.width / 4 * min(2, math.tau / span), has_horizon)
+
+
 class Sight:
     def __init__(self, camera: Camera, raster: Raster) -> None:
         """The camera's circles are known, and in the raster's pixels."""
@@ -51,7 +59,7 @@ class Sight:
         lens, (width, height) = self.lenses[0], self._raster.shown_size
         round_the_horizon = math.tau, _QUARTER / 2, -_QUARTER / 2
         if isinstance(lens, Equirectangular):
-            return Field(*(self._raster.extent or round_the_horizon), width / 4)
+            return Field(*self._raster.extent, width / 4) if self._raster.extent else _band_of(lens)
         if isinstance(lens, CubeHalf):
             return Field(*round_the_horizon, height)
         radius = lens.circle.radius * max(1.0, lens.circle.stretch)

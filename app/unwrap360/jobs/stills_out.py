@@ -7,7 +7,6 @@ from pathlib import Path
 from unwrap360.aiming.aims import aim_at, held
 from unwrap360.calibration.evidence import from_still
 from unwrap360.calibration.locate import locate
-from unwrap360.formats.video_tags import creation_time
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import zooms_of
 from unwrap360.media import Clip, Layout
@@ -16,7 +15,7 @@ from unwrap360.remap.clock import clock_text, draw_on_picture, plate_in, say_if_
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sinks.files.numbered_stills import NumberedStills, pixel_format_for
-from unwrap360.sinks.files.still_tags import lens_tags, with_tags
+from unwrap360.sinks.files.still_tags import lens_tags, turned, with_tags
 from unwrap360.sinks.files.stills import still_format, write_still
 from unwrap360.sources.files.stills import read_lenses
 
@@ -37,13 +36,16 @@ def convert_still(
         PictureRemapper(output.camera(camera, still.raster), view, still.raster, "still")
         for output, view in zip(outputs, views, strict=True)
     ]
-    for output, remap in zip(outputs, remappers, strict=True):
+    for output, view, remap in zip(outputs, views, remappers, strict=True):
         pixels, mapping = remap(still.pixels), remap.mapping
         if output.view.clock:
             plate = plate_in(mapping.size, mapping.kind == "sphere")
             draw_on_picture(pixels, clock_text(still.taken, 0), plate)
-        exif = with_tags(still.exif, lens_tags(mapping.focal_length, mapping.size))
-        result = replace(still, pixels=pixels, exif=exif, spherical=mapping.kind == "sphere")
+        pan = view.pan if mapping.faces_its_pan else None
+        exif, heading = turned(still.exif, still.raster.sphere, pan)
+        exif = with_tags(exif, lens_tags(mapping.focal_length, mapping.size))
+        is_sphere = mapping.kind == "sphere"
+        result = replace(still, pixels=pixels, exif=exif, spherical=is_sphere, heading=heading)
         write_still(Path(output.target), result, output.overwrite)
 
 
@@ -58,6 +60,4 @@ def numbered_output(
     lens = lens_tags(
         mapping.focal_length if len(zooms) < 2 and not view.follow else None, mapping.size
     )
-    created = None if clip.note else creation_time(clip.tags)
-    zone = created.tzinfo if created else None
-    return remap, NumberedStills(pattern, output.overwrite, lens, zone)
+    return remap, NumberedStills(pattern, output.overwrite, lens, clip)

@@ -207,6 +207,7 @@ class Clip:
     duration: float | None = None
     sound_tracks: list[SoundTrack] = field(default_factory=list)
     tags: dict[str, str] = field(default_factory=dict)
+    has_gps_track: bool = False
     two_lenses: bool = False
     """The frames are two streams or files, put side by side."""
     coded: bool = False
@@ -261,6 +262,8 @@ class Still:
     """The names of its file's metadata that could not be carried this far."""
     taken: float | None = None
     """In seconds since 1970."""
+    heading: float | None = None
+    """Of the middle of a sphere that is to be written, in degrees from true north."""
 
 
 def in_ticks(seconds: float | Fraction) -> Fraction:

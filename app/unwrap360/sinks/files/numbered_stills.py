@@ -1,14 +1,16 @@
 """Write each frame as a still of its own."""
 
 import logging
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime
 from pathlib import Path
 
+from unwrap360.formats.video_tags import creation_time
 from unwrap360.libraries import av
-from unwrap360.media import Frame, Item, PixelFormat, Still
+from unwrap360.media import Clip, Frame, Item, PixelFormat, Still
+from unwrap360.media.gopro import Locator
 from unwrap360.paths.numbered import existing, numbered
 
-from .still_tags import time_tags, with_tags
+from .still_tags import location_tags, time_tags, with_tags
 from .stills import still_format, write_still
 
 log = logging.getLogger(__name__)
@@ -23,11 +25,14 @@ def pixel_format_for(pattern: Path, source: PixelFormat) -> PixelFormat:
 
 
 class NumberedStills:
-    def __init__(
-        self, pattern: Path, overwrite: bool, lens: dict[int, object], zone: tzinfo | None
-    ) -> None:
-        """`zone` is that in which times are written. None is this machine's."""
-        self._pattern, self._overwrite, self._lens, self._zone = pattern, overwrite, lens, zone
+    """A sink that writes each frame with its own time and place."""
+
+    def __init__(self, pattern: Path, overwrite: bool, lens: dict[int, object], clip: Clip) -> None:
+        self._pattern, self._overwrite, self._lens = pattern, overwrite, lens
+        created = None if clip.note else creation_time(clip.tags)
+        self._zone = created.tzinfo if created else None
+        """That in which times are written. None is this machine's."""
+        self._locate = Locator(clip)
         self._converter = av.video.reformatter.VideoReformatter()
         self._count = 0
 
@@ -46,9 +51,8 @@ class NumberedStills:
         if item.taken is not None:
             moment = datetime.fromtimestamp(round(item.taken, 3), UTC).astimezone(self._zone)
             tags = tags | time_tags(moment)
-        still = Still(
-            image.to_ndarray(), layout.raster, with_tags(b"", tags), b"", layout.spherical
-        )
+        exif = with_tags(b"", tags, location_tags(self._locate(item)))
+        still = Still(image.to_ndarray(), layout.raster, exif, b"", layout.spherical)
         self._count += 1
         write_still(numbered(self._pattern, self._count), still, self._overwrite)
 

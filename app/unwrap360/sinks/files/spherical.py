@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from unwrap360.formats.mp4_boxes import (
+    SPHERICAL_UUID,
     VISUAL_ENTRY_FIELDS,
     Box,
     BoxError,
@@ -26,7 +27,6 @@ from unwrap360.libraries import av
 log = logging.getLogger(__name__)
 
 _FILLER_TAG, _FILLER = "keywords", "room for spherical video boxes " * 32
-_V1_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 _V1_XML = (
     '<?xml version="1.0"?>'
     '<rdf:SphericalVideo xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" '
@@ -91,7 +91,9 @@ def tag(data: bytearray | mmap.mmap, ambisonics: Sequence[bytes] = ()) -> None:
         if b"SA3D" not in index[path[-1].body : path[-1].end]:
             _splice(index, path, path[-1].end, path[-1].end, box)
     path = path_to(index, _root(index), (b"trak",))
-    _splice(index, path, path[-1].end, path[-1].end, new_box(b"uuid", _V1_UUID, _V1_XML.encode()))
+    _splice(
+        index, path, path[-1].end, path[-1].end, new_box(b"uuid", SPHERICAL_UUID, _V1_XML.encode())
+    )
     spare = moov.end - moov.start - len(index)
     if spare < 8:
         raise BoxError("too little room was reserved")
@@ -119,8 +121,8 @@ def reserve_room(container: av.container.OutputContainer) -> bool:
     return True
 
 
-def photo_sphere_xmp(width: int, height: int) -> bytes:
-    fields = {
+def photo_sphere_xmp(width: int, height: int, heading: float | None) -> bytes:
+    fields: dict[str, object] = {
         "ProjectionType": "equirectangular",
         "UsePanoramaViewer": "True",
         "StitchingSoftware": "unwrap360",
@@ -131,6 +133,8 @@ def photo_sphere_xmp(width: int, height: int) -> bytes:
         "CroppedAreaLeftPixels": 0,
         "CroppedAreaTopPixels": 0,
     }
+    if heading is not None:
+        fields["PoseHeadingDegrees"] = f"{heading:g}"
     return (
         '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>'
         '<x:xmpmeta xmlns:x="adobe:ns:meta/">'

@@ -16,6 +16,7 @@ from unwrap360.media import Pixels, Still
 from unwrap360.paths.atomic import whole_or_nothing
 
 from .spherical import photo_sphere_xmp
+from .still_tags import with_required_tags
 
 log = logging.getLogger(__name__)
 
@@ -135,8 +136,10 @@ def _with_fitting_metadata(still: Still, format: str, name: str) -> Still:
 def write_still(target: Path, still: Still, overwrite: bool) -> None:
     format = still_format(target)
     pixels = _fitted(still.pixels, format, target.name)
-    still = _with_fitting_metadata(replace(still, pixels=pixels), format, target.name)
-    xmp = photo_sphere_xmp(pixels.shape[1], pixels.shape[0]) if still.spherical else b""
+    size = pixels.shape[1], pixels.shape[0]
+    exif = with_required_tags(still.exif, size, format, bool(still.colour_profile))
+    still = _with_fitting_metadata(replace(still, pixels=pixels, exif=exif), format, target.name)
+    xmp = photo_sphere_xmp(*size, still.heading) if still.spherical else b""
     with whole_or_nothing(target, overwrite) as partial:
         if pixels.itemsize == 2 and pixels.ndim == 3:  # Pillow has no 16-bit colour
             (_write_deep_png if format == "PNG" else _write_deep_tiff)(partial, still, xmp)

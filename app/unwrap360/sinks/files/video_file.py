@@ -7,11 +7,12 @@ from pathlib import Path
 from unwrap360.errors import write_failure
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Sound
+from unwrap360.media.gopro import Locator
 from unwrap360.sinks.encoding import Encoding, VideoEncoder, container_for
 from unwrap360.sinks.sound import add_track
 
 from .spherical import reserve_room, tag_file
-from .tags import kept_tags, needs_keys
+from .tags import kept_tags, needs_keys, starting_at, taken_at
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +27,20 @@ class VideoFileSink:
         flags = "+faststart+use_metadata_tags" if needs_keys(tags) else "+faststart"
         options = {"movflags": flags} if format in ("mp4", "mov") else {}
         self._container = av.open(f"file:{path}", "w", format, container_options=options)
-        self._container.metadata.update(tags)
+        self._tags = tags
         self._ambisonics: list[bytes] = []
         self._video: VideoEncoder | None = None
         self._early: list[Sound] = []
         self._to_tag = False
 
+    def _own_tags(self, first: Frame) -> dict[str, str]:
+        began = None if first.taken is None else first.taken - float(first.time)
+        location = Locator(self._clip)(first) if self._clip.has_gps_track else None
+        return taken_at(starting_at(self._tags, began), location)
+
     def _begin(self, first: Frame) -> VideoEncoder:
         container = self._container
+        container.metadata.update(self._own_tags(first))
         self._to_tag = first.layout.spherical and reserve_room(container)
         if self._to_tag and first.layout.unturned:
             self._ambisonics = [track.ambisonic for track in self._clip.sound_tracks]

@@ -8,6 +8,7 @@ from typing import Any
 
 from unwrap360.footage.notes import Note
 from unwrap360.formats.mp4_boxes import BoxError, rename_to_hvc1
+from unwrap360.geometry.raster import SphereTags
 from unwrap360.libraries import av
 from unwrap360.machine.worker import Worker
 from unwrap360.media import LIVE_TICK, Coded
@@ -84,7 +85,9 @@ class FileWriter:
         note = replace(note, channels=sounds[0].channels if sounds else 0)
         began = datetime.fromtimestamp(note.start or 0, UTC)
         container.metadata.update(creation_time=began.isoformat(), comment=note.text)
-        self._spherical = first.coding.layout.spherical and reserve_room(container)
+        layout = first.coding.layout
+        is_whole_sphere = layout.spherical and layout.raster.sphere == SphereTags()
+        self._spherical = is_whole_sphere and reserve_room(container)
         self._lengths = _Lengths() if format in ("mp4", "mov") else None
         video = container.add_stream_from_template(first.coding.stream, True, time_base=LIVE_TICK)
         self._streams: list[av.stream.Stream] = [video]

@@ -14,6 +14,7 @@ from unwrap360.errors import SourceError
 from unwrap360.formats.video_tags import creation_time
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Frame, Item, Sound, SoundTrack
+from unwrap360.media.gopro import tags_by_gps
 from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
 
 from .lens_names import Lenses
@@ -76,7 +77,8 @@ def _outline(files: Lenses, reading: Reading) -> _Outline:
             length = _length(files.front, step)
         found = sound_tracks(container, name, None, None) if reading.sound else []
         tracks = [track._replace(stream=None, copyable=False) for track in found]
-        pictures, tags = sizes.count(sizes[0]) + bool(files.back), dict(container.metadata)
+        pictures = sizes.count(sizes[0]) + bool(files.back)
+        tags = container.metadata | tags_by_gps(container, files.front)
         leads, tick = _leads(container, video), video.time_base
         return _Outline(files, sizes[0], pictures, leads, length, step, tick, tracks, tags)
 

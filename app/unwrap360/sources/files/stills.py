@@ -11,11 +11,12 @@ from typing import Protocol
 import numpy as np
 from PIL import ExifTags
 
+from unwrap360.decoding import sphere_tags
 from unwrap360.errors import SourceError, Unwrap360Error
 from unwrap360.formats.exif import CAMERA, GPS, MAIN, Tags, capture_time, packed
 from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
 from unwrap360.geometry.framing import EXIF_ORIENTATIONS, UPRIGHT
-from unwrap360.geometry.raster import Raster
+from unwrap360.geometry.raster import Raster, SphereTags
 from unwrap360.media import Still
 from unwrap360.sources.reading.opening import check_readable
 
@@ -26,7 +27,11 @@ from .pictures.decoded import Decoded
 log = logging.getLogger(__name__)
 
 _KEPT_TAGS = ("Make", "Model", "DateTime", "Artist", "Copyright", "ImageDescription")
-_STALE_EXIF_TAGS = ("MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset")
+_STALE_EXIF_TAGS = (
+    "MakerNote", "ExifImageWidth", "ExifImageHeight", "ExifInteroperabilityOffset", "FocalLength",
+    "FocalLengthIn35mmFilm", "FocalPlaneXResolution", "FocalPlaneYResolution",
+    "FocalPlaneResolutionUnit", "DigitalZoomRatio", "SubjectLocation", "CompressedBitsPerPixel",
+)  # fmt: skip
 _SPACE_IN_PROFILE = slice(16, 20)
 
 
@@ -45,22 +50,6 @@ def _kept_tags(tags: Tags) -> Tags:
     if (taken := ExifTags.Base.DateTimeOriginal) in tags[MAIN]:  # where TIFF/EP keeps it
         camera.setdefault(taken, tags[MAIN][taken])
     return {MAIN: main, CAMERA: camera, GPS: tags[GPS]}
-
-
-def _is_sphere(path: Path, xmp: bytes | str) -> bool:
-    text = xmp.decode(errors="replace") if isinstance(xmp, bytes) else xmp
-    fields = dict(re.findall(r"""GPano:(\w+)(?:\s*=\s*["']|[^<>=]*>)\s*(\w+)""", text)[::-1])
-    if fields.get("ProjectionType", "").lower() != "equirectangular":
-        return False
-    for side in ("Width", "Height"):
-        part, whole = (
-            fields.get(f"{name}{side}Pixels", "") for name in ("CroppedAreaImage", "FullPano")
-        )
-        if part.isdigit() and whole.isdigit() and int(part) < 0.99 * int(whole):
-            raise SourceError(
-                f"{path} is already a panorama, of part of a sphere. Use the original."
-            )
-    return True
 
 
 def _taken(tags: Tags) -> float | None:
@@ -124,9 +113,11 @@ def read_still(path: Path) -> Still:
     if profile[_SPACE_IN_PROFILE] in (b"CMYK", b"Lab "):  # the pixels are RGB now
         profile, lost = b"", [*lost, "the colour profile"]
     orientation = EXIF_ORIENTATIONS.get(decoded.orientation, UPRIGHT)
-    raster = Raster(pixels.shape[1], pixels.shape[0], 1.0, *orientation)
-    sphere, taken = _is_sphere(path, decoded.xmp), _taken(decoded.tags)
-    return Still(pixels, raster, exif, profile, sphere, lost=tuple(lost), taken=taken)
+    sphere, taken = sphere_tags.of_photo(decoded.xmp), _taken(decoded.tags)
+    raster = Raster(
+        pixels.shape[1], pixels.shape[0], 1.0, *orientation, sphere=sphere or SphereTags()
+    )
+    return Still(pixels, raster, exif, profile, bool(sphere), lost=tuple(lost), taken=taken)
 
 
 def read_tags(path: Path) -> Tags:

@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
 from unwrap360.decoding.on_demand import OnDemand, can_wait
+from unwrap360.decoding.sphere_tags import with_stated_crop
 from unwrap360.decoding.video import VideoDecoder
 from unwrap360.errors import SourceError
 from unwrap360.footage.notes import note_in
+from unwrap360.formats.mp4_boxes import spherical_xml
 from unwrap360.formats.video_tags import creation_time
+from unwrap360.geometry.raster import Extent
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Layout, Origin, Sound
+from unwrap360.media.gopro import tags_by_gps
 from unwrap360.sources.reading.lighting import Lookahead, is_lit
 from unwrap360.sources.reading.opening import UNTIMED, frame_rate, open_container, video_streams
 from unwrap360.sources.reading.originals import Originals, is_storable
@@ -138,7 +142,9 @@ class VideoFile:
         if reading.duration is not None:
             length = reading.duration if length is None else min(length, reading.duration)
         time_base = Fraction(self._video.time_base or Fraction(1, 90000))
-        clip = Clip(frame_rate(self._video), time_base, length, tags=dict(self._container.metadata))
+        clip = Clip(frame_rate(self._video), time_base, length)
+        by_gps = tags_by_gps(self._container, self._path)
+        clip.tags, clip.has_gps_track = self._container.metadata | by_gps, bool(by_gps)
         tags = (value for key, value in clip.tags.items() if key.lower() == "comment")
         clip.path = self._path
         clip.note = note_in(next(tags, ""))
@@ -219,9 +225,16 @@ class VideoFile:
             return self._origin + number / self.clip.rate
         return stamps[0] if abs(stamps[0] - stamps[-1]) < SHOWN_SOON else stamps[-1]
 
+    @cached_property
+    def _spherical_xml(self) -> str:
+        return spherical_xml(self._path) if self._path else ""
+
     def _as_recorded(self, layout: Layout) -> Layout:
-        """A panorama of ours is not unwrapped again. A sphere says so itself."""
+        """Adds what the file states of the part of the sphere that it shows."""
         note = self.clip.note
+        if layout.spherical and layout.raster.sphere.extent == Extent():
+            sphere = with_stated_crop(layout.raster.sphere, self._spherical_xml)
+            return replace(layout, raster=replace(layout.raster, sphere=sphere))
         if not note or note.original or layout.spherical:
             return layout
         extent = note.extent(layout.raster.shown_size)
