@@ -281,3 +281,32 @@ def test_a_sphere_that_lies_on_its_side_is_stood_up_when_asked():
     tipped = true_band(lambda rays: world_for("wall")(rays @ turn), (800, 400), 90, -90)
     found = unwrap360.detect(tipped, Camera(lens="equirectangular", level="auto")).camera
     assert found.level == pytest.approx((10, 100), abs=1)
+
+
+FAULTS = FOOTAGE.with_name("faults") / "pictures"
+
+
+@pytest.mark.slow
+@needs_model
+@pytest.mark.skipif(not FAULTS.is_dir(), reason="needs real footage: set UNWRAP360_FOOTAGE")
+@pytest.mark.parametrize(
+    ("name", "mount", "flag"),
+    [
+        ("zongtai_car_garage.png", "wall", "--circle"),
+        ("wang_robot_lab.png", "wall", "--lens equirectangular"),
+        ("shuyun_ring_lab.jpg", "ceiling", "--mount desk"),
+        ("shuyun_ring_park.jpg", "desk", "--circle"),
+    ],
+)
+def test_a_picture_that_may_be_misread_gets_a_warning_with_the_flag(name, mount, flag, caplog):
+    camera = unwrap360.detect(FAULTS / name).camera
+    [warning] = (each.message for each in caplog.records if each.levelname == "WARNING")
+    assert flag in warning and (camera.mount, camera.level) == (mount, (0, 0))
+
+
+@pytest.mark.slow
+@needs_model
+@needs_footage
+def test_a_level_that_is_asked_for_says_if_it_found_nothing():
+    said = run("detect", CAMERAS / "dual" / "gear360_c200_street.jpg", "--level", "auto").stderr
+    assert "too few lines" in said and "--level PITCH,ROLL" in said

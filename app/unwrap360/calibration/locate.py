@@ -19,6 +19,7 @@ from unwrap360.media import Source
 
 from .circle.candidates import apart
 from .circle.circles import cells
+from .circle.suspicion import holds_housing, is_far_off_centre
 from .evidence import Evidence, from_source
 from .lens.field_of_view import with_measured_fov
 from .orient import Open, hung, oriented
@@ -50,6 +51,19 @@ def _inscribed(evidence: Evidence) -> list[Circle]:
     return [inscribed(w, h).moved(left, top) for left, top, w, h in cells(*evidence.size)]
 
 
+def _say_if_suspect(circle: Circle, evidence: Evidence) -> None:
+    if is_far_off_centre(circle, evidence.size):
+        why = "lies far off the picture's middle"
+    elif holds_housing(evidence.brightest, circle):
+        why = "may be the edge of a housing, as it has no detail just inside"
+    else:
+        return
+    log.warning(
+        "The circle of %s, %.0f,%.0f,%.0f, %s. If the result looks wrong, set --circle X,Y,R, "
+        "--inner R or --mount.", evidence.name, circle.x, circle.y, circle.radius, why,
+    )  # fmt: skip
+
+
 def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
     circles, guessed_one = evidence.circles(evidence.two_lenses, camera.mirror)
     name = evidence.name
@@ -69,6 +83,8 @@ def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
             name,
             "" if camera.mirror else " If writing reads backwards, add --mirror.",
         )
+    if len(circles) == 1:
+        _say_if_suspect(circles[0], evidence)
     return circles
 
 

@@ -35,6 +35,11 @@ def hung(camera: Camera, hanging: Hanging, name: str) -> Camera:
             name, "upside down" if abs(level[1]) == 180 else "on its side", level[1],
         )  # fmt: skip
         return replace(camera, level=level)
+    if hanging.rival:
+        log.warning(
+            "%s is taken to look down, as most lenses with a dead centre do, but its scene speaks "
+            "against that. If the result is upside down, give --mount %s.", name, hanging.rival,
+        )  # fmt: skip
     if hanging.mount in _LOOKS:
         log.info(
             "%s seems to look %s, so the mount is %s. --mount ceiling overrules that.",
@@ -78,7 +83,9 @@ def _level_of(camera: Camera, evidence: Evidence) -> Level | None:
     return level_all_round(evidence.pictures_over_time(), camera, evidence.network)
 
 
-def _with_level(camera: Camera, evidence: Evidence, earlier: Camera | None) -> tuple[Camera, bool]:
+def _with_level(
+    camera: Camera, evidence: Evidence, earlier: Camera | None, was_asked: bool
+) -> tuple[Camera, bool]:
     """It starts from the camera's level, if that is a quarter turn that was found."""
     all_round = sees_all_round(camera)
     if all_round and earlier and sees_all_round(earlier) and evidence.network is None:
@@ -98,7 +105,12 @@ def _with_level(camera: Camera, evidence: Evidence, earlier: Camera | None) -> t
             "%s is from a moving camera. Without --stabilise it gets only the best quarter turn, "
             "level %s, which --level PITCH,ROLL overrules.", evidence.name, angles,
         )  # fmt: skip
-    elif max(abs(level.pitch), abs(level.roll)) > _WORTH_SAYING or not all_round:
+    elif was_asked and level.too_slight:
+        log.info(
+            "%s shows too few lines to level it by, and nothing else tells of a clear tilt, so it "
+            "gets level %s. If it is askew, give --level PITCH,ROLL.", evidence.name, angles,
+        )  # fmt: skip
+    elif was_asked or max(abs(level.pitch), abs(level.roll)) > _WORTH_SAYING:
         log.info("%s is levelled by %s. --level PITCH,ROLL overrules that.", evidence.name, angles)
     return replace(camera, level=(level.pitch, level.roll)), True
 
@@ -125,5 +137,5 @@ def oriented(
     if open_to.mount and not all_round and camera.mount is None:
         camera = _with_mount(camera, evidence, rim_found, earlier)
     if open_to.level or (open_to.mount and all_round and not level_is_set(camera)):
-        camera, levelled = _with_level(camera, evidence, earlier)
+        camera, levelled = _with_level(camera, evidence, earlier, open_to.level)
     return camera, camera.mount is not None or (all_round and levelled)

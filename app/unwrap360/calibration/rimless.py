@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _SQUARE, _STRIP = 1.15, 2.5  # the long side over the short one
 _TWO_WIDE = 1.7
+_LIKE_A_SPHERE = 0.005  # by which the sides may miss 2:1
 _SMALLEST = 64  # pixels
 _SURELY, _LIKELY, _PERHAPS = 0.7, 0.5, 0.1
 # All of these are degrees across the diagonal.
@@ -126,6 +127,11 @@ def without_rim(camera: Camera, evidence: Evidence, open_to: Open) -> Rimless:
 
 def say_what_was_made(made: Rimless, evidence: Evidence) -> None:
     name, (width, height) = evidence.name, evidence.size
+    if made.circle and abs(width / height / 2 - 1) < _LIKE_A_SPHERE:
+        log.warning(
+            "%s has the shape of a whole sphere, but its edges do not meet. If it is one, give "
+            "--lens equirectangular.", name,
+        )  # fmt: skip
     if made.flat:
         log.warning(
             "%s shows no clear circle, and does not look like a fisheye. The inscribed circle is "

@@ -111,7 +111,7 @@ class Steering(Gestures):
             level = level_all_round([picture], camera, load_network(hurried=True))
         else:
             level = level_by_lines(picture, camera)
-        if level is None:
+        if level is None or (level.too_slight and not any(level[:2])):
             return "There is nothing to level by: the scene shows too few upright lines."
         self.set_camera(level=(level.pitch, level.roll))
         return f"Levelled by {level.pitch:g},{level.roll:g}."

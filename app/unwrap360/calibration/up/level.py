@@ -31,6 +31,8 @@ class Level(NamedTuple):
     roll: float
     moving: bool = False
     """The frames disagree, so this is only the best quarter turn."""
+    too_slight: bool = False
+    """No lines bear it out and the tilt that was seen is small, so it is a quarter turn too."""
 
 
 def _nearest_square(up: Floats) -> Floats:
@@ -64,9 +66,8 @@ def level_all_round(
     if moving:
         up = unit(np.sum([guess.up for guess in guesses], axis=0))
     square = _nearest_square(up)
-    if moving or (not exact and angle_between(up, square) < _NETWORK_ERROR):
-        up = square
-    return Level(*level_for(camera, up), moving)
+    too_slight = not exact and angle_between(up, square) < _NETWORK_ERROR
+    return Level(*level_for(camera, square if moving or too_slight else up), moving, too_slight)
 
 
 def level_by_gravity(ups: Floats, evidence: Evidence, camera: Camera) -> Level:

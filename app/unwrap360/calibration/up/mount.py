@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.calibration.circle.edges import disc_of, shrunk
+from unwrap360.calibration.circle.suspicion import is_far_off_centre
 from unwrap360.calibration.model.network import UPS, Network, Reading
 from unwrap360.geometry.camera import Circle, Mount
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
 
 _MOUNTS: tuple[Mount, ...] = "ceiling", "desk", "wall", "wall", "wall", "wall"
+_UPRIGHT_WALL = 2
 # Logarithms. Turning a ceiling camera's picture over is the worst mistake, and few wall cameras
 # hang turned. A mirror, known by its dead centre, nearly always looks down.
 _HEAD_START = np.array([0.5, 0, 0, -1.5, -1.5, -1.5])
@@ -25,6 +27,8 @@ class Hanging(NamedTuple):
     up: Floats
     """In the lens's axes, to the nearest quarter turn."""
     chance: float
+    rival: Mount | None = None
+    """What the network alone would choose, if the head start of a mirror has overruled it."""
 
 
 def _contrast(picture: Pixels, circle: Circle) -> float:
@@ -50,5 +54,10 @@ def hanging_in(reading: Reading, is_mirror: bool = False) -> Hanging:
 
 def find_hanging(network: Network, picture: Pixels, circle: Circle) -> Hanging | None:
     """None where the picture leaves it in doubt."""
-    found = hanging_in(network.read(picture, circle), is_mirror=bool(circle.inner_radius))
+    reading = network.read(picture, circle)
+    found, plain = hanging_in(reading, is_mirror=bool(circle.inner_radius)), hanging_in(reading)
+    if plain.mount != found.mount:
+        found = found._replace(rival=plain.mount)
+    if found.mount == "wall" and is_far_off_centre(circle, (picture.shape[1], len(picture))):
+        found = found._replace(up=UPS[_UPRIGHT_WALL])  # half a picture tells too little to turn it
     return found if found.chance > _LEAST_CHANCE[found.mount] else None
