@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import unwrap360
 from helpers import beeps, ffmpeg, flashes, frames, opened, plane, run, sound, times
+from recordings import write_folder
 from unwrap360 import Camera, Unwrap360Error, View
 
 RATE = 30000 / 1001
@@ -151,15 +152,18 @@ def test_the_order_given_is_kept():
         ["GOPR0007.MP4", "GP010007.MP4", "GOPR0008.MP4"],
         ["part2.mp4", "part10.mp4", "part11.mov"],
         ["rec.2", "rec.10", "rec.11"],
+        ["100GOPRO/GS019999.360", "100GOPRO/GS029999.360", "101GOPRO/GS010001.360"],
+        ["card2/GS010042.360", "card2/GS020042.360", "card10/GS010042.360"],
     ],
 )
-def test_a_folder_is_joined_in_the_makers_order(names):
+def test_a_folder_is_joined_in_the_makers_order(names, caplog):
     for number, name in enumerate(names):
         grey(f"card/{name}", 50 + 40 * number)
     if names[0].startswith("G"):
         grey(f"card/{Path(names[0]).stem.replace('GS', 'GL')}.LRV", 200)
     assert levels(convert("card"))[::2] == [50, 90, 130]
     assert len(list(unwrap360.frames("card", camera=Camera("inscribed")))) == 6
+    assert "missing" not in caplog.text
 
 
 def test_insta360s_pairs_are_joined():
@@ -184,6 +188,23 @@ def test_a_missing_chapter_is_named(caplog):
     grey("card/GS010041.360", 50), grey("card/GS030041.360", 90)
     convert("card")
     assert "missing between GS010041.360 and GS030041.360" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "names", [("GS010040.360", "GS020041.360"), ("GOPR0040.MP4", "GP010041.MP4")]
+)
+def test_so_is_a_missing_first_chapter(names, caplog):
+    grey(f"card/{names[0]}", 50), grey(f"card/{names[1]}", 90)
+    convert("card")
+    assert caplog.text.count("missing") == 1 and f"missing before {names[1]}" in caplog.text
+
+
+def test_two_cameras_recording_folders_are_not_spliced():
+    Path("all/upstairs").mkdir(parents=True)
+    write_folder(range(25), "all/door", url="rtsp://door/1")
+    write_folder(range(25), "all/upstairs/hall", url="rtsp://hall/1")
+    with pytest.raises(Unwrap360Error, match=r"Name all.door \(.*door.*\) or all.upstairs.hall"):
+        convert("all")
 
 
 def test_what_is_not_of_the_take_stops_the_job_before_it_begins():

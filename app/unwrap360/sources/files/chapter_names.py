@@ -11,6 +11,8 @@ log = logging.getLogger(__name__)
 
 # GS010042, GS020042: the chapter comes before the take. Older cameras name the first one apart.
 _GOPRO = re.compile(r"(?:GOPR|GPFR|GPBK|G[A-Z]([0-9]{2}|[A-Z]{2}))([0-9]{4})", re.I)
+_FIRST_NAMED_APART = "GP", "GF", "GB"
+_MOST_CHAPTERS = 100  # beyond which they are the letters of a looping video
 _OTHER_MAKERS = re.compile(r"(PRO_)?VID_\d{8}_\d{6}_\d\d_\d+|(CAM|DJI)_\d{14}_\d{4}.*", re.I)
 _SMALL_COPY = re.compile(r"(PRO_)?LRV_.*", re.I)
 
@@ -27,12 +29,29 @@ def is_named_by_maker(path: Path) -> bool:
     return bool(_gopro(path) or _OTHER_MAKERS.fullmatch(path.stem))
 
 
+def _place(path: Path) -> tuple[object, ...]:
+    return natural(path.with_name("any")), _gopro(path) or (0, 0), natural(path)
+
+
+def _say_what_is_missing(ordered: list[Path]) -> None:
+    for before, after in pairwise([None, *ordered]):
+        assert after
+        earlier, own = before and _gopro(before), _gopro(after)
+        if not own or own[1] >= _MOST_CHAPTERS:
+            continue
+        if before and earlier and earlier[0] == own[0] and earlier[1] <= own[1]:
+            if earlier[1] + 1 < own[1]:
+                log.warning("A chapter is missing between %s and %s.", before.name, after.name)
+        elif own[1] > (0 if after.stem.upper().startswith(_FIRST_NAMED_APART) else 1):
+            log.warning("The first chapter of its take is missing before %s.", after.name)
+
+
 def in_makers_order(paths: list[Path]) -> list[Path]:
-    """Without Insta360's small copies, unless there is nothing else."""
+    """Goes folder by folder, since counters wrap and each card has its own.
+
+    Insta360's small copies are left out, unless there is nothing else.
+    """
     paths = [path for path in paths if not _SMALL_COPY.fullmatch(path.name)] or paths
-    ordered = sorted(paths, key=lambda path: (_gopro(path) or (0, 0), natural(path)))
-    for before, after in pairwise(ordered):
-        first, second = _gopro(before), _gopro(after)
-        if first and second and first[0] == second[0] and first[1] + 1 < second[1] < 100:
-            log.warning("A chapter is missing between %s and %s.", before.name, after.name)
+    ordered = sorted(paths, key=_place)
+    _say_what_is_missing(ordered)
     return ordered

@@ -2,14 +2,15 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.footage.names import holds_segments
+from unwrap360.footage.names import holds_segments, is_segment_name
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.reader import FolderReader
 from unwrap360.formats.file_kinds import is_still
@@ -93,6 +94,18 @@ def _seconds_into(path: Path | None, start: float | datetime) -> float:
     return max(0.0, start.timestamp() - note.start)
 
 
+def _check_one_camera(folder: Path, videos: Iterable[Path]) -> None:
+    """Refuses to splice the recordings of several cameras, from folders below this one."""
+    cameras = {}
+    for path in (each for each in videos if is_segment_name(each.name)):
+        with suppress(OSError):
+            if (note := read_note(path)) and note.source:
+                cameras[note.source, path.parent] = note.name or "no name stored"
+    if len({source for source, _ in cameras}) > 1:
+        choices = " or ".join(sorted(f"{place} ({name})" for (_, place), name in cameras.items()))
+        raise UsageError(f"{folder} holds the recordings of several cameras. Name {choices}.")
+
+
 def files_in(folder: Path, results: Sequence[Path] = ()) -> list[Path]:
     """The stills or the chapters that are to be one video. `results` may lie there already."""
     found = list(contents(folder))
@@ -110,6 +123,7 @@ def files_in(folder: Path, results: Sequence[Path] = ()) -> list[Path]:
         )  # fmt: skip
     if of_stills:
         return stills
+    _check_one_camera(folder, (path for path, kind in found if kind == "video"))
     chapters = [each.front for each in shots_of(in_makers_order(videos))]
     log.info("Joining %s.", ", ".join(path.name for path in chapters))
     return chapters
