@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_MOST_BYTES = 2**63
 _YEARS = range(1971, 2500)
 _BYTE_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
@@ -82,11 +83,12 @@ def length_of_time(option: str, text: str | None) -> float | None:
 
 
 def byte_count(text: str) -> int | None:
-    """50GB or 500MiB. None if the text is not a size."""
+    """50GB or 500MiB. None if the text is not a size that a disk can have."""
     match = re.fullmatch(rf"({_NUMBER})\s*([kmgt]?)(i?)b", text.strip().lower())
     if not match:
         return None
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** _BYTE_POWERS[match[2]])
+    count = float(match[1]) * (1024 if match[3] else 1000) ** _BYTE_POWERS[match[2]]
+    return int(count) if count < _MOST_BYTES else None
 
 
 def numbers(option: str, text: str, count: int, example: str) -> list[float]:

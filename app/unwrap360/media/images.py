@@ -10,6 +10,11 @@ from unwrap360.libraries import av, cv2
 from . import Frame, Pixels
 
 
+def fits_in_a_frame(width: int, height: int) -> bool:
+    """Tells whether FFmpeg takes a picture of that size. It stops at about 260 megapixels."""
+    return 8 * (width + 128) * (height + 128) < 2**31 - 1
+
+
 def planes(image: av.VideoFrame) -> list[Pixels]:
     """Views of a planar frame's memory, without alpha."""
     dtype = np.dtype("u1" if image.format.components[0].bits <= 8 else "<u2")

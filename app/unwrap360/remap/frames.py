@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
@@ -23,7 +24,7 @@ from unwrap360.geometry.view import Aim, Interpolation, View, moves
 from unwrap360.libraries import av
 from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels
 from unwrap360.media.colour import ORDINARY, Recolourer
-from unwrap360.media.images import copy_colour_tags, planes
+from unwrap360.media.images import copy_colour_tags, fits_in_a_frame, planes
 
 from .clock import clock_text, draw_on_planes, plate_in
 from .conforming import Conformer
@@ -136,6 +137,11 @@ class FrameRemapper:
     ) -> None:
         """An output that is `untagged` is shown without its colour tags, so it cannot be HDR."""
         self.mapping = Mapping(camera, view, first.raster)
+        if not fits_in_a_frame(*self.mapping.size):
+            raise UsageError(
+                "The output would be {}x{}, and video stops at about 260 megapixels. Give a "
+                "smaller --size.".format(*self.mapping.size)
+            )
         # A camera that knows its own picture is carried into each new one from there.
         self._camera = camera if first.raster.refits else self.mapping.camera
         self.layout = _output_layout(self.mapping, view, first, format)

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from unwrap360.geometry.checks import MAX_SIDE
 from unwrap360.geometry.maps import OUTSIDE, Table
 from unwrap360.geometry.raster import Grid
 from unwrap360.geometry.view import Interpolation
@@ -34,8 +35,13 @@ class Remap:
     def apply(self, source: Plane, output: Pixels, black: int) -> None:
         # Cubic reaches past the picture's edge, where a black border would ring.
         border = cv2.BORDER_REPLICATE if self._interp == "cubic" else cv2.BORDER_CONSTANT
-        flags = _FLAGS[self._interp]
-        cv2.remap(whole(source), self._x, self._y, flags, output, border, (black,) * 4)
+        flags, source = _FLAGS[self._interp], whole(source)
+        # With several samples to a pixel, a table can be wider than cv2.remap takes.
+        for left in range(0, self._x.shape[1], MAX_SIDE):
+            part = np.s_[:, left : left + MAX_SIDE]
+            cv2.remap(
+                source, self._x[part], self._y[part], flags, output[part], border, (black,) * 4
+            )
         if self._unseen is not None:
             output[self._unseen] = black
 

@@ -8,14 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.media import Clip, Frame, Item, Layout, PixelFormat, Still
+from unwrap360.media.images import fits_in_a_frame
 
 _RATE = Fraction(10)
 
 
 def as_frame(still: Still, deep: bool = False) -> Frame:
     """The still as video: of 8 bits, unless it has more and may stay `deep`."""
+    if not fits_in_a_frame(still.raster.width, still.raster.height):
+        raise SourceError(
+            "A still of over 260 megapixels cannot be played as video. Convert it to a still."
+        )
     deep = deep and still.pixels.itemsize == 2
     pixels = still.pixels
     if pixels.itemsize == 2 and not deep:

@@ -1,0 +1,48 @@
+"""Mistakes and extremes get one line with the cause and the remedy."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+from helpers import PATTERN, ffmpeg, run, square_fisheye
+from unwrap360.cli import app
+from unwrap360.geometry.maps import Table
+from unwrap360.libraries import cv2
+from unwrap360.remap.lookup import Remap
+
+pytestmark = pytest.mark.slow
+HUGE, ROUND = "9" * 400, ("--circle", "inscribed")
+FLAGS = {
+    (command, option.opts[0])
+    for command in ("convert", "record")
+    for option in typer.main.get_command(app).commands[command].params
+    if (option.metavar or "").split("|")[0]
+    in ("T", "N", "DEG", "X", "R", "RATE", "SIZE", "AGE", "W")
+}
+
+
+def test_a_table_may_be_wider_than_cv2_remap_takes():
+    """A large still that is made smaller has several samples to each pixel."""
+    source = np.arange(200, dtype=np.uint8)[None].repeat(4, axis=0)
+    x = (np.arange(40_000, dtype=np.float32) % 200)[None].repeat(3, axis=0)
+    output = np.zeros(x.shape, np.uint8)
+    Remap(Table(x, np.ones_like(x)), "cubic").apply(source, output, 0)
+    assert np.array_equal(output, x)
+
+
+@pytest.mark.parametrize("output", ["out.mp4", "%d.jpg"])
+def test_video_that_is_too_large_for_ffmpeg_is_refused(output):
+    options = "--size", "17000x17000", "--circle", "inscribed"
+    said = run("convert", ffmpeg(PATTERN, "in.mp4"), "-o", output, *options, status=2).stderr
+    assert "smaller --size" in said and [each.name for each in Path().iterdir()] == ["in.mp4"]
+
+
+@pytest.mark.parametrize(("command", "flag"), sorted(FLAGS))
+def test_a_number_of_400_digits_is_refused(command, flag):
+    cv2.imwrite("in.png", square_fisheye())
+    units = {"--keep": ("GB", "d"), "--keep-free": ("GB",), "--keep-idle": ("d",)}
+    for unit in units.get(flag, ("",)):
+        done = run(command, "in.png", "-o", "out/", *ROUND, flag, HUGE + unit, status=None)
+        assert done.returncode and "Error: " in done.stderr
