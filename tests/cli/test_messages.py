@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import typer
 
-from helpers import PATTERN, ffmpeg, run, square_fisheye
+from helpers import PATTERN, ffmpeg, linux_only, run, square_fisheye
 from unwrap360.cli import app
 from unwrap360.geometry.maps import Table
 from unwrap360.libraries import cv2
 from unwrap360.remap.lookup import Remap
+from unwrap360.timing.words import plain_number
 
 pytestmark = pytest.mark.slow
 HUGE, ROUND = "9" * 400, ("--circle", "inscribed")
@@ -46,3 +47,32 @@ def test_a_number_of_400_digits_is_refused(command, flag):
     for unit in units.get(flag, ("",)):
         done = run(command, "in.png", "-o", "out/", *ROUND, flag, HUGE + unit, status=None)
         assert done.returncode and "Error: " in done.stderr
+
+
+@pytest.mark.parametrize(("alpha", "warnings"), [(255, 0), (254, 1)])
+def test_only_an_alpha_that_hides_something_is_missed(alpha, warnings):
+    picture = np.dstack([square_fisheye(), np.full((400, 400), alpha, np.uint8)])
+    cv2.imwrite("in.png", picture)
+    said = run("convert", "in.png", "-o", "out.jpg", *ROUND, "--view", "sphere").stderr
+    assert said.count("transparency") == warnings
+
+
+def test_a_field_of_view_for_a_sphere_points_to_the_zoom():
+    cv2.imwrite("in.png", square_fisheye())
+    run("convert", "in.png", "-o", "sphere.jpg", *ROUND, "--view", "sphere")
+    assert "--zoom" in run("convert", "sphere.jpg", "--view", "ptz", "--fov", 60).stderr
+
+
+@linux_only
+@pytest.mark.parametrize("compression", ["tiff_lzw", "tiff_adobe_deflate", "packbits"])
+def test_a_damaged_tiff_gets_no_line_from_its_library(compression):
+    Image.fromarray(square_fisheye()).save("in.tif", compression=compression)
+    data = Path("in.tif").read_bytes()
+    Path("in.tif").write_bytes(data[:2000] + b"\xff" * 4000 + data[6000:])
+    said = run("convert", "in.tif", *ROUND, status=None).stderr
+    assert all(line.startswith(("Error: in.tif", "Warning: in.tif")) for line in said.splitlines())
+
+
+@pytest.mark.parametrize(("number", "words"), [(8.66e-5, "0.0000866"), (1234.5, "1,230"), (7, "7")])
+def test_a_forecast_has_no_exponent(number, words):
+    assert plain_number(number) == words

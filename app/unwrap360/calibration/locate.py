@@ -8,6 +8,7 @@ from unwrap360.geometry.camera import (
     Camera,
     Circle,
     LensLaw,
+    given_fov,
     inscribed,
     laid_over,
     mount_is_open,
@@ -125,8 +126,20 @@ def _lens_without_circles(camera: Camera, evidence: Evidence) -> LensLaw | None:
     return "equirectangular"
 
 
+def _say_if_lens_is_described(camera: Camera, name: str) -> None:
+    """Is for a picture that has no lens any more."""
+    if given_fov(camera):
+        log.warning(
+            "%s is unwrapped already, so --fov, which describes a lens, is not used. A ptz pane is "
+            "90° wide, and --zoom narrows it: --zoom 1.7 gives 60°.", name,
+        )  # fmt: skip
+    if camera.inner:
+        log.warning("%s is unwrapped already, so --inner is not used.", name)
+
+
 def _with_lenses(camera: Camera, evidence: Evidence) -> Detection:
     if lens := _lens_without_circles(camera, evidence):
+        _say_if_lens_is_described(camera, evidence.name)
         flat = replace(camera, lens=lens, circle="auto", picture_size=evidence.size)
         return Detection(flat, True)
     found, searched = True, camera.circle == "auto"
@@ -175,6 +188,8 @@ def _with_fov(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Cam
 
 def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> Detection:
     if evidence.unwrapped:
+        if not camera.circles:  # else it is the profile that the footage was recorded with
+            _say_if_lens_is_described(camera, evidence.name)
         flat = Camera(lens="equirectangular", picture_size=evidence.size)
         return Detection(replace(flat, deinterlace=camera.deinterlace), True, True)
     measure = camera.fov == "auto"

@@ -262,6 +262,8 @@ class Still:
     """The names of its file's metadata that could not be carried this far."""
     taken: float | None = None
     """In seconds since 1970."""
+    has_transparency: bool = False
+    """Its file's alpha hides something."""
     heading: float | None = None
     """Of the middle of a sphere that is to be written, in degrees from true north."""
 

@@ -2,6 +2,7 @@
 
 import time
 from datetime import timedelta
+from decimal import Decimal
 
 
 def local_time(moment: float) -> str:
@@ -28,7 +29,6 @@ def size_in_words(count: float) -> str:
     return f"{count:.0f} bytes"
 
 
-def days_in_words(days: float) -> str:
-    if days >= 2:
-        return length_in_words(86400 * days)
-    return f"{days:.3g} days ({length_in_words(86400 * days)})"
+def plain_number(number: float) -> str:
+    """Gives three significant digits, and never an exponent."""
+    return format(Decimal(f"{number:.3g}"), ",f")

@@ -50,12 +50,14 @@ def still_format(path: Path) -> str:
     return FORMATS[path.suffix.lower()]
 
 
-def _fitted(pixels: Pixels, format: str, name: str) -> Pixels:
+def _fitted(still: Still, format: str, name: str) -> Pixels:
+    pixels = still.pixels
     if pixels.itemsize == 2 and format in ("JPEG", "WEBP"):
         log.warning("%s cannot keep 16 bits. A .png or .tif can.", name)
         pixels = cv2.convertScaleAbs(pixels, alpha=1 / 257)
     if format == "JPEG" and pixels.ndim == 3 and pixels.shape[2] in (2, 4):
-        log.warning("%s cannot keep transparency. A .png can.", name)
+        if still.has_transparency:
+            log.warning("%s cannot keep transparency. A .png can.", name)
         pixels = pixels[..., :3] if pixels.shape[2] == 4 else pixels[..., 0]
     if format == "WEBP" and max(pixels.shape) > _WEBP_SIDE:
         raise OutputError(f"WebP stops at {_WEBP_SIDE} a side. Write a .jpg, or lower --size.")
@@ -135,7 +137,7 @@ def _with_fitting_metadata(still: Still, format: str, name: str) -> Still:
 
 def write_still(target: Path, still: Still, overwrite: bool) -> None:
     format = still_format(target)
-    pixels = _fitted(still.pixels, format, target.name)
+    pixels = _fitted(still, format, target.name)
     size = pixels.shape[1], pixels.shape[0]
     exif = with_required_tags(still.exif, size, format, bool(still.colour_profile))
     still = _with_fitting_metadata(replace(still, pixels=pixels, exif=exif), format, target.name)

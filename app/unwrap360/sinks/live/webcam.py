@@ -73,7 +73,10 @@ class _Loopback:
     def _explain(self, error: OSError) -> OutputError:
         remedy = {
             errno.EACCES: "permission denied. Join the group video, and log in again",
-            errno.EBUSY: "another program writes to it, or holds it at another size. Close that",
+            errno.EBUSY: (
+                "another program writes to it, or it is held at another size or format. Close that "
+                f"program, or let go of the format with: v4l2-ctl -d {self.name} -c keep_format=0"
+            ),
         }.get(error.errno or 0, f"{error.strerror}. Check the device")
         return OutputError(f"Cannot write to {self.name}: {remedy}.")
 

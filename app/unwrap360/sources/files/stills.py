@@ -17,7 +17,7 @@ from unwrap360.formats.exif import CAMERA, GPS, MAIN, Tags, capture_time, packed
 from unwrap360.formats.file_kinds import RAW_REMEDY, why_unreadable
 from unwrap360.geometry.framing import EXIF_ORIENTATIONS, UPRIGHT
 from unwrap360.geometry.raster import Raster, SphereTags
-from unwrap360.media import Still
+from unwrap360.media import Pixels, Still
 from unwrap360.sources.reading.opening import check_readable
 
 from .lens_names import partner_of
@@ -50,6 +50,11 @@ def _kept_tags(tags: Tags) -> Tags:
     if (taken := ExifTags.Base.DateTimeOriginal) in tags[MAIN]:  # where TIFF/EP keeps it
         camera.setdefault(taken, tags[MAIN][taken])
     return {MAIN: main, CAMERA: camera, GPS: tags[GPS]}
+
+
+def _has_transparency(pixels: Pixels) -> bool:
+    has_alpha = pixels.ndim == 3 and pixels.shape[2] in (2, 4)
+    return has_alpha and bool(pixels[..., -1].min() < np.iinfo(pixels.dtype).max)
 
 
 def _taken(tags: Tags) -> float | None:
@@ -117,7 +122,8 @@ def read_still(path: Path) -> Still:
     raster = Raster(
         pixels.shape[1], pixels.shape[0], 1.0, *orientation, sphere=sphere or SphereTags()
     )
-    return Still(pixels, raster, exif, profile, bool(sphere), lost=tuple(lost), taken=taken)
+    still = Still(pixels, raster, exif, profile, bool(sphere), lost=tuple(lost), taken=taken)
+    return replace(still, has_transparency=_has_transparency(pixels))
 
 
 def read_tags(path: Path) -> Tags:

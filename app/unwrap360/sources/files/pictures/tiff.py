@@ -1,8 +1,9 @@
 """Decode TIFF: tifffile gives the samples as stored, and the tags say what they mean."""
 
+import ctypes
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -37,6 +38,17 @@ _D50_XYZ_TO_SRGB = np.array(
 
 # It would print what it thinks of odd tags, unless the program around us listens.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+@contextmanager
+def _quiet_libtiff() -> Iterator[None]:
+    """Pillow's libtiff prints its errors itself, and Pillow has no switch for that."""
+    with common.pillow_settings(), ExitStack() as stack:
+        with suppress(OSError, AttributeError):  # where it is linked in, and cannot be reached
+            set_handler = ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler
+            set_handler.restype, set_handler.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+            stack.callback(set_handler, set_handler(None))
+        yield
 
 
 @contextmanager
@@ -160,7 +172,8 @@ def decode(path: Path) -> Decoded:
             if bits > 8:
                 raise
             # Pillow reads what is cut short, and subsampled colour.
-            decoded = replace(common.decode(path, page.index), tags=tags, upright=True)
+            with _quiet_libtiff():
+                decoded = replace(common.decode(path, page.index), tags=tags, upright=True)
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         decoded.damaged |= max(ends, default=0) > page.parent.filehandle.size
         profile, xmp = page.iccprofile, page.tags.valueof("XMP")
