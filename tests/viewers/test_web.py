@@ -275,6 +275,16 @@ def test_refusals_change_nothing(unchanging_site, path, body, headers, status):
 
 
 @linux_only
+def test_a_size_may_be_a_width_and_a_height_and_a_slip_is_named_once(site):
+    for query, shape in (("view=ptz&", (480, 640)), ("", (480, 640)), ("view=raw&", (480, 480))):
+        assert decoded(site.get(f"/snapshot.jpg?{query}size=640x480")).shape[:2] == shape
+    assert site.status_of("/snapshot.jpg?size=640x") == 400
+    for _ in range(2):
+        site.get("/snapshot.jpg?size=64&pam=90&_=1234")
+    [line] = (each for each in Path("log.txt").read_text().splitlines() if "parameter" in each)
+    assert "'pam'" in line and "Did you mean pan?" in line
+
+
 def test_without_a_host_it_listens_on_loopback_alone(unchanging_site):
     import psutil
 

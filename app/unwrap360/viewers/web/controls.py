@@ -1,21 +1,17 @@
 """What the page may ask for. Every value is checked here or by the geometry."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, get_args
 
 from unwrap360.errors import UsageError
 from unwrap360.footage.activity import joined, merged
 from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, masks_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
-from unwrap360.geometry.view import ViewKind, kind_of, kinds_for
+from unwrap360.geometry.view import ViewKind, kinds_for
 from unwrap360.jobs.clips import check_length
 from unwrap360.jobs.session import Session
 
 from ..steering import Steering
-from .pictures import Wanted
 
-_LARGEST_SIDE = 4096
 _FAR_FUTURE = 2**34
 _COLUMNS = 1000  # of a time bar
 _CIRCLE_KEYS = ("x", "y", "radius", "inner_radius")
@@ -176,21 +172,3 @@ def describe(steering: Steering) -> dict[str, Any]:
         "mirror": camera.mirror,
         "level": camera.level,
     }
-
-
-def wanted_picture(steering: Steering, query: Mapping[str, str], side: int) -> Wanted:
-    """Any of view, pan, tilt and zoom fixes the picture, whatever the page does."""
-    numbers: dict[str, Any] = {}
-    for key in query.keys() & {"pan", "tilt", "zoom", "size"}:
-        try:
-            numbers[key] = float(query[key])
-        except ValueError:
-            raise UsageError(f"{key} must be a number.") from None
-    side = int(_number("size", numbers.pop("size", side), 16, _LARGEST_SIDE))
-    kind: Any = query.get("view")
-    if kind == "raw" or (kind is None and not numbers):
-        return Wanted(side, raw=kind == "raw")
-    view = replace(steering.view_of_kind(kind), **numbers)
-    view = replace(view, aim=(), follow=False) if numbers else view
-    kind_of(view, steering.look.camera)
-    return Wanted(side, view)

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from unwrap360.geometry.view import View
@@ -13,7 +13,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Frame
 
 from ..gestures import Look
-from ..screen import Screen
+from ..screen import Screen, Size
 from ..steering import Steering
 
 _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
@@ -28,10 +28,17 @@ class Wanted(NamedTuple):
     view: View | None = None
     """None follows the page's steering."""
     raw: bool = False
+    size: Size | None = None
+    """A width and a height, which the view takes and the raw picture fits within."""
+
+    @property
+    def box(self) -> Size:
+        return self.size or (self.side, self.side)
 
     def look(self, steering: Steering, frame: Frame) -> Look:
         camera, view = steering.show(frame)
-        return Look(camera, self.view or view)
+        view = self.view or view
+        return Look(camera, replace(view, size=self.size) if self.size else view)
 
 
 @dataclass
@@ -52,7 +59,7 @@ class Pictures:
         self._rest_until = 0.0
 
     def _make(self, feed: _Feed, wanted: Wanted, frame: Frame, look: Look) -> None:
-        began, box = time.monotonic(), (wanted.side, wanted.side)
+        began, box = time.monotonic(), wanted.box
         screen = feed.screen
         picture = (
             screen.raw(frame, look.camera, box) if wanted.raw else screen.view(frame, look, box)

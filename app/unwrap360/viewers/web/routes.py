@@ -17,6 +17,7 @@ from ..steering import Steering
 from . import controls
 from .download import Download
 from .guard import HEADERS, STALLED, Guard, Handler
+from .parameters import Parameters
 from .pictures import Pictures
 from .streams import VIDEO_FORMATS, Streams
 
@@ -67,7 +68,8 @@ class Routes:
         self._session, self._steering = session, steering
         self._pictures = Pictures(session, steering)
         self._download = Download(session, steering)
-        self._streams = Streams(session, steering, self._pictures)
+        self._parameters = Parameters(steering)
+        self._streams = Streams(session, steering, self._pictures, self._parameters)
         session.monitor_activity()
         if session.player:
             session.player.course()  # a month's lists take a moment, the first time
@@ -156,7 +158,7 @@ class Routes:
         return web.json_response({"saved": str(path)})
 
     async def _snapshot(self, request: web.Request) -> web.Response:
-        wanted = controls.wanted_picture(self._steering, request.query, _SNAPSHOT_SIDE)
+        wanted = self._parameters.wanted_picture(request.query, _SNAPSHOT_SIDE)
         if self._session.source.reconnecting:
             raise web.HTTPServiceUnavailable(text="The camera is away.")
         return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")

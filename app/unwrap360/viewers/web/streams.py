@@ -14,9 +14,9 @@ from unwrap360.sinks.live.broadcast import Reader
 
 from ..screen import Size, size_within
 from ..steering import Steering
-from . import controls
 from .channel import Channel
 from .guard import STALLED
+from .parameters import Parameters
 from .pictures import Pictures, Wanted
 
 MOST_JPEG_READERS, MOST_VIDEO_READERS, MOST_ENCODERS = 8, 32, 4
@@ -63,7 +63,10 @@ async def _video_chunks(channel: Channel, reader: Reader) -> Chunks:
 
 
 class Streams:
-    def __init__(self, session: Session, steering: Steering, pictures: Pictures) -> None:
+    def __init__(
+        self, session: Session, steering: Steering, pictures: Pictures, parameters: Parameters
+    ) -> None:
+        self._parameters = parameters
         self._session, self._steering, self._pictures = session, steering, pictures
         self._channels: dict[tuple[Wanted, Size], Channel] = {}
         self._jpeg_readers = self._encoded_before = 0
@@ -92,7 +95,7 @@ class Streams:
                 yield b""
 
     async def jpegs(self, request: web.Request) -> web.StreamResponse:
-        wanted = controls.wanted_picture(self._steering, request.query, _USUAL_SIDE)
+        wanted = self._parameters.wanted_picture(request.query, _USUAL_SIDE)
         if self._jpeg_readers >= MOST_JPEG_READERS:
             raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
         self._jpeg_readers += 1
@@ -106,11 +109,11 @@ class Streams:
         """Requests that come to the same pictures have the same one."""
         frame = self._session.newest
         look = wanted.look(self._steering, frame)
-        size = size_within((wanted.side, wanted.side), frame, None if wanted.raw else look)
+        size = size_within(wanted.box, frame, None if wanted.raw else look)
         return wanted._replace(side=0), size
 
     async def video(self, request: web.Request) -> web.StreamResponse:
-        key = self._key(controls.wanted_picture(self._steering, request.query, _USUAL_SIDE))
+        key = self._key(self._parameters.wanted_picture(request.query, _USUAL_SIDE))
         if self._video_readers >= MOST_VIDEO_READERS:
             raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
         if key not in self._channels and len(self._channels) >= MOST_ENCODERS:
