@@ -35,3 +35,23 @@ def test_help_opens_with_examples_that_parse_and_lists_each_option_once(command)
     assert sorted(listed) == sorted(["-h", *(each.opts[0] for each in options)])
     if options:
         assert list(found)[:2] == ["Arguments", "Most needed"]
+
+
+def test_the_programs_own_help_has_examples_and_whole_descriptions():
+    said = " ".join(run("--help").stdout.split())
+    assert "Examples:" in said and "unwrap360 convert lobby.mp4" in said and "--version" in said
+    assert all(said.count(f"{name} {each.help}") == 1 for name, each in COMMANDS.items())
+
+
+@pytest.mark.parametrize(
+    ("word", "remedy"),
+    [
+        ("film.mp4", "unwrap360 convert film.mp4"),
+        ("0", "unwrap360 preview 0"),
+        ("rtsp://me:secret@192.0.2.7/a", "unwrap360 preview rtsp://"),
+        ("covnert", "No such command"),
+    ],
+)
+def test_a_source_in_place_of_a_command_gets_the_whole_line(word, remedy):
+    [line] = run(word, status=2).stderr.splitlines()
+    assert remedy in line and "secret" not in line

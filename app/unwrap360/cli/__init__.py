@@ -18,12 +18,13 @@ from . import console
 from .cameras import cameras
 from .convert import convert
 from .detect import detect
-from .groups import GroupedHelp, ParserError, with_option_groups
+from .groups import GroupedHelp, ListOfCommands, ParserError, with_option_groups
 from .model import model
 from .preview import preview
 from .record import record
 
 app = typer.Typer(
+    cls=ListOfCommands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

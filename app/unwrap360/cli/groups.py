@@ -5,16 +5,21 @@ Before the groups, the help gives the examples and the most needed options from 
 """
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
+
+from unwrap360.address import is_url
+from unwrap360.errors import UsageError
 
 from . import console
-from .guides import GUIDES
+from .guides import FIRST_EXAMPLES, GUIDES
 
 # The root of the parser's complaints, which older releases of typer took from click.
 ParserError: Any = getattr(typer, "TyperException", None) or typer.BadParameter.__mro__[2]
@@ -25,12 +30,40 @@ def _groups_of(command: Callable[..., Any]) -> dict[str, Any]:
     return {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
 
 
+def _write_examples(formatter: Any, examples: dict[str, str]) -> None:
+    with formatter.section("Examples"):
+        for purpose, command in examples.items():
+            formatter.write(f"  # {purpose}\n  {command}\n")  # unwrapped, to be copied
+
+
+class ListOfCommands(TyperGroup):
+    """The program's own help, and its answer to a source where a command belongs."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        _write_examples(formatter, FIRST_EXAMPLES)
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, each.help or "") for name, each in self.commands.items()])
+        with formatter.section("Options"):
+            formatter.write_dl([each.get_help_record(ctx) for each in self.get_params(ctx)])
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        word = args[0]
+        is_camera = is_url(word) or word.isdigit()
+        if word not in self.commands and (is_camera or os.path.exists(word) or Path(word).suffix):
+            commands = "preview or record" if is_camera else "convert or preview"
+            raise UsageError(
+                f"{word} needs a command before it, such as {commands}: "
+                f"unwrap360 {commands.split()[0]} {word}"
+            )
+        return super().resolve_command(ctx, args)
+
+
 class GroupedHelp(TyperCommand):
+    """A command's help: examples, the most needed options, and then the groups."""
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         guide = GUIDES[self.name or ""]
-        with formatter.section("Examples"):
-            for purpose, command in guide.examples.items():
-                formatter.write(f"  # {purpose}\n  {command}\n")  # unwrapped, to be copied
+        _write_examples(formatter, guide.examples)
         for heading, records in self._sections(ctx, guide.most_needed).items():
             if records:
                 with formatter.section(heading):

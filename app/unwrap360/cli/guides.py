@@ -10,6 +10,11 @@ class Guide(NamedTuple):
     """Options that are listed before all others."""
 
 
+FIRST_EXAMPLES = {
+    "A video or a still, as a panorama": "unwrap360 convert lobby.mp4",
+    "The first USB camera, in a window": "unwrap360 preview 0",
+    "All that a command takes": "unwrap360 record --help",
+}
 GUIDES = {
     "convert": Guide(
         {
