@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from PIL import Image
 
 from helpers import PATTERN, ffmpeg, linux_only, run, square_fisheye
 from unwrap360.cli import app
 from unwrap360.geometry.maps import Table
 from unwrap360.libraries import cv2
 from unwrap360.remap.lookup import Remap
-from unwrap360.timing.words import plain_number
+from unwrap360.timing.words import days_in_words, plain_number
 
 pytestmark = pytest.mark.slow
 HUGE, ROUND = "9" * 400, ("--circle", "inscribed")
@@ -73,6 +74,14 @@ def test_a_damaged_tiff_gets_no_line_from_its_library(compression):
     assert all(line.startswith(("Error: in.tif", "Warning: in.tif")) for line in said.splitlines())
 
 
+def test_nor_does_a_damaged_png_of_16_bits():
+    data = cv2.imencode(".png", square_fisheye().astype(np.uint16) * 257)[1].tobytes()
+    Path("in.png").write_bytes(data[:9000] + bytes(100) + data[9100:])
+    [line] = run("convert", "in.png", status=1).stderr.splitlines()
+    assert line.startswith("Error: in.png")
+
+
 @pytest.mark.parametrize(("number", "words"), [(8.66e-5, "0.0000866"), (1234.5, "1,230"), (7, "7")])
 def test_a_forecast_has_no_exponent(number, words):
     assert plain_number(number) == words
+    assert "e-" not in days_in_words(number)

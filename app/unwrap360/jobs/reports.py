@@ -10,14 +10,13 @@ from unwrap360.activity.monitor import Monitor
 from unwrap360.geometry.checks import even
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
-from unwrap360.timing.words import length_in_words, plain_number
+from unwrap360.timing.words import days_in_words, plain_number
 
 from .recorder import Recorder
 from .status import Status, dropped_by, room_of, status_of, too_slow_for
 
 log = logging.getLogger(__name__)
 
-_DAY = 86400
 _RATE_SECONDS = 2.0
 _DROP_REPORT_EVERY = 60.0
 _BEARABLE_SHARE = 0.15, 0.5  # of a frame's time for remapping and encoding, at least and at most
@@ -67,7 +66,7 @@ class Reports:
         log.info(
             "%s takes about %s GB a day, so %s holds %s.%s",
             recorder.output.target, plain_number((recorder.bytes_per_day or 0) / 1e9), room.limit,
-            length_in_words(_DAY * room.days), " With --keep-free it would then go on." * fills_up,
+            days_in_words(room.days), " With --keep-free it would then go on." * fills_up,
         )  # fmt: skip
 
     def _report_drops(self, now: float, recorders: Sequence[Recorder]) -> None:

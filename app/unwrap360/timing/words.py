@@ -32,3 +32,8 @@ def size_in_words(count: float) -> str:
 def plain_number(number: float) -> str:
     """Gives three significant digits, and never an exponent."""
     return format(Decimal(f"{number:.3g}"), ",f")
+
+
+def days_in_words(days: float) -> str:
+    length = length_in_words(86400 * days)
+    return f"{days:.3g} days ({length})" if 0.1 <= days < 2 else length

@@ -38,7 +38,7 @@ def pillow_settings(forgiving: bool = False) -> Iterator[None]:
             Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = saved
 
 
-def _without_side_chunks(png: BinaryIO) -> BinaryIO:
+def _without_side_chunks(png: BinaryIO) -> io.BytesIO:
     """Pillow refuses a PNG for one that is broken or huge."""
     kept = [_PNG]
     while len(header := png.read(8)) == 8:
@@ -62,8 +62,12 @@ def _opened(path: Path, lost: list[str]) -> Iterator[ImageFile.ImageFile]:
 
 
 def _deep_png(path: Path, grey: bool) -> Pixels:
-    """Pillow would cut it to 8 bits."""
-    pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    """Pillow would cut it to 8 bits. It checks the file first, as libpng prints its complaints."""
+    with path.open("rb") as file:
+        file.seek(len(_PNG))
+        png = _without_side_chunks(file)
+    Image.open(png, formats=["PNG"]).verify()
+    pixels = cv2.imdecode(np.frombuffer(png.getbuffer(), np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None or pixels.dtype != np.uint16:
         raise OSError("its 16-bit pixels do not decode")
     if pixels.ndim == 2:

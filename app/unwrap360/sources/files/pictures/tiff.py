@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, _imaging
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from unwrap360.errors import SourceError
@@ -45,7 +45,7 @@ def _quiet_libtiff() -> Iterator[None]:
     """Pillow's libtiff prints its errors itself, and Pillow has no switch for that."""
     with common.pillow_settings(), ExitStack() as stack:
         with suppress(OSError, AttributeError):  # where it is linked in, and cannot be reached
-            set_handler = ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler
+            set_handler = ctypes.CDLL(_imaging.__file__).TIFFSetErrorHandler
             set_handler.restype, set_handler.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
             stack.callback(set_handler, set_handler(None))
         yield
