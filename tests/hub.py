@@ -17,6 +17,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_HEAD(self):
         hub = self.server
         hub.requests.append((self.command, self.path, self.headers.get("Content-Length")))
+        hub.logins.append(self.headers.get("Authorization"))
         if hub.fault == "silent":
             hub.closing.wait()
             return False
@@ -48,7 +49,7 @@ def stand_in_hub():
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as hub:
         hub.data = (MODEL / "model.safetensors").read_bytes()
         hub.tag = hashlib.sha256(hub.data).hexdigest()
-        hub.fault, hub.requests, hub.closing = None, [], threading.Event()
+        hub.fault, hub.requests, hub.logins, hub.closing = None, [], [], threading.Event()
         hub.url = f"http://127.0.0.1:{hub.server_port}"
         threading.Thread(target=hub.serve_forever, args=(0.05,), daemon=True).start()
         try:

@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 import scene
@@ -124,19 +123,42 @@ def test_a_terminal_gets_a_progress_bar(hub):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("fault", "cause"), [("silent", "does not answer"), ("refusing", "403"), ("wrong", "checksum")]
-)
-def test_a_failing_hub_costs_one_line_and_is_not_asked_at_every_start(hub, fault, cause):
+@pytest.mark.parametrize(("fault", "cause"), [("refusing", "403"), ("wrong", "checksum")])
+def test_a_failing_hub_costs_one_line(hub, fault, cause):
     hub.fault = fault
-    for asks in (True, False):
-        hub.requests.clear()
-        mount, [line] = detected()
-        assert (mount, bool(hub.requests)) == ("ceiling", asks)
-        assert cause in line and "unwrap360 model" in line
+    mount, [line] = detected()
+    assert mount == "ceiling" and cause in line and "unwrap360 model" in line
     hub.fault = None
     folder = Path(run("model").stdout.strip())
     assert (folder / FILE).read_bytes() == hub.data and detected()[0] == "desk"
+
+
+@pytest.mark.slow
+def test_a_job_does_not_wait_for_ever_for_a_silent_hub(hub):
+    hub.fault = "silent"
+    impatient = "from unwrap360.calibration.model import supply; supply._PATIENCE = 1; "
+    impatient += "import unwrap360; print(unwrap360.detect('desk.png').mount_found)"
+    assert output_of(sys.executable, "-c", impatient) == "False\n"
+
+
+@pytest.mark.slow
+def test_no_token_is_sent(hub, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", "hf_stale")
+    assert detected()[0] == "desk" and set(hub.logins) == {None}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("ALL_PROXY", "socks://me:secret@127.0.0.1:{}", "proxy"),
+        ("SSL_CERT_FILE", "nowhere.pem", "No such file"),
+    ],
+)
+def test_a_setting_that_is_in_the_way_is_named(hub, name, value, words, monkeypatch):
+    monkeypatch.setenv(name, value.format(hub.server_port))
+    [line] = run("model", status=1).stderr.splitlines()
+    assert name in line and words in line and "secret" not in line
 
 
 @pytest.mark.slow
@@ -185,14 +207,12 @@ def test_a_cache_that_cannot_be_written_is_said_so(hub):
 @pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_download_leaves_nothing_behind(hub, ending):
+def test_a_stopped_download_does_not_hinder_the_next(hub, ending):
     hub.fault = "slow"
     with running("model") as process:
         wait_for(lambda: [*Path("hf").rglob("*.incomplete")])
-        [child] = psutil.Process(process.pid).children()
         process.send_signal(ending)
-        wait_for(lambda: not [*Path("hf").glob("*/*/blobs/*")])
-        wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)
+        process.wait(10)
     hub.fault = None
     assert detected()[0] == "desk"
 

@@ -96,6 +96,8 @@ def main() -> NoReturn:
     # Spare BLAS threads only spin, and slow the start on a small machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # failures get a message of ours
+    os.environ.setdefault("HF_HUB_VERBOSITY", "critical")  # likewise
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     gc.disable()  # until the libraries have loaded: they make much, and no garbage
     console.set_up()
     console.leave(_run())

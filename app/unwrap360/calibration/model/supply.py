@@ -1,141 +1,97 @@
 """Get the model's file: from the folder that the user names, from the cache, or from the hub."""
 
-import hashlib
 import os
 import shutil
-import subprocess
-import sys
-import time
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from threading import Thread
 
+from unwrap360.address.masking import masked
 from unwrap360.errors import Unwrap360Error
-from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.paths.atomic import whole_or_nothing
 
-from .weights import (
-    NAME,
-    REPOSITORY,
-    REVISION,
-    SHA256,
-    cache_folder,
-    cached_files,
-    chosen_folder,
-    is_whole,
-)
+from .weights import NAME, REPOSITORY, REVISION, cache_folder, cached_files, chosen_folder, is_whole
 
-_PATIENCE, _PATIENCE_WHEN_ASKED = 4, 30  # seconds for the hub's first answer
-_HURRIED_WAIT = 3  # seconds
-_NEXT_TRY = 6 * 3600
-
-_lock = ForkSafeLock()
-_download: Future[Path] | None = None
-
-
-def _forget_download() -> None:
-    global _download
-    _download = None
-
-
-if hasattr(os, "register_at_fork"):  # a child lacks the thread that would finish it
-    os.register_at_fork(after_in_child=_forget_download)
+_PATIENCE, _HURRIED_PATIENCE = 30, 3  # seconds; the hub's library itself may retry for minutes
+_SETTINGS = (
+    "HF_HOME", "HF_HUB_CACHE", "HF_ENDPOINT", "HF_HUB_OFFLINE", "HTTPS_PROXY", "HTTP_PROXY",
+    "ALL_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR",
+)  # fmt: skip
 
 
 class NoModelError(Unwrap360Error):
+    """The model cannot be had for now."""
+
     def __init__(self, reason: str, remedy: str = "Run `unwrap360 model` to fetch it") -> None:
         super().__init__(f"The model that tells which way is up is missing: {reason}. {remedy}.")
         self.reason = reason
+
+
+def _reason(error: Exception) -> str:
+    """Gives the library's words, and names the settings, which those seldom do."""
+    words = " ".join(masked(f"{error} {error.__cause__ or ''}").split()).rstrip(".")
+    in_force = sorted(name for name in os.environ if name.upper() in _SETTINGS)
+    return words + (f" (set here: {', '.join(in_force)})" if in_force else "")
 
 
 def _cached() -> Path | None:
     return next(filter(is_whole, cached_files()), None)
 
 
-def _failure_note() -> Path:
-    """One for each hub, among the cache's other bookkeeping."""
-    hub = hashlib.sha256(os.fsencode(os.environ.get("HF_ENDPOINT", ""))).hexdigest()[:8]
-    return cache_folder().parent / ".locks" / f"unwrap360-failed-{hub}"
+def _downloaded() -> Path:
+    from huggingface_hub import hf_hub_download  # which is slow to load
 
-
-def _recent_failure() -> str | None:
-    with suppress(OSError):
-        if abs(time.time() - _failure_note().stat().st_mtime) < _NEXT_TRY:
-            return (
-                _failure_note().read_text("ascii", "replace")[:200].strip() or "it was not fetched"
-            )
-    return None
-
-
-def _clear_the_way() -> None:
-    """The hub's library takes whatever lies in its cache to be whole."""
-    pinned = cache_folder() / "snapshots" / REVISION / NAME
-    for path in (cache_folder() / "blobs" / SHA256, pinned):
-        if os.path.lexists(path) and not is_whole(path):
-            path.unlink()
-
-
-def _run_download(patience: float, bar: bool) -> str:
-    """What went wrong, if anything is known."""
-    program = Path(__file__).with_name("download.py")
-    arguments = program, REPOSITORY, REVISION, NAME, cache_folder(), patience
-    with subprocess.Popen(
-        [sys.executable, "-P", *map(str, arguments)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=None if bar else subprocess.DEVNULL,
-        text=True,
-    ) as child:
-        assert child.stdout
-        reason = child.stdout.read().partition("\n")[0]
-        return reason or ("" if child.wait() else "the hub's file has another checksum")
-
-
-def _downloaded(patience: float, bar: bool) -> Path:
-    if os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"):
-        raise NoModelError("HF_HUB_OFFLINE is set", "Unset it and run `unwrap360 model`")
-    note = _failure_note()
+    is_damaged = bool(cached_files())  # the library takes whatever it has cached to be whole
     try:
-        note.parent.mkdir(parents=True, exist_ok=True)
-        _clear_the_way()
-        reason = _run_download(patience, bar)
-    except OSError as error:
-        raise NoModelError(
-            f"it cannot be stored in {cache_folder().parent} ({error.strerror})",
-            "Set HF_HOME to a folder that you may write to, and run `unwrap360 model`",
-        ) from None
-    path = _cached()
+        name = hf_hub_download(
+            REPOSITORY, NAME, revision=REVISION, token=False, force_download=is_damaged
+        )
+    except Exception as error:
+        raise NoModelError(_reason(error)) from None
+    if not is_whole(Path(name)):
+        raise NoModelError("the hub's file has another checksum")
+    return Path(name)
+
+
+def _bytes_fetched() -> int:
     with suppress(OSError):
-        if path:
-            note.unlink()
-        elif reason:
-            note.write_text(reason, "ascii", "replace")
-            _clear_the_way()
-    if path is None:
-        raise NoModelError(reason or "the download was stopped")
-    return path
+        return sum(path.stat().st_size for path in cache_folder().glob("blobs/*"))
+    return 0
 
 
-def _has_terminal() -> bool:
-    return bool(sys.stderr and sys.stderr.isatty())
+class _Download:
+    """A try on a thread of its own, which a job can leave behind."""
 
+    def __init__(self) -> None:
+        self._result: Future[Path] = Future()
+        self._is_left = False
+        Thread(target=self._fetch, name="model", daemon=True).start()
 
-def _under_way(bar: bool) -> Future[Path]:
-    """All who need the model at one time share a download."""
-    global _download
-
-    def work(result: Future[Path]) -> None:
+    def _fetch(self) -> None:
         try:
-            result.set_result(_downloaded(_PATIENCE, bar))
+            self._result.set_result(_downloaded())
         except Exception as error:
-            result.set_exception(error)
+            self._result.set_exception(error)
 
-    with _lock:
-        if _download is None or _download.done():
-            _download = Future()
-            Thread(target=work, args=(_download,), name="model", daemon=True).start()
-        return _download
+    def result(self, hurried: bool) -> Path:
+        """Waits for as long as bytes arrive, unless `hurried`. Once left, it is not waited for."""
+        fetched = _bytes_fetched()
+        while not (self._is_left or self._result.done()):
+            wait([self._result], _HURRIED_PATIENCE if hurried else _PATIENCE)
+            self._is_left = hurried or fetched == (fetched := _bytes_fetched())
+        if not self._result.done():
+            raise NoModelError(
+                "it is still being fetched", "`unwrap360 model` fetches it ahead of time"
+            )
+        return self._result.result()
+
+
+@cache
+def _download_of(process: int) -> _Download:
+    """Gives each process one try. A forked child lacks its parent's thread."""
+    return _Download()
 
 
 def needed_model(hurried: bool = False) -> Path:
@@ -146,15 +102,7 @@ def needed_model(hurried: bool = False) -> Path:
         return folder / NAME
     if path := _cached():
         return path
-    if reason := _recent_failure():
-        raise NoModelError(f"at the last try, {reason}")
-    try:
-        download = _under_way(bar=_has_terminal() and not hurried)
-        return download.result(_HURRIED_WAIT if hurried else None)
-    except TimeoutError:
-        raise NoModelError(
-            "it is still being fetched", "`unwrap360 model` fetches it ahead of time"
-        ) from None
+    return _download_of(os.getpid()).result(hurried)
 
 
 def _not_in(folder: Path) -> NoModelError:
@@ -167,15 +115,15 @@ def _not_in(folder: Path) -> NoModelError:
 
 
 def fetched_model() -> Path:
-    """For a user who asks: tries whatever happened before, and fills the folder that is named."""
+    """Waits as long as it takes, for a user who asks, and fills the folder that is named."""
     folder = chosen_folder()
     if folder and os.path.lexists(folder / NAME):
         return needed_model()
     try:
-        path = _cached() or _downloaded(_PATIENCE_WHEN_ASKED, _has_terminal())
+        path = _cached() or _downloaded()
     except NoModelError as error:
         raise Unwrap360Error(
-            f"Cannot fetch {REPOSITORY}: {error.reason}. Try again, or copy its {NAME} from "
+            f"Cannot fetch {REPOSITORY}: {error.reason}. Put that right, or copy its {NAME} from "
             "another machine into a folder, and name that in UNWRAP360_MODEL."
         ) from None
     if folder is None:
