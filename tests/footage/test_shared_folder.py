@@ -12,8 +12,10 @@ import unwrap360
 from cameras import numbers
 from helpers import STORED, ffmpeg, linux_only
 from recordings import TWO_O_CLOCK, recording, tidy, write_folder
+from unwrap360.footage.history import History
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
+from unwrap360.footage.segment import Segment
 from unwrap360.machine.disk import Disk
 
 
@@ -58,6 +60,13 @@ def test_footage_is_found_after_another_recorder_has_come_and_gone():
     start = datetime.fromtimestamp(TWO_O_CLOCK + 6, UTC)
     clip = unwrap360.convert("out", "clip.mp4", start=start, duration=1, crf=10)
     assert numbers(clip) == list(range(150, 175))
+
+
+@pytest.mark.parametrize("runs", ["ab", "ba"])
+def test_recorders_that_start_before_either_has_a_file_are_played_as_they_began(runs):
+    first = [Segment(f"{at}", 100 + at, run=runs[0], before=50, elapsed=at) for at in (0, 2)]
+    second = Segment("1", 100.3, run=runs[1], before=50)
+    assert History([second, *first]).segments == [*first, second]
 
 
 @pytest.mark.parametrize("keep", [Keep(size=1), Keep(seconds=1), Keep(free=10**18)])

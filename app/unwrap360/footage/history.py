@@ -28,9 +28,12 @@ class History:
         segments = list(segments)
         # A recorder may learn only after its first segment how much went before.
         self._before: dict[str, float] = defaultdict(float)
+        # Two that began before either had a file have the same place, so the date decides.
+        self._began: dict[str, float] = {}
         for each in segments:
             if each.before > self._before[each.run]:
                 self._before[each.run] = each.before
+            self._began[each.run] = each.start - each.stepped - each.elapsed
         self._before[""] = -math.inf
         self.segments = sorted(segments, key=self._place)
         """Run after run, as they are played."""
@@ -40,8 +43,9 @@ class History:
             self._steps[each.run].add(each.stepped)
         self._furthest_step = {run: max(steps) for run, steps in self._steps.items()}
 
-    def _place(self, each: Segment) -> tuple[float, str, float, float, int, str]:
-        return self._before[each.run], each.run, each.elapsed, each.start, len(each.file), each.file
+    def _place(self, each: Segment) -> tuple[float, float, str, float, float, int, str]:
+        run = self._before[each.run], self._began[each.run], each.run
+        return *run, each.elapsed, each.start, len(each.file), each.file
 
     def running_time(self, segment: Segment) -> float:
         return self._before[segment.run] + segment.elapsed
