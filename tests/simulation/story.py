@@ -191,6 +191,11 @@ class Story:
         oldest = min(named_time(each.name) for each in self.audit.own_files())
         return max(oldest - self._span(HOUR, 10 * YEAR), YEAR) - self.clock.now
 
+    def _is_slow_unnoticeably(self, url):
+        """No segment of that camera would show a new run that the clock is behind."""
+        dates = (named_time(each.name) for each in self.audit.own_files(url))
+        return self.clock.error < 0 and max(dates, default=0) < self.clock.wall() + HOUR
+
     def _clock_step(self):
         if self.clock.error and self.chance.random() < 0.8:
             self.clock.error = 0.0
@@ -237,9 +242,10 @@ class Story:
 
     def _second_recorder(self):
         """One starts on the folder, of the same camera or another. Or that one ends."""
-        if not self._second:
+        url = self.chance.choice([URL, URL, OTHER_URL])
+        if not (self._second or self._is_slow_unnoticeably(url)):
             output = self._folder_output(self._step, knows_ages=self.clock.error <= 0)
-            self._start_second(self.chance.choice([URL, URL, OTHER_URL]), output)
+            self._start_second(url, output)
             self._film(self._pictures())
         if self._second and self.chance.random() < 0.25:
             self._second.excuse_the_end()
