@@ -10,9 +10,9 @@ from unwrap360.libraries import av
 pytestmark = [pytest.mark.slow, linux_only]
 # These are tried first. The others stand by for when a change makes a seed tell another story.
 TELLING_SEEDS = {
-    "no cut where the clock is set": 1,
-    "dates are not put right": 7,
-    "any folder of that name will do": 3,
+    "no cut where the clock is set": 8,
+    "an MP4 holds a picture for ever": 1,
+    "what is not measured is idle": 1,
 }
 
 
