@@ -1,12 +1,15 @@
-"""Every command in the README and the manual is one that the program takes."""
+"""Every command in the README and the manual is one that the program takes, and its unit holds."""
 
+import configparser
+import os
 import re
 import shlex
+import subprocess
 
 import pytest
 import typer
 
-from helpers import ROOT
+from helpers import ROOT, linux_only
 from unwrap360.cli import app
 
 COMMANDS = typer.main.get_command(app).commands
@@ -38,3 +41,28 @@ def test_links_lead_to_files_and_headings():
                     re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, (page.name, name, anchor)
+
+
+def service_unit():
+    text = re.search(r"```ini\n(.*?)```", (ROOT / "docs" / "recording.md").read_text("utf-8"), re.S)
+    unit = configparser.ConfigParser(interpolation=None)
+    unit.read_string(text[1])
+    return unit
+
+
+def test_the_service_is_tied_to_no_unit_that_could_end_it_for_good():
+    """systemd restarts a service whose own command fails, and none whose dependency does."""
+    unit = service_unit()
+    assert set(unit["Unit"]) == {"description", "wants", "after", "startlimitintervalsec"}
+    assert not any(key.endswith("directory") for key in unit["Service"])
+    assert (unit["Service"]["Restart"], unit["Unit"]["StartLimitIntervalSec"]) == ("always", "0")
+
+
+@linux_only
+def test_the_service_starts_only_on_a_mounted_disk(tmp_path):
+    service = service_unit()["Service"]
+    *check, disk = shlex.split(service["ExecStartPre"])
+    assert f"-o {disk}/" in service["ExecStart"]
+    if not os.path.exists(check[0]):
+        pytest.skip(f"needs {check[0]}")
+    assert subprocess.call([*check, "/proc"]) == 0 != subprocess.call([*check, tmp_path])
