@@ -15,6 +15,7 @@ from recordings import TWO_O_CLOCK, forget_activity, record_room, tidy
 from room import Room, Visit
 from unwrap360 import View
 from unwrap360.footage.activity import Activity
+from unwrap360.footage.notes import read_note
 from unwrap360.footage.reader import FolderReader
 from unwrap360.footage.retention import Keep
 
@@ -176,6 +177,15 @@ def test_the_first_version_of_the_lists_is_read():
     shutil.copytree(STORED.with_name("activity_1"), "out")
     [event], unmeasured = FolderReader(Path("out")).happenings()
     assert not unmeasured and 4 < event.start - TWO_O_CLOCK < 4.7 and -72 < event.pan < -50
+    tidy(Keep(idle=1), 5000)
+    assert seconds_kept() == [4, 8]
+
+
+def test_stored_segments_with_a_change_of_light_and_an_ignored_part_are_read():
+    """Three segments of 4 s, in which nothing moves, and a lamp is switched at 5.5 s."""
+    shutil.copytree(STORED.with_name("obscured"), "out")
+    assert FolderReader(Path("out")).happenings() == ([], [])
+    assert read_note(segments()[0]).ignore == [[10, 40, 30, 40, 30, 60]]
     tidy(Keep(idle=1), 5000)
     assert seconds_kept() == [4, 8]
 

@@ -25,6 +25,7 @@ from helpers import (
 from recordings import record_room
 from room import Room, Visit
 from unwrap360 import Camera, Circle, Unwrap360Error, View, load_profile
+from unwrap360.geometry.framing import CLOCKWISE, Framing
 from unwrap360.libraries import cv2
 
 BOX = np.s_[40:160, 240:400]
@@ -120,6 +121,13 @@ def test_a_stored_profile_with_masks_opens():
         ((10, 10), (90.5, 10), (10, 70)),
     )
     assert (camera.circle, camera.picture_size) == (Circle(200, 200, 200), (400, 400))
+
+
+def test_a_stored_profile_with_ignored_parts_and_a_rotation_tag_opens():
+    camera = load_profile(ROOT / "tests" / "stored" / "profile_3.toml")
+    assert camera.mask == (((20, 40), (120, 40), (120, 160)),)
+    assert camera.ignore == (((180, 170), (270, 170), (270, 260.5)),) and camera.deinterlace
+    assert camera.mask[0].framing == Framing((300, 400), CLOCKWISE)
 
 
 def test_masks_follow_the_circle_into_a_cropped_mode_and_in_doubt_cover_every_place(caplog):
