@@ -19,6 +19,7 @@ from .camera import BEEP_EVERY, LONGEST_GROUP, number_of
 
 URL, OTHER_URL = "rtsp://sim/1", "rtsp://sim/2"
 _IN_STEP = 0.06  # seconds between a beep and its picture
+_ONE_BEEP = 0.18  # seconds within which two are heard as one
 _ON_TIME = 0.005
 # Seconds and pictures by which a recorder's files are behind it, and so one that starts beside it.
 _UNWRITTEN, _UNWRITTEN_STEPS = 2, 3
@@ -112,8 +113,10 @@ class Audit:
 
     def _check_sound(self, path, shown):
         marked = {time: number for number, time in shown if number % BEEP_EVERY == 0}
+        # Numbers jump where a second recorder has taken some, so two beeps may run into one.
+        apart = [now for then, now in pairwise([-math.inf, *marked]) if now - then > _ONE_BEEP]
         # Sound is behind the picture in the file, so a cut-off file's last pictures lack it.
-        inside = [each for each in marked if shown[0][1] + 0.1 < each < shown[-1][1] - 0.5]
+        inside = [each for each in apart if shown[0][1] + 0.1 < each < shown[-1][1] - 0.5]
         if due := [each for each in inside if self.sent[marked[each]].sounds]:
             heard = _beeps(path)
             for time in due:
