@@ -62,16 +62,17 @@ class Audit:
         self.visited = set()
         """The pictures in which something moves."""
         self._concealed = set()
-        """The pictures that a decoder repeats in place of a torn one."""
+        """The pictures before a torn one, in whose place a decoder repeats an earlier one."""
         self._contents = {}
 
     def joined(self, start=None, end=math.inf):
         """The numbers that `convert` would get, one at a time."""
-        reader, last = FolderReader(self.folder, "sim/1"), None
+        reader, given, last = FolderReader(self.folder, "sim/1"), set(), None
         footage = Footage(reader, start, end, Reading(sound=False), lambda _: None, joining=True)
         with closing(footage):
             for number in (number_of(each.image) for each in footage if isinstance(each, Frame)):
-                if not (number == last and number in self._concealed):
+                if not (number in given and last in self._concealed):
+                    given.add(number)
                     yield (last := number)
 
     def segments(self):
