@@ -63,8 +63,9 @@ def test_a_run_with_a_wrong_clock_is_not_taken_for_old_by_the_next():
     assert kept() == list(range(100, 250))
 
 
-def test_footage_dated_in_the_future_is_not_kept_for_ever():
-    write_folder(range(100), clock=lambda _: 3000 * DAY)
+@pytest.mark.parametrize("segment", [2, 600])
+def test_footage_dated_in_the_future_is_not_kept_for_ever(segment):
+    write_folder(range(100), segment=segment, clock=lambda _: 3000 * DAY)
     write_folder(range(100, 400), keep=Keep(seconds=5))
     assert kept() == list(range(250, 400))
 

@@ -54,7 +54,7 @@ def _ages(history: History, now: Now, by_the_wall: bool) -> dict[str, float]:
     ages, latest = {}, -math.inf
     for each in history.oldest_first:
         time = history.latest_time(each)
-        in_doubt = each.behind or time < latest - CLOCK_TOLERANCE
+        in_doubt = each.behind or not latest - CLOCK_TOLERANCE <= time <= now.wall
         latest = max(latest, time)
         if each.run == now.run:
             ages[each.file] = now.elapsed - each.elapsed
