@@ -100,7 +100,7 @@ def test_an_empty_hour_has_no_event():
     A quarter of it shows each of those.
     """
     room = Room(320, lamp=lambda time: lamp(time % 410), infrared=lambda time: time % 900 > 500)
-    activity = measured(room.write("idle.mp4", 3600 if THOROUGH else 920, rate=1, g="2"), SKIMMING)
+    activity = measured(room.write("idle.mp4", 3600 if THOROUGH else 920, rate=1, g="2"))
     assert activity.is_whole and not activity.events
 
 
