@@ -1,5 +1,6 @@
 """What --keep deletes where other recorders and people use the folder too."""
 
+import errno
 import os
 import shutil
 from datetime import UTC, datetime
@@ -12,10 +13,12 @@ import unwrap360
 from cameras import numbers
 from helpers import STORED, ffmpeg, linux_only
 from recordings import TWO_O_CLOCK, recording, tidy, write_folder
+from unwrap360.footage import leftovers
 from unwrap360.footage.history import History
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
 from unwrap360.footage.segment import Segment
+from unwrap360.libraries import av
 from unwrap360.machine.disk import Disk
 
 
@@ -137,6 +140,17 @@ def test_the_next_run_clears_what_a_kill_has_left_of_its_own_camera(mark):
     tidy(Keep(), 20)
     assert set(Path("out").iterdir()) == {whole, named_twice, newest, *strangers}
     assert numbers(whole) == list(range(50))
+
+
+def test_a_leftover_that_cannot_be_read_for_now_stays(monkeypatch):
+    first, _ = write_folder(range(100))
+    hidden = first.rename(first.with_name(f".{first.name}.part"))
+    with monkeypatch.context() as failing_disk:
+        failing_disk.setattr(leftovers, "open_video", lambda *_: av.error.err_check(-errno.EIO))
+        tidy(Keep(), 20)
+    assert hidden.exists()
+    tidy(Keep(), 30)
+    assert numbers(first) == list(range(50))
 
 
 def test_a_segment_that_another_recorder_has_just_begun_is_no_leftover():

@@ -35,8 +35,9 @@ def leftovers_among(names: Iterable[str]) -> dict[str, str]:
 
 
 def _holds_a_picture(path: Path) -> bool:
+    """Raises if the file cannot be read, which says nothing of what it holds."""
     with (
-        suppress(av.FFmpegError, IndexError),
+        suppress(av.InvalidDataError, av.EOFError, IndexError),
         open_video(path, {"format_whitelist": "mov,matroska"}) as container,
     ):
         return next(container.decode(video=0), None) is not None
@@ -57,10 +58,10 @@ def _clear_segment(hidden: Path, target: Path, source: Identity, disk: Disk) -> 
 
 
 def clear(folder: Path, leftovers: dict[str, str], source: Identity, disk: Disk) -> None:
-    """Leaves those of other cameras, and those that are being written."""
+    """Leaves those of other cameras, those that are being written, and those that cannot be read."""
     is_being_written = writing_test(folder, disk)
     for hidden, name in leftovers.items():
-        with suppress(OSError, OutputExistsError):
+        with suppress(OSError, av.FFmpegError, OutputExistsError):
             if is_being_written(hidden):
                 continue
             if is_segment_name(name):
