@@ -10,12 +10,10 @@ from pathlib import Path
 
 from unwrap360.machine import Machine
 
-from .names import named_time
+from .names import NAME_PRECISION, named_time
 from .segment import length_of
 
 log = logging.getLogger(__name__)
-
-_NAME_PRECISION = 2.0  # seconds by which a name may be older than its segment
 
 
 class AgeCheck:
@@ -64,5 +62,5 @@ class AgeCheck:
     def look_over(self, files: Iterable[str], seconds: float) -> None:
         """Takes the files that the order takes for younger than `seconds`."""
         oldest = min(files, default=None)
-        if oldest and self._is_old_by_name(oldest, seconds + _NAME_PRECISION):
+        if oldest and self._is_old_by_name(oldest, seconds + NAME_PRECISION):
             self._tell(oldest, "too young to go", "old enough")

@@ -27,7 +27,7 @@ _MAY_RUN = 4  # of a camera's runs, the newest, since recorders may share a fold
 
 
 def _recency(segment: Segment) -> tuple[float, float, str]:
-    return segment.before + segment.elapsed, segment.start, segment.file
+    return segment.stated_running_time, segment.start, segment.file
 
 
 class Index:

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 TIME_NAME = "%Y-%m-%dT%H-%M-%SZ"
+NAME_PRECISION = 2.0  # seconds by which a name may differ from its segment's start
 _TIME_LENGTH = 20
 _SEGMENT_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ(?:_\d+)?\.(?:mp4|mkv)", re.ASCII)
 _AS_NUMBERED = re.compile(r"[^_]*(?:_(?:0[1-9]|[1-9][0-9]+))?\.\w+")

@@ -32,7 +32,7 @@ class Run:
 
     def _newest_of_others(self, segments: Iterable[Segment]) -> Segment | None:
         others = (each for each in segments if each.run not in ("", self.id))
-        return max(others, key=lambda each: each.before + each.elapsed, default=None)
+        return max(others, key=lambda each: each.stated_running_time, default=None)
 
     def follow(self, segments: Iterable[Segment], length: Length, listed_at: float) -> None:
         """Places the whole run after the footage of a folder that it has just met.
@@ -41,14 +41,14 @@ class Run:
         beside this one cannot have got further than that, and is not taken for an earlier one.
         """
         if newest := self._newest_of_others(segments):
-            start = newest.before + newest.elapsed
+            start = newest.stated_running_time
             if self.before is None or start > self.before + listed_at:
                 self.before = start + length(newest) + _BETWEEN_RUNS
 
     def keep_in_step(self, segments: Iterable[Segment], listed_at: float) -> None:
         """Catches up with a recorder beside it, whose files showed less than it had run."""
         if self.before is not None and (newest := self._newest_of_others(segments)):
-            lag = newest.before + newest.elapsed - (self.before + listed_at)
+            lag = newest.stated_running_time - (self.before + listed_at)
             if lag > _IN_STEP:
                 self.before += lag
 

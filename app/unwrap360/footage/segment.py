@@ -8,11 +8,9 @@ from typing import NamedTuple
 from unwrap360.libraries import av
 from unwrap360.machine.disk import Head
 
-from .names import has_recorders_number, named_time, start_in
+from .names import NAME_PRECISION, has_recorders_number, named_time, start_in
 from .notes import LAST_TIME, Note
 from .torn import open_video
-
-_NAME_PRECISION = 2.0  # seconds
 
 
 class Segment(NamedTuple):
@@ -36,6 +34,11 @@ class Segment(NamedTuple):
     stepped: float = 0.0
     behind: bool = False
 
+    @property
+    def stated_running_time(self) -> float:
+        """Its start in the camera's running time, as far as its recorder knew that then."""
+        return self.before + self.elapsed
+
 
 def _has_recorded_name(file: str, note: Note, head: Head) -> bool:
     if note.file:
@@ -50,7 +53,7 @@ def segment_of(file: str, note: Note | None, head: Head) -> Segment:
         return Segment(file, named)
     own_name = note.segment == start_in(file)
     start = note.start if own_name else None
-    exact = start is not None and abs(start - named) < _NAME_PRECISION
+    exact = start is not None and abs(start - named) < NAME_PRECISION
     return Segment(
         file,
         start=start if start is not None and exact else named,
