@@ -61,13 +61,13 @@ def _matching(size: Size, circle: Circle, rim: Circle) -> Placement:
     return _onto(Placement(size, across, across * rim.stretch / circle.stretch), circle, rim)
 
 
-def _refit_by_rim(
-    old: Framing, circles: Sequence[Circle], evidence: Evidence, masked: bool
-) -> Refit:
-    """Tells where a picture with those circles lies in the evidence.
+def refit_of(old: Framing, camera: Camera, evidence: Evidence, masked: bool) -> Refit:
+    """Tells where a picture that was framed as `old` lies in the evidence.
 
-    Unless something is `masked`, a picture of the same shape is taken to be only scaled.
+    The camera's circles help if they were measured at that size. Unless something is `masked`, a
+    picture of the same shape is taken to be only scaled.
     """
+    circles = camera.circles if old.size == camera.picture_size else ()
     refit = by_size(old, evidence.framing)
     is_scaled = has_same_shape(old.size, evidence.size) and not masked
     if not circles or is_scaled or (old.size == evidence.size and not refit.in_doubt):
@@ -85,12 +85,6 @@ def _refit_by_rim(
     if not fitting:
         more += [_onto(each, *pair) for each in ranked for pair in pairs]
     return Refit(old, (*(fitting or ranked), *more), in_doubt=len(fitting) != 1)
-
-
-def refit_of(old: Framing, camera: Camera, evidence: Evidence, masked: bool) -> Refit:
-    """Applies the rule with the camera's circles, if those were measured at that size."""
-    circles = camera.circles if old.size == camera.picture_size else ()
-    return _refit_by_rim(old, circles, evidence, masked)
 
 
 def with_adapted_circles(camera: Camera, evidence: Evidence) -> Camera:
@@ -127,21 +121,22 @@ def say_that_more_is_blanked(name: str) -> None:
     )  # fmt: skip
 
 
-def drawn_framings(camera: Camera) -> list[Framing]:
-    """Gives those of the pictures that its masks were drawn in."""
-    framings = ((each.drawn or each).framing for each in masks_of(camera))
+def drawn_framings(polygons: Iterable[Mask]) -> list[Framing]:
+    """Gives the framings of the pictures that the polygons were drawn in."""
+    framings = ((each.drawn or each).framing for each in polygons)
     return list(dict.fromkeys(filter(None, framings)))
 
 
 def adapted_masks(camera: Camera, evidence: Evidence) -> tuple[Mask, ...]:
-    check_in_picture(masks_of(camera), evidence.size)
-    sizes = [each.framing.size for each in masks_of(camera) if each.framing]
+    masks = masks_of(camera)
+    check_in_picture(masks, evidence.size)
+    sizes = [each.framing.size for each in masks if each.framing]
     if evidence.unwrapped and any(
         camera.circles or not has_same_shape(each, evidence.size) for each in sizes
     ):
         raise UsageError(UNWRAPPED_ALREADY)
     given = camera._as_given or camera
-    refits = [refit_of(each, given, evidence, masked=True) for each in drawn_framings(camera)]
+    refits = [refit_of(each, given, evidence, masked=True) for each in drawn_framings(masks)]
     if any(each.in_doubt for each in refits):
         say_that_more_is_blanked(evidence.name)
     return wherever_they_may_be(camera.mask, evidence.framing, refits)
@@ -153,8 +148,7 @@ def adapted_ignored_parts(camera: Camera, evidence: Evidence) -> tuple[Mask, ...
     check_in_picture(parts, evidence.size, IGNORED_PART)
     if evidence.unwrapped and camera.circles:  # a profile's lie in the round picture
         parts = tuple(each for each in parts if not each.framing)
-    framings = dict.fromkeys(filter(None, ((each.drawn or each).framing for each in parts)))
-    refits = [refit_of(each, camera, evidence, masked=True) for each in framings]
+    refits = [refit_of(each, camera, evidence, masked=True) for each in drawn_framings(parts)]
     if any(each.in_doubt for each in refits):
         log.warning(
             "%s has another shape or turn than the picture that the ignored parts were drawn in, "

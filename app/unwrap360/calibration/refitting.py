@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, masks_of
 from unwrap360.geometry.framing import Framing, Refit
 from unwrap360.geometry.masks import framing_of
 from unwrap360.media import Frame, Item, Pending
@@ -45,7 +45,7 @@ class Refitter:
     def _look(self, original: Framing, evidence: Evidence) -> tuple[Refit, ...]:
         camera, evidence = self._camera, behind_masks(self._camera, evidence)
         refits = {original: refit_of(original, camera, evidence, self._masked)}
-        drawn = drawn_framings(camera)
+        drawn = drawn_framings(masks_of(camera))
         for each in drawn:
             if each not in refits:
                 refits[each] = refit_of(each, camera._as_given or camera, evidence, masked=True)
