@@ -127,7 +127,7 @@ def _lens_without_circles(camera: Camera, evidence: Evidence) -> LensLaw | None:
 
 
 def _say_if_lens_is_described(camera: Camera, name: str) -> None:
-    """Is for a picture that has no lens any more."""
+    """Warns of options that describe a lens, for a picture that is unwrapped already."""
     if given_fov(camera):
         log.warning(
             "%s is unwrapped already, so --fov, which describes a lens, is not used. A ptz pane is "

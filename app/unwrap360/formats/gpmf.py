@@ -82,8 +82,9 @@ def _gps_rows(body: bytes, layout: struct.Struct, scales: bytes) -> list[list[fl
 def _fixes_in(stream: dict[bytes, bytes]) -> Iterator[Fix]:
     if b"GPS9" in stream:
         rows = _gps_rows(stream[b"GPS9"], _GPS9, stream[b"SCAL"])
-        are_fixed = [row[8] >= _LEAST_FIX for row in rows]
-        began = _GPS9_EPOCH + timedelta(rows[0][5], rows[0][6]) if are_fixed[0] else None
+        are_fixed = [fix >= _LEAST_FIX for *_, fix in rows]
+        *_, days, seconds, _precision, _fix = rows[0]
+        began = _GPS9_EPOCH + timedelta(days, seconds) if are_fixed[0] else None
     else:
         rows = _gps_rows(stream[b"GPS5"], _GPS5, stream[b"SCAL"])
         are_fixed = [int.from_bytes(stream.get(b"GPSF", b"")) >= _LEAST_FIX] * len(rows)

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from itertools import pairwise
 from pathlib import Path
 
 from .folders import natural
@@ -30,12 +29,12 @@ def is_named_by_maker(path: Path) -> bool:
 
 
 def _place(path: Path) -> tuple[object, ...]:
-    return natural(path.with_name("any")), _gopro(path) or (0, 0), natural(path)
+    folder = natural(path.with_name("any"))  # as a file's parent, so that no dot is an ending
+    return folder, _gopro(path) or (0, 0), natural(path)
 
 
 def _say_what_is_missing(ordered: list[Path]) -> None:
-    for before, after in pairwise([None, *ordered]):
-        assert after
+    for before, after in zip([None, *ordered], ordered, strict=False):
         earlier, own = before and _gopro(before), _gopro(after)
         if not own or own[1] >= _MOST_CHAPTERS:
             continue
