@@ -98,6 +98,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # failures get a message of ours
     os.environ.setdefault("HF_HUB_VERBOSITY", "critical")  # likewise
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    os.environ.setdefault("HF_HUB_DISABLE_XET", "1")  # whose silent spells would pass for a stall
     gc.disable()  # until the libraries have loaded: they make much, and no garbage
     console.set_up()
     console.leave(_run())
