@@ -58,7 +58,7 @@ def _clear_segment(hidden: Path, target: Path, source: Identity, disk: Disk) -> 
 
 
 def clear(folder: Path, leftovers: dict[str, str], source: Identity, disk: Disk) -> None:
-    """Leaves those of other cameras, those that are being written, and those that cannot be read."""
+    """Leaves those of other cameras, and those that are being written or cannot be read."""
     is_being_written = writing_test(folder, disk)
     for hidden, name in leftovers.items():
         with suppress(OSError, av.FFmpegError, OutputExistsError):
