@@ -2,20 +2,17 @@
 
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from fractions import Fraction
 
 from unwrap360.geometry.framing import Orientation
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.machine.locks import ForkSafeLock
 from unwrap360.media import FULL_RANGE, LIMITED_RANGE, Layout, PixelFormat, pixel_format
 from unwrap360.media.colour import Colour
+from unwrap360.media.ffmpeg_log import ffmpeg_log
 
 from . import sphere_tags
-
-_log_level_lock = ForkSafeLock()
 
 
 def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
@@ -26,18 +23,6 @@ def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.G
     )
     graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
     return graph
-
-
-@contextmanager
-def ffmpeg_log() -> Iterator[list[tuple[int, str, str]]]:
-    """Collects level, author and text. Other threads' lines are caught too, and so never shown."""
-    with _log_level_lock, av.logging.Capture(local=False) as lines:
-        level = av.logging.get_level()
-        av.logging.set_level(av.logging.INFO)
-        try:
-            yield lines
-        finally:
-            av.logging.set_level(level)
 
 
 def _description(image: av.VideoFrame) -> str:

@@ -161,7 +161,7 @@ class VideoFile:
         return clip
 
     def _begin_reading(self) -> None:
-        self._damage = DamageReport(self._container, self._video)
+        self._damage = DamageReport(self._path, self._container, self._video)
         patience = 0 if self._untimed else _FILE_PATIENCE if self._path else _PIPE_PATIENCE
         step, on_damage = 1 / self.clip.rate, self._damage.note_damage
         reading, demux = self._reading, None

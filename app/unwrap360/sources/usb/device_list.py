@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from unwrap360.decoding.layouts import ffmpeg_log
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
+from unwrap360.media.ffmpeg_log import ffmpeg_log
 
 from . import v4l2
 from .modes import Mode
