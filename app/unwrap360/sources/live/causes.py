@@ -3,10 +3,13 @@
 import errno
 import socket
 import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http.client import HTTPException, RemoteDisconnected
 from urllib.error import HTTPError
 
 from unwrap360.libraries import av
+from unwrap360.media.ffmpeg_log import ffmpeg_log
 
 PASSWORD_VARIABLE = "UNWRAP360_PASSWORD"
 
@@ -31,10 +34,21 @@ def status_of(error: BaseException) -> int | None:
     return error.code if isinstance(error, HTTPError) else _STATUS_OF.get(type(error))
 
 
+@contextmanager
+def noting_last_words() -> Iterator[None]:
+    """Adds to FFmpeg's error what it logged last. PyAV's own `log` may be another camera's."""
+    with ffmpeg_log() as lines:
+        try:
+            yield
+        except av.FFmpegError as error:
+            errors = [text for level, _, text in lines if level == av.logging.ERROR]
+            error.add_note("".join(errors[-1:]).strip())
+            raise
+
+
 def last_words(error: Exception) -> str:
-    """What FFmpeg logged as it failed."""
-    logged = getattr(error, "log", None)
-    return str(logged[2]).strip() if logged else ""
+    """Gives what `noting_last_words` has added to the error."""
+    return "".join(getattr(error, "__notes__", ()))
 
 
 def explain_network_error(error: Exception) -> tuple[str, str]:

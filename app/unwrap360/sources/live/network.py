@@ -15,7 +15,7 @@ from unwrap360.errors import LoginError, UsageError
 from unwrap360.libraries import av
 from unwrap360.sources.reading.opening import SELF_CONTAINED
 
-from .causes import PASSWORD_VARIABLE, explain_network_error, last_words
+from .causes import PASSWORD_VARIABLE, explain_network_error, last_words, noting_last_words
 from .endpoint import Endpoint, Feed, as_they_come
 from .http_camera import HttpCamera
 
@@ -70,9 +70,9 @@ class NetworkCamera:
         timeouts = max(_OPEN_TIMEOUT, 2 * self.timeout), self.timeout
         began, options = time.monotonic(), self._options(transport)
         try:
-            return av.open(
-                self._address.url, "r", options=options, timeout=timeouts, metadata_errors="replace"
-            )
+            with noting_last_words():
+                url = self._address.url
+                return av.open(url, options=options, timeout=timeouts, metadata_errors="replace")
         except av.InvalidDataError:
             if time.monotonic() - began >= timeouts[0]:  # which is how RTSP reports a time-out
                 raise TimeoutError from None
