@@ -15,8 +15,11 @@ from typing import NoReturn, TypeVar
 
 from unwrap360.address.masking import masked, remember_addresses
 from unwrap360.errors import Unwrap360Error
+from unwrap360.machine.threads import THREADS
 
 Result = TypeVar("Result")
+
+_POLL = 0.05  # seconds
 
 stop_requested = threading.Event()
 
@@ -94,24 +97,11 @@ def interruptibly(work: Callable[[], Result]) -> Result:
     if not gc.isenabled():  # the command has loaded its libraries by now
         gc.freeze()
         gc.enable()
-    results: list[Result] = []
-    errors: list[BaseException] = []
-
-    def run() -> None:
-        try:
-            results.append(work())
-        except BaseException as problem:
-            errors.append(problem)
-
-    thread = threading.Thread(target=run, name="work", daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.05)
-        if stop_requested.is_set() and not results:
+    task = THREADS.start("work", work)
+    while not task.wait(_POLL):
+        if stop_requested.is_set():
             raise StopRequestedError
-    if errors:
-        raise errors[0]
-    return results[0]
+    return task.result()
 
 
 def leave(status: int) -> NoReturn:

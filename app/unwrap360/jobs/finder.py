@@ -10,6 +10,7 @@ from unwrap360.errors import Unwrap360Error
 from unwrap360.footage.activity import Activity, Event, Happenings, joined
 from unwrap360.footage.reader import FolderReader
 from unwrap360.geometry.camera import Camera
+from unwrap360.machine.threads import THREADS
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.files.stored import Stored, open_stored
 from unwrap360.timing.words import length_in_words
@@ -65,7 +66,7 @@ class Finder:
         with self._change:
             self._request, was_running, self._is_running = request, self._is_running, True
         if not was_running:
-            threading.Thread(target=self._work, name="finder", daemon=True).start()
+            THREADS.start("finder", self._work)
 
     def _work(self) -> None:
         words = ""

@@ -13,6 +13,9 @@ class Clock:
         """Nobody sets this one. It may stand still while the machine sleeps."""
         return time.monotonic()
 
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
     def asleep(self) -> float:
         """The seconds that `steady` has left out."""
         if sys.platform == "linux":

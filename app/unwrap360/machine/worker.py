@@ -1,19 +1,18 @@
 """A thread for work that may have to wait for a disk."""
 
-import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 
+from .threads import THREADS, Threads
+
 
 class Worker:
-    """Does its jobs in order. A job's failure is kept for whoever asks."""
+    """A thread that does the jobs it is given in order, and keeps the first failure."""
 
-    def __init__(self, name: str) -> None:
-        self._jobs: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
+    def __init__(self, name: str, threads: Threads = THREADS) -> None:
+        self._jobs: SimpleQueue[Callable[[], object] | None] = threads.queue()
         self._failure: BaseException | None = None
-        # A daemon, because a disk that never answers must not keep the process alive.
-        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
-        self._thread.start()
+        self._task = threads.start(name, self._work)
 
     def _work(self) -> None:
         while job := self._jobs.get():
@@ -37,5 +36,5 @@ class Worker:
     def finish(self, patience: float | None = None) -> None:
         """Waits for the jobs that it has, and takes no more."""
         self._jobs.put(None)
-        self._thread.join(patience)
+        self._task.wait(patience)
         self.raise_failure()

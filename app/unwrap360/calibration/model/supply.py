@@ -2,14 +2,13 @@
 
 import os
 import shutil
-from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from threading import Thread
 
 from unwrap360.address.masking import masked
 from unwrap360.errors import Unwrap360Error
+from unwrap360.machine.threads import THREADS
 from unwrap360.paths.atomic import whole_or_nothing
 
 from .weights import NAME, REPOSITORY, REVISION, cache_folder, cached_files, chosen_folder, is_whole
@@ -65,27 +64,18 @@ class _Download:
     """A try on a thread of its own, which a job can leave behind."""
 
     def __init__(self) -> None:
-        self._result: Future[Path] = Future()
-        self._is_left = False
-        Thread(target=self._fetch, name="model", daemon=True).start()
-
-    def _fetch(self) -> None:
-        try:
-            self._result.set_result(_downloaded())
-        except Exception as error:
-            self._result.set_exception(error)
+        self._task, self._is_left = THREADS.start("model", _downloaded), False
 
     def result(self, hurried: bool) -> Path:
         """Waits for as long as bytes arrive, unless `hurried`. Once left, it is not waited for."""
         fetched = _bytes_fetched()
-        while not (self._is_left or self._result.done()):
-            wait([self._result], _HURRIED_PATIENCE if hurried else _PATIENCE)
+        while not (self._is_left or self._task.wait(_HURRIED_PATIENCE if hurried else _PATIENCE)):
             self._is_left = hurried or fetched == (fetched := _bytes_fetched())
-        if not self._result.done():
+        if self._task.is_alive():
             raise NoModelError(
                 "it is still being fetched", "`unwrap360 model` fetches it ahead of time"
             )
-        return self._result.result()
+        return self._task.result()
 
 
 @cache

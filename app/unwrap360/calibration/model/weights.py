@@ -5,11 +5,11 @@ import json
 import os
 from functools import lru_cache
 from pathlib import Path
-from threading import Thread
 
 import numpy as np
 
 from unwrap360.geometry.raster import Floats
+from unwrap360.machine.threads import THREADS
 
 REPOSITORY, NAME = "facebook/dinov2-small", "model.safetensors"
 REVISION = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
@@ -67,7 +67,7 @@ def check_ahead() -> None:
     """Takes the checksum on a spare core, for whoever asks `is_whole` later."""
     folder = chosen_folder()
     paths = [folder / NAME] if folder else cached_files()
-    Thread(target=lambda: any(map(is_whole, paths)), name="checksum", daemon=True).start()
+    THREADS.start("checksum", lambda: any(map(is_whole, paths)))
 
 
 def read_weights(path: Path) -> Weights:

@@ -5,10 +5,10 @@ import logging
 import pickle
 import subprocess
 import sys
-import threading
 import time
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from queue import SimpleQueue
 from typing import IO, Any
 
@@ -17,6 +17,7 @@ from unwrap360.address.masking import masked
 from unwrap360.address.tls import tls_options
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
+from unwrap360.machine.threads import THREADS
 from unwrap360.media import LIVE_TICK, Coded
 
 from . import relay
@@ -78,9 +79,9 @@ class Stream(Destination):
             command = [sys.executable, "-P", relay.__file__]
             pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not masked
             self._relay = child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere)
-            self._listener = threading.Thread(target=self._listen, args=[child.stdout], daemon=True)
-            self._listener.start()
-            threading.Thread(target=self._feed, args=[child.stdin], daemon=True).start()
+            assert child.stdin and child.stdout
+            self._listener = THREADS.start("relay-out", partial(self._listen, child.stdout))
+            THREADS.start("relay-in", partial(self._feed, child.stdin))
         self._queue.put([tuple(track) for track in _tracks(first, sounds)])
         self._newest = _Feed(self)
         return self._newest
@@ -145,7 +146,7 @@ class Stream(Destination):
                 self._relay.wait(_LAST_WORDS if self.connected or self._essential else 0)
             self._relay.kill()
             self._relay.wait()
-            self._listener.join()
+            self._listener.result()
         if self._failure:
             raise self._failure
 

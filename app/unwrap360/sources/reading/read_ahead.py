@@ -2,8 +2,10 @@
 
 import threading
 from collections.abc import Iterable, Iterator
+from functools import partial
 from queue import SimpleQueue
 
+from unwrap360.machine.threads import THREADS
 from unwrap360.media import Frame, Item, Source
 
 _MOST_FRAMES, _MOST_PIXELS = 16, 120_000_000
@@ -16,10 +18,9 @@ class ReadAhead:
         raster = source.first.layout.raster
         fitting = _MOST_PIXELS // (raster.width * raster.height)
         self._room = threading.Semaphore(max(_FEWEST_FRAMES, min(_MOST_FRAMES, fitting)))
-        self._items: SimpleQueue[Item | BaseException | None] = SimpleQueue()
+        self._items: SimpleQueue[Item | None] = SimpleQueue()
         self._closed = False
-        self._thread = threading.Thread(target=self._read, args=[source], name="read", daemon=True)
-        self._thread.start()
+        self._task = THREADS.start("read", partial(self._read, source))
 
     def _read(self, items: Iterable[Item]) -> None:
         try:
@@ -29,20 +30,18 @@ class ReadAhead:
                 if self._closed:
                     break
                 self._items.put(item)
-        except BaseException as error:
-            self._items.put(error)
-        self._items.put(None)
+        finally:
+            self._items.put(None)
 
     def __iter__(self) -> Iterator[Item]:
         while (item := self._items.get()) is not None:
-            if isinstance(item, BaseException):
-                raise item
             if isinstance(item, Frame):
                 self._room.release()
             yield item
+        self._task.result()
 
     def close(self) -> None:
         """Returns once the source is left alone."""
         self._closed = True
         self._room.release()
-        self._thread.join()
+        self._task.wait()

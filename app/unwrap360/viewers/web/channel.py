@@ -18,6 +18,7 @@ from fractions import Fraction
 from unwrap360.decoding.sound import SoundDecoder, at_most_stereo
 from unwrap360.jobs.session import Session
 from unwrap360.machine import Machine
+from unwrap360.machine.threads import THREADS
 from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack, in_ticks
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.broadcast import Broadcast
@@ -68,7 +69,7 @@ class Channel:
         self._screen, self._news = Screen(enlarge=False), threading.Event()
         self._key_asked = 0.0
         self._stale: Frame | None = None
-        threading.Thread(target=self._run, name="web-video", daemon=True).start()
+        THREADS.start("web-video", self._run)
 
     def _put_frame(self, frame: Frame) -> None:
         self._shift = in_ticks(_moment_of(frame)) - frame.time
