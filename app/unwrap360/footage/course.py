@@ -5,12 +5,13 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
+from unwrap360.timing.gaps import ROUGH_TOLERANCE, is_gap
+
 from .activity import Activity, Happenings, joined, merged
 from .history import History
 from .index import Index
 
 _MEASURED, _USUAL_MEASURED = 150, 10  # segments whose lengths are read
-_VISIBLE_GAP = 1.5  # seconds
 
 
 class Course(NamedTuple):
@@ -39,7 +40,7 @@ def pieces_of(history: History, index: Index) -> list[Piece]:
     usual = median(steps)
     unknown = (place for place in range(len(steps)) if place not in lengths)
     odd_first = sorted(unknown, key=lambda place: -abs(steps[place] - usual))
-    odd = sum(abs(steps[place] - usual) > _VISIBLE_GAP for place in odd_first)
+    odd = sum(is_gap(abs(steps[place] - usual)) for place in odd_first)
     for place in odd_first[: min(odd + _USUAL_MEASURED, _MEASURED)]:
         lengths[place] = index.length(segments[place])
     longest = max(lengths.values())
@@ -52,10 +53,10 @@ def pieces_of(history: History, index: Index) -> list[Piece]:
 def happenings_in(pieces: list[Piece]) -> Happenings:
     events = [e for start, _, activity in pieces if activity for e in activity.events_from(start)]
     unmeasured = [(start, end) for start, end, each in pieces if not (each and each.is_whole)]
-    return Happenings(joined(events), merged(unmeasured, _VISIBLE_GAP))
+    return Happenings(joined(events), merged(unmeasured, ROUGH_TOLERANCE))
 
 
 def course_of(pieces: list[Piece]) -> Course:
-    runs = merged(((start, end) for start, end, _ in pieces), _VISIBLE_GAP) or [(0.0, 0.0)]
+    runs = merged(((start, end) for start, end, _ in pieces), ROUGH_TOLERANCE) or [(0.0, 0.0)]
     gaps = tuple((earlier[1], later[0]) for earlier, later in pairwise(runs))
     return Course(runs[0][0], runs[-1][1], gaps, by_clock=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.machine.disk import Disk
+from unwrap360.timing.gaps import EXACT_TOLERANCE, is_gap
 from unwrap360.timing.words import length_in_words
 
 from .activity import Activity, Happenings
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 _SHOWN_DIGITS = 6
 _NEIGHBOURS = 20  # segments on either side of a stretch whose notes are read with it
 _FRESH = 5.0  # seconds for which a course is kept
-_SEAMLESS = 0.5  # seconds
 
 
 class Found(NamedTuple):
@@ -201,10 +201,10 @@ class FolderReader:
         """The segment that ends just where this one begins."""
         with self._lock:
             history, length = self._history, self._index.length
-            near = history.between(found.start - _SEAMLESS, found.start, length)
+            near = history.between(found.start - EXACT_TOLERANCE, found.start, length)
             misses = [(abs(history.time(e) + length(e) - found.start), e.file) for e in near]
         miss, file = min(misses, default=(math.inf, ""))
-        return self.folder / file if miss < _SEAMLESS else None
+        return None if is_gap(miss, exact=True) else self.folder / file
 
     def _surveyed(self) -> _Survey:
         """Also takes in what has been recorded and deleted meanwhile."""

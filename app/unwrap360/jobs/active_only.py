@@ -15,6 +15,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.media import Clip, Item
 from unwrap360.sources.files.splice import Splice
 from unwrap360.sources.files.stored import Selection, holds_footage, open_stored, times_in
+from unwrap360.timing.gaps import ROUGH_TOLERANCE
 from unwrap360.timing.words import length_in_words, time_in_words
 
 from .measuring import SCANNING, measure_segments, measure_video, unmeasured
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _MARGIN = 2.0  # seconds before and after an event, which itself reaches from quiet to quiet
 _NOT_WORTH_A_CUT = 2.0  # seconds
-_SEAMLESS, _SHORTEST = 1.2, 0.05  # seconds
+_SHORTEST = 0.05  # seconds
 
 
 def _stretches(measured: list[tuple[float, Activity]], start: float, end: float) -> list[Span]:
@@ -33,7 +34,7 @@ def _stretches(measured: list[tuple[float, Activity]], start: float, end: float)
     wanted = [span for span, (_, each) in zip(there, measured, strict=True) if not each.is_whole]
     for begins, activity in measured:
         wanted += [(e.start - _MARGIN, e.end + _MARGIN) for e in activity.events_from(begins)]
-    runs = [(max(since, start), min(until, end)) for since, until in merged(there, _SEAMLESS)]
+    runs = [(max(since, start), min(until, end)) for since, until in merged(there, ROUGH_TOLERANCE)]
     return [
         (max(since, first), min(until, last))
         for since, until in merged(wanted, _NOT_WORTH_A_CUT)

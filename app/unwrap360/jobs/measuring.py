@@ -20,6 +20,7 @@ from unwrap360.geometry.raster import Extent
 from unwrap360.media import Frame, Item, Source
 from unwrap360.sources.files.splice import whole_from_start
 from unwrap360.sources.files.video_file import Reading, VideoFile
+from unwrap360.timing.gaps import is_gap
 from unwrap360.timing.pace import Pace
 
 from .outputs import Progress
@@ -31,7 +32,6 @@ SKIMMING = Reading(sound=False, pace=Pace(fps=1 / RARELY, hops=True, whole_for=_
 SCANNING = Reading(sound=False, pace=Pace(fps=1 / RARELY))
 """Gives every frame, to be decoded on demand, so that one that is damaged is known."""
 _FOR_A_PASS = 0.3  # seconds between glimpses, so that a pass of a second is in three
-_SEAMLESS = 1.2  # seconds between two segments
 _FLAT = Camera(lens="equirectangular")
 
 
@@ -116,7 +116,7 @@ def measure_segments(
             yield found
 
     for number, found in enumerate(segments):
-        if ended is None or abs(found.start - ended) > _SEAMLESS:
+        if ended is None or is_gap(abs(found.start - ended)):
             watcher.conclude()
             yield from noted(now)
         start, length = now, reader.length(found)

@@ -25,6 +25,7 @@ from unwrap360.media import (
     in_ticks,
 )
 from unwrap360.sources.reading.lighting import Lookahead
+from unwrap360.timing.gaps import ROUGH_TOLERANCE, is_gap
 from unwrap360.timing.words import length_in_words, local_time
 
 from .splice import Splice, whole_from_start
@@ -36,8 +37,6 @@ Settle = Callable[[Source], Camera]
 """Completes the camera for one segment."""
 
 _SAME_MOMENT = 0.002  # seconds
-_SEAMLESS = 0.5  # seconds missing that are not yet a gap
-_SEAMLESS_BY_NAME = 1.2  # where starts are known only to the second
 _SOUND_LEAD = 0.5  # seconds read before the stretch, for the sound decoder to settle
 _SOUND_RATE = 48000
 
@@ -145,19 +144,19 @@ class Footage:
         """The time in the result of a segment's first frame."""
         last, step, taken = self._splice.last, self._splice.step, frame.taken or 0
         if last is None or last.taken is None:
-            if self._start and taken - self._start > _SEAMLESS_BY_NAME + frame.duration:
+            if self._start and is_gap(taken - self._start - frame.duration):
                 self._report_gap(self._start, taken)
             return Fraction(0)
         if self._has_skipped:
             self._has_skipped = False
             return last.time + in_ticks(taken - last.taken)
         missing = taken - last.taken - float(step)
-        seamless = max(_SEAMLESS if segment.exact else _SEAMLESS_BY_NAME, float(step) / 2)
-        if abs(missing) > seamless:
+        is_break = is_gap(abs(missing), segment.exact, float(step))
+        if is_break:
             self._splice.cut_sound(last.time + step)
-        if missing > seamless:
+        if is_break and missing > 0:
             self._report_gap(last.taken + float(step), taken)
-        elif missing < -seamless and self._joining:
+        elif is_break and self._joining:
             log.warning("%s is dated before the end of the last. Both are kept.", segment.path.name)
         elif segment.exact and taken > last.taken:
             return last.time + in_ticks(taken - last.taken)
@@ -170,7 +169,7 @@ class Footage:
             elif isinstance(item, Frame) and self._takes(taken := zero + float(item.time), segment):
                 yield replace(item, layout=self._layout(segment, video, item.layout), taken=taken)
                 self._last_run = segment.note.run
-            if zero + float(item.time) > self._end + _SEAMLESS_BY_NAME:
+            if zero + float(item.time) > self._end + ROUGH_TOLERANCE:
                 return
 
     def _takes(self, taken: float, segment: Found) -> bool:
@@ -186,10 +185,10 @@ class Footage:
         if not (tick and following and last and last.taken):
             return False
         begins, ends = (float(last.time) + each.start - last.taken for each in (segment, following))
-        follows = abs(segment.start - last.taken - float(self._splice.step)) < _SEAMLESS
+        follows = not is_gap(abs(segment.start - last.taken - float(self._splice.step)), exact=True)
         if begins // tick != ends // tick or not (self._has_skipped or follows):
             return False
-        return abs(ends - begins - self._reader.length(segment)) < _SEAMLESS
+        return not is_gap(abs(ends - begins - self._reader.length(segment)), exact=True)
 
     def _needed(self, segments: Iterator[Found]) -> Iterator[Found]:
         if not (self._reading.pace and self._reading.pace.skips):
@@ -213,7 +212,7 @@ class Footage:
         if (last := self._splice.last) and last.taken:
             yield from self._splice.rest(last.time + self._splice.step)
             ended = last.taken + float(self._splice.step)
-            if _SEAMLESS_BY_NAME < self._end - ended < math.inf:
+            if self._end < math.inf and is_gap(self._end - ended):
                 self._report_gap(ended, self._end)
 
     def samples(self) -> list[Frame]:
