@@ -15,6 +15,7 @@ from fractions import Fraction
 from queue import SimpleQueue
 
 from unwrap360.media import Coded, Frame, Item, Sink, Sound, decoded
+from unwrap360.timing import latency
 from unwrap360.timing.thinning import Share, Thinning
 
 _QUEUED_FRAMES, _QUEUED_SOUNDS = 2, 512
@@ -23,11 +24,7 @@ IN_FLIGHT = _QUEUED_FRAMES + 2
 
 _POLL = 0.05
 _TIMED_FRAMES = 30
-_LATE = 0.35  # seconds; with a fragment's length, this keeps a kill from costing a second
-_SETTLING = 3.0  # seconds in which a backlog from starting up may be worked off
-# Seconds past their deadline between which ever fewer frames are taken. That leaves the
-# processor to the decoder, which could otherwise catch up only by skipping to a key frame.
-_FALLING_BEHIND, _FAR_BEHIND, _LEAST_SHARE = 0.08, 0.3, 0.1
+_LEAST_SHARE = 0.1  # of the frames, however late they are
 
 
 class _Queue:
@@ -149,13 +146,16 @@ class Branch:
             self._input.put(frame)
             return
         now = time.monotonic()
-        deadline = frame.arrived + max(_LATE, _SETTLING - (now - self._started))
-        share = (deadline + _FAR_BEHIND - now) / (_FAR_BEHIND - _FALLING_BEHIND)
+        deadline = frame.arrived + max(
+            latency.DROP_FRAME, latency.OUTPUT_GRACE - (now - self._started)
+        )
+        late = now - deadline + latency.DROP_FRAME
+        share = (latency.THINNEST - late) / (latency.THINNEST - latency.THIN_FROM)
         if share < 1 and not self._share.admits(max(share, _LEAST_SHARE)):
             self.dropped += 1
             return
         if not alone:  # the others must not wait long, nor again and again, for a slow one
-            deadline = min(deadline, now + (0 if self._overloaded else _LATE))
+            deadline = min(deadline, now + (0 if self._overloaded else latency.DROP_FRAME))
         self._overloaded = not self._input.put(frame, deadline)
         self.dropped += self._overloaded
 

@@ -19,6 +19,7 @@ from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.live.source import LiveSource
+from unwrap360.timing import latency
 
 from .finder import Finder
 from .recorder import Recorder
@@ -28,7 +29,6 @@ from .status import Status
 log = logging.getLogger(__name__)
 
 _TICK = 0.25  # seconds
-_SILENT = 1.0
 _WATCHED = 3.0  # seconds after a viewer's last request for which frames are still decoded
 _WAKING = 4.0
 
@@ -115,7 +115,7 @@ class Session:
 
     def is_stale(self, frame: Frame) -> bool:
         """The camera has gone on since, and that was not decoded."""
-        return self.capture.last_arrived - (frame.arrived or 0) > _SILENT
+        return self.capture.last_arrived - (frame.arrived or 0) > latency.SILENCE
 
     def keep_decoding(self) -> None:
         self._watched_until = max(self._watched_until, time.monotonic() + _WATCHED)
@@ -176,7 +176,7 @@ class Session:
         if failed and not isinstance(failed, ReaderGoneError):
             return True
         # While frames come, their own times end it. The clock ends it during an outage.
-        silent = time.monotonic() - self.capture.last_arrived > _SILENT
+        silent = time.monotonic() - self.capture.last_arrived > latency.SILENCE
         ended = all(branch.done.is_set() for branch in branches)
         return ended or (self.recorders[0].overdue and silent)
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from unwrap360.libraries import av
 from unwrap360.media import LIVE_TICK, Coded
 from unwrap360.media.streams import copy_of
+from unwrap360.timing import latency
 
 from .parts import PROMPT_MUXING, Destination
 
-_MOST_BEHIND = 1.5  # seconds of footage that may wait for a reader
 _OPTIONS = {
     # Without skip_trailer, FFmpeg would remember every fragment for an index at the end.
     "mp4": {
@@ -100,7 +100,7 @@ class Reader:
 
     def put(self, piece: _Piece) -> None:
         with self._lock:
-            if self._waiting and piece.time - self._waiting[0].time > _MOST_BEHIND:
+            if self._waiting and piece.time - self._waiting[0].time > latency.VIEWER_BACKLOG:
                 self._waiting.clear()
                 self._needs_key = self._has_skipped = True
             self._needs_key &= not piece.is_key

@@ -4,8 +4,8 @@ It is told to well before a frame is so late that the pipeline drops it. Once fr
 time for a while, the usual settings get another try. Each time that fails, the while is doubled.
 """
 
-_LATE = 0.2  # seconds; the queues before the encoder are full by then
-_SETTLING = 2.5  # seconds in which a backlog from starting up may be worked off
+from unwrap360.timing import latency
+
 _LATE_IN_A_ROW = 3  # frames; a key frame holds up one or two
 _FIRST_CALM, _LONGEST_CALM = 10.0, 600.0  # seconds
 
@@ -19,7 +19,9 @@ class Load:
 
     def note(self, arrived: float, now: float) -> None:
         self._began = now if self._began is None else self._began
-        is_late = now - arrived > max(_LATE, _SETTLING - (now - self._began))
+        is_late = now - arrived > max(
+            latency.HURRY_ENCODER, latency.ENCODER_GRACE - (now - self._began)
+        )
         self._late_frames = self._late_frames + 1 if is_late else 0
         if self._late_frames >= _LATE_IN_A_ROW:
             self.is_high, self._calm_from = True, now

@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 
 import av  # noqa: TID251  (there is no OpenCV in this process)
 
-_STALE = 2.5  # seconds; older packets are skipped, up to the next key frame
 _RETRY, _RETRY_AFTER_BAD_LOGIN = 1.0, 10.0
 
 
@@ -61,9 +60,10 @@ def _add(container: av.container.OutputContainer, track: Track) -> None:
 
 
 class _Link:
-    def __init__(self, url: str, format: str, options: dict[str, str]) -> None:
+    def __init__(self, url: str, format: str, options: dict[str, str], stale: float) -> None:
+        """Packets that are more than `stale` seconds old are skipped, up to a key frame."""
         self.tracks: list[Track] = []
-        self._url, self._format, self._options = url, format, options
+        self._url, self._format, self._options, self._stale = url, format, options, stale
         self._container: av.container.OutputContainer | None = None
         self._retry_at = 0.0
         self._needs_key = True
@@ -85,7 +85,7 @@ class _Link:
 
     def send(self, piece: Piece) -> None:
         now, begins = time.monotonic(), piece.key and piece.track == 0
-        self._needs_key = now - piece.made > _STALE or (self._needs_key and not begins)
+        self._needs_key = now - piece.made > self._stale or (self._needs_key and not begins)
         if begins and not (self._needs_key or self._container) and now >= self._retry_at:
             self._connect(piece)
         tick = self.tracks[piece.track].tick

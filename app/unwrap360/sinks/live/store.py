@@ -8,6 +8,7 @@ from unwrap360.errors import OutputError
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.media import Coded, Sound, SoundTrack
+from unwrap360.timing import latency
 from unwrap360.timing.words import size_in_words
 
 from . import backlog
@@ -17,7 +18,6 @@ from .parts import Destination, Parts
 log = logging.getLogger(__name__)
 
 _TEND_EVERY = 1.0  # seconds
-_STALLED, _CAUGHT_UP = 3.0, 0.5  # seconds for which footage has been waiting
 
 
 class Store:
@@ -61,7 +61,7 @@ class Store:
     def _report(self) -> None:
         name, trouble = self._destination.name, self._destination.trouble
         waited = 0 if (oldest := self._backlog.oldest) is None else self._clock.steady() - oldest
-        if self._dropped_at_stall is None and (trouble or waited > _STALLED):
+        if self._dropped_at_stall is None and (trouble or waited > latency.DISK_STALLED):
             self._dropped_at_stall, self._told_of_drops = self._backlog.dropped, False
             log.warning(
                 "%s %s. Waiting for it, with up to %s of footage in memory.",
@@ -69,7 +69,7 @@ class Store:
             )  # fmt: skip
         elif self._dropped_at_stall is None:
             return
-        elif not trouble and waited < _CAUGHT_UP:
+        elif not trouble and waited < latency.DISK_CAUGHT_UP:
             self._dropped_at_stall = None
             log.info("%s takes footage again. Dropped from it so far: %d.", name, self.dropped)
         elif self._backlog.dropped > self._dropped_at_stall and not self._told_of_drops:

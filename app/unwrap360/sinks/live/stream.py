@@ -19,6 +19,7 @@ from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
 from unwrap360.machine.threads import THREADS
 from unwrap360.media import LIVE_TICK, Coded
+from unwrap360.timing import latency
 
 from . import relay
 from .parts import PROMPT_MUXING, Destination
@@ -64,7 +65,7 @@ class Stream(Destination):
         self.name, self.connected = str(address), False
         self._essential = essential
         self._queue: SimpleQueue[object] = SimpleQueue()
-        self._queue.put((address.url, self.format, options | PROMPT_MUXING))
+        self._queue.put((address.url, self.format, options | PROMPT_MUXING, latency.RELAY_BACKLOG))
         self._relay: subprocess.Popen[bytes] | None = None
         self._failure: OutputError | None = None
         self._last_event = ""

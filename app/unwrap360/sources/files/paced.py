@@ -12,12 +12,12 @@ from functools import partial
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
 from unwrap360.media import Coded, Frame, Item, Sound, Source
+from unwrap360.timing import latency
 
 from .stored import Stored
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
-_STALL = 0.25
 _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
 
 
@@ -116,7 +116,7 @@ class PacedSource:
                 if shown and self._interrupted(zero + moment):
                     break
                 # After a pause or a stalled pipe, play on from here instead of rushing.
-                if (now := time.monotonic()) - max(asked, zero + moment) > _STALL:
+                if (now := time.monotonic()) - max(asked, zero + moment) > latency.PLAYBACK_STALL:
                     zero = now - moment
                 if self._goal is None:
                     taken = item.taken if self.by_clock and isinstance(item, Frame) else None

@@ -14,6 +14,7 @@ from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, in_ticks
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
+from unwrap360.timing import latency
 
 from .endpoint import Endpoint
 from .inbox import Inbox, Timed
@@ -24,8 +25,6 @@ log = logging.getLogger(__name__)
 
 _USUAL_RATE = Fraction(25)
 _LEAST_STEP = Fraction(1, 1000)
-_DECODER_BEHIND = 0.7  # seconds of delay at which frames are skipped up to the next key frame
-_SETTLING = 5.0
 _GOODBYE = 0.5  # seconds, which is enough with a camera that answers
 # Seconds to wait for the first picture: before saying so, once key frames have failed, and at all.
 _LONG_WAIT, _WAIT_IN_VAIN, _LONGEST_WAIT = 5.0, 20.0, 300.0
@@ -149,7 +148,7 @@ class LiveSource:
         pictures = self._pictures if connection is self._connection else None
         pictures = pictures or self._connect(connection, connection.video)
         due, now = self._schedule.due(timed.time, arrived), time.monotonic()
-        behind = now > self._patient_until and now - due > _DECODER_BEHIND
+        behind = now > self._patient_until and now - due > latency.SKIP_GOP
         lost = self._inbox.lost_pictures > self._lost_seen
         self._lost_seen = self._inbox.lost_pictures
         packet = stamped(content, moment)
@@ -185,7 +184,7 @@ class LiveSource:
         return self._items.until_lit(self.first)
 
     def __iter__(self) -> Iterator[Item]:
-        self._patient_until = time.monotonic() + _SETTLING
+        self._patient_until = time.monotonic() + latency.DECODER_GRACE
         return iter(self._items)
 
     def close(self, patience: float = _GOODBYE) -> None:

@@ -23,6 +23,7 @@ from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack, in_ticks
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.broadcast import Broadcast
 from unwrap360.sinks.live.recording import RecordingSink
+from unwrap360.timing import latency
 from unwrap360.timing.bridging import Bridging
 from unwrap360.timing.thinning import Thinning
 
@@ -34,7 +35,6 @@ log = logging.getLogger(__name__)
 
 _ENCODING = Encoding(preset="superfast", crf=25)
 _FASTEST = Fraction(30)
-_LATE = 0.2  # seconds of waiting, after which a frame gives way to a newer one
 _MOST_FRAMES, _MOST_SOUNDS = 16, 500
 _KEY_ON_REQUEST_EVERY = 0.4  # seconds
 _STARTING = 0.5  # seconds for decoding to catch up, after which black stands in until it has
@@ -126,7 +126,7 @@ class Channel:
                 sink.write(at_most_stereo(self._sounds.popleft()))
             if self._frames:
                 frame, came = self._frames.popleft()
-                gives_way = self._frames and time.monotonic() - came > _LATE
+                gives_way = self._frames and time.monotonic() - came > latency.VIEWER_FRAME
                 if not gives_way and bridging.admits(_moment_of(frame), came):
                     self._encode(sink, frame, _moment_of(frame))
             elif repeat := bridging.repeat(time.monotonic()):
