@@ -25,6 +25,7 @@ from cameras import RtspCamera, virtual_screen
 from unwrap360 import Camera, View
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
 from unwrap360.media import Frame
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sources.choose import Access, open_real_time
@@ -72,7 +73,7 @@ def delay(camera: RtspCamera, minutes: float) -> None:
         os.environ.update(environment)
         screen, stop = require_screen(), threading.Event()
         source = open_real_time(camera.url, Access(Wish(), timeout=3), lambda _: Camera())
-        with closing(Session(source, Camera(), View())) as session:
+        with closing(Session(source, Camera(), View(), Machine())) as session:
             steering = Steering(session.camera, View(), source.first, None, False)
             threading.Timer(60 * minutes, stop.set).start()
             Window(session, steering, Path(), Encoding()).run(screen, stop, note)

@@ -6,14 +6,16 @@ dropped here: their sink has a backlog of its own, and does not wait for a disk.
 """
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from queue import SimpleQueue
 
+from unwrap360.machine import Machine
+from unwrap360.machine.clock import Clock
 from unwrap360.media import Coded, Frame, Item, Sink, Sound, decoded
 from unwrap360.timing import latency
 from unwrap360.timing.thinning import Share, Thinning
@@ -30,18 +32,18 @@ _LEAST_SHARE = 0.1  # of the frames, however late they are
 class _Queue:
     """Bounded in frames and in sounds apart, so that many small sounds don't crowd frames out."""
 
-    def __init__(self, aborted: threading.Event) -> None:
-        self._items: SimpleQueue[Item | None] = SimpleQueue()
-        self._frames = threading.Semaphore(_QUEUED_FRAMES)
-        self._sounds = threading.Semaphore(_QUEUED_SOUNDS)
-        self._aborted = aborted
+    def __init__(self, aborted: threading.Event, machine: Machine) -> None:
+        self._items: SimpleQueue[Item | None] = machine.threads.queue()
+        self._frames = machine.threads.semaphore(_QUEUED_FRAMES)
+        self._sounds = machine.threads.semaphore(_QUEUED_SOUNDS)
+        self._aborted, self._clock = aborted, machine.clock
 
     def _room(self, item: Item) -> threading.Semaphore:
         return self._frames if isinstance(item, Frame) else self._sounds
 
     def put(self, item: Item, deadline: float = float("inf")) -> bool:
         while not self._aborted.is_set():
-            patience = min(_POLL, max(0, deadline - time.monotonic()))
+            patience = min(_POLL, max(0, deadline - self._clock.steady()))
             if self._room(item).acquire(timeout=patience):
                 self._items.put(item)
                 return True
@@ -59,27 +61,21 @@ class _Queue:
 
 
 class _Stopwatch:
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._laps: deque[float] = deque(maxlen=_TIMED_FRAMES)
 
     @contextmanager
     def lap(self) -> Iterator[None]:
-        began = time.monotonic()
+        began = self._clock.steady()
         yield
-        self._laps.append(time.monotonic() - began)
+        self._laps.append(self._clock.steady() - began)
 
     @property
     def usual(self) -> float:
         """The median of the last laps, so that one stall does not count."""
         laps = sorted(self._laps.copy())
         return laps[len(laps) // 2] if laps else 0.0
-
-
-def _start(name: str, work: Callable[[], None]) -> threading.Thread:
-    # Daemons, because a thread stuck in a device or an encoder must not keep the process alive.
-    thread = threading.Thread(target=work, name=name, daemon=True)
-    thread.start()
-    return thread
 
 
 class Branch:
@@ -89,6 +85,7 @@ class Branch:
         self,
         remap: Callable[[Frame], Frame] | None,
         sink: Sink,
+        machine: Machine,
         duration: float | None = None,
         thinning: Thinning | None = None,
         sound: bool = True,
@@ -96,19 +93,23 @@ class Branch:
         self.written = self.dropped = 0
         self.position = 0.0
         """The time of the last frame written, in seconds."""
-        self.done = threading.Event()
-        self._remapping, self._writing = _Stopwatch(), _Stopwatch()
+        threads, self._clock = machine.threads, machine.clock
+        self.done = threads.event()
+        self._remapping, self._writing = _Stopwatch(self._clock), _Stopwatch(self._clock)
         self._remap, self._sink, self._duration = remap, sink, duration
         self.needs_frames = remap is not None
         self._thinning, self._sound, self._share = thinning, sound, Share()
         self._overloaded = self._live = False
         self._first: Fraction | None = None
-        self._started = time.monotonic()
+        self._started = self._clock.steady()
         self.error: BaseException | None = None
         self._ended = False
-        self._aborted = threading.Event()
-        self._input, self._output = _Queue(self._aborted), _Queue(self._aborted)
-        self._threads = [_start("remap", self._remap_all), _start("write", self._write_all)]
+        self._aborted = threads.event()
+        self._input, self._output = _Queue(self._aborted, machine), _Queue(self._aborted, machine)
+        self._tasks = (
+            threads.start("remap", self._remap_all),
+            threads.start("write", self._write_all),
+        )
 
     @property
     def seconds_a_frame(self) -> float:
@@ -145,7 +146,7 @@ class Branch:
         if frame.arrived is None:
             self._input.put(frame)
             return
-        now = time.monotonic()
+        now = self._clock.steady()
         deadline = frame.arrived + max(
             latency.DROP_FRAME, latency.OUTPUT_GRACE - (now - self._started)
         )
@@ -200,8 +201,8 @@ class Branch:
         self._output.end()
 
     def wait_out(self) -> None:
-        for thread in self._threads:
-            thread.join()
+        for task in self._tasks:
+            task.wait()
 
     def join(self) -> None:
         """Waits for the end, and raises here whatever went wrong on the branch's threads."""
@@ -211,62 +212,63 @@ class Branch:
 
 
 class Capture:
-    """Reads a source, feeds the branches, and keeps the newest frame for viewers."""
+    """The loop that reads a source, feeds the branches, and keeps the newest frame for viewers."""
 
     def __init__(
-        self, items: Iterable[Item], branches: Sequence[Branch] = (), coded: bool = False
+        self,
+        items: Iterable[Item],
+        machine: Machine,
+        branches: Sequence[Branch] = (),
+        coded: bool = False,
     ) -> None:
-        """`coded` says that every picture comes coded, and perhaps not as a frame."""
+        """`coded` says that every picture comes as a packet, and perhaps not as a frame."""
         self.branches = branches
+        """Replaced, and never changed, since the loop's thread goes through it."""
+        self.listeners: set[Callable[[Item], None]] = set()
+        """Each is shown every item on the loop's thread, and must not wait."""
         self.newest: Frame | None = None
         self.count = 0
         self.seconds_a_frame = 0.0
         """Of processor time on its thread, where a camera's pictures are decoded."""
         self.last_arrived = 0.0
-        self._coded = coded
-        self.error: BaseException | None = None
-        self.done = threading.Event()
-        self._items = items
-        self._stopping = False
-        self._news = threading.Condition()
-        self._thread = _start("capture", self._read_all)
+        self._coded, self._clock, self._stopping = coded, machine.clock, False
+        self._news = machine.threads.condition()
+        self.task = machine.threads.start("capture", partial(self._read_all, items))
 
-    def _read_all(self) -> None:
-        try:
-            for item in self._items:
-                if self._stopping:
-                    break
-                if not isinstance(item, Sound) and isinstance(item, Coded) == self._coded:
-                    self.count, self.last_arrived = self.count + 1, item.arrived or 0
-                    self.seconds_a_frame = time.thread_time() / self.count
-                if isinstance(item, Frame):
-                    with self._news:
-                        self.newest = item
-                        self._news.notify_all()
-                branches = self.branches
-                for branch in branches:
-                    branch.offer(item, alone=len(branches) == 1)
-        except BaseException as error:
-            self.error = error
-        self.done.set()
+    def _read_all(self, items: Iterable[Item]) -> None:
+        for item in items:
+            if self._stopping:
+                break
+            for listener in self.listeners.copy():
+                listener(item)
+            if not isinstance(item, Sound) and isinstance(item, Coded) == self._coded:
+                self.count, self.last_arrived = self.count + 1, item.arrived or 0
+                self.seconds_a_frame = self._clock.busy()[0] / self.count
+            if isinstance(item, Frame):
+                with self._news:
+                    self.newest = item
+                    self._news.notify_all()
+            branches = self.branches
+            for branch in branches:
+                branch.offer(item, alone=len(branches) == 1)
 
     def next_frame(self, seen: Frame | None, timeout: float) -> Frame | None:
-        """The newest frame, after waiting a while for one other than `seen`."""
+        """Gives the newest frame, after waiting a while for one other than `seen`."""
         with self._news:
             self._news.wait_for(lambda: self.newest is not seen, timeout)
             return self.newest
 
     def stop(self, timeout: float) -> None:
-        """Does not wait for ever, as the source may be stuck in a read."""
+        """Ends the loop. It does not wait for ever, as the source may be stuck in a read."""
         self._stopping = True
-        self._thread.join(timeout)
+        self.task.wait(timeout)
 
 
 def run_to_end(
     items: Iterable[Item], branches: Sequence[Branch], on_progress: Callable[[float], None]
 ) -> None:
     """Sends every item through every branch. If one fails, all are abandoned."""
-    capture = Capture(items, branches)
+    capture = Capture(items, Machine(), branches)
 
     def report() -> None:
         on_progress(min(branch.position for branch in branches))
@@ -275,10 +277,9 @@ def run_to_end(
                 branch.join()
 
     try:
-        while not capture.done.wait(_POLL):
+        while not capture.task.wait(_POLL):
             report()
-        if capture.error:
-            raise capture.error
+        capture.task.result()
         for branch in branches:
             branch.end()
         for branch in branches:
@@ -293,6 +294,6 @@ def run_to_end(
     finally:
         capture.stop(timeout=30)
         # An error's traceback leads back to its keeper: a cycle that would hold the codecs.
-        capture.error = None
+        capture.task.error = None
         for branch in branches:
             branch.error = None

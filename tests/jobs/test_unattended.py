@@ -29,6 +29,7 @@ from recordings import numbered_frame, write_folder
 from unwrap360.footage import saved_list
 from unwrap360.footage.names import time_name
 from unwrap360.footage.notes import read_note
+from unwrap360.machine import Machine
 from unwrap360.media import Sound
 from unwrap360.pipeline import Branch, Capture
 
@@ -78,9 +79,9 @@ def test_a_stalled_folder_costs_no_output_a_frame(camera, options):
 def test_live_sound_does_not_wait_for_an_output_that_is_stuck():
     freed = threading.Event()
     sink = SimpleNamespace(write=lambda item: freed.wait(), abandon=lambda: None)
-    branch = Branch(lambda frame: frame, sink)
+    branch = Branch(lambda frame: frame, sink, Machine())
     items = [replace(numbered_frame(0, 0), arrived=time.monotonic()), *[Sound(0, None, 0)] * 5000]
-    assert Capture(items, [branch]).done.wait(30)
+    assert Capture(items, Machine(), [branch]).task.wait(30)
     freed.set()
     branch.abort()
 

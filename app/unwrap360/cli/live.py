@@ -124,7 +124,7 @@ def open_session(
 
     def start() -> Session:
         opened = open_real_time(source, access, partial(camera_of, camera), loop=not recorders)
-        return Session(opened, camera, view, recorders)
+        return Session(opened, camera, view, access.machine, recorders)
 
     return console.interruptibly(start)
 
@@ -132,7 +132,7 @@ def open_session(
 def run_headless(session: "Session", server: "WebServer | None", steering: "Steering") -> None:
     if server:
         console.say_as_it_is(f"Watch at {server.start(session, steering)}")
-    while not (session.recording_over or session.capture.done.is_set()):
+    while session.capture.task.is_alive() and not session.recording_over:
         session.tick()
         if console.stop_requested.wait(0.05):
             break

@@ -20,6 +20,7 @@ from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
 from unwrap360.media import Frame, Item, PixelFormat, Pixels, Source
 from unwrap360.pipeline import Capture
 from unwrap360.remap.clock import say_if_undated
@@ -59,12 +60,11 @@ def _unwrapped(
 
 def _newest(capture: Capture) -> Iterator[Frame]:
     seen = None
-    while not capture.done.is_set():
+    while capture.task.is_alive():
         if (frame := capture.next_frame(seen, _POLL)) and frame is not seen:
             seen = frame
             yield frame
-    if capture.error:
-        raise capture.error
+    capture.task.result()
 
 
 def _from_camera(
@@ -74,7 +74,7 @@ def _from_camera(
     capture, patience = None, _RELEASING
     try:
         camera = camera_of(camera, source)
-        capture = Capture(prepared(source, source, camera, [view], live=True))
+        capture = Capture(prepared(source, source, camera, [view], live=True), Machine())
         yield from _unwrapped(_newest(capture), source, camera, view)
         patience = _POLL  # another thread has called it off, perhaps as the camera is silent
     finally:

@@ -13,6 +13,7 @@ from unwrap360.geometry.camera import Camera, with_ignored, with_masks
 from unwrap360.geometry.masks import IGNORED_PART, Mask, where_they_surely_are
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View
+from unwrap360.machine import Machine
 from unwrap360.media import Clip, Frame, Layout, Sink
 from unwrap360.pipeline import IN_FLIGHT, Branch
 from unwrap360.remap.frames import FrameRemapper
@@ -80,10 +81,11 @@ class Output:
         self,
         remap: Callable[[Frame], Frame] | None,
         sink: Sink,
+        machine: Machine,
         duration: float | None = None,
     ) -> Branch:
         thinning = Thinning(self._rate) if self._rate else None
-        return Branch(remap, sink, duration, thinning, self.sound)
+        return Branch(remap, sink, machine, duration, thinning, self.sound)
 
 
 def shared_camera(camera: Camera, outputs: Sequence[Output]) -> Camera:

@@ -222,7 +222,9 @@ class Recorder:
         return remap, sink
 
     def start(self, camera: Camera, clip: Clip, layout: Layout) -> Branch:
-        self.branch = self.output.branch(*self.open(camera, clip, layout), self._duration)
+        self.branch = self.output.branch(
+            *self.open(camera, clip, layout), self._machine, self._duration
+        )
         self._started, self.rate = self._machine.clock.steady(), float(self.output.clip(clip).rate)
         return self.branch
 

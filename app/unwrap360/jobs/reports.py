@@ -2,12 +2,12 @@
 
 import logging
 import math
-import time
 from collections import deque
 from collections.abc import Sequence
 
 from unwrap360.activity.monitor import Monitor
 from unwrap360.geometry.checks import even
+from unwrap360.machine.clock import Clock
 from unwrap360.pipeline import Capture
 from unwrap360.sources.choose import RealTimeSource
 from unwrap360.timing.words import days_in_words, plain_number
@@ -38,9 +38,9 @@ def _smaller_size(recorder: Recorder, decoding: float) -> str:
 
 
 class Reports:
-    def __init__(self, source: RealTimeSource, capture: Capture) -> None:
-        self._source, self._capture = source, capture
-        self._counts: deque[tuple[float, int]] = deque([(time.monotonic(), 0)])
+    def __init__(self, source: RealTimeSource, capture: Capture, clock: Clock) -> None:
+        self._source, self._capture, self._clock = source, capture, clock
+        self._counts: deque[tuple[float, int]] = deque([(self._clock.steady(), 0)])
         """When so many frames had come."""
         self._fps = 0.0
         self._dropped_before = self._drops_reported = 0
@@ -48,7 +48,7 @@ class Reports:
         self._forecast: set[Recorder] = set()
 
     def update(self, recorders: Sequence[Recorder]) -> None:
-        now, frames = time.monotonic(), self._capture.count
+        now, frames = self._clock.steady(), self._capture.count
         self._counts.append((now, frames))
         while now - self._counts[1][0] > _RATE_SECONDS:
             self._counts.popleft()

@@ -1,8 +1,7 @@
 """A source playing in real time, with its outputs."""
 
 import logging
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from itertools import count
 
@@ -37,8 +36,14 @@ class Session:
     """The first recorder's failure ends the session. Another's is reported, and the rest go on."""
 
     def __init__(
-        self, source: RealTimeSource, camera: Camera, view: View, recorders: Sequence[Recorder] = ()
+        self,
+        source: RealTimeSource,
+        camera: Camera,
+        view: View,
+        machine: Machine,
+        recorders: Sequence[Recorder] = (),
     ) -> None:
+        self.machine, self._clock = machine, machine.clock
         self.source, self.view, self.recorders = source, view, recorders
         self.given_camera, layout = camera, source.first.layout
         earlier = next(filter(None, (each.earlier_camera() for each in recorders)), None)
@@ -51,10 +56,11 @@ class Session:
         if isinstance(source, LiveSource):
             source.frames_wanted = self._decodes
         self._monitor: Monitor | None = None
-        self._listeners: set[Callable[[Item], None]] = set()
-        self._monitored: type[Frame | Coded] | None = None
-        self.capture = Capture(self._passed_round(self._items()), branches, source.clip.coded)
-        self._reports, self._ticked = Reports(source, self.capture), time.monotonic()
+        self.capture = Capture(self._items(), machine, branches, source.clip.coded)
+        self._reports, self._ticked = (
+            Reports(source, self.capture, self._clock),
+            self._clock.steady(),
+        )
         self._failed: list[Recorder] = []
 
     def _items(self) -> Iterable[Item]:
@@ -68,28 +74,16 @@ class Session:
         )
         return source
 
-    def _passed_round(self, items: Iterable[Item]) -> Iterator[Item]:
-        for item in items:
-            if self._monitor and type(item) is self._monitored:
-                self._monitor.put(item)
-            for listener in self._listeners.copy():
-                listener(item)
-            yield item
-
-    def listen(self, listener: Callable[[Item], None]) -> None:
-        """It gets each item on the capture's thread, and must not wait."""
-        self._listeners.add(listener)
-
-    def stop_listening(self, listener: Callable[[Item], None]) -> None:
-        self._listeners.discard(listener)
-
     def monitor_activity(self) -> None:
         """For the status. A folder of originals has the same pictures measured already."""
         shared = (each.monitor for each in self.recorders if each.output.original)
         self._monitor = next(filter(None, shared), None)
         if not self._monitor:
-            self._monitor = Monitor(self.camera, Machine(), self.source.name, keeps=False)
-            self._monitored = Frame if self._always_decodes else Coded
+            self._monitor = monitor = Monitor(self.camera, self.machine, self.source.name, False)
+            kind = Frame if self._always_decodes else Coded
+            self.capture.listeners.add(
+                lambda item: monitor.put(item) if type(item) is kind else None
+            )
 
     @cached_property
     def finder(self) -> Finder | None:
@@ -107,7 +101,7 @@ class Session:
         return source if isinstance(source, PacedSource) and source.can_seek else None
 
     def _decodes(self) -> bool:
-        return self._always_decodes or time.monotonic() < self._watched_until
+        return self._always_decodes or self._clock.steady() < self._watched_until
 
     @property
     def newest(self) -> Frame:
@@ -118,12 +112,12 @@ class Session:
         return self.capture.last_arrived - (frame.arrived or 0) > latency.SILENCE
 
     def keep_decoding(self) -> None:
-        self._watched_until = max(self._watched_until, time.monotonic() + _WATCHED)
+        self._watched_until = max(self._watched_until, self._clock.steady() + _WATCHED)
 
     def watch(self, patience: float = _WAKING) -> Frame:
         """The newest frame. If nothing was being decoded, that takes a moment."""
         was_idle, seen = not self._decodes(), self.capture.newest
-        self._watched_until = time.monotonic() + _WATCHED + (_WAKING if was_idle else 0)
+        self._watched_until = self._clock.steady() + _WATCHED + (_WAKING if was_idle else 0)
         if was_idle and not self.source.reconnecting:
             self.capture.next_frame(seen, patience)
         return self.newest
@@ -176,7 +170,7 @@ class Session:
         if failed and not isinstance(failed, ReaderGoneError):
             return True
         # While frames come, their own times end it. The clock ends it during an outage.
-        silent = time.monotonic() - self.capture.last_arrived > latency.SILENCE
+        silent = self._clock.steady() - self.capture.last_arrived > latency.SILENCE
         ended = all(branch.done.is_set() for branch in branches)
         return ended or (self.recorders[0].overdue and silent)
 
@@ -185,9 +179,9 @@ class Session:
 
     def tick(self) -> None:
         """Call several times a second."""
-        if time.monotonic() - self._ticked < _TICK:
+        if self._clock.steady() - self._ticked < _TICK:
             return
-        self._ticked = time.monotonic()
+        self._ticked = self._clock.steady()
         for recorder in self.recorders:
             recorder.watch()
             error = recorder.branch.error if recorder.branch else None
@@ -201,8 +195,8 @@ class Session:
         finally:
             self.source.close()
             self.capture.stop(timeout=0.3)
-        if self.capture.error:
-            raise self.capture.error
+        if self.capture.task.error:
+            raise self.capture.task.error
         lost = [each for each in self._failed if each.output.target != "-"]
         if lost:
             raise OutputError(f"{lost[0].current} stopped early. The reason is above.")

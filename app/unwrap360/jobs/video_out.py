@@ -12,6 +12,7 @@ from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.view import is_steadied
+from unwrap360.machine import Machine
 from unwrap360.media import Clip, Item, Layout, Sink, Source
 from unwrap360.paths.atomic import whole_or_nothing
 from unwrap360.paths.numbered import is_pattern
@@ -131,7 +132,7 @@ def convert_video(
             items, clip = sped(items, pace, clip.rate), sped_clip(clip, pace)
         ends = [_ends(output, camera, layout, clip, stack) for output in outputs]
         branches = [
-            output.branch(following(output.view, remap), sink)
+            output.branch(following(output.view, remap), sink, Machine())
             for output, (remap, sink) in zip(outputs, ends, strict=True)
         ]
         run_to_end(items, branches, lambda done: progress(done, clip.duration))

@@ -5,7 +5,6 @@ import math
 import os
 import stat
 import threading
-import time
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from unwrap360.address import is_url
 from unwrap360.errors import AwayError, SourceError
 from unwrap360.footage.reader import FolderReader
 from unwrap360.formats.file_kinds import is_still
+from unwrap360.machine import Machine
 from unwrap360.media import Source
 
 from .files.footage import Footage, Settle
@@ -57,6 +57,7 @@ class Access:
     recorded_camera: str | None = None
     closed: threading.Event | None = None
     """Set by whoever no longer wants the camera."""
+    machine: Machine = Machine()  # noqa: RUF009
     masked: bool = False
     """Part of the picture is, so the activity that a folder lists does not hold."""
 
@@ -81,7 +82,7 @@ def _camera(source: str, access: Access) -> Endpoint:
 
 def _live(camera: Endpoint, access: Access) -> LiveSource:
     microphone = Microphone(access.microphone, access.timeout) if access.microphone else None
-    return LiveSource(camera, microphone, access.sound, access.coded, access.closed)
+    return LiveSource(camera, microphone, access.machine, access.sound, access.coded, access.closed)
 
 
 def open_camera(source: str, access: Access) -> LiveSource:
@@ -95,7 +96,7 @@ def open_camera(source: str, access: Access) -> LiveSource:
             if str(error) not in told:
                 log.warning("%s Waiting for it.", error)
             told.add(str(error))
-        time.sleep(_RETRY)
+        access.machine.clock.sleep(_RETRY)
 
 
 def open_still(path: Path, second_lens: Path | None = None) -> StillSource:
@@ -111,7 +112,7 @@ def _footage(folder: Path, access: Access, settle: Settle, loop: bool) -> PacedS
         return Footage(reader, moment, math.inf, Reading(sound=access.sound), settle, joining=False)
 
     stored = Stored(folder, Selection(camera=access.recorded_camera), reader)
-    return PacedSource(open_at, loop, stored=stored)
+    return PacedSource(open_at, access.machine, loop, stored=stored)
 
 
 def open_real_time(
@@ -129,7 +130,7 @@ def open_real_time(
         return _footage(path, access, settle, loop)
     if path and is_still(path):
         still = open_still(path, access.second_lens)
-        return PacedSource(lambda _: still)
+        return PacedSource(lambda _: still, access.machine)
     reading = Reading(sound=access.sound, coded=access.coded, frames=access.frames)
     selection = Selection(
         input_fps=access.mode.rate, second_lens=access.second_lens, camera=access.recorded_camera
@@ -139,4 +140,4 @@ def open_real_time(
         return open_stored(path, replace(selection, start=moment or 0), reading, settle)
 
     stored = Stored(path, selection) if path else None
-    return PacedSource(open_at, loop and bool(stored), access.frames, stored)
+    return PacedSource(open_at, access.machine, loop and bool(stored), access.frames, stored)

@@ -262,7 +262,7 @@ class Window:
     ) -> None:
         session = self._session
         self._open(screen)
-        while not (stop.is_set() or self._switches["quit"] or session.capture.done.is_set()):
+        while session.capture.task.is_alive() and not (stop.is_set() or self._switches["quit"]):
             if is_closed(TITLE, recording=session.recorder is not None):
                 break
             previous = self._frame

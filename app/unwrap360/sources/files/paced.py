@@ -1,8 +1,6 @@
 """Files, folders, pipes and stills, played as if they were cameras."""
 
 import heapq
-import threading
-import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +9,7 @@ from functools import partial
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
+from unwrap360.machine import Machine
 from unwrap360.media import Coded, Frame, Item, Sound, Source
 from unwrap360.timing import latency
 
@@ -57,6 +56,7 @@ class PacedSource:
     def __init__(
         self,
         open_at: Callable[[float | None], Source],
+        machine: Machine,
         loop: bool = False,
         frames: bool = True,
         stored: Stored | None = None,
@@ -73,7 +73,7 @@ class PacedSource:
         self._goal: float | None = None
         self._opened_at: float | None = None
         self.prepare: Preparing = lambda source, reopen: source
-        self._change = threading.Condition()
+        self._clock, self._change = machine.clock, machine.threads.condition()
 
     def samples(self) -> list[Frame]:
         return self._source.samples()
@@ -98,25 +98,27 @@ class PacedSource:
 
     def _interrupted(self, until: float) -> bool:
         with self._change:
-            self._change.wait_for(lambda: self._goal is not None, until - time.monotonic())
+            self._change.wait_for(lambda: self._goal is not None, until - self._clock.steady())
             self._change.wait_for(lambda: self._goal is not None or not self.paused)
             return self._goal is not None
 
     def _play(self, shift: Fraction) -> Generator[Item, None, Fraction]:
         """Until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
-        asked, end, shown = time.monotonic(), shift, False
+        asked, end, shown = self._clock.steady(), shift, False
         reopen = partial(self._open_at, self._opened_at) if self.stored else None
         items = self.prepare(self._source, reopen)
         for item in _in_time_order(items, self._source, self._pacer):
             moment = float(_due(item))
             if zero is None and not isinstance(item, Sound):
-                zero = time.monotonic() - moment
+                zero = self._clock.steady() - moment
             if zero is not None and isinstance(item, self._pacer):
                 if shown and self._interrupted(zero + moment):
                     break
                 # After a pause or a stalled pipe, play on from here instead of rushing.
-                if (now := time.monotonic()) - max(asked, zero + moment) > latency.PLAYBACK_STALL:
+                if (now := self._clock.steady()) - max(
+                    asked, zero + moment
+                ) > latency.PLAYBACK_STALL:
                     zero = now - moment
                 if self._goal is None:
                     taken = item.taken if self.by_clock and isinstance(item, Frame) else None
@@ -125,7 +127,7 @@ class PacedSource:
             if zero is not None and not isinstance(item, Sound):
                 item = replace(item, arrived=zero + float(item.time))
             yield replace(item, time=item.time + shift)
-            asked = time.monotonic()
+            asked = self._clock.steady()
         return end
 
     def _reopen(self) -> None:

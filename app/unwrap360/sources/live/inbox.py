@@ -1,7 +1,6 @@
 """Gather what the receivers bring, and hand it on in order, with the times of its capture."""
 
 import heapq
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
 from unwrap360.sources.timeline.live import ConnectionClock
 
 from .receiver import Arrival, Connection
@@ -25,14 +25,14 @@ _BURST = 0.04
 
 class Timed(NamedTuple):
     time: float
-    """When it was captured, by time.monotonic."""
+    """When it was captured, by the steady clock."""
     arrival: Arrival
 
 
 class Inbox:
-    def __init__(self) -> None:
-        self.lost_pictures = 0
-        self._arrivals: SimpleQueue[Arrival] = SimpleQueue()
+    def __init__(self, machine: Machine) -> None:
+        self.lost_pictures, self._steady = 0, machine.clock.steady
+        self._arrivals: SimpleQueue[Arrival] = machine.threads.queue()
         self._clocks: WeakKeyDictionary[Connection, ConnectionClock] = WeakKeyDictionary()
         self._early_sounds: deque[Arrival] = deque(maxlen=_MOST_EARLY_SOUNDS)
         self._last_arrived = 0.0
@@ -50,7 +50,7 @@ class Inbox:
     def _until(self, deadline: float) -> Iterator[Arrival]:
         with suppress(Empty):
             while True:
-                arrival = self._arrivals.get(timeout=max(0, deadline - time.monotonic()))
+                arrival = self._arrivals.get(timeout=max(0, deadline - self._steady()))
                 yield arrival
                 if arrival.arrived > deadline:
                     return
@@ -60,7 +60,7 @@ class Inbox:
             batch = [self._arrivals.get(timeout=_POLL)]
         except Empty:
             return []
-        first, now = batch[0], time.monotonic()
+        first, now = batch[0], self._steady()
         if first.connection not in self._clocks:
             if first.connection.video and not first.seen.is_video:
                 self._early_sounds.append(first)  # only the first picture can start the clock

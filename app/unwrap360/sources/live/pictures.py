@@ -1,6 +1,5 @@
 """Decode one connection's pictures, when they are wanted and as far as there is time."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
@@ -8,6 +7,7 @@ from typing import Any
 
 from unwrap360.decoding.video import VideoDecoder
 from unwrap360.libraries import av
+from unwrap360.machine.clock import Clock
 from unwrap360.media import LIVE_TICK, Frame
 
 _KEY_FRAME_PATIENCE = 250  # packets; some cameras refresh gradually and never send one
@@ -16,8 +16,8 @@ _CATCHING_UP = 0.8  # of each frame's time, so that packets keep flowing to a re
 
 
 class Pictures:
-    def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool) -> None:
-        self.key_frames = 0
+    def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock) -> None:
+        self.key_frames, self._clock = 0, clock
         self.catching_up = False
         self._decoder = VideoDecoder(stream, rate, live=True, stamped_in_decoding_order=not timed)
         self._without_key_frame: int | None = 0
@@ -55,8 +55,8 @@ class Pictures:
         self.put_off(packet)
         # The decoder may still hold frames from before the pause.
         self._shown_from = (self._put_off[0].pts or 0) * LIVE_TICK
-        deadline, newest = time.monotonic() + self._patience, []
-        while self._put_off and time.monotonic() < deadline:
+        deadline, newest = self._clock.steady() + self._patience, []
+        while self._put_off and self._clock.steady() < deadline:
             newest = list(self._decoder.decode(self._put_off.popleft()))
         if not self._put_off:
             yield from (each for each in newest if each.time >= self._shown_from)

@@ -2,11 +2,10 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from http.client import HTTPException
 from itertools import chain
 from typing import Any, NamedTuple
@@ -15,6 +14,8 @@ from unwrap360.address.masking import masked
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
+from unwrap360.machine.threads import Task
 from unwrap360.media import SoundTrack
 from unwrap360.media.streams import detached
 from unwrap360.sources.reading.key_frames import KeyFrames
@@ -58,9 +59,11 @@ def _is_bad_login(error: Exception) -> bool:
     return isinstance(error, LoginError) or status_of(error) == 401
 
 
-def _close_unwanted(opened: Future[tuple[Feed, Iterator[Arrival]]]) -> None:
-    if not opened.exception():
-        opened.result()[0].close()
+Opened = tuple[Feed, Iterator[Arrival]]
+
+
+def _close_unwanted(opening: Task[Opened]) -> None:
+    opening.result()[0].close()
 
 
 class Receiver:
@@ -71,16 +74,15 @@ class Receiver:
         video: bool,
         sound: bool,
         stopping: threading.Event,
+        machine: Machine,
     ) -> None:
         """Raises if the first attempt fails. Later outages are waited out for as long as needed."""
         self.outages = 0
         self.down_since: float | None = None
-        self.crash: BaseException | None = None
-        self.ended = False
         self.sound: SoundTrack | None = None
         self._endpoint, self._deliver = endpoint, deliver
         self._wants_video, self._wants_sound = video, sound
-        self._stopping = stopping
+        self._stopping, self._clock, self._threads = stopping, machine.clock, machine.threads
         self._causes: set[str] = set()
         self._told_of_sound = False
         self._wait = _SHORTEST_WAIT
@@ -92,12 +94,11 @@ class Receiver:
             cause, remedy = endpoint.explain(error)
             kind = LoginError if _is_bad_login(error) else AwayError
             raise kind(masked(f"Cannot open {endpoint.name}: {cause}. {remedy}.")) from None
-        self._thread = threading.Thread(target=self._run, args=[first], name="receive", daemon=True)
-        self._thread.start()
+        self.task = self._threads.start("receive", partial(self._run, first))
 
-    def _connect(self) -> tuple[Feed, Iterator[Arrival]]:
+    def _connect(self) -> Opened:
         """It counts as open once something has come."""
-        began, feed = time.monotonic(), self._endpoint.open()
+        began, feed = self._clock.steady(), self._endpoint.open()
         try:
             arrivals = self._arrivals(feed, began)
             return feed, chain([next(arrivals)], arrivals)
@@ -105,38 +106,26 @@ class Receiver:
             feed.close()
             raise
 
-    def _open(self) -> tuple[Feed, Iterator[Arrival]]:
-        opened: Future[tuple[Feed, Iterator[Arrival]]] = Future()
-
-        def work() -> None:
-            try:
-                opened.set_result(self._connect())
-            except Exception as error:
-                opened.set_exception(error)
-
-        threading.Thread(target=work, name="open", daemon=True).start()
+    def _open(self) -> Opened:
+        opening = self._threads.start("open", self._connect)
         patience = min(_LONGEST_OPENING, 3 * self._endpoint.timeout + _OPENING_GRACE)
-        deadline = time.monotonic() + patience
-        while not wait([opened], _SHORTEST_WAIT).done:
-            if self._stopping.is_set() or time.monotonic() > deadline:
-                opened.add_done_callback(_close_unwanted)
+        deadline = self._clock.steady() + patience
+        while not opening.wait(_SHORTEST_WAIT):
+            if self._stopping.is_set() or self._clock.steady() > deadline:
+                self._threads.start("close", partial(_close_unwanted, opening))
                 raise TimeoutError
-        return opened.result()
+        return opening.result()
 
-    def _run(self, opened: tuple[Feed, Iterator[Arrival]] | None) -> None:
-        try:
-            while not self._stopping.is_set():
-                self._attempt(opened)
-                if not self._endpoint.can_reopen:
-                    break
-                opened = None
-                self._stopping.wait(self._wait)
-                self._wait = min(_LONGEST_WAIT, 2 * self._wait)
-        except BaseException as error:
-            self.crash = error
-        self.ended = True
+    def _run(self, opened: Opened | None) -> None:
+        while not self._stopping.is_set():
+            self._attempt(opened)
+            if not self._endpoint.can_reopen:
+                break
+            opened = None
+            self._stopping.wait(self._wait)
+            self._wait = min(_LONGEST_WAIT, 2 * self._wait)
 
-    def _attempt(self, opened: tuple[Feed, Iterator[Arrival]] | None) -> None:
+    def _attempt(self, opened: Opened | None) -> None:
         try:
             opened = opened or self._open()
             self._note_return()
@@ -153,7 +142,7 @@ class Receiver:
 
     def _note_return(self) -> None:
         if self.down_since is not None:
-            away = time.monotonic() - self.down_since
+            away = self._clock.steady() - self.down_since
             log.info("%s is back after %.0f s.", self._endpoint.name, away)
         self.down_since, self._wait = None, _SHORTEST_WAIT
         self._causes.clear()
@@ -163,7 +152,7 @@ class Receiver:
         cause = masked(str(error) if ours else self._endpoint.explain(error)[0])
         needs_a_person = ours or _is_bad_login(error) or isinstance(error, PermissionError)
         if self.down_since is None:
-            self.down_since, self.outages = time.monotonic(), self.outages + 1
+            self.down_since, self.outages = self._clock.steady(), self.outages + 1
             log.warning("Lost %s: %s. Reconnecting.", self._endpoint.name, cause)
         elif needs_a_person and cause not in self._causes:
             log.warning("Still cannot open %s: %s.", self._endpoint.name, cause)
@@ -230,6 +219,3 @@ class Receiver:
                 yield Arrival(connection, block, Seen(False, now, stamp, length), now)
                 stamp = None if stamp is None else stamp + length
         raise EOFError
-
-    def join(self, patience: float) -> None:
-        self._thread.join(patience)

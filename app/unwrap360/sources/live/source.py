@@ -2,14 +2,15 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
+from unwrap360.machine import Machine
 from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, in_ticks
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.sources.reading.originals import Originals, is_storable
@@ -35,6 +36,7 @@ class LiveSource:
         self,
         camera: Endpoint,
         microphone: Endpoint | None,
+        machine: Machine,
         sound: bool,
         coded: bool = False,
         closed: threading.Event | None = None,
@@ -47,22 +49,19 @@ class LiveSource:
         self._originals = Originals(camera.name) if coded else None
         self.name = camera.name
         self.clip = Clip(_USUAL_RATE, LIVE_TICK)
-        self._inbox, self._schedule = Inbox(), Schedule()
-        self._epoch = time.monotonic()
+        self._clock, self._inbox, self._schedule = machine.clock, Inbox(machine), Schedule()
+        self._epoch = self._clock.steady()
         self._patient_until = float("inf")
-        self._closed = closed or threading.Event()
+        self._closed = closed or machine.threads.event()
         self._skipped = self._lost_seen = 0
         self._connection: Connection | None = None
         self._pictures: Pictures | None = None
         self._last: Frame | None = None
-        self._receivers = [
-            Receiver(camera, self._inbox.put, True, sound and not microphone, self._closed)
-        ]
+        receive = partial(Receiver, deliver=self._inbox.put, stopping=self._closed, machine=machine)
+        self._receivers = [receive(camera, video=True, sound=sound and not microphone)]
         try:
             if microphone and sound:
-                self._receivers.append(
-                    Receiver(microphone, self._inbox.put, False, True, self._closed)
-                )
+                self._receivers.append(receive(microphone, video=False, sound=True))
             self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
             self.clip.start = -float(self.first.time)
@@ -103,23 +102,23 @@ class LiveSource:
         return waited > (_LONGEST_WAIT if only_waiting else _WAIT_IN_VAIN)
 
     def _read(self, timeout: float) -> Iterator[Item]:
-        began, told = time.monotonic(), False
+        began, told = self._clock.steady(), False
         while not self._closed.is_set():
             if self._last is None:
-                waited = time.monotonic() - began
+                waited = self._clock.steady() - began
                 if self._gives_up(waited - min(2 * timeout, _LONGEST_WAIT)):
                     return
                 if waited > _LONG_WAIT and not told:
                     log.info("Waiting for the first whole picture from %s.", self.name)
                     told = True
             for receiver in self._receivers:
-                if receiver.crash:
-                    raise receiver.crash
-            ended, batch = self._receivers[0].ended, self._inbox.take()
+                if receiver.task.error:
+                    raise receiver.task.error
+            ended, batch = not self._receivers[0].task.is_alive(), self._inbox.take()
             for each in batch:
                 yield from self._items_of(each)
-            if ended and not batch:
-                yield from self._frames(None, time.monotonic())
+            if ended and not (batch or self._receivers[0].task.error):
+                yield from self._frames(None, self._clock.steady())
                 return
 
     def _connect(self, connection: Connection, video: av.VideoStream) -> Pictures:
@@ -127,7 +126,8 @@ class LiveSource:
         rate = connection.rate or (usual_rate(step) if step else _USUAL_RATE)
         if self._last is None:
             self.clip.rate = rate
-        self._connection, self._pictures = connection, Pictures(video, rate, connection.timed)
+        self._connection = connection
+        self._pictures = Pictures(video, rate, connection.timed, self._clock)
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
         elif self.clip.coded:
@@ -147,7 +147,7 @@ class LiveSource:
         assert connection.video
         pictures = self._pictures if connection is self._connection else None
         pictures = pictures or self._connect(connection, connection.video)
-        due, now = self._schedule.due(timed.time, arrived), time.monotonic()
+        due, now = self._schedule.due(timed.time, arrived), self._clock.steady()
         behind = now > self._patient_until and now - due > latency.SKIP_GOP
         lost = self._inbox.lost_pictures > self._lost_seen
         self._lost_seen = self._inbox.lost_pictures
@@ -176,7 +176,7 @@ class LiveSource:
             elif moment == UNSTAMPED:
                 moment = Fraction(0)
             captured = self._epoch + float(moment)
-            taken = captured + time.time() - time.monotonic()  # by the clock as it is set now
+            taken = captured + self._clock.wall() - self._clock.steady()  # as it is set now
             self._last = replace(frame, time=moment, arrived=due, captured=captured, taken=taken)
             yield self._last
 
@@ -184,7 +184,7 @@ class LiveSource:
         return self._items.until_lit(self.first)
 
     def __iter__(self) -> Iterator[Item]:
-        self._patient_until = time.monotonic() + latency.DECODER_GRACE
+        self._patient_until = self._clock.steady() + latency.DECODER_GRACE
         return iter(self._items)
 
     def close(self, patience: float = _GOODBYE) -> None:
@@ -192,4 +192,4 @@ class LiveSource:
         self._closed.set()
         self._items = Lookahead([])  # which refers back to this, and would keep the codecs alive
         for receiver in self._receivers:
-            receiver.join(patience)
+            receiver.task.wait(patience)

@@ -45,3 +45,4 @@ class ReadAhead:
         self._closed = True
         self._room.release()
         self._task.wait()
+        self._task.error = None  # its traceback leads back here, and would hold the codecs

@@ -7,8 +7,6 @@ pause and a seek. Its size stays too, so a view of another shape gets black bars
 import logging
 import os
 import sys
-import threading
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,8 +15,6 @@ from fractions import Fraction
 
 from unwrap360.decoding.sound import SoundDecoder, at_most_stereo
 from unwrap360.jobs.session import Session
-from unwrap360.machine import Machine
-from unwrap360.machine.threads import THREADS
 from unwrap360.media import Clip, Frame, Item, Sound, SoundTrack, in_ticks
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.broadcast import Broadcast
@@ -66,16 +62,16 @@ class Channel:
         self._shift: Fraction | None = None
         """From the source's times to the stream's."""
         self._decoder, self._thinning = SoundDecoder(quiet=True), Thinning(_FASTEST)
-        self._screen, self._news = Screen(enlarge=False), threading.Event()
-        self._key_asked = 0.0
+        self._screen, self._news = Screen(enlarge=False), session.machine.threads.event()
+        self._key_asked, self._steady = 0.0, session.machine.clock.steady
         self._stale: Frame | None = None
-        THREADS.start("web-video", self._run)
+        session.machine.threads.start("web-video", self._run)
 
     def _put_frame(self, frame: Frame) -> None:
         self._shift = in_ticks(_moment_of(frame)) - frame.time
         is_too_fast = self._session.source.clip.rate > _FASTEST
         if not is_too_fast or self._thinning.place(frame.time) is not None:
-            self._frames.append((frame, time.monotonic()))
+            self._frames.append((frame, self._steady()))
             self._news.set()
 
     def _put_sound(self, sound: Sound) -> None:
@@ -99,25 +95,25 @@ class Channel:
         return (black_like if frame is self._stale else with_bars)(shown, self._size)
 
     def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
-        now, readers = time.monotonic(), self.broadcast.readers
+        now, readers = self._steady(), self.broadcast.readers
         if now - self._key_asked > _KEY_ON_REQUEST_EVERY and any(e.is_new for e in readers):
             sink.wants_key, self._key_asked = True, now
         sink.write(replace(self._shown(frame), time=in_ticks(moment), duration=1 / self.clip.rate))
         self.encoded += 1
 
     def _first_frame(self) -> Frame:
-        session, deadline = self._session, time.monotonic() + _STARTING
+        session, deadline = self._session, self._steady() + _STARTING
         self._shown(old := session.watch(patience=0))  # so that tables are built meanwhile
         if session.is_stale(old):
-            session.capture.next_frame(old, deadline - time.monotonic())
+            session.capture.next_frame(old, deadline - self._steady())
         frame = session.newest
         self._stale = frame if session.is_stale(frame) else None
         return frame
 
     def _play(self, sink: RecordingSink) -> None:
         frame = self._first_frame()
-        self._session.listen(self._put)
-        moment = max(_moment_of(frame), time.monotonic() - _STARTING)  # it may be hours old
+        self._session.capture.listeners.add(self._put)
+        moment = max(_moment_of(frame), self._steady() - _STARTING)  # it may be hours old
         bridging = Bridging(moment, moment)
         self._encode(sink, frame, moment)
         while not self.has_ended:
@@ -126,10 +122,10 @@ class Channel:
                 sink.write(at_most_stereo(self._sounds.popleft()))
             if self._frames:
                 frame, came = self._frames.popleft()
-                gives_way = self._frames and time.monotonic() - came > latency.VIEWER_FRAME
+                gives_way = self._frames and self._steady() - came > latency.VIEWER_FRAME
                 if not gives_way and bridging.admits(_moment_of(frame), came):
                     self._encode(sink, frame, _moment_of(frame))
-            elif repeat := bridging.repeat(time.monotonic()):
+            elif repeat := bridging.repeat(self._steady()):
                 self._encode(sink, frame, repeat)
             elif self._news.wait(_POLL):
                 self._news.clear()
@@ -145,9 +141,11 @@ class Channel:
     def _run(self) -> None:
         _give_way()
         with self._ending_on_failure():
-            sink = RecordingSink(self.broadcast, _ENCODING, self.clip, "stream", Machine())
+            sink = RecordingSink(
+                self.broadcast, _ENCODING, self.clip, "stream", self._session.machine
+            )
             try:
                 self._play(sink)
             finally:
-                self._session.stop_listening(self._put)
+                self._session.capture.listeners.discard(self._put)
                 sink.abandon()
