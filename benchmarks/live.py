@@ -22,14 +22,14 @@ from common import UNWRAP, clip, print_machine
 
 # isort: split
 from cameras import RtspCamera, virtual_screen
-from unwrap360 import Camera, View
+from unwrap360 import View
+from unwrap360.jobs.job import Job
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.media import Frame
 from unwrap360.sinks.encoding import Encoding
-from unwrap360.sources.choose import Access, open_real_time
-from unwrap360.sources.usb.modes import Wish
+from unwrap360.sources.inputs import parse_input
 from unwrap360.viewers.display import require_screen
 from unwrap360.viewers.steering import Steering
 from unwrap360.viewers.window import Window
@@ -72,9 +72,9 @@ def delay(camera: RtspCamera, minutes: float) -> None:
     with virtual_screen("1920x1080") as environment:
         os.environ.update(environment)
         screen, stop = require_screen(), threading.Event()
-        source = open_real_time(camera.url, Access(Wish(), timeout=3), lambda _: Camera())
-        with closing(Session(source, Camera(), View(), Machine())) as session:
-            steering = Steering(session.camera, View(), source.first, None, False)
+        job = Job(parse_input(camera.url), watched=View(), sound=True)
+        with closing(Session(job, Machine())) as session:
+            steering = Steering(session.camera, View(), session.source.first, None, False)
             threading.Timer(60 * minutes, stop.set).start()
             Window(session, steering, Path(), Encoding()).run(screen, stop, note)
         median, high = np.percentile(delays, (50, 95))

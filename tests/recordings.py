@@ -13,8 +13,9 @@ from unwrap360.footage.keeper import Keeper
 from unwrap360.footage.notes import Note
 from unwrap360.footage.retention import Keep
 from unwrap360.geometry.raster import Raster
+from unwrap360.jobs.job import Job
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
+from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.machine.clock import Clock
@@ -24,6 +25,7 @@ from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.sinks.live.segments import Segments
+from unwrap360.sources.inputs import parse_input
 
 TWO_O_CLOCK = datetime.fromisoformat("2026-03-29T14:00:00Z").timestamp()
 STEP = Fraction(1, 25)
@@ -118,11 +120,17 @@ def tidy(keep, seconds=0, url="rtsp://cam/1", folder="out"):
     Keeper(Place(Path(folder), machine.disk), identify(url), keep, machine).close()
 
 
+def recorder_of(output, url="rtsp://cam/1", machine=None):
+    """Gives the recorder of a job that has this one output."""
+    job = Job(parse_input(url), outputs=(output,))
+    return output.target.recorder(output, job, machine or Machine())
+
+
 def record_room(room, seconds, folder="out", rate=5, segment=10, since=0, ignore=(), **output):
     """Through a whole recorder, from two o'clock. A beep begins each second."""
     machine = Machine(SetClock(TWO_O_CLOCK + since), worker=AtOnce)
-    output = Output(f"{folder}/", segment=segment, **{"original": True} | output)
-    recorder, side = Recorder(output, "rtsp://cam/1", machine=machine), room.side
+    output = Output(parse_target(f"{folder}/"), segment=segment, **{"original": True} | output)
+    recorder, side = recorder_of(output, machine=machine), room.side
     camera = Camera(Circle(*[side / 2] * 3), mount="ceiling", picture_size=(side, side))
     camera = replace(camera, ignore=ignore)
     layout = Layout(Raster(side, side), PixelFormat("yuv", 8, (2, 2)))

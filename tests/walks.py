@@ -13,11 +13,13 @@ import walk
 from render import write_clip
 from unwrap360 import Camera, Circle, View
 from unwrap360.aiming.aims import aim_for
-from unwrap360.aiming.steadying import prepared
+from unwrap360.jobs.assembly import Play, frame_stages
+from unwrap360.jobs.job import Job
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame
-from unwrap360.sources.files.stored import Selection, open_stored
 from unwrap360.sources.files.video_file import Reading
+from unwrap360.sources.inputs import parse_input
+from unwrap360.sources.inputs.base import SourceOptions
 
 RATE, SIDE = 30, 288
 UPRIGHT = scene.mount_axes("wall")
@@ -72,9 +74,12 @@ class Left:
 
 def left_over(path, axes, view=STEADY, camera=PAIR, ahead=True, **selection):
     """`axes` are the camera's true ones, for the frames that are read."""
-    open_video = partial(open_stored, path, Selection(**selection), Reading(), None)
+    job = Job(parse_input(path, SourceOptions(**selection), cameras=False), watched=view)
+    open_video = partial(job.input.open, Reading(), None)
     with closing(open_video()) as video:
-        items = prepared(video, video, camera, [view], open_video if ahead else None)
+        items = video
+        for stage in frame_stages(job, camera, Play(video, open_video if ahead else None)):
+            items = stage(items)
         aims = [aim_for(view, each) for each in items if isinstance(each, Frame)]
     turns = np.array([UPRIGHT @ true.T @ aim.to_body for true, aim in zip(axes, aims, strict=True)])
     steps = np.array([steadiness.degrees(each) for each in turns[:-1].mT @ turns[1:]])

@@ -63,7 +63,7 @@ def test_each_output_is_what_it_would_be_alone():
 )
 def test_the_output_stays_text(text, target):
     [output] = further_outputs([text], _output, overwrite=False)
-    assert (output.target, output.view.pan) == (target, -90)
+    assert (output.target.name, output.view.pan) == (target, -90)
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,10 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from recordings import numbered_frame
+from recordings import numbered_frame, recorder_of
 from unwrap360 import Camera, Circle
 from unwrap360.errors import OutputError
 from unwrap360.footage.retention import Keep
-from unwrap360.jobs.recorder import Recorder
 from unwrap360.machine import Machine
 from unwrap360.media import Clip, Sound, SoundTrack
 from unwrap360.sources.reading.originals import Originals
@@ -35,7 +34,7 @@ class Process:
     def start(self):
         self._disk.user, url = self, self.run.camera
         machine = Machine(self._clock, self._disk, self._worker)
-        self.recorder = Recorder(self.output, url, machine=machine)
+        self.recorder = recorder_of(self.output, url, machine=machine)
         tracks = [SoundTrack(8000, 1)] if self._sound else []
         clip = Clip(max(1, 1 / self.step), sound_tracks=tracks, coded=True)
         layout = numbered_frame(0, 0, (32, 32)).layout
@@ -111,7 +110,7 @@ class Process:
     def fail(self, error: OutputError, disk_has_gone):
         """Only a full disk, or for one file a disk that has gone, may end a recorder."""
         full = self.was_refused and "full" in str(error)
-        one_file = not self.recorder.is_folder
+        one_file = not self.output.target.is_folder
         assert (full and not self.keep.free) or (one_file and disk_has_gone), error
         self._sink.abandon()
         self.excuse_the_end()

@@ -20,6 +20,7 @@ from unwrap360.footage.names import named_time
 from unwrap360.footage.notes import read_note
 from unwrap360.footage.retention import Keep
 from unwrap360.jobs.outputs import Output
+from unwrap360.jobs.targets import parse_target
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live import backlog
 
@@ -181,7 +182,7 @@ class Story:
 
     def _sleep(self):
         seconds = (
-            self._span(10, 2 * DAY) * self._main.recorder.is_folder
+            self._span(10, 2 * DAY) * self._main.output.target.is_folder
         )  # one file's time stands still
         self.clock.now, self.clock.slept = self.clock.now + seconds, self.clock.slept + seconds
         self._outage()
@@ -285,7 +286,7 @@ class Story:
 
     def _folder_output(self, step, knows_ages):
         chance = self.chance
-        output = Output(f"{self.folder}/", encoding=Encoding(crf=10))
+        output = Output(parse_target(f"{self.folder}/"), encoding=Encoding(crf=10))
         if chance.random() < 0.6:
             output = replace(output, original=True, encoding=Encoding())
         size = chance.choice([None, None, chance.randint(60_000, 300_000)])
@@ -300,7 +301,7 @@ class Story:
         output = self._folder_output(step, knows_ages)
         if self.chance.random() < 0.2:
             target = f"{self.takes}/{len(self.audit.runs)}.mp4"
-            return replace(output, target=target, segment=None, keep=None)
+            return replace(output, target=parse_target(target), segment=None, keep=None)
         return output
 
     def _switch_on(self):
@@ -338,7 +339,9 @@ class Story:
         """Nothing is kept for ever, whatever its date."""
         earlier, self._join = self.audit.own_files(), None
         self.clock.error, self.disk.size = 0.0, 10**9
-        output = Output(f"{self.folder}/", original=True, segment=HOUR, keep=Keep(seconds=DAY))
+        output = Output(
+            parse_target(f"{self.folder}/"), original=True, segment=HOUR, keep=Keep(seconds=DAY)
+        )
         self._start(output, Fraction(HOUR), False)
         self._film(24 + 2 * LONGEST_GROUP + 2)
         self._stop()
@@ -353,7 +356,9 @@ class Story:
     def _outlive_the_idle(self):
         """On a good day, all goes that is idle, and a visit stays."""
         self._join, self.clock.error, self.disk.size, self._pulled_out = None, 0.0, 10**9, False
-        output = Output(f"{self.folder}/", original=True, segment=5, keep=Keep(idle=10))
+        output = Output(
+            parse_target(f"{self.folder}/"), original=True, segment=5, keep=Keep(idle=10)
+        )
         self._start(output, Fraction(1, 5), False)
         self._film(100)
         self._visit()
@@ -365,7 +370,7 @@ class Story:
 
     def share_the_folder(self):
         """A service runs, and someone records the same camera by hand, into one segment."""
-        by_hand = Output(f"{self.folder}/", original=True)
+        by_hand = Output(parse_target(f"{self.folder}/"), original=True)
         for keep, after in ((Keep(seconds=100), 110), (Keep(size=1), 10)):
             self._start(replace(by_hand, segment=10, keep=keep), Fraction(1), False)
             self._film(30)

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from cameras import numbers
-from recordings import STEP, TWO_O_CLOCK, AtOnce, SetClock, numbered_frame
+from recordings import STEP, TWO_O_CLOCK, AtOnce, SetClock, numbered_frame, recorder_of
 from unwrap360 import Camera, Circle
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
+from unwrap360.jobs.targets import parse_target
 from unwrap360.machine import Machine
 from unwrap360.media import Clip
 from unwrap360.sinks.encoding import Encoding
@@ -22,9 +22,9 @@ def test_what_does_not_fit_is_dropped_counted_and_told(monkeypatch, caplog):
     monkeypatch.setattr(backlog, "LIMIT", 100_000)  # about a hundred of these pictures
     clock, output = (
         SetClock(TWO_O_CLOCK),
-        Output("share/", encoding=Encoding(crf=10), original=True),
+        Output(parse_target("share/"), encoding=Encoding(crf=10), original=True),
     )
-    recorder = Recorder(output, "rtsp://cam/1", machine=Machine(clock, worker=Stalling))
+    recorder = recorder_of(output, "rtsp://cam/1", machine=Machine(clock, worker=Stalling))
     _, sink = recorder.open(Camera(Circle(32, 32, 32)), Clip(1 / STEP), numbered_frame(0, 0).layout)
     states = set()
     for number in range(400):

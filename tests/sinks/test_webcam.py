@@ -20,19 +20,23 @@ from helpers import (
     true_band,
     world_for,
 )
+from recordings import recorder_of
 from unwrap360 import Camera, View
 from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import OutputError
 from unwrap360.formats.v4l2_calls import Capabilities
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
+from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import cv2
 from unwrap360.sinks.live import webcam
 from unwrap360.sources.files.video_file import VideoFile
 
 
 def send_one_frame(target, view):
-    recorder, source = Recorder(Output(target, view), "in"), VideoFile(SAMPLES / "ceiling.mp4")
+    recorder, source = (
+        recorder_of(Output(parse_target(target), view)),
+        VideoFile(SAMPLES / "ceiling.mp4"),
+    )
     camera = camera_of(Camera(), source)
     recorder.start(camera, source.clip, source.first.layout).offer(source.first)
     recorder.finish()

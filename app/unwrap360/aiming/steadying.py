@@ -7,19 +7,16 @@ is steadied from its past.
 
 import logging
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.view import View, is_steadied
 from unwrap360.media import Frame, Item, Source
-from unwrap360.remap.clock import say_if_undated
 
-from .aims import placed
 from .attitude import LOOK_AHEAD, Attitudes
 
 if TYPE_CHECKING:
@@ -77,42 +74,26 @@ def _looking_ahead(
         yield item
 
 
-def prepared(
+def steadied(
     items: Iterable[Item],
-    source: Source,
     camera: Camera,
-    views: Iterable[View],
-    reopen: Callable[[], Source] | None = None,
-    live: bool = False,
-    again: bool = False,
-    masked: bool = False,
-) -> Generator[Item, None, None]:
-    """The source's items, with all that these views need to know of each frame.
+    name: str | None,
+    live: bool,
+    reopen: Callable[[], Source] | None,
+) -> Iterator[Item]:
+    """Gives each frame its attitude. Without a `name`, nothing is reported.
 
-    `reopen` gives the same source again, if it can be read twice. `again` is for a source that
-    has been through this before, and has been reported on. `masked` tells of an output's own masks.
+    `reopen` gives the same source again, if it can be read twice.
     """
-    name, views = None if again else source.name, list(views)
-    items = deinterlaced(placed(items, source.clip), camera)
-    items = Refitter(camera, name, masked).each_of(items)
-    if any(view.clock for view in views) and not again:
-        say_if_undated(source.name, source.first.taken)
-    if followers := [view for view in views if view.follow]:
-        from .follow import followed  # so that a fixed view does not wait for it
+    from .survey import Survey  # so that a fixed view does not wait for it
 
-        items = followed(items, camera, followers, looks_ahead=not live)
-    if not any(map(is_steadied, views)):
-        yield from items
-        return
-    with ExitStack() as stack:
-        from .survey import Survey  # so that a fixed view does not wait for it
-
-        survey = stack.enter_context(closing(Survey(camera, name, live, looks_ahead=bool(reopen))))
+    with closing(Survey(camera, name, live, looks_ahead=bool(reopen))) as survey:
         if not reopen:
             yield from _from_the_past(items, survey)
             return
         _hush_second_readings()
         with _quietly():
-            ahead = stack.enter_context(closing(reopen()))
-        coming = Refitter(camera).each_of(deinterlaced(ahead, camera))
-        yield from _looking_ahead(items, coming, survey)
+            ahead = reopen()
+        with closing(ahead):
+            coming = Refitter(camera).each_of(deinterlaced(ahead, camera))
+            yield from _looking_ahead(items, coming, survey)

@@ -136,9 +136,10 @@ def _shown_pixels(
 
 
 def from_source(source: Source, hurried: bool = False) -> Evidence:
-    layout, clip = source.first.layout, source.clip
+    clip = source.clip
     if clip.still and clip.path:  # the very pixels that converting it looks at, so that all agree
         return replace(from_still(clip.path, clip.still), hurried=hurried)
+    layout = source.first.layout
     return Evidence(
         name=source.name,
         size=layout.raster.shown_size,

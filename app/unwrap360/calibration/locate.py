@@ -228,7 +228,9 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
 def camera_of(
     camera: Camera, source: Source, earlier: Camera | None = None, hurried: bool = False
 ) -> Camera:
-    return source.first.layout.camera or locate(camera, from_source(source, hurried), earlier)
+    """Gives the camera to unwrap a source with. A recording folder has settled its own."""
+    settled = None if source.clip.still else source.first.layout.camera
+    return settled or locate(camera, from_source(source, hurried), earlier)
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:

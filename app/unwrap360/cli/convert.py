@@ -1,22 +1,19 @@
 """The `convert` command."""
 
-import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError, UsageError
-from unwrap360.geometry.camera import mount_is_open
+from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError
+from unwrap360.geometry.camera import Camera, mount_is_open
 
 from . import console, values
 from .also import further_outputs
-from .batch import Job, is_batch, is_one_video, left_out, plan, survey
 from .options import (
     Also,
     CameraOptions,
@@ -31,6 +28,7 @@ from .options import (
 from .progress import progress_bar
 
 if TYPE_CHECKING:
+    from unwrap360.jobs.batch import Conversion
     from unwrap360.jobs.outputs import Output
 
 _M_ARENA_MAX = -8
@@ -102,81 +100,82 @@ def convert(
     if mount_is_open(given):
         check_ahead()  # while the libraries below load, which keeps only one core busy
 
-    from unwrap360.jobs.conversion import convert_to
-    from unwrap360.sources.files.stored import Selection
+    from unwrap360.jobs.batch import is_batch, plan
+    from unwrap360.sources.inputs.base import SourceOptions
 
-    selection = Selection(
+    selection = SourceOptions(
         start=values.moment("--start", start or "0"),
         duration=values.length_of_time("--duration", duration),
         input_fps=input_fps,
         second_lens=second_lens,
-        camera=recorded_camera,
+        recorded_camera=recorded_camera,
         order=order,
         speed=speed,
         active_only=active_only,
     )
     outputs = [_output(output or "", view=view, encoding=encoding, own=OwnCameraOptions())]
     outputs += further_outputs(also, _output, encoding.overwrite)
-    folders = survey(sources) if any(is_batch(sources, each.target) for each in outputs) else {}
-    for line in left_out(folders):
-        console.say(line)
-    plans = [plan(sources, each.target, each.encoding.ending, folders) for each in outputs]
-    if len({is_one_video(sources, each.target) for each in outputs}) > 1:
-        raise UsageError("One output is a folder, and another a single video. Make them alike.")
-    if second_lens and len(plans[0]) > 1:
-        raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
-    targets = {jobs[0].source: [job.target for job in jobs] for jobs in zip(*plans, strict=True)}
-    joined = list(map(Path, sources)) if len(sources) > 1 and is_one_video(sources, output) else []
-
-    def run(job: Job) -> None:
-        source = joined or (None if job.source == "-" else Path(job.source))
-        named = [
-            replace(each, target=name)
-            for each, name in zip(outputs, targets[job.source], strict=True)
-        ]
-        name = Path(job.source).name
-        measuring = partial(progress_bar, f"Measuring {name}")
-        with progress_bar(name) as progress:
-            work = partial(convert_to, named, source, given, selection, progress, measuring)
-            console.interruptibly(work)
-        if "-" not in targets[job.source]:
-            console.result("\n".join(targets[job.source]))
-
-    if is_batch(sources, output):
+    conversions = plan(sources, outputs, selection)
+    if is_batch(sources, outputs[0].target):
         for each in outputs:
             each.encoding.check()
-        _run_batch(plans[0], run)
+        _run_batch(conversions, given)
     else:
-        run(plans[0][0])
+        _run(conversions[0], given)
 
 
-def _run_batch(jobs: list[Job], run: Callable[[Job], None]) -> None:
-    counts: Counter[str] = Counter()
-    owners: dict[str, str] = {}
-    for job in jobs:
-        if job.unreadable:
-            console.say(f"Skipped {job.source}: {job.unreadable}")
-            counts["skipped"] += 1
-            continue
+def _run(conversion: "Conversion", camera: Camera) -> None:
+    from unwrap360.jobs.conversion import run_conversion
+    from unwrap360.jobs.job import Job
+
+    job, name = Job(conversion.input, camera, conversion.outputs), Path(conversion.input.name).name
+    measuring = partial(progress_bar, f"Measuring {name}")
+    with progress_bar(name) as progress:
+        console.interruptibly(partial(run_conversion, job, progress, measuring))
+    if all(each.target.file for each in job.outputs):  # or else the result is on standard output
+        console.result("\n".join(each.target.name for each in job.outputs))
+
+
+def _still_to_make(conversion: "Conversion", owners: dict[object, str]) -> Iterator["Output"]:
+    """Gives the outputs whose results do not exist yet. `owners` has the source of each result."""
+    source = conversion.input.name
+    for output in conversion.outputs:
+        if (owner := owners.setdefault(output.target.identity, source)) != source:
+            raise OutputError(
+                f"{output.target} is already the result of {owner}. "
+                "Convert this one into another folder."
+            )
         try:
-            owner = owners.setdefault(os.path.normcase(job.target), job.source)
-            if owner != job.source:
-                raise OutputError(
-                    f"{job.target} is already the result of {owner}. "
-                    "Convert this one into another folder."
-                )
-            run(job)
-            counts["converted"] += 1
+            output.target.check(output, conversion.input)
         except OutputExistsError:
-            console.say(f"Skipped {job.source}: {job.target} exists. --overwrite makes it again.")
-            counts["skipped"] += 1
-        except NothingMovesError:
-            console.say(f"Skipped {job.source}: there is no activity in it.")
-            counts["skipped"] += 1
-        except Exception as error:
-            message = console.explained(error)
-            console.error(message if job.source in message else f"{job.source}: {message}")
-            counts["failed"] += 1
+            console.say(f"Skipped {source}: {output.target} exists. --overwrite makes it again.")
+        else:
+            yield output
+
+
+def _outcome(conversion: "Conversion", camera: Camera, owners: dict[object, str]) -> str:
+    """Runs one conversion of a batch, and gives the word under which it is counted."""
+    source = conversion.input.name
+    try:
+        if conversion.unreadable:
+            console.say(f"Skipped {source}: {conversion.unreadable}")
+        elif outputs := tuple(_still_to_make(conversion, owners)):
+            _run(conversion._replace(outputs=outputs), camera)
+            return "converted"
+    except OutputExistsError as error:  # another program has made it meanwhile
+        console.say(f"Skipped {source}: {error}")
+    except NothingMovesError:
+        console.say(f"Skipped {source}: there is no activity in it.")
+    except Exception as error:
+        message = console.explained(error)
+        console.error(message if source in message else f"{source}: {message}")
+        return "failed"
+    return "skipped"
+
+
+def _run_batch(conversions: list["Conversion"], camera: Camera) -> None:
+    owners: dict[object, str] = {}
+    counts = Counter(_outcome(each, camera, owners) for each in conversions)
     console.say(", ".join(f"{counts[kind]} {kind}" for kind in ("converted", "skipped", "failed")))
     if counts["failed"]:
         raise typer.Exit(1)

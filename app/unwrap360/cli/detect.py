@@ -115,17 +115,20 @@ def detect(
     from unwrap360.calibration.profiles.store import save_profile, writable_path
     from unwrap360.paths.atomic import check_target
     from unwrap360.sinks.files.stills import still_format
-    from unwrap360.sources.choose import open_real_time
+    from unwrap360.sources.files.video_file import Reading
+    from unwrap360.sources.inputs.base import Playback
 
-    given, settings = camera.build(), access.build(sound=False)
+    given, input = camera.build(), access.build(source)
     if overlay:
         still_format(overlay)
-        check_target(overlay, overwrite, Path(source), access.second_lens)
+        check_target(overlay, overwrite, *input.files_at_risk(overlay))
     if save is not None:
-        check_target(writable_path(save, overwrite), overwrite, Path(source))
+        profile = writable_path(save, overwrite)
+        check_target(profile, overwrite, *input.files_at_risk(profile))
 
     def work() -> "Detection":
-        with closing(open_real_time(source, settings, partial(camera_of, given))) as opened:
+        opened = input.play(Reading(sound=False), partial(camera_of, given), Playback())
+        with closing(opened):
             evidence = behind_masks(given, from_source(opened))
             detection = detect_camera(given, evidence)
             if overlay:

@@ -1,7 +1,6 @@
 """What the commands that read a camera have in common."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,17 +8,15 @@ from typer import Argument, Option
 
 from unwrap360.address.tls import trusted_file
 from unwrap360.errors import UsageError
-from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.checks import check_choice, check_range
-from unwrap360.geometry.view import View
 
 from . import console, values
 from .options import InputFps, RecordedCamera, Save, SecondLens
 
 if TYPE_CHECKING:
-    from unwrap360.jobs.recorder import Recorder
+    from unwrap360.jobs.job import Job
     from unwrap360.jobs.session import Session
-    from unwrap360.sources.choose import Access
+    from unwrap360.sources.inputs.base import Input
     from unwrap360.viewers.steering import Steering
     from unwrap360.viewers.web.server import WebServer
 
@@ -58,9 +55,8 @@ class SourceOptions:
     second_lens: SecondLens = None
     recorded_camera: RecordedCamera = None
 
-    def build(self, sound: bool, wait: bool = False) -> "Access":
-        from unwrap360.sources.choose import Access
-        from unwrap360.sources.usb.modes import Wish
+    def build(self, source: str, duration: float | None = None, wait: bool = False) -> "Input":
+        from unwrap360.sources.inputs import base, parse_input
 
         size = None if self.input_size is None else values.size("--input-size", self.input_size)
         if isinstance(size, int):
@@ -72,17 +68,20 @@ class SourceOptions:
             check_choice("--transport", transport, ("tcp", "udp"))
         timeout = values.seconds("--timeout", self.timeout)
         check_range("--timeout", timeout, 0.1, 3600)
-        return Access(
-            Wish(size, self.input_fps, self.input_format),
-            timeout,
+        options = base.SourceOptions(
+            input_size=size,
+            input_fps=self.input_fps,
+            input_format=self.input_format,
+            timeout=timeout,
             transport=transport,
             microphone=self.microphone,
             second_lens=self.second_lens,
-            sound=sound,
-            trusted=trusted_file(self.tls_ca),
+            tls_ca=trusted_file(self.tls_ca),
             wait=wait,
             recorded_camera=self.recorded_camera,
+            duration=duration,
         )
+        return parse_input(source, options)
 
 
 @dataclass(frozen=True)
@@ -109,30 +108,19 @@ class ViewerOptions:
         loaded = None if profile is None or is_calibration(profile) else profile
         target = self.save or loaded
         overwrite = overwrite or (loaded is not None and target == loaded)
-        return Steering(session.camera, session.view, session.source.first, target, overwrite)
+        return Steering(
+            session.camera, session.job.views[0], session.source.first, target, overwrite
+        )
 
 
-def open_session(
-    source: str, access: "Access", camera: Camera, view: View, recorders: Sequence["Recorder"] = ()
-) -> "Session":
-    """Without a recorder, a file plays over and over."""
-    from unwrap360.calibration.locate import camera_of
+def open_session(job: "Job") -> "Session":
     from unwrap360.jobs.session import Session
-    from unwrap360.sources.choose import open_real_time
+    from unwrap360.machine import Machine
 
-    access = replace(access, masked=has_polygons(camera))
-
-    def start() -> Session:
-        opened = open_real_time(source, access, partial(camera_of, camera), loop=not recorders)
-        return Session(opened, camera, view, access.machine, recorders)
-
-    return console.interruptibly(start)
+    return console.interruptibly(partial(Session, job, Machine()))
 
 
 def run_headless(session: "Session", server: "WebServer | None", steering: "Steering") -> None:
     if server:
         console.say_as_it_is(f"Watch at {server.start(session, steering)}")
-    while session.capture.task.is_alive() and not session.recording_over:
-        session.tick()
-        if console.stop_requested.wait(0.05):
-            break
+    session.run(console.stop_requested)

@@ -254,11 +254,14 @@ class EncodingOptions:
         bitrate = None if self.bitrate is None else values.bit_rate("--bitrate", self.bitrate)
         return Encoding(self.codec, self.crf, self.preset, bitrate, self.fps)
 
-    def output(self, target: str, view: ViewOptions, own: OwnCameraOptions) -> "Output":
+    def output(
+        self, target: str, view: ViewOptions, own: OwnCameraOptions, several: bool = False
+    ) -> "Output":
         from unwrap360.jobs.outputs import Output
+        from unwrap360.jobs.targets import parse_target
 
         return Output(
-            target,
+            parse_target(target, several),
             view.build(),
             self.build(),
             sound=not self.no_audio,

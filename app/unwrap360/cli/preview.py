@@ -25,15 +25,16 @@ def preview(
     encoding: EncodingOptions,
 ) -> None:
     """Watch a camera, a file or a recording folder, in a window or a browser."""
+    from unwrap360.jobs.job import Job
     from unwrap360.viewers.display import require_screen
     from unwrap360.viewers.window import Window
 
-    settings = access.build(not encoding.no_audio), camera.build(), view.build()
+    job = Job(access.build(source), camera.build(), (), view.build(), not encoding.no_audio)
     encoding.build().check()
     server = viewer.server()
     with suppress(console.StopRequestedError):
         screen = None if server else console.interruptibly(require_screen)
-        with closing(open_session(source, *settings)) as session:
+        with closing(open_session(job)) as session:
             steering = viewer.steering(session, camera.profile, encoding.overwrite)
             if screen:
                 window = Window(session, steering, output, encoding.build())

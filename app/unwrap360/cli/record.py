@@ -93,8 +93,9 @@ def _output(
     encoding: EncodingOptions,
     own: OwnCameraOptions,
 ) -> "Output":
+    several = storing.segment is not None or _keep(storing) is not None
     return replace(
-        encoding.output(target, view, own),
+        encoding.output(target, view, own, several),
         original=storing.original,
         segment=values.length_of_time("--segment", storing.segment),
         keep=_keep(storing),
@@ -126,29 +127,21 @@ def record(
     encoding: EncodingOptions,
 ) -> None:
     """Record a camera without a screen, until Ctrl-C."""
-    from unwrap360.jobs.outputs import check_apart, shared_camera
-    from unwrap360.jobs.recorder import Recorder
+    from unwrap360.jobs.job import Job
 
     outputs = [
         _output(output, storing=storing, view=view, encoding=encoding, own=OwnCameraOptions())
     ]
     outputs += further_outputs(also, _output, encoding.overwrite)
-    check_apart([each.target for each in outputs])
-    length = values.length_of_time("--duration", duration)
-    reading = access.build(any(each.sound for each in outputs), wait)
-    given = shared_camera(camera.build(), outputs)
-    for each in outputs:
-        each.check_masks(given)
-    server, alone = viewer.server(), len(outputs) == 1
-    recorders = [Recorder(each, source, length, alone, reading.trusted) for each in outputs]
-    packets = [each.takes_packets for each in recorders]
-    reading = replace(reading, coded=any(packets), frames=bool(server) or not all(packets))
+    input = access.build(source, values.length_of_time("--duration", duration), wait)
+    watched = None if viewer.web is None else outputs[0].view
+    job, server = Job(input, camera.build(), tuple(outputs), watched), viewer.server()
     console.stamp_messages()
     unwatched = outputs[1:] if server else outputs  # the first one's view is the page's too
     if any(each.original and each.view != View() for each in unwatched):
         log.warning("--original stores the round picture. Give the view when you convert it.")
     with (
         suppress(console.StopRequestedError, ReaderGoneError),
-        closing(open_session(source, reading, given, view.build(), recorders)) as session,
+        closing(open_session(job)) as session,
     ):
         run_headless(session, server, viewer.steering(session, camera.profile, encoding.overwrite))

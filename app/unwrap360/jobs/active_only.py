@@ -6,20 +6,21 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 
 from unwrap360.errors import NothingMovesError, SourceError
 from unwrap360.footage.activity import Activity, Span, merged
 from unwrap360.footage.reader import FolderReader
-from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.media import Clip, Item
 from unwrap360.sources.files.splice import Splice
-from unwrap360.sources.files.stored import Selection, holds_footage, open_stored, times_in
+from unwrap360.sources.inputs.base import Input, SourceOptions
+from unwrap360.sources.inputs.recording import times_in
 from unwrap360.timing.gaps import ROUGH_TOLERANCE
 from unwrap360.timing.words import length_in_words, time_in_words
 
+from .job import Job
 from .measuring import SCANNING, measure_segments, measure_video, unmeasured
-from .outputs import Progress
+from .outputs import Progress, no_progress
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +45,9 @@ def _stretches(measured: list[tuple[float, Activity]], start: float, end: float)
 
 
 def _in_folder(
-    folder: Path, selection: Selection, camera: Camera, progress: Progress
+    reader: FolderReader, options: SourceOptions, camera: Camera, progress: Progress
 ) -> list[Span]:
-    reader = FolderReader(folder, selection.camera, selection.masked)
-    start, end = times_in(reader, selection)
+    start, end = times_in(reader, options)
     segments = list(reader.between(start or 0, end))
     if lacking := unmeasured(reader, segments):
         log.info("Measuring the activity in %d of %d segments.", len(lacking), len(segments))
@@ -56,15 +56,14 @@ def _in_folder(
     return _stretches(measured, start or 0, end)
 
 
-def active_stretches(
-    source: Path | list[Path], name: str, selection: Selection, camera: Camera, progress: Progress
-) -> list[Selection]:
-    """And lists them."""
-    by_clock = isinstance(source, Path) and holds_footage(source)
-    if isinstance(source, Path) and by_clock:
-        spans = _in_folder(source, selection, camera, progress)
+def active_stretches(job: Job, name: str, camera: Camera, progress: Progress | None) -> list[Input]:
+    """Finds the stretches with activity, names them in the log, and gives each as an input."""
+    reader, progress = job.input.reader(has_polygons(job.camera)), progress or no_progress
+    by_clock = reader is not None
+    if reader:
+        spans = _in_folder(reader, job.input.options, camera, progress)
     else:
-        with closing(open_stored(source, selection, SCANNING, lambda _: camera)) as video:
+        with closing(job.input.open(SCANNING, lambda _: camera)) as video:
             start, activity = video.clip.start, measure_video(video, camera, progress)
         spans = _stretches([(start, activity)], start, start + activity.length)
     if not spans:
@@ -76,8 +75,7 @@ def active_stretches(
             length_in_words(until - since),
         )  # fmt: skip
     return [
-        replace(
-            selection,
+        job.input.with_options(
             start=datetime.fromtimestamp(since, UTC) if by_clock else since,
             duration=until - since,
         )
@@ -85,13 +83,14 @@ def active_stretches(
     ]
 
 
-def cut_clip(clip: Clip, stretches: list[Selection]) -> Clip:
+def cut_clip(clip: Clip, stretches: list[Input]) -> Clip:
     tracks = [track._replace(copyable=False) for track in clip.sound_tracks]
-    return replace(clip, duration=sum(e.duration or 0 for e in stretches), sound_tracks=tracks)
+    duration = sum(each.options.duration or 0 for each in stretches)
+    return replace(clip, duration=duration, sound_tracks=tracks)
 
 
 def one_after_another(
-    stretches: Iterable[Selection], play: Callable[[Selection], Generator[Item, None, None]]
+    stretches: Iterable[Input], play: Callable[[Input], Generator[Item, None, None]]
 ) -> Generator[Item, None, None]:
     splice = Splice()
     for stretch in stretches:
@@ -99,7 +98,7 @@ def one_after_another(
             try:
                 yield from splice.play(items, lambda _: splice.end)
             except SourceError as error:
-                if not isinstance(stretch.start, datetime):
+                if not isinstance(stretch.options.start, datetime):
                     raise
                 log.warning("Left out: %s", error)  # a recorder has deleted it meanwhile
         splice.cut_sound(splice.end)

@@ -13,9 +13,11 @@ from unwrap360.geometry.raster import fitted
 from unwrap360.geometry.view import View
 from unwrap360.sinks.encoding import Encoding
 
-from .conversion import convert_to
+from .conversion import run_conversion
+from .job import Job
 from .outputs import Output, Progress
 from .session import Session
+from .targets import parse_target
 
 _SHORTEST, _LONGEST = 0.1, 600  # seconds
 _LARGEST = 1920, 1920
@@ -40,18 +42,18 @@ def write_clip(
 ) -> None:
     """`span` has the time bar's times."""
     (start, end), player = span, session.player
-    if not (player and (stored := player.stored)):
+    if not player:
         raise UsageError("Clips are cut from a preview of a file or a recording folder.")
     course, layout = player.course(), session.newest.layout
     empty = [(0, course.start), *course.gaps, (course.end, math.inf)]
     if any(since <= start and end <= until for since, until in empty):
         raise UsageError("There is no footage between the marks. Move one of them.")
     size = fitted(Mapping(camera, view, layout.raster).size, _LARGEST, enlarge=False)
-    output = Output(str(target), replace(view, size=size), Encoding(preset="veryfast"))
-    begin = datetime.fromtimestamp(start, UTC) if stored.reader else start
-    selection = replace(stored.selection, start=begin, duration=end - start)
+    output = Output(parse_target(target), replace(view, size=size), Encoding(preset="veryfast"))
+    begin = datetime.fromtimestamp(start, UTC) if player.reader else start
+    stretch = session.job.input.with_options(start=begin, duration=end - start)
     # Each segment keeps its own camera, unless the page has set one up.
-    as_recorded = stored.reader and layout.camera in (None, camera)
-    as_given = with_masks(session.given_camera, camera.mask)
+    as_recorded = player.reader and layout.camera in (None, camera)
+    as_given = with_masks(session.job.camera, camera.mask)
     camera = as_given if as_recorded else replace(camera, _stated=_SET_UP)
-    convert_to([output], stored.path, camera, selection, progress)
+    run_conversion(Job(stretch, camera, (output,)), progress)

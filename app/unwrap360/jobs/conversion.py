@@ -2,29 +2,24 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from datetime import datetime
 from pathlib import Path
 
-from unwrap360.errors import UsageError
-from unwrap360.formats.file_kinds import is_still
+from unwrap360.aiming.aims import following
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import View
+from unwrap360.machine import Machine
 from unwrap360.paths.atomic import keep_file_time
-from unwrap360.paths.default_names import default_name, is_folder
+from unwrap360.pipeline import run_to_end
 from unwrap360.sinks.encoding import Encoding
-from unwrap360.sources.files.stored import (
-    Selection,
-    files_in,
-    holds_footage,
-)
+from unwrap360.sources.inputs import parse_input
+from unwrap360.sources.inputs.base import SourceOptions
 
-from .outputs import Output, Progress, shared_camera
-from .targets import check_targets
-from .video_out import Bar, convert_video
-
-_LONGEST = 10**9
+from .assembly import Bar, assemble
+from .job import Job
+from .outputs import Output, Progress, no_progress
+from .targets import parse_target
 
 
 def convert(
@@ -58,74 +53,51 @@ def convert(
     Raises Unwrap360Error, and then leaves no output behind but the stills that are whole.
     """
     encoding = Encoding(codec, crf, preset, bitrate, fps)
-    path: Path | list[Path] | None
-    if isinstance(source, str | os.PathLike):
-        path = None if source == "-" else Path(source)
-    elif not (path := [*map(Path, source)]):
-        raise UsageError("The list of sources is empty. Name a file in it.")
-    if not output or is_folder(output):
-        if isinstance(path, list) or (path and path.is_dir()):
-            what = "Several files are given" if isinstance(path, list) else f"{path} is a folder"
-            raise UsageError(f"{what}. Name the one video that it is to become.")
-        output = Path(output or ".", default_name(path, encoding.ending))
-    target = "./-" if output == Path("-") else os.fspath(output)  # only the string is the pipe
-    second = Path(second_lens) if second_lens else None
-    selection = Selection(
+    options = SourceOptions(
         start=start,
         duration=duration,
         input_fps=input_fps,
-        second_lens=second,
+        second_lens=Path(second_lens) if second_lens else None,
         order=order,
         speed=speed,
         active_only=active_only,
     )
-    outputs = [Output(target, view or View(), encoding, audio, overwrite)]
-    convert_to(outputs, path, camera or Camera(), selection, progress)
-    return Path(output)
+    target = parse_target(output or "")
+    input = parse_input(source, options, cameras=False, results=[Path(target.name)])
+    if target.is_folder:
+        target = parse_target(Path(target.name, input.result_name(encoding.ending)))
+    result = Output(target, view or View(), encoding, audio, overwrite)
+    run_conversion(Job(input, camera or Camera(), (result,)), progress)
+    return Path(target.name)
 
 
-def _check_selection(selection: Selection) -> None:
-    if not isinstance(selection.start, datetime):
-        check_range("The start", selection.start, 0, _LONGEST)
-    if selection.duration is not None:
-        check_range("The duration", selection.duration, 0.001, _LONGEST)
-    if selection.input_fps is not None:
-        check_range("The input's frame rate", selection.input_fps, 0.001, 1000)
-    check_range("The speed", selection.speed, 0.01, 10**7)
-    if selection.order is not None:
-        check_choice("The order", selection.order, ("time", "name"))
-
-
-def convert_to(
-    outputs: Sequence[Output],
-    source: Path | list[Path] | None,
-    camera: Camera,
-    selection: Selection,
-    progress: Progress | None = None,
-    measuring: Bar = nullcontext,
+def run_conversion(
+    job: Job, progress: Progress | None = None, measuring: Bar = nullcontext
 ) -> None:
-    """A list is of stills for a time-lapse, or of chapters. None is standard input."""
-    _check_selection(selection)
-    camera = shared_camera(camera, outputs)
-    if selection.active_only and any(each.ignored for each in outputs):
-        raise UsageError("--active-only cuts all outputs alike. Give --ignore outside --also.")
-    if selection.active_only and not source:
-        raise UsageError(
-            "--active-only reads its source twice, which a pipe cannot do. Name a file."
-        )
-    file = source if isinstance(source, Path) and not source.is_dir() else None
-    if isinstance(source, Path) and not file and not holds_footage(source):
-        source = files_in(source, [Path(output.target) for output in outputs])
-    still = file if file and is_still(file) else None
-    check_targets(outputs, source, selection, video=not still)
-    if still:
-        from .stills_out import convert_still  # so that converting video does not wait for Pillow
+    """Checks all of a job's outputs, and then writes them as fast as the machine can."""
+    for output in job.outputs:
+        output.target.check(output, job.input)
+    for each in job.passes():
+        _run_pass(each, progress or no_progress, measuring)
+    for output in job.outputs:
+        if job.input.file and output.target.file:
+            keep_file_time(job.input.file, output.target.file)
 
-        if any(output.target == "-" for output in outputs):
-            raise UsageError(f"{source} is a still, and -o - streams video. Name a file with -o.")
-        convert_still(outputs, still, selection.second_lens, camera)
-    else:
-        convert_video(outputs, source, camera, selection, progress, measuring)
-    for output in outputs:
-        if file and output.target != "-":
-            keep_file_time(file, Path(output.target))
+
+def _run_pass(job: Job, progress: Progress, measuring: Bar) -> None:
+    with ExitStack() as stack:
+        source, camera, clip, items = assemble(job, stack, measuring)
+        if clip.still:
+            from .stills_out import convert_still  # which loads Pillow
+
+            convert_still(job.outputs, clip.still, camera)
+            return
+        layout, ends = source.first.layout, []
+        for output in job.outputs:
+            own_camera = output.camera(camera, layout.raster)
+            ends.append(output.target.open(output, own_camera, layout, output.clip(clip), stack))
+        branches = [
+            output.branch(following(output.view, remapper), sink, Machine())
+            for output, (remapper, sink) in zip(job.outputs, ends, strict=True)
+        ]
+        run_to_end(items, branches, lambda done: progress(done, clip.duration))

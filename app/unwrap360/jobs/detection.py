@@ -2,19 +2,18 @@
 
 import os
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from unwrap360.calibration.evidence import from_array, from_source, from_still
-from unwrap360.calibration.locate import Detection, detect_camera
-from unwrap360.formats.file_kinds import is_still
+from unwrap360.calibration.evidence import from_array, from_source
+from unwrap360.calibration.locate import Detection, camera_of, detect_camera
 from unwrap360.geometry.camera import Camera
 from unwrap360.jobs.unwrapper import check_picture
 from unwrap360.media import Pixels
-from unwrap360.sources.files.lens_pairs import open_recording
-from unwrap360.sources.files.stills import read_lenses
 from unwrap360.sources.files.video_file import Reading
+from unwrap360.sources.inputs import parse_input
 
 
 def detect(source: str | os.PathLike[str] | Pixels, camera: Camera | None = None) -> Detection:
@@ -23,8 +22,6 @@ def detect(source: str | os.PathLike[str] | Pixels, camera: Camera | None = None
     if isinstance(source, np.ndarray) or source is None:
         check_picture(source)
         return detect_camera(camera, from_array(source))
-    path = Path(source)
-    if is_still(path):
-        return detect_camera(camera, from_still(path, read_lenses(path, None)))
-    with closing(open_recording(path, reading=Reading(sound=False))) as recording:
-        return detect_camera(camera, from_source(recording))
+    input = parse_input(Path(source), cameras=False)
+    with closing(input.open(Reading(sound=False), partial(camera_of, camera))) as opened:
+        return detect_camera(camera, from_source(opened))

@@ -12,7 +12,7 @@ from unwrap360.footage.reader import FolderReader
 from unwrap360.geometry.camera import Camera
 from unwrap360.machine.threads import THREADS
 from unwrap360.sources.files.paced import PacedSource
-from unwrap360.sources.files.stored import Stored, open_stored
+from unwrap360.sources.inputs.base import Input
 from unwrap360.timing.words import length_in_words
 
 from .measuring import SCANNING, measure_segments, measure_video, unmeasured
@@ -29,17 +29,17 @@ class _CalledOffError(Exception):
 class Finder:
     """It works on a thread of its own, on one request at a time. A new one calls off the last."""
 
-    def __init__(self, player: PacedSource, stored: Stored, camera: Camera) -> None:
+    def __init__(self, player: PacedSource, input: Input, camera: Camera) -> None:
         self.progress: float | None = None
         """From 0 to 1, while it measures."""
-        self._player, self._stored, self._camera = player, stored, camera
+        self._player, self._input, self._camera = player, input, camera
         self._of_file: Activity | None = None
         self._request: Callable[[], str] | None = None
         self._is_running, self._outcome = False, ""
         self._change = threading.Condition()
 
     def happenings(self) -> Happenings:
-        if reader := self._stored.reader:
+        if reader := self._player.reader:
             return reader.happenings()
         whole = self._of_file and self._of_file.is_whole
         events = self._of_file.events_from(0) if self._of_file else []
@@ -93,13 +93,13 @@ class Finder:
 
     def _measure_file(self) -> list[Event]:
         if not self._of_file:
-            self.progress, (path, selection, _) = 0, self._stored
-            with closing(open_stored(path, selection, SCANNING, lambda _: self._camera)) as video:
+            self.progress = 0
+            with closing(self._input.open(SCANNING, lambda _: self._camera)) as video:
                 self._of_file = measure_video(video, self._camera, partial(self._report, 0, 1))
         return self._of_file.events_from(0)
 
     def _measure_all(self) -> str:
-        if reader := self._stored.reader:
+        if reader := self._player.reader:
             lacking = unmeasured(reader, reader.between(0, math.inf))
             list(measure_segments(reader, lacking, self._camera, partial(self._report, 0, 1)))
         else:
@@ -125,7 +125,7 @@ class Finder:
         return event
 
     def _go(self, position: float, forwards: bool, turn_to: Callable[[float, float], None]) -> str:
-        if reader := self._stored.reader:
+        if reader := self._player.reader:
             event = self._in_folder(reader, position, forwards)
         else:
             event = _nearest(self._measure_file(), position, forwards)

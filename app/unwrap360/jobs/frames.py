@@ -3,36 +3,29 @@
 import os
 import threading
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from fractions import Fraction
 from types import GeneratorType
 from typing import Any, Self, cast
 
 import numpy as np
 
 from unwrap360.aiming.aims import following
-from unwrap360.aiming.steadying import prepared
-from unwrap360.calibration.locate import camera_of
 from unwrap360.errors import Unwrap360Error
-from unwrap360.formats.file_kinds import is_still
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View
 from unwrap360.libraries import av
-from unwrap360.machine import Machine
-from unwrap360.media import Frame, Item, PixelFormat, Pixels, Source
+from unwrap360.media import Frame, Item, PixelFormat, Pixels
 from unwrap360.pipeline import Capture
-from unwrap360.remap.clock import say_if_undated
 from unwrap360.remap.frames import FrameRemapper
-from unwrap360.sources.choose import Access, is_file, open_camera, open_still
-from unwrap360.sources.files.stored import Selection, open_stored
-from unwrap360.sources.files.video_file import Reading
-from unwrap360.sources.live.source import LiveSource
-from unwrap360.sources.usb.modes import Wish
+from unwrap360.sources.inputs import parse_input
+from unwrap360.sources.inputs.base import Playback
 
-_TIMEOUT = 3.0
-_RELEASING = 5 * _TIMEOUT  # for a camera that has stopped answering
+from .assembly import Assembly, assemble, assemble_live
+from .job import Job
+
+_RELEASING = 15.0  # seconds, for a camera that has stopped answering
 _POLL = 0.1
 
 
@@ -45,13 +38,12 @@ class Unwrapped:
 
 
 def _unwrapped(
-    items: Iterable[Item], source: Source, camera: Camera, view: View
+    items: Iterable[Item], opened: Assembly[Any], view: View, zero: Fraction = Fraction(0)
 ) -> Iterator[Unwrapped]:
-    layout, converter = source.first.layout, av.video.reformatter.VideoReformatter()
+    layout, converter = opened.source.first.layout, av.video.reformatter.VideoReformatter()
     subsampled = layout.format.family == "yuv" and layout.format.subsampling != (1, 1)
     format = PixelFormat("yuv", 8, (2, 2) if subsampled else (1, 1))
-    remap = following(view, FrameRemapper(camera, view, layout, format, untagged=True))
-    zero = source.first.time if isinstance(source, LiveSource) else 0
+    remap = following(view, FrameRemapper(opened.camera, view, layout, format, untagged=True))
     for item in items:
         if isinstance(item, Frame):
             picture = converter.reformat(remap(item).image, format="bgr24", threads=1).to_ndarray()
@@ -67,45 +59,27 @@ def _newest(capture: Capture) -> Iterator[Frame]:
     capture.task.result()
 
 
-def _from_camera(
-    name: str, camera: Camera, view: View, closed: threading.Event
-) -> Iterator[Unwrapped]:
-    source = open_camera(name, Access(Wish(), _TIMEOUT, sound=False, closed=closed))
-    capture, patience = None, _RELEASING
+def _from_camera(job: Job, view: View, playback: Playback) -> Iterator[Unwrapped]:
+    opened, patience = assemble_live(job, playback), _RELEASING
+    capture = Capture(opened.items, playback.machine)
     try:
-        camera = camera_of(camera, source)
-        capture = Capture(prepared(source, source, camera, [view], live=True), Machine())
-        yield from _unwrapped(_newest(capture), source, camera, view)
+        yield from _unwrapped(_newest(capture), opened, view, opened.source.first.time)
         patience = _POLL  # another thread has called it off, perhaps as the camera is silent
     finally:
-        source.close(patience)
-        if capture:
-            capture.stop(_RELEASING)
+        opened.source.close(patience)
+        capture.stop(_RELEASING)
 
 
 def _from_any(
     source: str | int | os.PathLike[str], camera: Camera, view: View, closed: threading.Event
 ) -> Generator[Unwrapped, None, None]:
-    if isinstance(source, int) or (
-        isinstance(source, str) and source != "-" and not is_file(source)
-    ):
-        yield from _from_camera(str(source), camera, view, closed)
+    job = Job(parse_input(str(source) if isinstance(source, int) else source), camera, watched=view)
+    if job.input.is_live:
+        yield from _from_camera(job, view, Playback(closed=closed))
         return
-    path = None if source == "-" else Path(source)
-    if path and path.is_char_device():
-        yield from _from_camera(str(path), camera, view, closed)
-    elif path and not path.is_dir() and is_still(path):
-        still = open_still(path)
-        if view.clock:
-            say_if_undated(path, still.first.taken)
-        yield from _unwrapped([still.first], still, camera_of(camera, still), view)
-    else:
-        reading, settle = Reading(sound=False), partial(camera_of, camera)
-        open_video = partial(open_stored, path, Selection(), reading, settle)
-        with closing(open_video()) as video:
-            camera, reopen = settle(video), open_video if path else None
-            with closing(prepared(video, video, camera, [view], reopen)) as items:
-                yield from _unwrapped(items, video, camera, view)
+    with ExitStack() as stack:
+        opened = assemble(job, stack)
+        yield from _unwrapped(opened.items, opened, view)
 
 
 class Frames(Generator[Unwrapped, None, None]):

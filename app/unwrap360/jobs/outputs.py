@@ -1,11 +1,10 @@
 """An output: a view of the source, how it is coded, and where it goes. Every job builds it here."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from unwrap360.address import Address, is_url
 from unwrap360.calibration.other_modes import check_in_picture
 from unwrap360.errors import UsageError
 from unwrap360.footage.retention import Keep
@@ -21,14 +20,22 @@ from unwrap360.remap.workers import threads_beside_codecs
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.timing.thinning import Thinning
 
+if TYPE_CHECKING:
+    from .targets.base import Target
+
 Progress = Callable[[float, float | None], None]
 """Takes the seconds of footage that are done, and their total if it is known."""
 
 
+def no_progress(done: float, total: float | None) -> None:
+    """Stands in for a `Progress` that nobody has asked for."""
+
+
 @dataclass(frozen=True)
 class Output:
-    target: str
-    """A file, a folder, a URL, a webcam, or "-"."""
+    """One result of a job: a view, its encoding and its target."""
+
+    target: "Target"
     view: View = field(default_factory=View)
     encoding: Encoding = field(default_factory=Encoding)
     sound: bool = True
@@ -41,6 +48,32 @@ class Output:
     """Its own polygons, besides the camera's."""
     deinterlace: bool = False
     """It asks for that of the source, and so of all outputs."""
+
+    def __post_init__(self) -> None:
+        if (self.segment or self.keep) and not self.target.is_folder:
+            raise UsageError(
+                "--segment, --keep, --keep-free and --keep-idle need a folder. End the name "
+                "after -o with /."
+            )
+
+    @property
+    def wants_sound(self) -> bool:
+        return self.sound and self.target.holds_sound and not self.target.is_raw
+
+    @property
+    def takes_packets(self) -> bool:
+        """It stores the camera's own packets, if the camera has any to give."""
+        return self.original and not self.target.is_raw
+
+    @property
+    def is_for_players(self) -> bool:
+        """It is H.264 or raw, of which many players cannot show more than 8 bits."""
+        return self.target.is_raw or self.encoding.codec in (None, "h264")
+
+    @property
+    def leaves_memory(self) -> bool:
+        """It is no encoder at full size, which takes much, and is the slowest part anyway."""
+        return self.target.is_raw or self.view.size is not None
 
     def check_masks(self, camera: Camera) -> None:
         if self.original and (self.masks or camera.mask):
@@ -69,7 +102,9 @@ class Output:
     def clip(self, source: Clip) -> Clip:
         """What its sink gets."""
         rate = min(source.rate, self._rate or source.rate)
-        return replace(source, rate=rate, sound_tracks=source.sound_tracks if self.sound else [])
+        return replace(
+            source, rate=rate, sound_tracks=source.sound_tracks if self.wants_sound else []
+        )
 
     def remapper(self, camera: Camera, layout: Layout, container: str) -> FrameRemapper:
         format = self.encoding.pixel_format(layout.format, container)
@@ -85,22 +120,13 @@ class Output:
         duration: float | None = None,
     ) -> Branch:
         thinning = Thinning(self._rate) if self._rate else None
-        return Branch(remap, sink, machine, duration, thinning, self.sound)
+        return Branch(remap, sink, machine, duration, thinning, self.wants_sound)
 
 
-def shared_camera(camera: Camera, outputs: Sequence[Output]) -> Camera:
-    """Gives the camera with what any output asks of the source."""
-    return replace(camera, deinterlace=True) if any(e.deinterlace for e in outputs) else camera
-
-
-def check_apart(targets: Sequence[str]) -> None:
+def check_apart(outputs: Sequence[Output]) -> None:
+    """Refuses outputs of which two would write to one place."""
     seen = set()
-    for target in targets:
-        if is_url(target):
-            address = Address.parse(target)
-            name, place = str(address), address.identity
-        else:
-            name, place = target, os.path.normcase(os.path.realpath(target))
-        if place in seen:
-            raise UsageError(f"Two outputs go to {name}. Give each a place of its own.")
-        seen.add(place)
+    for target in (each.target for each in outputs):
+        if target.identity in seen:
+            raise UsageError(f"Two outputs go to {target}. Give each a place of its own.")
+        seen.add(target.identity)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from unwrap360.activity.monitor import Monitor
 from unwrap360.geometry.checks import even
 from unwrap360.machine.clock import Clock
+from unwrap360.media import RealTimeSource
 from unwrap360.pipeline import Capture
-from unwrap360.sources.choose import RealTimeSource
 from unwrap360.timing.words import days_in_words, plain_number
 
 from .recorder import Recorder
@@ -62,7 +62,7 @@ class Reports:
         if recorder in self._forecast or not (room := room_of(recorder, among)):
             return
         self._forecast.add(recorder)
-        fills_up = room.limit == "the disk" and recorder.is_folder
+        fills_up = room.limit == "the disk" and recorder.output.target.is_folder
         log.info(
             "%s takes about %s GB a day, so %s holds %s.%s",
             recorder.output.target, plain_number((recorder.bytes_per_day or 0) / 1e9), room.limit,

@@ -1,81 +1,74 @@
-"""A source playing in real time, with its outputs."""
+"""A job that runs in real time: its source, the capture loop, and outputs that come and go."""
 
 import logging
-from collections.abc import Iterable, Sequence
-from functools import cached_property, partial
-from itertools import count
+import threading
+from functools import cached_property
 
 from unwrap360.activity.monitor import Monitor
-from unwrap360.aiming.steadying import prepared
-from unwrap360.calibration.locate import camera_of
-from unwrap360.errors import OutputError, ReaderGoneError
+from unwrap360.aiming.aims import home_of
+from unwrap360.errors import OutputError, ReaderGoneError, UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, is_steadied
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Frame, Item
+from unwrap360.media import Coded, Frame
 from unwrap360.pipeline import Capture
-from unwrap360.sources.choose import RealTimeSource
 from unwrap360.sources.files.paced import PacedSource
-from unwrap360.sources.live.source import LiveSource
+from unwrap360.sources.inputs.base import Playback
 from unwrap360.timing import latency
 
+from .assembly import assemble_live
 from .finder import Finder
+from .job import Job
+from .outputs import Output, check_apart
 from .recorder import Recorder
 from .reports import Reports
 from .status import Status
 
 log = logging.getLogger(__name__)
 
-_TICK = 0.25  # seconds
+_TICK, _POLL = 0.25, 0.05  # seconds
 _WATCHED = 3.0  # seconds after a viewer's last request for which frames are still decoded
 _WAKING = 4.0
 
 
 class Session:
-    """The first recorder's failure ends the session. Another's is reported, and the rest go on."""
+    """A live job while it runs. It shares nothing with others in the process.
 
-    def __init__(
-        self,
-        source: RealTimeSource,
-        camera: Camera,
-        view: View,
-        machine: Machine,
-        recorders: Sequence[Recorder] = (),
-    ) -> None:
-        self.machine, self._clock = machine, machine.clock
-        self.source, self.view, self.recorders = source, view, recorders
-        self.given_camera, layout = camera, source.first.layout
-        earlier = next(filter(None, (each.earlier_camera() for each in recorders)), None)
-        self.camera = camera_of(camera, source, earlier, hurried=bool(recorders))
-        for each in (view, *(recorder.output.view for recorder in recorders)):
-            Mapping(self.camera, each, layout.raster)  # refuses an impossible view now, not later
-        self._watched_until = 0.0
-        branches = [each.start(self.camera, source.clip, layout) for each in recorders]
-        self._always_decodes = not branches or any(each.needs_frames for each in branches)
-        if isinstance(source, LiveSource):
-            source.frames_wanted = self._decodes
+    The first recorder's failure ends the session. Another's is reported, and the rest go on.
+    """
+
+    def __init__(self, job: Job, machine: Machine) -> None:
+        """Without any output, a file plays over and over, and can seek."""
+        self.job, self.machine, self._clock = job, machine, machine.clock
+        self.recorders = [each.target.recorder(each, job, machine) for each in job.outputs]
+        playback = Playback(machine, loop=not job.outputs)
+        self.source, self.camera, clip, items = assemble_live(job, playback, self._earlier_camera)
+        layout = self.source.first.layout
+        try:
+            for view in job.views:
+                Mapping(self.camera, view, layout.raster)  # refuses an impossible one now
+            branches = [each.start(self.camera, clip, layout) for each in self.recorders]
+        except BaseException:
+            self.source.close()
+            raise
+        self._watched_until, self._ticked = 0.0, self._clock.steady()
         self._monitor: Monitor | None = None
-        self.capture = Capture(self._items(), machine, branches, source.clip.coded)
-        self._reports, self._ticked = (
-            Reports(source, self.capture, self._clock),
-            self._clock.steady(),
-        )
         self._failed: list[Recorder] = []
+        self.source.frames_wanted = self._decodes
+        self.capture = Capture(items, machine, branches, clip.coded)
+        self._reports = Reports(self.source, self.capture, self._clock)
 
-    def _items(self) -> Iterable[Item]:
-        source, views = self.source, [self.view, *(each.output.view for each in self.recorders)]
-        masked = any(each.output.masks for each in self.recorders)
-        prepare, plays = partial(prepared, camera=self.camera, views=views, masked=masked), count()
-        if isinstance(source, LiveSource):
-            return prepare(source, source, live=True)
-        source.prepare = lambda played, reopen: prepare(
-            played, played, reopen=reopen, live=not reopen, again=next(plays) > 0
-        )
-        return source
+    def _earlier_camera(self) -> Camera | None:
+        return next(filter(None, (each.earlier_camera() for each in self.recorders)), None)
+
+    @property
+    def _always_decodes(self) -> bool:
+        branches = [each.branch for each in self.recorders if each.branch]
+        return not branches or any(each.needs_frames for each in branches)
 
     def monitor_activity(self) -> None:
-        """For the status. A folder of originals has the same pictures measured already."""
+        """Has the status tell what moves. A folder of originals measures that already."""
         shared = (each.monitor for each in self.recorders if each.output.original)
         self._monitor = next(filter(None, shared), None)
         if not self._monitor:
@@ -88,7 +81,7 @@ class Session:
     @cached_property
     def finder(self) -> Finder | None:
         player = self.player
-        return Finder(player, player.stored, self.camera) if player and player.stored else None
+        return Finder(player, self.job.input, self.camera) if player else None
 
     @property
     def recorder(self) -> Recorder | None:
@@ -122,49 +115,67 @@ class Session:
             self.capture.next_frame(seen, patience)
         return self.newest
 
-    def start_recording(self, recorder: Recorder, camera: Camera) -> None:
-        self.capture.branches = [recorder.start(camera, self.source.clip, self.newest.layout)]
-        self.recorders = [recorder]
-        self.hold(False)
+    def _check_has_stages_for(self, view: View) -> None:
+        views = self.job.views
+        follows = not view.follow or home_of(view) in [home_of(e) for e in views if e.follow]
+        if not follows or (is_steadied(view) and not any(map(is_steadied, views))):
+            raise UsageError("A view that follows or is stabilised must be given at the start.")
 
-    def _finish(self, recorder: Recorder, among: Sequence[Recorder]) -> None:
-        if not recorder.branch or recorder in self._failed:
+    def _run_only(self, recorders: list[Recorder]) -> None:
+        self.recorders = recorders
+        self.capture.branches = [each.branch for each in recorders if each.branch]
+
+    def add(self, output: Output, camera: Camera | None = None) -> Recorder:
+        """Takes on one more output, from the next frame on, perhaps with a camera of its own."""
+        check_apart([*(each.output for each in self.recorders), output])
+        self._check_has_stages_for(output.view)
+        recorder = output.target.recorder(output, self.job, self.machine)
+        recorder.start(camera or self.camera, self.source.clip, self.newest.layout)
+        self._run_only([*self.recorders, recorder])
+        self.hold(False)
+        return recorder
+
+    def drop(self, recorder: Recorder) -> None:
+        """Finishes one output, while the rest go on. Raises whatever it has failed with."""
+        self._run_only([each for each in self.recorders if each is not recorder])
+        self._finish(recorder, is_alone=not self.recorders and len(self.job.outputs) < 2)
+
+    def _finish(self, recorder: Recorder, is_alone: bool) -> None:
+        if recorder in self._failed:
             return
         try:
             recorder.finish()
         finally:
             self._reports.carry_over(recorder)
-        self._reports.sum_up(recorder, is_alone=len(among) == 1)
+        self._reports.sum_up(recorder, is_alone)
 
     def _give_up(self, recorder: Recorder, error: BaseException) -> None:
         self._failed.append(recorder)
         log.warning("%s has stopped. %s", recorder.current, error)
 
-    def stop_recording(self) -> None:
-        """Raises whatever the first output failed with."""
-        recorders, self.recorders, self.capture.branches = self.recorders, (), ()
-        for recorder in recorders:
-            if recorder.branch:
-                recorder.branch.end()
+    def _finish_all(self) -> None:
+        """Raises whatever the first output has failed with."""
+        recorders, branches = self.recorders, self.capture.branches
+        self._run_only([])
+        for branch in branches:
+            branch.end()
         try:
             for recorder in recorders[:1]:
-                self._finish(recorder, recorders)
+                self._finish(recorder, is_alone=len(recorders) == 1)
         finally:
             for recorder in recorders[1:]:
                 try:
-                    self._finish(recorder, recorders)
+                    self._finish(recorder, is_alone=False)
                 except Exception as error:
                     self._give_up(recorder, error)
 
     def hold(self, held: bool) -> None:
         """A file can wait while the picture is paused. A camera or a recording cannot."""
-        if isinstance(self.source, PacedSource):
-            self.source.pause(held and not self.recorders)
+        self.source.pause(held and not self.recorders)
 
     @property
     def recording_over(self) -> bool:
-        branches = [each.branch for each in self.recorders if each.branch]
-        if not branches:
+        if not (branches := self.capture.branches):
             return False
         failed = branches[0].error
         if failed and not isinstance(failed, ReaderGoneError):
@@ -189,14 +200,19 @@ class Session:
                 self._give_up(recorder, error)
         self._reports.update(self.recorders)
 
+    def run(self, stop: threading.Event) -> None:
+        """Looks after the outputs until they have ended, or the source has, or `stop` is set."""
+        while not (self.recording_over or stop.is_set() or self.capture.task.wait(_POLL)):
+            self.tick()
+
     def close(self) -> None:
         try:
-            self.stop_recording()
+            self._finish_all()
         finally:
             self.source.close()
             self.capture.stop(timeout=0.3)
         if self.capture.task.error:
             raise self.capture.task.error
-        lost = [each for each in self._failed if each.output.target != "-"]
+        lost = [each for each in self._failed if not each.may_be_closed]
         if lost:
             raise OutputError(f"{lost[0].current} stopped early. The reason is above.")

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from unwrap360.media import RealTimeSource
 from unwrap360.sinks.live.forecast import Room
-from unwrap360.sources.choose import RealTimeSource
 
 from .recorder import Recorder
 

@@ -1,7 +1,7 @@
 """What travels from sources to sinks: frames, sound and stills, and what describes them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
@@ -228,7 +228,9 @@ class Clip:
 class Source(Protocol):
     name: str
     clip: Clip
-    first: Frame
+
+    @property
+    def first(self) -> Frame: ...
 
     def samples(self) -> list[Frame]:
         """A few frames to find the circle in. None of them is lost to the iteration."""
@@ -236,6 +238,40 @@ class Source(Protocol):
     def __iter__(self) -> Iterator[Item]: ...
 
     def close(self) -> None: ...
+
+
+Stages = Callable[[Source, Callable[[], Source] | None], Iterable[Item]]
+"""Takes what is about to be played, and a way to open that once more if there is one."""
+
+
+class RealTimeSource(Source, Protocol):
+    """A source that sets its own pace: a camera, or a file that is played like one."""
+
+    frames_wanted: Callable[[], bool]
+    """While it says no, a camera whose packets are recorded is not decoded."""
+
+    @property
+    def outages(self) -> int: ...
+
+    @property
+    def reconnecting(self) -> bool: ...
+
+    @property
+    def lost(self) -> int:
+        """Pictures that an original recording lacks."""
+
+    @property
+    def skipped(self) -> int:
+        """Pictures that were lost, or that there was no time to decode."""
+
+    def through(self, stages: Stages) -> Iterable[Item]:
+        """Gives its items after those stages, which begin anew at each seek."""
+
+    def pause(self, paused: bool) -> None:
+        """Holds a file where it is. A camera goes on."""
+
+    def close(self, patience: float = ...) -> None:
+        """Waits that many seconds for a camera to be let go."""
 
 
 class Sink(Protocol):

@@ -18,8 +18,8 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import ViewKind
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
 from unwrap360.jobs.session import Session
+from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
 from unwrap360.paths.free_names import next_free
@@ -173,12 +173,12 @@ class Window:
 
     def _toggle_recording(self) -> None:
         if recorder := self._session.recorder:
-            self._session.stop_recording()
+            self._session.drop(recorder)
             self._tell(f"Saved {recorder.current}")
         else:
             camera, view = self._steering.look
-            output = Output(str(self._new_file(self._encoding.ending)), view, self._encoding)
-            self._session.start_recording(Recorder(output, self._session.source.name), camera)
+            target = parse_target(self._new_file(self._encoding.ending))
+            self._session.add(Output(target, view, self._encoding), camera)
 
     def _attempt(self, action: Callable[[], object]) -> None:
         try:
@@ -277,6 +277,6 @@ class Window:
             if on_shown and self._frame is not previous:
                 on_shown(self._frame)
             session.tick()
-            if session.recording_over:  # which here means that it failed
-                self._attempt(session.stop_recording)
+            if session.recorder and session.recording_over:  # which here means that it failed
+                self._attempt(partial(session.drop, session.recorder))
         cv2.destroyAllWindows()

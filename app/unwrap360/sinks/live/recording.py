@@ -29,7 +29,7 @@ class RecordingSink:
         on_item: Callable[[Item], None] = lambda _: None,
     ) -> None:
         """`on_item` is shown each, with its time in the recording."""
-        self._on_item = on_item
+        self.destination, self._on_item = destination, on_item
         self._format, self._encoding, self._clip = destination.format, encoding, clip
         self._use, self._clock = use, machine.clock
         self._cuts, self._tracks = Cuts(destination), len(clip.sound_tracks)

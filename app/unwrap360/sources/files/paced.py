@@ -9,19 +9,14 @@ from functools import partial
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
+from unwrap360.footage.reader import FolderReader
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Frame, Item, Sound, Source
+from unwrap360.media import Coded, Frame, Item, Sound, Source, Stages
 from unwrap360.timing import latency
-
-from .stored import Stored
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
 _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
-
-
-Preparing = Callable[[Source, Callable[[], Source] | None], Iterable[Item]]
-"""Takes what is about to be played, and a way to open that once more if there is one."""
 
 
 def _due(item: Item) -> Fraction:
@@ -59,31 +54,37 @@ class PacedSource:
         machine: Machine,
         loop: bool = False,
         frames: bool = True,
-        stored: Stored | None = None,
+        can_reopen: bool = False,
+        reader: FolderReader | None = None,
     ) -> None:
         """Only a source that loops can seek. Without `frames`, coded pictures set the pace."""
-        self._open_at, self._loop, self.stored = open_at, loop, stored
-        self._reader = stored and stored.reader
+        self._open_at, self._loop, self._can_reopen = open_at, loop, can_reopen
+        self.reader = reader
+        self.frames_wanted: Callable[[], bool] = lambda: True
         self._source = source = open_at(None)
         self.name, self.clip, self.first = source.name, source.clip, source.first
         self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
-        self.by_clock = self._reader is not None
+        self.by_clock = self.reader is not None
         """Its positions are seconds since 1970."""
         self.position, self.paused = (self.by_clock and self.first.taken) or 0.0, False
         self._goal: float | None = None
         self._opened_at: float | None = None
-        self.prepare: Preparing = lambda source, reopen: source
+        self._stages: Stages = lambda source, reopen: source
         self._clock, self._change = machine.clock, machine.threads.condition()
 
     def samples(self) -> list[Frame]:
         return self._source.samples()
 
+    def through(self, stages: Stages) -> Iterable[Item]:
+        self._stages = stages
+        return self
+
     @property
     def can_seek(self) -> bool:
-        return self._loop and bool(self._reader or self.clip.duration)
+        return self._loop and bool(self.reader or self.clip.duration)
 
     def course(self) -> Course:
-        return self._reader.course() if self._reader else Course(0, self.clip.duration or 0)
+        return self.reader.course() if self.reader else Course(0, self.clip.duration or 0)
 
     def pause(self, paused: bool) -> None:
         with self._change:
@@ -106,8 +107,8 @@ class PacedSource:
         """Until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
         asked, end, shown = self._clock.steady(), shift, False
-        reopen = partial(self._open_at, self._opened_at) if self.stored else None
-        items = self.prepare(self._source, reopen)
+        reopen = partial(self._open_at, self._opened_at) if self._can_reopen else None
+        items = self._stages(self._source, reopen)
         for item in _in_time_order(items, self._source, self._pacer):
             moment = float(_due(item))
             if zero is None and not isinstance(item, Sound):
@@ -149,7 +150,7 @@ class PacedSource:
             self._reopen()
             shift = yield from self._play(shift)
 
-    def close(self) -> None:
+    def close(self, patience: float = 0) -> None:
         """The file closes with its last reference: the reader may still be waiting on a pipe."""
         self._loop = False
         self.seek(0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -38,7 +39,12 @@ class StillSource:
     def __init__(self, path: Path, still: Still) -> None:
         self.name = str(path)
         self.clip = Clip(_RATE, two_lenses=still.two_lenses, path=path, still=still)
-        self.first = replace(as_frame(still), duration=1 / _RATE)
+        self._still = still
+
+    @cached_property
+    def first(self) -> Frame:
+        """The still as a frame, which converting it to another still does without."""
+        return replace(as_frame(self._still), duration=1 / _RATE)
 
     def samples(self) -> list[Frame]:
         return [self.first]

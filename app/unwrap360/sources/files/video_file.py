@@ -63,6 +63,8 @@ class Reading:
     """The file that it was cut from the end of, whose last pictures its first ones need."""
     deep: bool = False
     """A time-lapse may keep more than 8 bits."""
+    masked: bool = False
+    """Parts of the picture do not count, so the activity that a folder lists does not hold."""
     pace: Pace | None = None
     """If few frames are wanted, they may come undecoded."""
 

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -11,7 +11,7 @@ from unwrap360.decoding.video import UNSTAMPED
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
-from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, in_ticks
+from unwrap360.media import LIVE_TICK, Clip, Frame, Item, Sound, Stages, in_ticks
 from unwrap360.sources.reading.lighting import Lookahead
 from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
@@ -89,12 +89,10 @@ class LiveSource:
 
     @property
     def lost(self) -> int:
-        """Pictures that an original lacks."""
         return self._inbox.lost_pictures + (self._originals.left_out if self._originals else 0)
 
     @property
     def skipped(self) -> int:
-        """Pictures that were lost, or that there was no time to decode."""
         return self._skipped + self._inbox.lost_pictures
 
     def _gives_up(self, waited: float) -> bool:
@@ -183,12 +181,17 @@ class LiveSource:
     def samples(self) -> list[Frame]:
         return self._items.until_lit(self.first)
 
+    def through(self, stages: Stages) -> Iterable[Item]:
+        return stages(self, None)
+
+    def pause(self, paused: bool) -> None:
+        """Does nothing, since a camera cannot wait."""
+
     def __iter__(self) -> Iterator[Item]:
         self._patient_until = self._clock.steady() + latency.DECODER_GRACE
         return iter(self._items)
 
     def close(self, patience: float = _GOODBYE) -> None:
-        """Waits that many seconds for a camera to be let go."""
         self._closed.set()
         self._items = Lookahead([])  # which refers back to this, and would keep the codecs alive
         for receiver in self._receivers:

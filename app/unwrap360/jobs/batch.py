@@ -1,0 +1,151 @@
+"""Work out which files a conversion means, and where each result goes."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from unwrap360.errors import SourceError, UsageError
+from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, is_still, why_unreadable
+from unwrap360.paths.default_names import MARK
+from unwrap360.sources.files.folders import Kind, contents
+from unwrap360.sources.files.lens_names import shots_of
+from unwrap360.sources.inputs import names_camera, parse_input
+from unwrap360.sources.inputs.base import Input, SourceOptions
+
+from .outputs import Output
+from .targets import parse_target
+from .targets.base import Target
+
+log = logging.getLogger(__name__)
+
+Survey = dict[str, list[tuple[Path, Kind]]]
+"""What is in each of the sources that are folders."""
+
+
+_NAMED_AT_MOST = 20
+_LEFT_OUT = {
+    "preview": "Left out, as the camera's small copies of videos",
+    "result": "Left out, as results of an earlier run",
+    "link": "Not searched, as links to folders",
+    "other": "Left out, as neither videos nor pictures",
+}
+
+
+class Conversion(NamedTuple):
+    """One input, and its outputs, each with a file of its own."""
+
+    input: Input
+    outputs: tuple[Output, ...]
+    unreadable: str | None = None
+    """Why not, for a picture in a folder that is of a kind that cannot be read."""
+
+
+class _Found(NamedTuple):
+    input: Input
+    below: Path = Path()
+    """Its place within the folder that was named, which its results get too."""
+    unreadable: str | None = None
+
+
+def _is_one_video(sources: list[str], target: Target) -> bool:
+    """Tells whether a folder, several stills or several chapters are to be joined."""
+    if not target.takes_video:
+        return False
+    if len(sources) == 1:
+        return os.path.isdir(sources[0])
+    if any(map(os.path.isdir, sources)):
+        return False
+    files = [parse_input(each, cameras=False).file for each in sources]
+    # A broken still is one all the same, and is skipped.
+    kinds = {each and (is_still(each) or each.suffix.lower() in STILL_ENDINGS) for each in files}
+    return kinds in ({True}, {False})
+
+
+def is_batch(sources: list[str], target: Target) -> bool:
+    """Tells whether each file is converted on its own. A result that exists then counts as done."""
+    is_several = len(sources) > 1 or os.path.isdir(sources[0])
+    names_folder = target.is_folder and bool(target.name)
+    return (is_several or names_folder) and not _is_one_video(sources, target)
+
+
+def _say_what_is_left_out(folders: Survey) -> None:
+    for reason, words in _LEFT_OUT.items():
+        names = [str(path) for found in folders.values() for path, kind in found if kind == reason]
+        if names:
+            more = len(names) - _NAMED_AT_MOST
+            listed = ", ".join(names[:_NAMED_AT_MOST])
+            log.info("%s: %s%s", words, listed, f", and {more} more." if more > 0 else ".")
+
+
+def _files_of(sources: list[str], options: SourceOptions) -> list[_Found]:
+    """Gives each file that is named, or is in a folder that is, once."""
+    folders = {each: list(contents(Path(each))) for each in sources if os.path.isdir(each)}
+    _say_what_is_left_out(folders)
+    found: dict[str, _Found] = {}
+    for source in sources:
+        if source in folders:
+            root = Path(source)
+            media = [each for each in folders[source] if each[1] not in _LEFT_OUT]
+        elif file := (input := parse_input(source, options, cameras=False)).file:
+            root, media = file.parent, [(file, "video")]
+        else:
+            found[source] = _Found(input)
+            continue
+        if not media and len(sources) == 1:
+            raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
+        for file, kind in media:
+            front = shots_of([file])[0].front
+            below = (front if front.is_relative_to(root) else file).parent.relative_to(root)
+            why = why_unreadable(front) if kind == "unreadable" else None
+            each = _Found(parse_input(front, options, cameras=False), below, why)
+            found.setdefault(os.path.abspath(front), each)
+    return list(found.values())
+
+
+def _targets(found: list[_Found], output: Output) -> Iterator[Target]:
+    """Gives the target of each file for this output."""
+    if not output.target.is_folder:
+        yield output.target
+        return
+    names = [each.below / each.input.result_name(output.encoding.ending) for each in found]
+    counts = Counter(name for name, each in zip(names, found, strict=True) if not each.unreadable)
+    for name, file in zip(names, (each.input.file for each in found), strict=True):
+        # Such as clip.001 and clip.002, whose endings do not say that they are videos.
+        if counts[name] > 1 and file and file.suffix.lower() not in STILL_ENDINGS | VIDEO_ENDINGS:
+            name = name.with_name(f"{file.name}{MARK}{name.suffix}")
+        yield parse_target(output.target.name / name)
+
+
+def _into_folder(output: Output) -> Output:
+    if not (folder := parse_target(output.target.name, several=True)).is_folder:
+        raise UsageError(
+            f"Several files cannot go to {folder}. Give -o a folder, ending in /. "
+            "Only stills, or only videos, can be joined into one video."
+        )
+    return replace(output, target=folder)
+
+
+def plan(sources: list[str], outputs: list[Output], options: SourceOptions) -> list[Conversion]:
+    """Lists the conversions that these sources and outputs come to."""
+    if camera := next(filter(names_camera, sources), None):
+        raise UsageError(f"{camera} is a live source, and convert takes files. Use record.")
+    outputs = [_into_folder(each) if is_batch(sources, each.target) else each for each in outputs]
+    if len({_is_one_video(sources, each.target) for each in outputs}) > 1:
+        raise UsageError("One output is a folder, and another a single video. Make them alike.")
+    if is_batch(sources, outputs[0].target):
+        found = _files_of(sources, options)
+    else:
+        source = sources[0] if len(sources) == 1 else sources
+        results = [Path(each.target.name) for each in outputs]
+        found = [_Found(parse_input(source, options, cameras=False, results=results))]
+    if options.second_lens and len(found) > 1:
+        raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
+    placed = ([replace(each, target=to) for to in _targets(found, each)] for each in outputs)
+    return [
+        Conversion(each.input, own, each.unreadable)
+        for each, own in zip(found, zip(*placed, strict=True), strict=True)
+    ]

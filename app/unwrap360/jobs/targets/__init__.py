@@ -1,0 +1,33 @@
+"""Targets: where an output goes, parsed once into a value that opens its own sink.
+
+    output = Output(parse_target("footage/"), View("double"))
+
+A new kind is a subclass of `Target` in a file of its own, and a line in `KINDS`.
+"""
+
+import os
+
+from unwrap360.sources.inputs.base import Name
+
+from .base import Target
+from .file import FileTarget
+from .folder import FolderTarget
+from .numbered import NumberedTarget
+from .pipe import PipeTarget
+from .stream import StreamTarget
+from .webcam import WebcamTarget
+
+KINDS: list[type[Target]] = [
+    PipeTarget,
+    StreamTarget,
+    WebcamTarget,
+    FolderTarget,
+    NumberedTarget,
+    FileTarget,
+]
+"""The first that claims a name is its kind."""
+
+
+def parse_target(name: Name, several: bool = False) -> Target:
+    """Gives the target that a name stands for. For `several` files, a bare word is a folder."""
+    return next(kind for kind in KINDS if kind.claims(name, several))(os.fspath(name))

@@ -1,0 +1,69 @@
+"""What every kind of target has: a name, and a way to be converted to or recorded to."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from unwrap360.errors import UsageError
+from unwrap360.geometry.camera import Camera
+from unwrap360.machine import Machine
+from unwrap360.media import Clip, Layout, Sink
+from unwrap360.remap.frames import FrameRemapper
+from unwrap360.sources.inputs.base import Input, Name
+
+from ..job import Job
+from ..outputs import Output
+from ..recorder import Recorder
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where an output goes. `convert` needs `check` and `open` of it, and `record` a `recorder`."""
+
+    name: str
+
+    is_folder = False
+    holds_sound = True
+
+    @classmethod
+    def claims(cls, name: Name, several: bool) -> bool:
+        """Tells whether the name is of this kind, given that no earlier kind has claimed it."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def file(self) -> Path | None:
+        """The result of a conversion, if that is to be found on the disk."""
+        return None
+
+    @property
+    def identity(self) -> object:
+        """The same for any two targets that would write to one place."""
+        return os.path.normcase(os.path.realpath(self.name))
+
+    @property
+    def is_raw(self) -> bool:
+        """It takes frames that are not encoded."""
+        return False
+
+    @property
+    def takes_video(self) -> bool:
+        """Several sources that are converted to it are joined."""
+        return False
+
+    def check(self, output: Output, input: Input) -> None:
+        """Refuses, before any work, a conversion that cannot be done or would replace a file."""
+        raise UsageError("convert writes files. To send a stream, use record.")
+
+    def open(
+        self, output: Output, camera: Camera, layout: Layout, clip: Clip, stack: ExitStack
+    ) -> tuple[FrameRemapper, Sink]:
+        """Gives the ends of a conversion's branch. The result is whole once `stack` has closed."""
+        raise NotImplementedError
+
+    def recorder(self, output: Output, job: Job, machine: Machine) -> Recorder:
+        """Takes hold of the target for a live job, so that a mistake shows before any work."""
+        raise NotImplementedError
