@@ -28,10 +28,9 @@ from unwrap360.jobs.session import Session
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.media import Frame
-from unwrap360.sinks.encoding import Encoding
+from unwrap360.options.settings import Settings
 from unwrap360.sources.inputs import parse_input
 from unwrap360.viewers.display import require_screen
-from unwrap360.viewers.steering import Steering
 from unwrap360.viewers.window import Window
 
 STARTING = 5  # seconds that are not counted
@@ -74,9 +73,8 @@ def delay(camera: RtspCamera, minutes: float) -> None:
         screen, stop = require_screen(), threading.Event()
         job = Job(parse_input(camera.url), watched=View(), sound=True)
         with closing(Session(job, Machine())) as session:
-            steering = Steering(session.camera, View(), session.source.first, None, False)
             threading.Timer(60 * minutes, stop.set).start()
-            Window(session, steering, Path(), Encoding()).run(screen, stop, note)
+            Window(session, Settings({}), Path()).run(screen, stop, note)
         median, high = np.percentile(delays, (50, 95))
         print(
             f"{len(delays)} frames: median {median:.0f} ms, 95th percentile {high:.0f} ms",

@@ -14,10 +14,10 @@ from unwrap360 import Camera, Circle, Unwrap360Error, load_profile
 from unwrap360.address import Address
 from unwrap360.address.identity import identify
 from unwrap360.address.masking import masked
-from unwrap360.cli import values
 from unwrap360.footage.notes import Note, note_in
 from unwrap360.formats.jpegs import JpegCutter, size_segment
 from unwrap360.formats.mp4_boxes import ambisonic_boxes
+from unwrap360.options import values
 
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), st.binary(max_size=4)), max_size=6)
 
@@ -47,10 +47,11 @@ def test_identities(text):
 @settings(max_examples=300)
 @given(st.text("0123456789.:,xX smhdwkKiMB-+eé", max_size=12))
 def test_typed_values(text):
-    for read in (values.seconds, values.length_of_time, values.size):
+    for read in (values.seconds, values.length, values.size, values.keep):
         with suppress(Unwrap360Error):
-            assert read("--option", text) is not None
-    assert (values.byte_count(text) or 0) >= 0
+            assert read(text) is not None
+    with suppress(Unwrap360Error):
+        assert values.byte_count(text) > 0
 
 
 @settings(max_examples=300)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from helpers import SAMPLES, run
 from unwrap360 import Unwrap360Error, Unwrapper, View
 from unwrap360.aiming.aims import aim_at
-from unwrap360.cli import values
+from unwrap360.options import values
 
 directions = st.tuples(st.floats(-720, 720), st.floats(-90, 90), st.floats(0.25, 50))
 
@@ -50,7 +50,7 @@ def test_zoom_changes_by_even_factors_and_falls_back_on_the_views():
     ("text", "aim"), [("5=90,-10", [5, 90, -10]), (" 1:30 = -9.5, 0, 2 ", [90, -9.5, 0, 2])]
 )
 def test_an_aim_is_read(text, aim):
-    assert values.aim("--aim", text) == aim
+    assert values.aim(text) == aim
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_an_aim_is_read(text, aim):
 )
 def test_what_is_no_aim_is_refused(text):
     with pytest.raises(Unwrap360Error, match="such as 5=90,-10"):
-        values.aim("--aim", text)
+        values.aim(text)
 
 
 @pytest.mark.parametrize(

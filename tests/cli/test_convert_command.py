@@ -25,7 +25,7 @@ from helpers import (
     running,
     wait_for,
 )
-from unwrap360.cli import values
+from unwrap360.options import values
 
 QUIET = ("--circle", "inscribed")
 
@@ -274,4 +274,4 @@ def test_opencv_loads_before_pyav():
     ],
 )
 def test_times(text, seconds):
-    assert values.seconds("--duration", text) == seconds
+    assert values.seconds(text) == seconds

@@ -32,8 +32,8 @@ from helpers import (
     wait_for,
 )
 from unwrap360.cli.also import further_outputs
-from unwrap360.cli.record import _output
 from unwrap360.libraries import av
+from unwrap360.options.settings import Settings
 
 FLAT = ("--circle", "inscribed")
 NOISE = "-f lavfi -i color=gray:s=256x256:r=25:d=3,noise=alls=60:allf=t -preset ultrafast"
@@ -62,7 +62,7 @@ def test_each_output_is_what_it_would_be_alone():
     ],
 )
 def test_the_output_stays_text(text, target):
-    [output] = further_outputs([text], _output, overwrite=False)
+    [output] = further_outputs([text], Settings({}))
     assert (output.target.name, output.view.pan) == (target, -90)
 
 

@@ -12,8 +12,8 @@ import unwrap360
 from cameras import RtspCamera, needs_rtsp, numbers, steps
 from helpers import STORED, beeps, frames, linux_only, run, running, times, wait_for
 from recordings import TWO_O_CLOCK, write_folder
-from unwrap360.cli.values import moment
 from unwrap360.errors import UsageError
+from unwrap360.options.values import moment
 
 
 def join(seconds=None, duration=None, **options):
@@ -101,7 +101,7 @@ def test_a_segment_is_never_the_output():
     ],
 )
 def test_times_are_local_unless_a_zone_is_given(start, central_europe):
-    assert moment("--start", start).timestamp() == TWO_O_CLOCK + 1
+    assert moment(start).timestamp() == TWO_O_CLOCK + 1
 
 
 @pytest.fixture
@@ -117,8 +117,8 @@ def central_europe(monkeypatch):
 @linux_only
 def test_the_nights_in_which_the_clocks_change(central_europe, caplog):
     with pytest.raises(UsageError, match="skipped"):
-        moment("--start", "2026-03-29 02:30")
-    assert moment("--start", "2026-10-25 02:30").astimezone(UTC).hour == 0
+        moment("2026-03-29 02:30")
+    assert moment("2026-10-25 02:30").astimezone(UTC).hour == 0
     assert "twice" in caplog.text
     write_folder(range(100))
     run("convert", "out/", "-o", "clip.mp4", "--start", "2026-03-29 16:00:01", "--duration", "2s")

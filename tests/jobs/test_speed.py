@@ -146,4 +146,5 @@ def test_beside_other_outputs_moving_views_and_a_pipe():
 
 @pytest.mark.parametrize("speed", ["0", "-2", "nan", "inf"])
 def test_an_impossible_speed_is_refused(speed):
-    assert "The speed" in run("convert", SAMPLES / "ceiling.mp4", "--speed", speed, status=2).stderr
+    done = run("convert", SAMPLES / "ceiling.mp4", "--speed", speed, status=2)
+    assert f"--speed cannot be '{speed}'" in done.stderr

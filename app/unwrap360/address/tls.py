@@ -3,10 +3,8 @@
 from unwrap360.errors import UsageError
 
 
-def trusted_file(choice: str | None) -> str | None:
-    """The file of certificates that --tls-ca names."""
-    if choice is None:
-        return None
+def trusted_file(choice: str) -> str:
+    """Gives the file of certificates that --tls-ca names."""
     import ssl
 
     import certifi
@@ -17,9 +15,7 @@ def trusted_file(choice: str | None) -> str | None:
     try:
         ssl.create_default_context(cafile=path or "?")
     except OSError:
-        raise UsageError(
-            f"--tls-ca cannot be {choice!r}. Give system, or a file of PEM certificates."
-        ) from None
+        raise UsageError("Give system, or a file of PEM certificates.") from None
     return path
 
 

@@ -18,7 +18,8 @@ from . import console
 from .cameras import cameras
 from .convert import convert
 from .detect import detect
-from .groups import GroupedHelp, ListOfCommands, ParserError, with_option_groups
+from .flags import ParserError
+from .help import GroupedHelp, ListOfCommands
 from .model import model
 from .preview import preview
 from .record import record
@@ -32,7 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (convert, preview, record, detect, cameras, model):
-    app.command(cls=GroupedHelp)(with_option_groups(_command))
+    app.command(cls=GroupedHelp)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -85,6 +86,9 @@ def _run() -> int:
         else:
             console.say(message)
         return 2
+    except console.StopRequestedError:
+        console.say("Interrupted.")
+        return 130
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:

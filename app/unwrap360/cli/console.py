@@ -15,7 +15,7 @@ from typing import NoReturn, TypeVar
 
 from unwrap360.address.masking import masked, remember_addresses
 from unwrap360.errors import Unwrap360Error
-from unwrap360.machine.threads import THREADS
+from unwrap360.machine.threads import THREADS, Threads
 
 Result = TypeVar("Result")
 
@@ -92,12 +92,12 @@ def set_up() -> None:
             signal.signal(number, lambda *_: threading.Thread(target=stop_requested.set).start())
 
 
-def interruptibly(work: Callable[[], Result]) -> Result:
+def interruptibly(work: Callable[[], Result], threads: Threads = THREADS) -> Result:
     """Runs `work` on a thread, because a long call into a library would put off signals."""
     if not gc.isenabled():  # the command has loaded its libraries by now
         gc.freeze()
         gc.enable()
-    task = THREADS.start("work", work)
+    task = threads.start("work", work)
     while not task.wait(_POLL):
         if stop_requested.is_set():
             raise StopRequestedError

@@ -11,20 +11,17 @@ import typer
 
 from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError
 from unwrap360.geometry.camera import Camera, mount_is_open
-
-from . import console, values
-from .also import further_outputs
-from .options import (
-    Also,
-    CameraOptions,
-    Duration,
-    EncodingOptions,
-    InputFps,
-    OwnCameraOptions,
-    RecordedCamera,
-    SecondLens,
-    ViewOptions,
+from unwrap360.options.settings import Settings
+from unwrap360.options.table import (
+    CAMERA,
+    CONVERTING,
+    ENCODING,
+    VIEW,
 )
+
+from . import console
+from .also import Also, further_outputs
+from .flags import output_flag, taking
 from .progress import progress_bar
 
 if TYPE_CHECKING:
@@ -42,12 +39,7 @@ def _share_one_heap() -> None:
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
 
 
-def _output(
-    target: str, *, view: ViewOptions, encoding: EncodingOptions, own: OwnCameraOptions
-) -> "Output":
-    return encoding.output(target, view, own)
-
-
+@taking(CONVERTING, CAMERA, VIEW, ENCODING)
 def convert(
     sources: Annotated[
         list[str], typer.Argument(metavar="SOURCE...", help="Videos, stills, folders, or -.")
@@ -55,73 +47,33 @@ def convert(
     *,
     output: Annotated[
         str | None,
-        typer.Option(
-            "-o",
-            "--output",
-            metavar="OUT",
-            help="A file, a folder, numbered stills such as frames/%05d.jpg, or - for YUV4MPEG. "
-            "Default: NAME.unwrapped.EXT here.",
+        output_flag(
+            "A file, a folder, numbered stills such as frames/%05d.jpg, or - for YUV4MPEG. "
+            "Default: NAME.unwrapped.EXT here."
         ),
     ] = None,
     also: Also = None,
-    start: Annotated[
-        str | None,
-        typer.Option(metavar="T", help='Begin at 1:30, or in a recording at "2026-03-29 14:05".'),
-    ] = None,
-    duration: Duration = None,
-    active_only: Annotated[
-        bool,
-        typer.Option("--active-only", help="Keep only the stretches in which something moves."),
-    ] = False,
-    speed: Annotated[
-        float,
-        typer.Option(
-            metavar="N", help="Play so many times as fast, without sound.", show_default=False
-        ),
-    ] = 1,
-    input_fps: InputFps = None,
-    order: Annotated[
-        str | None,
-        typer.Option(
-            metavar="time|name", help="Of a time-lapse's stills. Default: time, if known."
-        ),
-    ] = None,
-    second_lens: SecondLens = None,
-    recorded_camera: RecordedCamera = None,
-    camera: CameraOptions,
-    view: ViewOptions,
-    encoding: EncodingOptions,
+    settings: Settings,
 ) -> None:
     """Unwrap videos and stills, join chapters or a recording folder, or make a time-lapse."""
     from unwrap360.calibration.model.weights import check_ahead
 
     _share_one_heap()
-    given = camera.build()
-    if mount_is_open(given):
+    camera = settings.camera()
+    if mount_is_open(camera):
         check_ahead()  # while the libraries below load, which keeps only one core busy
 
     from unwrap360.jobs.batch import is_batch, plan
     from unwrap360.sources.inputs.base import SourceOptions
 
-    selection = SourceOptions(
-        start=values.moment("--start", start or "0"),
-        duration=values.length_of_time("--duration", duration),
-        input_fps=input_fps,
-        second_lens=second_lens,
-        recorded_camera=recorded_camera,
-        order=order,
-        speed=speed,
-        active_only=active_only,
-    )
-    outputs = [_output(output or "", view=view, encoding=encoding, own=OwnCameraOptions())]
-    outputs += further_outputs(also, _output, encoding.overwrite)
-    conversions = plan(sources, outputs, selection)
+    outputs = [settings.output(output or ""), *further_outputs(also, settings)]
+    conversions = plan(sources, outputs, settings.make(SourceOptions))
     if is_batch(sources, outputs[0].target):
         for each in outputs:
             each.encoding.check()
-        _run_batch(conversions, given)
+        _run_batch(conversions, camera)
     else:
-        _run(conversions[0], given)
+        _run(conversions[0], camera)
 
 
 def _run(conversion: "Conversion", camera: Camera) -> None:

@@ -18,10 +18,15 @@ from unwrap360.geometry.camera import (
     mount_of,
 )
 from unwrap360.geometry.masks import Mask, in_words, masks_at
+from unwrap360.options.settings import Settings
+from unwrap360.options.table import (
+    CAMERA,
+    DETECTING,
+    SOURCE,
+)
 
 from . import console
-from .live import Source, SourceOptions
-from .options import CameraOptions, Overwrite, Save
+from .flags import Source, taking
 
 if TYPE_CHECKING:
     from unwrap360.calibration.evidence import Evidence
@@ -96,6 +101,7 @@ def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> 
     write_still(path, Still(picture[..., ::-1], raster), overwrite)
 
 
+@taking(DETECTING, SOURCE, CAMERA)
 def detect(
     source: Source,
     *,
@@ -103,10 +109,7 @@ def detect(
     overlay: Annotated[
         Path | None, typer.Option(metavar="PICTURE", help="Save the picture with its circles.")
     ] = None,
-    save: Save = None,
-    overwrite: Overwrite = False,
-    access: SourceOptions,
-    camera: CameraOptions,
+    settings: Settings,
 ) -> None:
     """Find the lens's circle and how the camera hangs, and save them as a profile."""
     from unwrap360.calibration.evidence import from_source
@@ -118,7 +121,8 @@ def detect(
     from unwrap360.sources.files.video_file import Reading
     from unwrap360.sources.inputs.base import Playback
 
-    given, input = camera.build(), access.build(source)
+    given, input = settings.camera(), settings.input(source)
+    save, overwrite = settings.get("save"), "overwrite" in settings
     if overlay:
         still_format(overlay)
         check_target(overlay, overwrite, *input.files_at_risk(overlay))

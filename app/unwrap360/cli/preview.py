@@ -4,40 +4,42 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from unwrap360.machine import Machine
+from unwrap360.options.settings import Settings
+from unwrap360.options.table import (
+    CAMERA,
+    ENCODING,
+    SOURCE,
+    VIEW,
+    WATCHING,
+)
 
 from . import console
-from .live import Source, SourceOptions, ViewerOptions, open_session, run_headless
-from .options import CameraOptions, EncodingOptions, ViewOptions
+from .flags import Source, output_flag, taking
+from .live import open_session, run_headless, web_server
 
 
+@taking(WATCHING, SOURCE, CAMERA, VIEW, ENCODING)
 def preview(
     source: Source,
     *,
-    output: Annotated[
-        Path,
-        typer.Option("-o", "--output", metavar="OUT", help="Folder for snapshots and recordings."),
-    ] = Path(),
-    viewer: ViewerOptions,
-    access: SourceOptions,
-    camera: CameraOptions,
-    view: ViewOptions,
-    encoding: EncodingOptions,
+    output: Annotated[Path, output_flag("Folder for snapshots and recordings.")] = Path(),
+    settings: Settings,
 ) -> None:
     """Watch a camera, a file or a recording folder, in a window or a browser."""
     from unwrap360.jobs.job import Job
+    from unwrap360.sinks.encoding import Encoding
     from unwrap360.viewers.display import require_screen
     from unwrap360.viewers.window import Window
 
-    job = Job(access.build(source), camera.build(), (), view.build(), not encoding.no_audio)
-    encoding.build().check()
-    server = viewer.server()
+    sound = "no_audio" not in settings
+    job = Job(settings.input(source), settings.camera(), watched=settings.view(), sound=sound)
+    settings.make(Encoding).check()
+    server = web_server(settings)
     with suppress(console.StopRequestedError):
         screen = None if server else console.interruptibly(require_screen)
-        with closing(open_session(job)) as session:
-            steering = viewer.steering(session, camera.profile, encoding.overwrite)
+        with closing(open_session(job, Machine())) as session:
             if screen:
-                window = Window(session, steering, output, encoding.build())
-                window.run(screen, console.stop_requested)
+                Window(session, settings, output).run(screen, console.stop_requested)
             else:
-                run_headless(session, server, steering)
+                run_headless(session, server, settings)

@@ -15,9 +15,23 @@ class UsageError(Unwrap360Error, ValueError):
     """A setting that cannot work."""
 
 
+class BadValueError(UsageError):
+    """A value that is out of its range, or none of its choices."""
+
+    value: object
+    remedy: str
+    """The message's last sentence, for whoever knows the value by another name."""
+
+
+def _refusal(name: str, value: object, remedy: str) -> BadValueError:
+    error = BadValueError(f"{name} cannot be {value!r}. {remedy}")
+    error.value, error.remedy = value, remedy
+    return error
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
-        raise UsageError(f"{name} cannot be {value!r}. Choose one of: {', '.join(choices)}.")
+        raise _refusal(name, value, f"Choose one of: {', '.join(choices)}.")
 
 
 def check_range(name: str, value: object, low: float, high: float) -> None:
@@ -26,7 +40,7 @@ def check_range(name: str, value: object, low: float, high: float) -> None:
     except TypeError:
         fits = False
     if not fits:
-        raise UsageError(f"{name} cannot be {value!r}. Give a number from {low:g} to {high:g}.")
+        raise _refusal(name, value, f"Give a number from {low:g} to {high:g}.")
 
 
 def check_angles(name: str, values: object, parts: tuple[str, ...]) -> None:

@@ -114,10 +114,10 @@ class Encoding:
         if self.bitrate and name == "ffv1":
             raise UsageError("Lossless video has no bit rate to cap. Leave out --bitrate.")
         if self.crf is not None:
-            check_range(f"The CRF of {name}", self.crf, 0, _CRF.get(name, (0, 63))[1])
+            check_range(f"--crf, for {name},", self.crf, 0, _CRF.get(name, (0, 63))[1])
         if self.preset is not None and name in _CRF:
             numbers = tuple(map(str, range(14))) if name == "libsvtav1" else ()
-            check_choice("The preset", self.preset, _PRESETS + numbers)
+            check_choice("--preset", self.preset, _PRESETS + numbers)
 
     def pixel_format(self, source: PixelFormat, container: str) -> PixelFormat:
         """4:2:0 is what players take; only the lossless codec keeps the source's format."""

@@ -10,11 +10,10 @@ from unwrap360.aiming.aims import aim_for
 from unwrap360.calibration.evidence import shown_picture
 from unwrap360.calibration.lens.field_of_view import with_measured_fov
 from unwrap360.calibration.model.network import load_network
-from unwrap360.calibration.profiles.store import profile_path, save_profile
+from unwrap360.calibration.profiles.store import is_calibration, profile_path, save_profile
 from unwrap360.calibration.up.level import level_all_round, level_by_lines
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import (
-    Camera,
     Mount,
     level_of,
     mount_of,
@@ -24,8 +23,10 @@ from unwrap360.geometry.camera import (
 )
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.masks import Corners, mask_from
-from unwrap360.geometry.view import View, kinds_for
+from unwrap360.geometry.view import kinds_for
+from unwrap360.jobs.session import Session
 from unwrap360.media import Frame
+from unwrap360.options.settings import Settings
 from unwrap360.paths.free_names import next_free
 
 from .gestures import Gestures
@@ -36,12 +37,16 @@ _HANGS_TURNED = 45  # degrees of roll, which mean nothing for another mount
 
 
 class Steering(Gestures):
-    def __init__(
-        self, camera: Camera, view: View, first: Frame, profile: str | None, overwrite: bool
-    ) -> None:
-        """`profile` is where to save. Unless `overwrite`, a taken name gets a number."""
-        super().__init__(camera, view, first)
-        self._profile, self._overwrite = profile or "camera", overwrite
+    """What a viewer has chosen: the view, and the set-up of the camera."""
+
+    def __init__(self, session: Session, settings: Settings) -> None:
+        super().__init__(session.camera, session.job.views[0], session.source.first)
+        self.settings = settings
+        # Saving goes to --save, or else back to the profile that was loaded.
+        loaded = None if is_calibration(settings.get("profile", "")) else settings.get("profile")
+        self._profile: str = settings.get("save") or loaded or "camera"
+        self._overwrite = "overwrite" in settings or self._profile == loaded
+        """Without it, a name that is taken gets a number."""
         self._measured_law: str | None = None
 
     def set_camera(self, **changes: Any) -> None:

@@ -22,6 +22,7 @@ from unwrap360.jobs.session import Session
 from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Pixels, Still
+from unwrap360.options.settings import Settings
 from unwrap360.paths.free_names import next_free
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
@@ -50,12 +51,12 @@ _JUMPS = {"a": -10, "d": 10, "z": -60, "x": 60, "page up": -3600, "page down": 3
 
 
 class Window:
-    def __init__(
-        self, session: Session, steering: Steering, folder: Path, encoding: Encoding
-    ) -> None:
+    """The window, with its keys and its mouse."""
+
+    def __init__(self, session: Session, settings: Settings, folder: Path) -> None:
         """Snapshots and recordings go to `folder`."""
-        self._session, self._steering = session, steering
-        self._folder, self._encoding = folder, encoding
+        self._session, self._steering = session, Steering(session, settings)
+        self._folder, self._encoding = folder, settings.make(Encoding)
         self._screen = Screen()
         self._frame: Frame = session.source.first
         self._switches = dict.fromkeys(("raw", "help", "paused", "full", "quit"), False)

@@ -11,6 +11,7 @@ from aiohttp import web
 
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.jobs.session import Session
+from unwrap360.options.settings import Settings
 
 from ..steering import Steering
 from .guard import TOKEN_VARIABLE, Guard
@@ -46,9 +47,9 @@ class WebServer:
         host = socket.gethostname() if host in ("0.0.0.0", "::") else host
         self._url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
-    def start(self, session: Session, steering: Steering) -> str:
+    def start(self, session: Session, settings: Settings) -> str:
         """Serves until the process ends. Gives the address to tell the user, once."""
-        serve = self._serve(Routes(session, steering))
+        serve = self._serve(Routes(session, Steering(session, settings)))
         threading.Thread(target=asyncio.run, args=[serve], name="web", daemon=True).start()
         if not self._guard.token:
             return self._url
