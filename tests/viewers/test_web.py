@@ -18,6 +18,7 @@ from cameras import CYCLE, RtspCamera, needs_rtsp, number_now, numbers, steps
 from helpers import (
     SAMPLES,
     bgr,
+    ffmpeg,
     frames,
     linux_only,
     needs,
@@ -451,6 +452,15 @@ def test_an_original_recording_decodes_only_for_viewers_and_cannot_seek():
     assert report["days_held"] == 2 and report["fps"] > 20
     [output] = report["outputs"]
     assert (output["state"], output["original"], output["dropped"]) == ("recording", True, 0)
+
+
+def test_an_address_takes_the_view_options_and_a_mistake_is_named_as_written():
+    with serving("preview", ffmpeg(f"-i {CLIP} -frames:v 1", "in.png")) as site:
+        plain, clocked = (decoded(site.get(f"/snapshot.jpg?clock={on}")) for on in ("0", "true"))
+        assert clocked[:3, :40].max() < 40 < plain[:3, :40].mean()
+        assert site.get("/snapshot.jpg?interp=nearest") != site.get("/snapshot.jpg?interp=cubic")
+        with site.open("/snapshot.jpg?zoom=900") as refusal:
+            assert refusal.read().startswith(b"zoom cannot be '900'. Give a number from 0.25")
 
 
 @needs("chromium")

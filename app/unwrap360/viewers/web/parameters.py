@@ -5,11 +5,12 @@ import logging
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.checks import check_range
-from unwrap360.geometry.view import kind_of
+from unwrap360.geometry.view import View, kind_of
+from unwrap360.options.settings import Settings
+from unwrap360.options.table import VIEW
 
 from ..steering import Steering
 from .pictures import Wanted
@@ -17,22 +18,20 @@ from .pictures import Wanted
 log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 16, 4096
-_AIMING = "pan", "tilt", "zoom"
-_KNOWN = "view", "size", "token", *_AIMING
+_VIEW_OPTIONS = [each.name for each in VIEW.options if not each.needs_stage]
+_KNOWN = *_VIEW_OPTIONS, "token"
 _NOT_WORTH_A_LINE = re.compile(r"opened|[\d._]*|.{21,}", re.S)  # the page's own, and cache busters
 _MOST_TOLD = 20
 
 
-def _number(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        example = ", or a width and a height such as 640x480" if name == "size" else ""
-        raise UsageError(f"{name} must be a number{example}.") from None
-
-
 def _sides(text: str) -> list[int]:
-    sides = [_number("size", each) for each in re.split("[x×]", text.lower(), maxsplit=1)]
+    """Reads a URL's size, where one number is the longest side and not the width."""
+    try:
+        sides = [float(each) for each in re.split("[x×]", text.lower(), maxsplit=1)]
+    except ValueError:
+        raise UsageError(
+            "size must be a number, or a width and a height such as 640x480."
+        ) from None
     for side in sides:
         check_range("size", side, _SMALLEST_SIDE, _LARGEST_SIDE)
     return [*map(int, sides)]
@@ -54,15 +53,17 @@ class Parameters:
                 log.warning("An address has the parameter %r, which is not used. %s", name, hint)
 
     def wanted_picture(self, query: Mapping[str, str], usual_side: int) -> Wanted:
-        """Any of view, pan, tilt and zoom fixes the picture, whatever the page does."""
+        """Any view option but the size fixes the picture, whatever the page does."""
         self._tell_of_unknown(query)
-        aim: dict[str, Any] = {key: _number(key, query[key]) for key in _AIMING if key in query}
-        sides = _sides(query["size"]) if "size" in query else [usual_side]
+        texts = {name: query[name] for name in _VIEW_OPTIONS if name in query}
+        sides = _sides(texts.pop("size")) if "size" in texts else [usual_side]
         wanted = Wanted(max(sides), size=(sides[0], sides[1]) if len(sides) == 2 else None)
-        kind: Any = query.get("view")
-        if kind == "raw" or (kind is None and not aim):
-            return wanted._replace(raw=kind == "raw")
-        view = replace(self._steering.view_of_kind(kind), **aim)
-        view = replace(view, aim=(), follow=False) if aim else view
+        if not texts or texts.get("view") == "raw":
+            return wanted._replace(raw=bool(texts))
+        changes = Settings(texts, prefix="").changes_to(View)
+        view = self._steering.view_of_kind(changes.pop("kind", None))
+        if changes.keys() & {"pan", "tilt", "zoom"}:
+            view = replace(view, aim=(), follow=False)
+        view = replace(view, **changes)
         kind_of(view, self._steering.look.camera)
         return wanted._replace(view=view)
