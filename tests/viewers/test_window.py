@@ -250,7 +250,8 @@ def test_aims_are_added_by_a_key(display):
             wait_for(lambda: (window.picture(1) != before).any())  # noqa: B023
             window.keys("p")
         flags = Path("log.txt").read_text().splitlines()[-1]
-    assert re.search(r"--view planet --aim 0=0,-90 --aim 3(\.\d+)?=7.5,-90$", flags), flags
+    aims = r"--aim 0=0,-90 --aim 3(\.\d+)?=7.5,-90"
+    assert re.search(rf"--view planet {aims} --circle inscribed$", flags), flags
 
 
 @needs_screen

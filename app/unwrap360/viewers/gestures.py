@@ -30,6 +30,8 @@ class Gestures:
         self._frame = first
         self._showing = threading.Lock()
         self._adopt(camera, view)
+        self.found_camera = camera
+        """The camera before a viewer set it up."""
         self.given_masks = len(camera.mask)
         """So many of the camera's masks, the first, are there to stay."""
         self._start = Look(camera, replace(view, kind=self.kind))
@@ -52,33 +54,33 @@ class Gestures:
                 camera = reframed(camera, layout.raster.framing, layout.raster.refits)
                 given = [*dict.fromkeys([*last.mask[: self.given_masks], *camera.mask])]
                 camera = replace(camera, mask=[*given, *last.mask[self.given_masks :]])
-                self._frame, self.given_masks = frame, len(given)
+                self._frame, self.given_masks, self.found_camera = frame, len(given), camera
                 view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
                 self._adopt(camera, view)
             self._frame = frame
             return self.look
 
     @property
-    def flags(self) -> str:
-        """What gives this view on the command line."""
+    def view_options(self) -> dict[str, object]:
+        """The values, by their fields, that give the view on show and the aims collected."""
         view = self.look.view
-        flags: dict[str, str] = {"view": self.kind}
-        if not self.aims:
-            flags["pan"] = f"{round(view.pan, 1) + 0:g}"
-        if view.tilt is not None and not self.aims:
-            flags["tilt"] = f"{round(view.tilt, 1) + 0:g}"
-        if view.zoom != 1 and not self.aims:
-            flags["zoom"] = f"{view.zoom:.3g}"
-        if view.size is not None:
-            flags["size"] = "{}x{}".format(*self._mapping.size)
-        if view.rows != "all":
-            flags["rows"] = view.rows
-        words = [f"--{name} {value}" for name, value in flags.items()]
-        words += ["--stabilise"] * view.stabilise + ["--fixed-heading"] * view.fixed_heading
-        words += ["--follow"] * (view.follow and not self.aims) + ["--clock"] * view.clock
-        for time, pan, tilt, zoom in self._whole_aims():
-            words.append(f"--aim {time:.10g}={pan:g},{tilt:g}" + f",{zoom:g}" * (zoom != 1))
-        return " ".join(words)
+        aims = [aim[:3] if aim[3] == 1 else aim for aim in self._whole_aims()]
+        view = replace(
+            view,
+            kind=self.kind,
+            size=view.size and self.size,
+            aim=(),
+            follow=view.follow and not aims,
+        )
+        tilt = None if view.tilt is None else round(view.tilt, 1)
+        view = replace(view, pan=round(view.pan, 1), tilt=tilt, zoom=float(f"{view.zoom:.3g}"))
+        plain = vars(View())
+        options = {field: value for field, value in vars(view).items() if value != plain[field]}
+        if not aims:
+            return options | {"pan": view.pan}
+        return {k: v for k, v in options.items() if k not in ("pan", "tilt", "zoom")} | {
+            "aim": aims
+        }
 
     def _whole_aims(self) -> list[tuple[float, ...]]:
         """Each with its zoom. A sphere has none."""

@@ -1,5 +1,6 @@
 """All that a viewer can change: the view by gestures, and here the camera's own set-up."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
@@ -15,7 +16,9 @@ from unwrap360.calibration.up.level import level_all_round, level_by_lines
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import (
     Mount,
+    fov_of,
     level_of,
+    masks_of,
     mount_of,
     sees_all_round,
     with_circles,
@@ -26,13 +29,15 @@ from unwrap360.geometry.masks import Corners, mask_from
 from unwrap360.geometry.view import kinds_for
 from unwrap360.jobs.session import Session
 from unwrap360.media import Frame
-from unwrap360.options.settings import Settings
+from unwrap360.options.settings import Settings, as_flags
+from unwrap360.options.table import CAMERA, VIEW
 from unwrap360.paths.free_names import next_free
 
 from .gestures import Gestures
 from .outlines import masks_under
 
 _MOST_MASKS = 100
+_SET_UP = "circle", "mirror", "lens", "fov"
 _HANGS_TURNED = 45  # degrees of roll, which mean nothing for another mount
 
 
@@ -41,13 +46,40 @@ class Steering(Gestures):
 
     def __init__(self, session: Session, settings: Settings) -> None:
         super().__init__(session.camera, session.job.views[0], session.source.first)
-        self.settings = settings
+        self._settings = settings
         # Saving goes to --save, or else back to the profile that was loaded.
         loaded = None if is_calibration(settings.get("profile", "")) else settings.get("profile")
         self._profile: str = settings.get("save") or loaded or "camera"
         self._overwrite = "overwrite" in settings or self._profile == loaded
         """Without it, a name that is taken gets a number."""
         self._measured_law: str | None = None
+
+    def _camera_options(self) -> dict[str, Any]:
+        """Gives the options that the command was given, and over them what has been set up."""
+        camera, found, options = self.look.camera, self.found_camera, dict(self._settings)
+        if added := masks_of(camera)[self.given_masks :]:
+            size = camera.picture_size or (1, 1)
+            options["mask"] = [*options.get("mask", ()), *(each.at(size) for each in added)]
+        elif camera == found:
+            return options
+        # Once a camera is described at all, less of it is sought, and that may come out otherwise.
+        options |= {"mount": mount_of(camera), "level": level_of(camera)}
+        changed = (each for each in _SET_UP if getattr(camera, each) != getattr(found, each))
+        options |= {each: getattr(camera, each) for each in changed}
+        if len(camera.circles) == 1 and (circle := camera.circles[0]).stretch == 1:
+            options |= {
+                "circle": circle,
+                "inner": circle.inner_radius,
+                "fov": fov_of(camera, circle),
+            }
+        return options
+
+    @property
+    def flags(self) -> str:
+        """The options that give the picture on show, as they are typed on a command line."""
+        return shlex.join(
+            as_flags(VIEW, self.view_options) + as_flags(CAMERA, self._camera_options())
+        )
 
     def set_camera(self, **changes: Any) -> None:
         old, view = self.look
