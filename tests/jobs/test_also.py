@@ -52,6 +52,19 @@ def test_each_output_is_what_it_would_be_alone():
         assert (len(first.streams), len(second.streams)) == (2, 1)
 
 
+@pytest.mark.parametrize(("there", "missing"), [("o1", "o2"), ("o2", "o1")])
+def test_a_batch_makes_just_the_results_that_are_missing(there, missing):
+    os.mkdir("in"), os.mkdir(there)
+    ffmpeg(PATTERN, "in/a.mp4")
+    (kept := Path(there, "a.unwrapped.mp4")).write_text("precious")
+    arguments = "convert", "in", "-o", "o1/", "--also", "o2/ --view ptz", *FLAT
+    done = run(*arguments)
+    assert done.stdout.split() == [str(made := Path(missing, "a.unwrapped.mp4"))]
+    assert f"{kept} exists" in done.stderr and missing not in done.stderr
+    assert len(frames(made)) == 25 and kept.read_text() == "precious"
+    assert "0 converted, 1 skipped" in run(*arguments).stderr
+
+
 @pytest.mark.parametrize(
     ("text", "target"),
     [

@@ -158,3 +158,25 @@ def test_deep_stills_stay_deep_unless_it_is_for_any_player():
     deep = frames(unwrap360.convert("sky", "out.mkv", codec="lossless", **options))[0]
     assert np.median(plane(deep, 0)) == pytest.approx(256 * (16 + 219 * 30000 / 65535), abs=110)
     assert frames(unwrap360.convert("sky", "out.mp4", **options))[0].format.name == "yuv420p"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("--fps 5", ""), ("", "--fps 5"), ("--fps 5", "--fps 50")]
+)
+def test_each_output_shows_every_still_at_its_own_rate(first, second):
+    for number in range(1, 11):
+        grey(f"sky/{number}.jpg", number)
+    run(
+        "convert",
+        "sky",
+        "-o",
+        "a.mp4",
+        *first.split(),
+        "--also",
+        f"b.mp4 {second}",
+        "--circle",
+        "inscribed",
+    )
+    for name, flags in (("a.mp4", first), ("b.mp4", second)):
+        assert order(name) == list(range(1, 11))
+        assert times(name) == pytest.approx(np.arange(10) / int(flags[6:] or 25))
