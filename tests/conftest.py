@@ -17,6 +17,7 @@ from cameras import RtspCamera
 from forked import CAN_FORK, start_server
 from helpers import MODEL
 from priority import step_back
+from simulation.world import World
 from sites import launched
 
 settings.register_profile(
@@ -84,6 +85,13 @@ def room_to_run(request, tmp_path_factory):
 def camera():
     with RtspCamera() as server:
         yield server
+
+
+@pytest.fixture
+def world(request):
+    """A simulated machine and camera. The test's name is the seed."""
+    with World(request.node.name) as simulated:
+        yield simulated
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ import typer
 
 from unwrap360.address import is_url
 from unwrap360.errors import UsageError
+from unwrap360.machine import Machine
 
 from . import console
 from .cameras import cameras
@@ -76,12 +77,13 @@ def _arguments() -> list[str]:
     return expanded
 
 
-def _run() -> int:
+def run(arguments: list[str], machine: Machine) -> int:
+    """Runs one command, and gives its exit status."""
     try:
-        return int(app(_arguments(), "unwrap360", standalone_mode=False) or 0)
+        return int(app(arguments, "unwrap360", standalone_mode=False, obj=machine) or 0)
     except ParserError as error:
         message = getattr(error, "format_message", error.__str__)()
-        if len(sys.argv) > 1:
+        if arguments:
             console.error(f"{message} See unwrap360 --help.")
         else:
             console.say(message)
@@ -105,4 +107,4 @@ def main() -> NoReturn:
     os.environ.setdefault("HF_HUB_DISABLE_XET", "1")  # whose silent spells would pass for a stall
     gc.disable()  # until the libraries have loaded: they make much, and no garbage
     console.set_up()
-    console.leave(_run())
+    console.leave(run(_arguments(), Machine()))

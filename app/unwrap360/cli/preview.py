@@ -4,7 +4,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
-from unwrap360.machine import Machine
+import typer
+
 from unwrap360.options.settings import Settings
 from unwrap360.options.table import (
     CAMERA,
@@ -21,6 +22,7 @@ from .live import open_session, run_headless, web_server
 
 @taking(WATCHING, SOURCE, CAMERA, VIEW, ENCODING)
 def preview(
+    context: typer.Context,
     source: Source,
     *,
     output: Annotated[Path, output_flag("Folder for snapshots and recordings.")] = Path(),
@@ -38,7 +40,7 @@ def preview(
     server = web_server(settings)
     with suppress(console.StopRequestedError):
         screen = None if server else console.interruptibly(require_screen)
-        with closing(open_session(job, Machine())) as session:
+        with closing(open_session(job, context.obj)) as session:
             if screen:
                 Window(session, settings, output).run(screen, console.stop_requested)
             else:

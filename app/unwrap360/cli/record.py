@@ -8,7 +8,6 @@ import typer
 
 from unwrap360.errors import ReaderGoneError
 from unwrap360.geometry.view import View
-from unwrap360.machine import Machine
 from unwrap360.options.settings import Settings
 from unwrap360.options.table import (
     CAMERA,
@@ -51,6 +50,6 @@ def record(
         log.warning("--original stores the round picture. Give the view when you convert it.")
     with (
         suppress(console.StopRequestedError, ReaderGoneError),
-        closing(open_session(job, context.ensure_object(Machine))) as session,
+        closing(open_session(job, context.obj)) as session,
     ):
         run_headless(session, server, settings)
