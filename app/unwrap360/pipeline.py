@@ -26,6 +26,7 @@ IN_FLIGHT = _QUEUED_FRAMES + 2
 
 _POLL = 0.05
 _TIMED_FRAMES = 30
+_OVERLOADED_FOR = 1.0  # seconds after a drop; waiting again at once would bunch the drops
 _LEAST_SHARE = 0.1  # of the frames, however late they are
 
 
@@ -99,7 +100,7 @@ class Branch:
         self._remap, self._sink, self._duration = remap, sink, duration
         self.needs_frames = remap is not None
         self._thinning, self._sound, self._share = thinning, sound, Share()
-        self._overloaded = self._live = False
+        self._live, self._overloaded_until = False, 0.0
         self._first: Fraction | None = None
         self._started = self._clock.steady()
         self.error: BaseException | None = None
@@ -156,9 +157,10 @@ class Branch:
             self.dropped += 1
             return
         if not alone:  # the others must not wait long, nor again and again, for a slow one
-            deadline = min(deadline, now + (0 if self._overloaded else latency.DROP_FRAME))
-        self._overloaded = not self._input.put(frame, deadline)
-        self.dropped += self._overloaded
+            is_overloaded = now < self._overloaded_until
+            deadline = min(deadline, now + (0 if is_overloaded else latency.DROP_FRAME))
+        if not self._input.put(frame, deadline):
+            self.dropped, self._overloaded_until = self.dropped + 1, now + _OVERLOADED_FOR
 
     def _remap_all(self) -> None:
         try:
