@@ -2,14 +2,21 @@
 
 import random
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import habits
 import unwrap360
-from helpers import ffmpeg
+from cameras import numbers, steps
+from helpers import ffmpeg, segments
+from unwrap360.jobs.job import Job
+from unwrap360.jobs.outputs import Output
+from unwrap360.jobs.session import Session
+from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import av
+from unwrap360.sources.inputs import parse_input
 
 PLAIN = {"camera": unwrap360.Camera("inscribed", mount="ceiling")}
 
@@ -45,3 +52,51 @@ def test_a_camera_is_not_given_the_cause_of_another_ones_failure():
         causes = [pool.submit(cause, f"{url}/full") for _ in range(6)]
         log_for_another_camera()
     assert all("453" in each.result() for each in causes)
+
+
+def output(name, **options):
+    return Output(parse_target(name), sound=False, **options)
+
+
+def session_of(world, camera, *outputs):
+    return closing(Session(Job(parse_input(camera.url), PLAIN["camera"], outputs), world.machine))
+
+
+def test_a_running_job_takes_on_and_drops_outputs(world):
+    with session_of(world, world.camera, output("all.mp4", original=True)) as session:
+        world.sleep(2)
+        added = world.number_now()
+        door = session.add(output("door.mp4", view=unwrap360.View("ptz", size=(64, 36))))
+        world.sleep(2)
+        assert [each.state for each in session.status().outputs] == ["recording"] * 2
+        for refused, cause in (
+            (output("./door.mp4"), "Two outputs"),
+            (output("b.mp4", view=unwrap360.View(follow=True)), "at the start"),
+        ):
+            with pytest.raises(unwrap360.Unwrap360Error, match=cause):
+                session.add(refused)
+        dropped = world.number_now()
+        session.drop(door)
+        part = numbers("door.mp4")
+        world.sleep(2)
+    assert (part[0], part[-1]) == pytest.approx((added, dropped), abs=2)
+    assert set(steps(part)) == set(steps(numbers("all.mp4"))) == {1}
+    assert numbers("all.mp4")[-1] == pytest.approx(dropped + 50, abs=2)
+
+
+def test_one_jobs_outage_and_stalled_disk_are_nothing_to_another(world):
+    other = world.new_camera("simulated://other")
+    with (
+        session_of(world, world.camera, output("good/")) as good,
+        session_of(world, other, output("bad/")) as bad,
+    ):
+        world.disk.stalled = "bad"
+        world.sleep(2)
+        other.kill()
+        world.sleep(4)
+        good.tick(), bad.tick()
+        assert (bad.status().outages, bad.status().outputs[0].state) == (1, "waiting")
+        assert (good.status().outages, good.status().outputs[0].state) == (0, "recording")
+        world.disk.stalled = None
+    recorded = numbers(*segments("good"))
+    assert set(steps(recorded)) == {1} and len(recorded) > 6 * 25
