@@ -148,10 +148,10 @@ def test_the_bit_rate_is_a_cap(codec):
 
 
 @pytest.mark.slow
-def test_a_recording_at_a_lower_rate_and_under_a_cap_says_how_long_its_room_lasts():
+def test_a_recording_at_a_lower_rate_and_under_a_cap_says_how_long_its_room_lasts(world):
     source = ffmpeg(f"{NOISE} -vf loop=1:75", "in.mp4")
     options = "--fps", "5", "--bitrate", "400k", "--keep", "10GB", *FLAT
-    shown = run("record", source, "-o", "out/", *options).stderr
+    shown = world.run("record", source, "-o", "out/", *options).stderr
     [path] = segments()
     assert times(path) == pytest.approx(np.arange(30) / 5, abs=2e-3)
     assert 8 * path.stat().st_size < (6 + 1) * 400_000

@@ -171,7 +171,7 @@ def test_a_still_whose_tag_a_time_lapse_overrules_is_masked(makes_up_for_it):
 
 
 @pytest.mark.slow
-def test_a_recorder_and_its_further_outputs_and_its_originals_follow_a_change():
+def test_a_recorder_and_its_further_outputs_and_its_originals_follow_a_change(world):
     corners = ",".join(str(number) for corner in MASK for number in corner)
     lens = "--circle", "160,120,120", "--mount", "ceiling", "--input-fps", 25
     results = []
@@ -179,7 +179,7 @@ def test_a_recorder_and_its_further_outputs_and_its_originals_follow_a_change():
         shots = Shot("as it was"), Shot("cropped off centre"), Shot("turned left")
         source = stream([each.pixels(secret, True) for each in shots], name=f"{secret}.h264")
         also = f"live{secret}.mkv --codec lossless --mask {corners}"
-        run("record", source, "-o", f"all{secret}/", "--original", *lens, "--also", also)
+        world.run("record", source, "-o", f"all{secret}/", "--original", *lens, "--also", also)
         assert len(segments(f"all{secret}")) == 3
         later = f"later{secret}.mkv"
         run("convert", f"all{secret}", "-o", later, "--codec", "lossless", "--mask", corners)

@@ -40,11 +40,11 @@ def test_a_file_comes_out_as_after_yadif(more):
     assert got > yadif - 1.5 > combed + 3  # ours is bwdif, as for flagged video
 
 
-def test_an_original_and_a_profile_remember_it():
+def test_an_original_and_a_profile_remember_it(world):
     woven()
     run("convert", "woven.mp4", "-o", "wanted.mkv", *OPTIONS, "--deinterlace")
     also = "live.mkv --codec lossless --deinterlace"
-    run("record", "woven.mp4", "-o", "out/", "--original", *OPTIONS[:2], "--also", also)
+    world.run("record", "woven.mp4", "-o", "out/", "--original", *OPTIONS[:2], "--also", also)
     run("convert", "out", "-o", "later.mkv", "--codec", "lossless")
     run("convert", "out", "-o", "combed.mkv", "--codec", "lossless", "--no-deinterlace")
     assert likeness("live.mkv", "wanted.mkv") > 90 < likeness("later.mkv", "wanted.mkv")

@@ -68,9 +68,9 @@ def test_ignoring_on_playback_teaches_the_folders_lists_nothing():
     assert events() == 1 and len(segments()) == 2
 
 
-def test_each_folder_of_a_recorder_ignores_its_own():
+def test_each_folder_of_a_recorder_ignores_its_own(world):
     WithCobweb().write("web.mp4", 6, rate=5)
-    run("record", "web.mp4", "-o", "out/", "--original", *ROUND,
+    world.run("record", "web.mp4", "-o", "out/", "--original", *ROUND,
         "--also", f"calm/ --original {' '.join(IGNORE)}")  # fmt: skip
     assert (events("out"), events("calm")) == (1, 0)
 

@@ -110,8 +110,10 @@ def test_aims_keep_to_the_sources_time_whatever_is_taken_from_it():
 
 
 @pytest.mark.slow
-def test_aims_count_from_a_recording_folders_start():
-    run("record", CEILING, "-o", "out/", "--original", "--segment", "2", "--circle", "inscribed")
+def test_aims_count_from_a_recording_folders_start(world):
+    world.run(
+        "record", CEILING, "-o", "out/", "--original", "--segment", "2", "--circle", "inscribed"
+    )
     whole = converted(CEILING, "whole.mkv", f"{PANE} {AIMS}")
     part = converted("out", "part.mkv", f"{PANE} {AIMS} --start 1.19 --duration 1.6")
     assert min(map(psnr, part, whole[30:])) > 35

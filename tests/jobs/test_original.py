@@ -56,20 +56,20 @@ def pixels(path):
     ("coding", "name"),
     [("libx264 -bf 3 -g 8", "a.mp4"), ("libx265 -g 8", "a.mkv"), ("mjpeg", "a.avi")],
 )
-def test_the_packets_are_the_camera_s_own(coding, name):
+def test_the_packets_are_the_camera_s_own(world, coding, name):
     source = ffmpeg(f"{PATTERN} {TONE} -pix_fmt yuvj420p -c:v {coding}", name)
-    run("record", source, "-o", "out.mp4", "--original", *FLAT)
+    world.run("record", source, "-o", "out.mp4", "--original", *FLAT)
     assert packets("out.mp4") == packets(source)
     assert np.diff(times("out.mp4")) == pytest.approx(np.diff(times(source)), abs=2e-3)
     assert (abs(sound("out.mp4")[1]) > 0.05).mean() > 0.5
 
 
 @pytest.mark.parametrize("coding", ["libx264", "libx265"])
-def test_open_groups_lose_no_frame_at_a_cut(coding):
+def test_open_groups_lose_no_frame_at_a_cut(world, coding):
     tuning = f"-{coding[3:]}-params open-gop=1:keyint=8:min-keyint=8:bframes=3:b-adapt=0:scenecut=0"
     source = ffmpeg(f"{PATTERN}.6 {TONE} -pix_fmt yuv420p -c:v {coding} {tuning}", "in.mp4")
     source = ffmpeg(f"-i {source} -c copy", "in.ts")
-    run("record", source, "-o", "out/", "--original", "--segment", "0.3", *FLAT)
+    world.run("record", source, "-o", "out/", "--original", "--segment", "0.3", *FLAT)
     assert len(segments()) > 3
     unwrap360.convert("out", "joined.mkv", codec="lossless")
     unwrap360.convert(source, "direct.mkv", codec="lossless", camera=unwrap360.Camera("inscribed"))
@@ -106,9 +106,11 @@ def test_a_camera_that_changes_its_size(target):
     ]
 
 
-def test_the_stored_camera_needs_no_flags_and_flags_beat_it():
+def test_the_stored_camera_needs_no_flags_and_flags_beat_it(world):
     source, camera = SAMPLES / "ceiling.mp4", ("--circle", "300,310,200", "--mount", "desk")
-    run("record", source, "-o", "out.mp4", "--original", "--duration", "0.3", *camera, "--mirror")
+    world.run(
+        "record", source, "-o", "out.mp4", "--original", "--duration", "0.3", *camera, "--mirror"
+    )
     assert read_note(Path("out.mp4")).version == 1
 
     def picture(file, *flags):
@@ -123,17 +125,17 @@ def test_the_stored_camera_needs_no_flags_and_flags_beat_it():
     assert json.loads(run("detect", "out.mp4", "--json").stdout)["mount"] == "desk"
 
 
-def test_raw_frames_are_encoded_round():
+def test_raw_frames_are_encoded_round(world):
     source = ffmpeg(f"{PATTERN} -pix_fmt yuv420p", "in.y4m")
-    run("record", source, "-o", "out/", "--original", "--codec", "lossless", *FLAT)
+    world.run("record", source, "-o", "out/", "--original", "--codec", "lossless", *FLAT)
     for stored, sent in zip(frames(segments()[0]), frames(source), strict=True):
         assert np.array_equal(plane(stored, 0), plane(sent, 0))
     assert frames(unwrap360.convert("out", "joined.mp4"))[0].width == 256
 
 
-def test_a_recorded_panorama_is_not_unwrapped_twice_and_can_be_turned():
+def test_a_recorded_panorama_is_not_unwrapped_twice_and_can_be_turned(world):
     source = SAMPLES / "ceiling.mp4"
-    run("record", source, "-o", "out.mkv", "--codec", "lossless", "--duration", "0.2")
+    world.run("record", source, "-o", "out.mkv", "--codec", "lossless", "--duration", "0.2")
     assert pixels(unwrap360.convert("out.mkv", "same.mkv", codec="lossless")) == pixels("out.mkv")
     door = unwrap360.View("ptz", pan=70, tilt=-50, size=(160, 90))
     turned, direct = (next(unwrap360.frames(each, view=door)) for each in ("out.mkv", source))
@@ -193,10 +195,10 @@ def test_the_user_hears_once_of_packets_that_do_not_decode(caplog):
         assert not originals.coded(sent([b"\x09\x30"]), Fraction(5), None)  # a lone delimiter
 
 
-def test_a_gradual_refresh_is_joined_whole(caplog):
+def test_a_gradual_refresh_is_joined_whole(world, caplog):
     tuning = "-x264-params intra-refresh=1:keyint=10:bframes=0:ref=1"
     source = ffmpeg(f"{PATTERN}.6 -pix_fmt yuv420p -c:v libx264 {tuning}", "in.ts")
-    run("record", source, "-o", "out/", "--original", "--segment", "0.3", *FLAT)
+    world.run("record", source, "-o", "out/", "--original", "--segment", "0.3", *FLAT)
     assert len(segments()) == 4 and len(frames(segments()[1])) < 10
     unwrap360.convert(source, "direct.mkv", codec="lossless", camera=unwrap360.Camera("inscribed"))
     assert pixels(unwrap360.convert("out", "all.mkv", codec="lossless")) == pixels("direct.mkv")

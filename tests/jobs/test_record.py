@@ -49,6 +49,7 @@ from helpers import (
 )
 from recordings import TWO_O_CLOCK, write_folder
 from unwrap360.footage.notes import read_note
+from unwrap360.sinks.live.recording import RecordingSink
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed")
@@ -142,10 +143,20 @@ def test_a_kill_costs_a_second_at_most_at_five_frames_a_second(options):
     assert max(losses) <= 1
 
 
-@needs_rtsp
 @pytest.mark.parametrize(("options", "count"), [((), 11), (("--original",), 8)])
-def test_each_frame_is_in_exactly_one_segment(camera, options, count):
-    run("record", camera.url, "-o", "out/", "--segment", "0.7", "--duration", "8", *options, *FLAT)
+def test_each_frame_is_in_exactly_one_segment(world, options, count):
+    world.run(
+        "record",
+        world.camera.url,
+        "-o",
+        "out/",
+        "--segment",
+        "0.7",
+        "--duration",
+        "8",
+        *options,
+        *FLAT,
+    )
     assert len(segments()) >= count
     assert set(steps(numbers(*segments()))) == {1}
     assert len(numbers(*segments())) == pytest.approx(200, abs=5)
@@ -159,29 +170,44 @@ def test_each_frame_is_in_exactly_one_segment(camera, options, count):
     assert heard == pytest.approx(8, abs=0.3)
 
 
-@needs_rtsp
 @pytest.mark.parametrize(
     ("outage", "options"), [("killed", ()), ("frozen", ()), ("killed", ("--original",))]
 )
-def test_recording_resumes_after_an_outage(camera, outage, options):
-    with running("record", camera.url, "-o", "out.mp4", *options, *FLAT) as process:
+def test_recording_resumes_after_an_outage(world, outage, options):
+    camera = world.camera
+    with world.running("record", camera.url, "-o", "out.mp4", *options, *FLAT) as process:
+        world.wait_for(Path("out.mp4").exists)
+        camera.is_on, camera.is_frozen = outage == "frozen", outage == "frozen"
+        world.sleep(4.5)
+        camera.start(192 if outage == "killed" else 128)
+        returned = world.number_now()
+        world.wait_for(lambda: "is back" in log())
+        world.sleep(2.5)
+        process.terminate()
+        assert process.wait(10) == 0
+    assert_resumed(returned, {(128, 128), (192, 192)} if options else {(256, 64)})
+
+
+@needs_rtsp
+def test_so_it_does_when_a_real_server_has_hung(camera):
+    with running("record", camera.url, "-o", "out.mp4", *FLAT) as process:
         wait_for(Path("out.mp4").exists)
-        camera.kill() if outage == "killed" else camera.process.send_signal(signal.SIGSTOP)
+        camera.process.send_signal(signal.SIGSTOP)
         time.sleep(4.5)
-        if outage == "killed":
-            camera.start("--size", "192")
-        else:
-            camera.process.send_signal(signal.SIGCONT)
+        camera.process.send_signal(signal.SIGCONT)
         returned = number_now()
         wait_for(lambda: "is back" in log())
         time.sleep(2.5)
         process.terminate()
         assert process.wait(10) == 0
+    assert_resumed(returned, {(256, 64)})
+
+
+def assert_resumed(returned, sizes):
     recorded = frames("out.mp4")
     run_of = [number_of(frame) for frame in recorded]
     resumed = int(np.argmax(steps(run_of))) + 1
     assert after(run_of[resumed], returned) / 25 < 3 + 1
-    sizes = {(128, 128), (192, 192)} if options else {(256, 64)}
     assert {(frame.width, frame.height) for frame in recorded} == sizes
     real = [after(number, run_of[0]) / 25 for number in run_of]
     assert [frame.time for frame in recorded] == pytest.approx(real, abs=0.25)
@@ -189,16 +215,15 @@ def test_recording_resumes_after_an_outage(camera, outage, options):
     assert log().count("Lost") == 1
 
 
-@needs_rtsp
 @pytest.mark.parametrize("options", [(), ("--original",)])
-def test_an_outage_ends_a_segment(camera, options):
-    with running("record", camera.url, "-o", "out/", *options, *FLAT) as process:
-        wait_for(segments)
-        camera.kill()
-        time.sleep(4)
-        camera.start()
-        wait_for(lambda: len(segments()) == 2)
-        time.sleep(2)
+def test_an_outage_ends_a_segment(world, options):
+    with world.running("record", world.camera.url, "-o", "out/", *options, *FLAT) as process:
+        world.wait_for(segments)
+        world.camera.kill()
+        world.sleep(4)
+        world.camera.start()
+        world.wait_for(lambda: len(segments()) == 2)
+        world.sleep(2)
         process.terminate()
         assert process.wait(10) == 0
     for path in segments():
@@ -293,9 +318,9 @@ def test_a_server_that_never_answers_is_given_up(scheme):
         ("a.webm", "vp9"),
     ],
 )
-def test_a_file_is_recorded_whole(name, codec):
+def test_a_file_is_recorded_whole(world, name, codec):
     source = ffmpeg(f"{PATTERN} {TONE} -pix_fmt yuv420p", "in.mp4")
-    run("record", source, "-o", name, "--codec", codec, *FLAT)
+    world.run("record", source, "-o", name, "--codec", codec, *FLAT)
     assert np.diff(times(name)) == pytest.approx([0.04] * 24, abs=2e-3)
     assert (abs(sound(name)[1]) > 0.05).mean() > 0.5
 
@@ -339,10 +364,11 @@ def test_a_stalled_pipe_can_be_stopped():
     assert len(frames("out.mp4")) > 40
 
 
-def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower():
+def test_a_machine_that_cannot_keep_up_drops_whole_frames_and_says_what_to_lower(world):
     noisy = "-f lavfi -i color=gray:s=256x256:r=100:d=6,noise=alls=40:allf=t -preset ultrafast"
-    heavy = ("--size", "1280x640", "--preset", "medium")
-    shown = run("record", ffmpeg(noisy, "in.mp4"), "-o", "out.mp4", *heavy, *FLAT).stderr
+    heavy = ("--size", "1280x640", "--preset", "ultrafast")
+    world.slow_down(RecordingSink, "write", lambda *_: 0.1)
+    shown = world.run("record", ffmpeg(noisy, "in.mp4"), "-o", "out.mp4", *heavy, *FLAT).stderr
     recorded = np.array(times("out.mp4"))
     assert f"Recorded {len(recorded)} frames. Dropped: {600 - len(recorded)}." in shown
     assert "Lower --size" in shown and "--original" in shown
@@ -360,9 +386,9 @@ def test_a_disk_that_takes_no_more_ends_with_an_error_and_a_file_that_plays():
     assert os.listdir() == ["out.mp4"]
 
 
-def test_keep_deletes_only_the_oldest_of_its_own():
+def test_keep_deletes_only_the_oldest_of_its_own(world):
     source = ffmpeg("-f lavfi -i testsrc2=s=128x128:d=2", "in.mp4")
-    run("record", shutil.copy(source, "other.mp4"), "-o", "out/", "--duration", "0.3", *FLAT)
+    world.run("record", shutil.copy(source, "other.mp4"), "-o", "out/", "--duration", "0.3", *FLAT)
     strangers = [*segments(), Path("out/2001-01-01T00-00-00Z.mp4"), Path("out/notes.txt")]
     today = time.time() - TWO_O_CLOCK
     write_folder(range(100), url=str(source), clock=lambda _: today - 9 * 86400)
@@ -371,10 +397,10 @@ def test_keep_deletes_only_the_oldest_of_its_own():
     for stranger in strangers[1:]:
         shutil.copy(earlier[0], stranger)
 
-    run("record", source, "-o", "out/", "--keep", "7d", "--segment", "0.4", *FLAT)
+    world.run("record", source, "-o", "out/", "--keep", "7d", "--segment", "0.4", *FLAT)
     assert [path.exists() for path in earlier] == [False, False, True]
     budget = 2.5 * segments()[-1].stat().st_size
-    run("record", source, "-o", "out/", "--segment", "0.4", "--keep", f"{budget}B", *FLAT)
+    world.run("record", source, "-o", "out/", "--segment", "0.4", "--keep", f"{budget}B", *FLAT)
     ours = [path for path in segments() if path not in strangers]
     assert budget / 2 < sum(path.stat().st_size for path in ours) <= budget
     assert all(path.exists() for path in strangers)

@@ -1,4 +1,4 @@
-"""The real command, with a real camera, while the clock or the disk misbehaves."""
+"""The real command, while the clock or the disk misbehaves."""
 
 import os
 import re
@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 import unwrap360
-from cameras import CYCLE, after, needs_rtsp, number_now, numbers, steps
+from cameras import CYCLE, after, numbers, steps
 from helpers import (
     ffmpeg,
     frames,
@@ -42,16 +42,16 @@ def stop(process):
     assert process.wait(10) == 0, log()
 
 
-@needs_rtsp
 @pytest.mark.parametrize("options", [(), ("--original",)])
-def test_a_clock_that_is_put_right(camera, options):
-    arguments = "record", camera.url, "-o", "out/", "--keep", "1h", *options, *FLAT
-    with running(*arguments, fault="clock=-10800") as process:
-        wait_for(segments)
-        moment, number = datetime.now(UTC), number_now()
-        time.sleep(1)
-        Path("set").touch()
-        wait_for(lambda: len(segments()) == 2)
+def test_a_clock_that_is_put_right(world, options):
+    arguments = "record", world.camera.url, "-o", "out/", "--keep", "1h", *options, *FLAT
+    world.clock.error = -10800
+    with world.running(*arguments) as process:
+        world.wait_for(segments)
+        moment, number = datetime.fromtimestamp(world.clock.wall() + 10800, UTC), world.number_now()
+        world.sleep(1)
+        world.clock.error = 0
+        world.wait_for(lambda: len(segments()) == 2)
         stop(process)
     assert log().count("The clock was set forward by 3.0 hours") == 1
     joined = numbers(unwrap360.convert("out", "clip.mp4", start=moment, crf=10))
@@ -59,17 +59,16 @@ def test_a_clock_that_is_put_right(camera, options):
     assert joined[-1] == numbers(segments()[1])[-1]
 
 
-@needs_rtsp
 @pytest.mark.parametrize("options", ["--original", ""])
-def test_a_stalled_folder_costs_no_output_a_frame(camera, options):
-    arguments = "record", camera.url, "-o", "out/", "--also", f"share/ {options}", *FLAT
-    with running(*arguments, fault="stall=/share/") as process:
-        wait_for(lambda: segments("share"))
-        Path("stalled").touch()
-        time.sleep(13)  # for more packets than a queue between threads holds
-        assert after(number_now(), numbers(*segments())[-1]) < 25
-        Path("stalled").unlink()
-        wait_for(lambda: "share takes footage again" in log())
+def test_a_stalled_folder_costs_no_output_a_frame(world, options):
+    arguments = "record", world.camera.url, "-o", "out/", "--also", f"share/ {options}", *FLAT
+    with world.running(*arguments) as process:
+        world.wait_for(lambda: segments("share"))
+        world.disk.stalled = "share"
+        world.sleep(13)  # for more packets than a queue between threads holds
+        assert after(world.number_now(), numbers(*segments())[-1]) < 25
+        world.disk.stalled = None
+        world.wait_for(lambda: "share takes footage again" in log())
         stop(process)
     assert log().count("share is not taking") == 1 and "--size" not in log()
     for folder in ("out", "share"):
@@ -86,20 +85,19 @@ def test_live_sound_does_not_wait_for_an_output_that_is_stuck():
     branch.abort()
 
 
-@needs_rtsp
 @pytest.mark.parametrize("options", [(), ("--original",)])
 @pytest.mark.parametrize("reconnects", [True, False])
-def test_one_file_goes_on_after_seven_hours_without_a_picture(camera, options, reconnects):
-    arguments = "record", camera.url, "-o", "out.mp4", *options, *FLAT
-    with running(*arguments, fault="jump=25200") as process:
-        wait_for(Path("out.mp4").exists)
+def test_one_file_goes_on_after_seven_hours_without_a_picture(world, options, reconnects):
+    arguments = "record", world.camera.url, "-o", "out.mp4", *options, *FLAT
+    with world.running(*arguments) as process:
+        world.wait_for(Path("out.mp4").exists)
         if reconnects:
-            camera.kill()
-            wait_for(lambda: "Lost" in log())
-        Path("jumped").touch()
+            world.camera.kill()
+            world.wait_for(lambda: "Lost" in log())
+        world.clock.jumped = 25200
         if reconnects:
-            camera.start()
-        wait_for(Path("out_01.mp4").exists)
+            world.camera.start()
+        world.wait_for(Path("out_01.mp4").exists)
         stop(process)
     assert "Going on in out_01.mp4" in log()
     first, second = (read_note(Path(each)).start for each in ("out.mp4", "out_01.mp4"))
@@ -129,12 +127,12 @@ def test_writing_and_stopping_do_not_wait_for_a_large_folder_to_be_read():
     shutil.rmtree("out")
 
 
-def test_a_folder_that_is_deleted_is_made_again():
+def test_a_folder_that_is_deleted_is_made_again(world):
     source = ffmpeg("-f lavfi -i testsrc2=s=64x64:d=30 -g 10", "in.mp4")
-    with running("record", source, "-o", "out/", "--original", *FLAT) as process:
-        wait_for(segments)
+    with world.running("record", source, "-o", "out/", "--original", *FLAT) as process:
+        world.wait_for(segments)
         shutil.rmtree("out")
-        wait_for(segments)
+        world.wait_for(segments)
         stop(process)
 
 
@@ -154,19 +152,18 @@ def other_disk():
         yield lambda there: lead_to(mounted if there else "below")
 
 
-@needs_rtsp
 @pytest.mark.parametrize("target", ["disk/", "disk/footage/"])
-def test_a_disk_that_has_gone_is_waited_for(camera, other_disk, target):
-    arguments = "record", camera.url, "-o", target, "--original", "--segment", "1", *FLAT
-    with running(*arguments) as process:
-        wait_for(lambda: segments(target))
+def test_a_disk_that_has_gone_is_waited_for(world, other_disk, target):
+    arguments = "record", world.camera.url, "-o", target, "--original", "--segment", "1", *FLAT
+    with world.running(*arguments) as process:
+        world.wait_for(lambda: segments(target))
         other_disk(False)
-        wait_for(lambda: "has gone" in log())
-        time.sleep(2.5)
-        waiting = number_now()
-        time.sleep(1)
+        world.wait_for(lambda: "has gone" in log())
+        world.sleep(2.5)
+        waiting = world.number_now()
+        world.sleep(1)
         other_disk(True)
-        wait_for(lambda: "takes footage again" in log())
+        world.wait_for(lambda: "takes footage again" in log())
         stop(process)
     assert not os.listdir("below") and log().count("Warning") == 1
     recorded = numbers(*segments(target))
@@ -175,12 +172,11 @@ def test_a_disk_that_has_gone_is_waited_for(camera, other_disk, target):
     assert missing <= int(re.search(r"Dropped: (\d+)", log())[1]) < 60
 
 
-@needs_rtsp
-def test_stopping_while_the_disk_is_away_is_an_error(camera, other_disk):
-    with running("record", camera.url, "-o", "disk/footage/", *FLAT) as process:
-        wait_for(lambda: segments("disk/footage"))
+def test_stopping_while_the_disk_is_away_is_an_error(world, other_disk):
+    with world.running("record", world.camera.url, "-o", "disk/footage/", *FLAT) as process:
+        world.wait_for(lambda: segments("disk/footage"))
         other_disk(False)
-        wait_for(lambda: "has gone" in log())
+        world.wait_for(lambda: "has gone" in log())
         process.terminate()
         assert process.wait(10) == 1
     assert "frames are lost" in log() and not os.listdir("below")
@@ -197,9 +193,10 @@ def noisy():
 @pytest.mark.parametrize(
     "flags", ["--keep-free 150kB", "--keep-free 1B", "--keep-free 150kB --keep 9d"]
 )
-def test_a_full_disk_need_not_end_a_recording(noisy, flags):
+def test_a_full_disk_need_not_end_a_recording(world, noisy, flags):
     arguments = "record", noisy, "-o", "out/", "--original", "--segment", "0.4", *flags.split()
-    with running(*arguments, *FLAT, fault="size=400000") as process:
+    world.disk.size = 400000
+    with world.running(*arguments, *FLAT) as process:
         assert process.wait(30) == 0, log()
     assert "Recorded 150 frames. Dropped: 0." in log() and "so --keep-free holds" in log()
     used = sum(each.stat().st_size for each in segments())
@@ -209,9 +206,10 @@ def test_a_full_disk_need_not_end_a_recording(noisy, flags):
 
 
 @pytest.mark.parametrize("flags", [(), ("--keep", "1GB")])
-def test_without_the_flag_a_full_disk_is_an_error_that_names_it(noisy, flags):
+def test_without_the_flag_a_full_disk_is_an_error_that_names_it(world, noisy, flags):
     arguments = "record", noisy, "-o", "out/", "--original", "--segment", "0.4", *flags, *FLAT
-    with running(*arguments, fault="size=450000") as process:
+    world.disk.size = 450000
+    with world.running(*arguments) as process:
         assert process.wait(30) == 1
     forecast, error = log().splitlines()[1], log().splitlines()[-1]
     assert "--keep-free" in forecast and "disk is full" in error and "--keep-free" in error
