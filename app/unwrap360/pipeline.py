@@ -1,7 +1,7 @@
 """The capture loop: one thread reads, and each branch remaps and writes on two more.
 
 A file waits for its slowest branch. A live frame waits only so long, and is then dropped from
-that branch alone. So is live sound, but only from a branch that is stuck. Coded pictures are never
+that branch alone. So is live sound, but only from a branch that is stuck. Packets are never
 dropped here: their sink has a backlog of its own, and does not wait for a disk.
 """
 
@@ -16,7 +16,7 @@ from queue import SimpleQueue
 
 from unwrap360.machine import Machine
 from unwrap360.machine.clock import Clock
-from unwrap360.media import Coded, Frame, Item, Sink, Sound, decoded
+from unwrap360.media import Frame, Item, Sink, Sound, VideoPacket, decoded
 from unwrap360.timing import latency
 from unwrap360.timing.thinning import Share, Thinning
 
@@ -80,7 +80,7 @@ class _Stopwatch:
 
 
 class Branch:
-    """Remaps frames and writes them to a sink. With no `remap`, it writes coded pictures."""
+    """Remaps frames and writes them to a sink. With no `remap`, it writes packets."""
 
     def __init__(
         self,
@@ -131,7 +131,7 @@ class Branch:
         self._first = moment if self._first is None else self._first
         if self._duration is not None and moment - self._first >= self._duration:
             self.end()
-        elif isinstance(item, Coded):
+        elif isinstance(item, VideoPacket):
             self._input.put(item)
         elif (frame := self._thinned(item)) and (frame := decoded(frame)):
             self._offer_frame(frame, alone)
@@ -221,9 +221,9 @@ class Capture:
         items: Iterable[Item],
         machine: Machine,
         branches: Sequence[Branch] = (),
-        coded: bool = False,
+        has_packets: bool = False,
     ) -> None:
-        """`coded` says that every picture comes as a packet, and perhaps not as a frame."""
+        """`has_packets` says that every picture comes as a packet, and perhaps not as a frame."""
         self.branches = branches
         """Replaced, and never changed, since the loop's thread goes through it."""
         self.listeners: set[Callable[[Item], None]] = set()
@@ -233,7 +233,7 @@ class Capture:
         self.seconds_a_frame = 0.0
         """Of processor time on its thread, where a camera's pictures are decoded."""
         self.last_arrived = 0.0
-        self._coded, self._clock, self._stopping = coded, machine.clock, False
+        self._has_packets, self._clock, self._stopping = has_packets, machine.clock, False
         self._news = machine.threads.condition()
         self.task = machine.threads.start("capture", partial(self._read_all, items))
 
@@ -243,7 +243,7 @@ class Capture:
                 break
             for listener in self.listeners.copy():
                 listener(item)
-            if not isinstance(item, Sound) and isinstance(item, Coded) == self._coded:
+            if not isinstance(item, Sound) and isinstance(item, VideoPacket) == self._has_packets:
                 self.count, self.last_arrived = self.count + 1, item.arrived or 0
                 self.seconds_a_frame = self._clock.busy()[0] / self.count
             if isinstance(item, Frame):

@@ -17,7 +17,7 @@ from unwrap360.activity.monitor import Monitor
 from unwrap360.jobs.measuring import SCANNING, SKIMMING, measure_video
 from unwrap360.libraries import cv2
 from unwrap360.machine import Machine
-from unwrap360.media import Coded
+from unwrap360.media import VideoPacket
 from unwrap360.sources.files.video_file import Reading, VideoFile
 
 pytestmark = pytest.mark.slow
@@ -46,10 +46,10 @@ def measured(path, reading=SCANNING):
 
 def monitored(path, clock=None):
     """As a recorder of originals does."""
-    with closing(VideoFile(path, Reading(sound=False, coded=True, frames=False))) as video:
+    with closing(VideoFile(path, Reading(sound=False, packets=True, frames=False))) as video:
         monitor = Monitor(camera_for(video), Machine(clock or SetClock(0), worker=AtOnce), "test")
         for item in video:
-            if isinstance(item, Coded):
+            if isinstance(item, VideoPacket):
                 monitor.put(item)
         monitor.finish()
         return monitor.take(0, video.clip.duration)

@@ -190,9 +190,9 @@ def test_the_user_hears_once_of_packets_that_do_not_decode(caplog):
         originals = Originals("The camera")
         originals.connect(container.streams.video[0], Fraction(25))
         for second, each in enumerate([picture_set, other_set, other_set, other_set]):
-            assert originals.coded(sent([each, picture]), Fraction(second), None)
+            assert originals.packet_of(sent([each, picture]), Fraction(second), None)
             assert caplog.text.count("does not decode") == (second > 0)
-        assert not originals.coded(sent([b"\x09\x30"]), Fraction(5), None)  # a lone delimiter
+        assert not originals.packet_of(sent([b"\x09\x30"]), Fraction(5), None)  # a lone delimiter
 
 
 def test_a_gradual_refresh_is_joined_whole(world, caplog):

@@ -36,7 +36,7 @@ class Process:
         machine = Machine(self._clock, self._disk, self._worker)
         self.recorder = recorder_of(self.output, url, machine=machine)
         tracks = [SoundTrack(8000, 1)] if self._sound else []
-        clip = Clip(max(1, 1 / self.step), sound_tracks=tracks, coded=True)
+        clip = Clip(max(1, 1 / self.step), sound_tracks=tracks, has_packets=True)
         layout = numbered_frame(0, 0, (32, 32)).layout
         self._remap, self._sink = self.recorder.open(_CAMERA, clip, layout)
         self._originals = Originals(url)
@@ -91,7 +91,7 @@ class Process:
             time = zero + (number - numbers[0]) * self.step
             self.run.sent.append(number)
             if packet:
-                picture = self._originals.coded(packet, time, None)
+                picture = self._originals.packet_of(packet, time, None)
             else:
                 has_visitor = number in self._audit.visited
                 frame = camera.picture(number, time, self._side, self.step, has_visitor)

@@ -9,7 +9,7 @@ from functools import partial
 from unwrap360.footage.activity import Activity
 from unwrap360.geometry.camera import Camera
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Frame, Item
+from unwrap360.media import Frame, Item, VideoPacket
 
 from .glimpses import Eyes, Glimpse
 from .skimming import Skimmer
@@ -33,7 +33,7 @@ class Monitor:
         self._watcher, self._lock = Watcher(), threading.RLock()
         self._skimmer = Skimmer(self._miss, machine.clock)
         self._taken_at = -math.inf
-        self._gathered: list[Coded] = []
+        self._gathered: list[VideoPacket] = []
         self._has_dropped = self._has_failed = self._is_finished = self._has_told = False
 
     def _miss(self, start: float, end: float) -> None:
@@ -45,15 +45,15 @@ class Monitor:
         log.warning("The activity of %s is not measured any more: %s", self._name, error)
 
     def put(self, item: Item) -> None:
-        """Takes either frames or coded pictures, and never waits."""
-        if self._has_failed or not isinstance(item, Frame | Coded):
+        """Takes either frames or packets, and never waits."""
+        if self._has_failed or not isinstance(item, Frame | VideoPacket):
             return
-        if isinstance(item, Coded):  # gathered, since waking a thread costs more than most do
+        if isinstance(item, VideoPacket):  # gathered, since waking a thread costs more than most do
             self._gathered.append(item)
         if (time := float(item.time)) - self._taken_at >= OFTEN:
             self._attempt(partial(self._hand_over, item, time))
 
-    def _hand_over(self, item: Frame | Coded, time: float) -> None:
+    def _hand_over(self, item: Frame | VideoPacket, time: float) -> None:
         pictures, self._gathered = self._gathered, []
         since, self._taken_at = self._taken_at, time
         had_dropped, self._has_dropped = self._has_dropped, self._worker.waiting > _MOST_WAITING
@@ -85,7 +85,7 @@ class Monitor:
         for frame in frames:
             self._see(self._eyes.glimpse(frame, float(frame.time)))
 
-    def _skim(self, pictures: list[Coded], after_a_loss: bool) -> None:
+    def _skim(self, pictures: list[VideoPacket], after_a_loss: bool) -> None:
         if after_a_loss:
             self._skimmer.break_off()
         for picture in pictures:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from unwrap360.decoding.video import decoder_like, is_whole
 from unwrap360.libraries import av
 from unwrap360.machine.clock import Clock
-from unwrap360.media import LIVE_TICK, Coded, Coding, Frame
+from unwrap360.media import LIVE_TICK, CodecParameters, Frame, VideoPacket
 from unwrap360.media.streams import copy_of
 
 from .watcher import OFTEN, RARELY
@@ -28,7 +28,7 @@ _TOO_LONG = 2.8  # seconds without a decoded picture
 _MOST_UNDECODED = 2000
 
 
-def _images(context: av.VideoCodecContext, picture: Coded | None) -> list[av.VideoFrame]:
+def _images(context: av.VideoCodecContext, picture: VideoPacket | None) -> list[av.VideoFrame]:
     """None drains the decoder, and makes it ready for a key frame."""
     packet, images = None, []
     if picture:
@@ -64,9 +64,9 @@ class Skimmer:
     def __init__(self, on_miss: Callable[[float, float], None], clock: Clock) -> None:
         self.has_run_short = False
         self._on_miss = on_miss
-        self._coding: Coding | None = None
+        self._parameters: CodecParameters | None = None
         self._running: av.VideoCodecContext
-        self._waiting: deque[Coded] = deque()
+        self._waiting: deque[VideoPacket] = deque()
         self._is_broken = True
         """No picture can be decoded before the next key frame."""
         self._undecoded: deque[float] = deque()
@@ -77,8 +77,8 @@ class Skimmer:
 
     def _frames(self, images: list[av.VideoFrame]) -> Iterator[Frame]:
         for image in images:
-            assert self._coding and image.pts is not None
-            frame = Frame(image, self._coding.layout, image.pts * LIVE_TICK)
+            assert self._parameters and image.pts is not None
+            frame = Frame(image, self._parameters.layout, image.pts * LIVE_TICK)
             if (shown := float(frame.time)) <= self._decoded_at:
                 continue
             self._pass(shown)
@@ -113,20 +113,20 @@ class Skimmer:
             yield from self._frames(_images(self._running, self._waiting.popleft()))
 
     @property
-    def _first_two(self) -> list[Coded]:
+    def _first_two(self) -> list[VideoPacket]:
         """The first may be a key frame that has been seen."""
         return [self._waiting[place] for place in range(min(2, len(self._waiting)))]
 
-    def _begin_group(self, key: Coded) -> Iterator[Frame]:
-        if key.coding is not self._coding:
-            if self._coding:
+    def _begin_gop(self, key: VideoPacket) -> Iterator[Frame]:
+        if key.parameters is not self._parameters:
+            if self._parameters:
                 yield from self._frames(_images(self._running, None))
-            self._coding, self._is_broken = key.coding, True
-            model = key.coding.stream.codec_context
+            self._parameters, self._is_broken = key.parameters, True
+            model = key.parameters.stream.codec_context
             self._running, self._alone = decoder_like(model), decoder_like(model)
             # Shrinking smooths the blocks anyway, and no other picture is built on these.
             self._alone.options = self._alone.options | {"skip_loop_filter": "all"}
-        stands_alone, now = is_whole(key.packet, key.coding.stream), float(key.time)
+        stands_alone, now = is_whole(key.packet, key.parameters.stream), float(key.time)
         if not (stands_alone or self._is_broken):
             return  # the camera refreshes a strip at a time, so decoding has to run on
         yield from self._frames(_images(self._running, None))
@@ -139,7 +139,7 @@ class Skimmer:
             images = _images(self._running, self._waiting.popleft())
         yield from self._frames(images or _images(self._alone, key) + _images(self._alone, None))
 
-    def frames(self, picture: Coded) -> Iterator[Frame]:
+    def frames(self, picture: VideoPacket) -> Iterator[Frame]:
         """Those that are due, now that this picture has come."""
         now = float(picture.time)
         self._now = max(now, self._now)
@@ -151,7 +151,7 @@ class Skimmer:
         if not self._is_broken:
             self._waiting.append(picture)
         if picture.packet.is_keyframe:
-            yield from self._begin_group(picture)
+            yield from self._begin_gop(picture)
 
     def break_off(self) -> None:
         """Until the next key frame."""
@@ -159,7 +159,7 @@ class Skimmer:
         self._is_broken = True
 
     def rest(self) -> Iterator[Frame]:
-        if self._coding:
+        if self._parameters:
             yield from self._decode_until(math.inf)
             yield from self._frames(_images(self._running, None))
             yield from self._give_held()

@@ -45,13 +45,13 @@ def _insta360(path: Path, start: float, end: float) -> Readings:
         reading, tick = insta360.reading_type(raw), 1e-6 if raw else 1e-3
         places = range(place.start, place.stop - reading.itemsize + 1, reading.itemsize)
 
-        def stamp(place: int) -> float:
+        def timestamp(place: int) -> float:
             return float(struct.unpack_from("<Q", data, place)[0] * tick)
 
         first, delay = fields.get(insta360.FIRST_FRAME), fields.get(insta360.GYRO_DELAY)
-        zero = first * tick if isinstance(first, int) else stamp(place.start)
+        zero = first * tick if isinstance(first, int) else timestamp(place.start)
         zero += struct.unpack("<d", delay)[0] / 1000 if isinstance(delay, bytes) else 0
-        low, high = (bisect_left(places, zero + time, key=stamp) for time in (start, end))
+        low, high = (bisect_left(places, zero + time, key=timestamp) for time in (start, end))
         wanted = places[low:high]
         rows = np.frombuffer(data[wanted.start : wanted.stop], reading)
     rates, forces = rows["turn"].astype(float), rows["force"].astype(float)

@@ -1,7 +1,7 @@
 """Give every frame of a file with its time, and decode only those that someone wants.
 
-Packets are gathered into groups, from one key frame to the next. Each frame keeps its group. When
-it is wanted, the decoder starts at that key frame, or goes on from where it is in the group.
+Packets are gathered into GOPs, from one key frame to the next. Each frame keeps its GOP. When
+it is wanted, the decoder starts at that key frame, or goes on from where it is in the GOP.
 """
 
 from collections import deque
@@ -24,7 +24,7 @@ from .video import VideoDecoder, decode_alone, is_whole
 Packets = list["av.Packet[Any]"]
 
 _CODECS = ("h264", "hevc", "mjpeg", "vp9", "av1")  # whose packets are one frame each
-_LARGEST_GROUP = 200_000_000  # bytes
+_LARGEST_GOP = 200_000_000  # bytes
 _MOST_THREADS = 4
 
 
@@ -60,11 +60,11 @@ class OnDemand:
     def __init__(
         self, stream: av.VideoStream, rate: Fraction, on_damage: Callable[[], None], hops: bool
     ) -> None:
-        """With `hops`, a group may be followed by a later one than the next."""
+        """With `hops`, a GOP may be followed by a later one than the next."""
         self._decoder = VideoDecoder(stream, rate, own_codec=True)
         self._stream, self._step, self._on_damage, self._hops = stream, 1 / rate, on_damage, hops
         self._description = detached(stream)
-        self._group: Packets = []
+        self._gop: Packets = []
         self._before: Packets = []
         self._bytes = 0
         self._model: Frame | None = None
@@ -85,40 +85,40 @@ class OnDemand:
         """None is the end."""
         if not self._at_once and packet is not None and not self._is_plain(packet):
             yield from self._give_up()
-        if self._group and (packet is None or packet.is_keyframe):
-            yield from self._frames_of_group()
+        if self._gop and (packet is None or packet.is_keyframe):
+            yield from self._frames_of_gop()
         if self._at_once:
             yield from self._at_once.decode(packet)
         elif packet is not None:
-            self._group.append(packet)
+            self._gop.append(packet)
             self._bytes += packet.size
 
     def _is_plain(self, packet: "av.Packet[Any]") -> bool:
         is_timed = packet.pts is not None or self._model is not None
         is_no_false_key = not packet.is_keyframe or is_whole(packet, self._stream)
-        return is_timed and is_no_false_key and self._bytes < _LARGEST_GROUP
+        return is_timed and is_no_false_key and self._bytes < _LARGEST_GOP
 
     def _give_up(self) -> Iterator[Frame]:
         """Frames that have been given may still need the other decoder."""
         self._at_once = VideoDecoder(self._stream, 1 / self._step, own_codec=True)
-        group, self._group = self._group, []
-        for packet in group:
+        gop, self._gop = self._gop, []
+        for packet in gop:
             yield from self._at_once.decode(packet)
 
-    def _frames_of_group(self) -> Iterator[Frame]:
-        group, before = self._group, self._before
+    def _frames_of_gop(self) -> Iterator[Frame]:
+        gop, before = self._gop, self._before
         if not (model := self._model):
-            model = self._model = self._find(group[:1], self._time(group[0]))
+            model = self._model = self._find(gop[:1], self._time(gop[0]))
             if not model or model.image.interlaced_frame:
                 yield from self._give_up()
                 return
-        self._group, self._before, self._bytes = [], group, 0
-        # Pictures that are shown before their key frame need the group before it.
-        earliest = group[0].pts if self._hops or not before else None
-        shown = [each for each in group if each.pts is not None and not each.is_discard]
+        self._gop, self._before, self._bytes = [], gop, 0
+        # Pictures that are shown before their key frame need the GOP before it.
+        earliest = gop[0].pts if self._hops or not before else None
+        shown = [each for each in gop if each.pts is not None and not each.is_discard]
         for packet in sorted(shown, key=self._time):
             if earliest is None or (packet.pts or 0) >= earliest:
-                pending = Pending(partial(self._picture, before, group, packet), is_key=False)
+                pending = Pending(partial(self._picture, before, gop, packet), is_key=False)
                 if packet.is_keyframe:
                     pending = Pending(cache(partial(self._key_picture, model, packet)), is_key=True)
                 duration = (packet.duration or 0) * packet.time_base or self._step
@@ -152,11 +152,11 @@ class OnDemand:
         copy_colour_tags(model.image, image)  # which may be the container's
         return Frame(image, model.layout)
 
-    def _picture(self, before: Packets, group: Packets, packet: "av.Packet[Any]") -> Frame | None:
+    def _picture(self, before: Packets, gop: Packets, packet: "av.Packet[Any]") -> Frame | None:
         time = self._time(packet)
         if self._shown and self._shown.time == time:
             return self._shown
-        frame = self._find(before + group if time < self._time(group[0]) else group, time)
+        frame = self._find(before + gop if time < self._time(gop[0]) else gop, time)
         if not frame:
             self._on_damage()
         return frame

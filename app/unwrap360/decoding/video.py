@@ -1,6 +1,6 @@
 """Turn one video stream's packets into frames that are whole, in order and described.
 
-Their times are the stream's own stamps, or UNSTAMPED. A timeline puts them right.
+Their times are the stream's own timestamps, or UNSTAMPED. A timeline puts them right.
 """
 
 from collections.abc import Iterator
@@ -22,12 +22,12 @@ from .layouts import layout_of, orientation_of
 
 MAX_VIDEO_PIXELS = 150_000_000
 _LIMITS = {"max_pixels": str(MAX_VIDEO_PIXELS)}
-_LONGEST_GROUP = 1000
+_LONGEST_GOP = 1000
 _MOST_HELD_BACK = 32  # frames, by threads and for reordering
-_LEAD_IN = -(2**62)  # a stamp that no stream has
-_SOMETIMES = 8  # frames to each one out of order, for the stamps to count as presentation times
+_LEAD_IN = -(2**62)  # a timestamp that no stream has
+_SOMETIMES = 8  # frames to each one out of order, for the timestamps to count as presentation times
 
-UNSTAMPED = Fraction(-(2**63))
+NO_PTS = Fraction(-(2**63))
 
 
 def decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
@@ -63,10 +63,10 @@ class VideoDecoder:
         stream: av.VideoStream,
         rate: Fraction,
         live: bool = False,
-        stamped_in_decoding_order: bool = False,
+        has_dts_only: bool = False,
         own_codec: bool = False,
     ) -> None:
-        """A live source puts its own stamps on the packets. Seeking resets the stream's codec,
+        """A live source puts its own timestamps on the packets. Seeking resets the stream's codec,
         and not one that is the decoder's own."""
         self.failures = 0
         self._tick = LIVE_TICK if live else Fraction(stream.time_base or LIVE_TICK)
@@ -81,9 +81,9 @@ class VideoDecoder:
         for helper in self._helpers:
             helper.options = _LIMITS
         self._lanes: JpegLanes | None = None
-        self._stamped_in_decoding_order = stamped_in_decoding_order
+        self._has_dts_only = has_dts_only
         self._since_key_frame: list[av.Packet[Any]] | None = None if live else []
-        self._group_before: list[av.Packet[Any]] = []
+        self._gop_before: list[av.Packet[Any]] = []
         self._unanswered = 0
         self._interval = 1 / rate
         self._stream_aspect = stream.sample_aspect_ratio
@@ -131,15 +131,15 @@ class VideoDecoder:
 
     def _images(self, packet: "av.Packet[Any] | None") -> Iterator[av.VideoFrame]:
         if packet is not None and self._since_key_frame is not None:
-            if packet.is_keyframe or len(self._since_key_frame) > _LONGEST_GROUP:
-                self._group_before, self._since_key_frame = self._since_key_frame, []
+            if packet.is_keyframe or len(self._since_key_frame) > _LONGEST_GOP:
+                self._gop_before, self._since_key_frame = self._since_key_frame, []
             self._since_key_frame.append(packet)
         images = self._from_lanes(self._lanes, packet) if self._lanes else self._alone(packet)
         self._unanswered += (packet is not None) - len(images)
         yield from images
         if packet is None and self._unanswered > 0 and self._since_key_frame:
             is_short = len(self._since_key_frame) < _MOST_HELD_BACK
-            yield from self._rescued(self._group_before * is_short + self._since_key_frame)
+            yield from self._rescued(self._gop_before * is_short + self._since_key_frame)
 
     def _alone(self, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
         images = self._decode(self._context, packet)
@@ -164,22 +164,22 @@ class VideoDecoder:
 
     def _rescued(self, packets: list["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
         """Frame threads report a bad last packet while draining, and PyAV then drops the frames
-        behind it. Decoding the last groups again without them brings those back."""
+        behind it. Decoding the last GOPs again without them brings those back."""
         context = decoder_like(self._context)
         for packet in (*packets, None):
             for image in self._decode(context, packet):
-                stamp = self._stamp(image)
-                if self._latest is not None and stamp is not None and stamp > self._latest:
+                timestamp = self._timestamp(image)
+                if self._latest is not None and timestamp is not None and timestamp > self._latest:
                     yield image
 
-    def _stamp(self, image: av.VideoFrame) -> Fraction | None:
-        if self._stamped_in_decoding_order:
+    def _timestamp(self, image: av.VideoFrame) -> Fraction | None:
+        if self._has_dts_only:
             delay = self._context.reorder_depth * self._interval
             return None if image.dts is None else image.dts * self._tick - delay
         # FFmpeg's own choice gives up on the presentation times after one bad one.
         trusted = image.pts is not None and self._out_of_order <= 1 + self._count / _SOMETIMES
-        stamp = image.pts if trusted else image.best_effort_timestamp
-        return None if stamp is None else stamp * self._tick
+        timestamp = image.pts if trusted else image.best_effort_timestamp
+        return None if timestamp is None else timestamp * self._tick
 
     def _pixel_aspect(self, image: av.VideoFrame) -> float:
         self._first_size = self._first_size or (image.width, image.height)
@@ -188,11 +188,11 @@ class VideoDecoder:
         return float(aspect) if aspect and 0.1 <= aspect <= 10 else 1.0
 
     def _timed(self, image: av.VideoFrame, layout: Layout) -> Frame:
-        stamp = self._stamp(image)
+        timestamp = self._timestamp(image)
         self._count += 1
         if image.pts is not None:
             self._out_of_order += self._last_pts is not None and image.pts <= self._last_pts
             self._last_pts = image.pts
-        self._latest = self._latest if stamp is None else stamp
+        self._latest = self._latest if timestamp is None else timestamp
         duration = image.duration * self._tick or self._interval
-        return Frame(image, layout, UNSTAMPED if stamp is None else stamp, duration)
+        return Frame(image, layout, NO_PTS if timestamp is None else timestamp, duration)

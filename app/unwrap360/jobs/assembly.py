@@ -152,7 +152,7 @@ def assemble_live(
     packets = [each.takes_packets for each in job.outputs]
     reading = Reading(
         sound=job.sound or any(each.sound for each in job.outputs),
-        coded=any(packets),
+        packets=any(packets),
         frames=bool(job.watched) or not all(packets),
         masked=has_polygons(job.camera),
     )

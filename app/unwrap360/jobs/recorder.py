@@ -99,7 +99,7 @@ class Recorder:
         output, extent = self.output, None
         camera = stored = output.camera(camera, layout.raster)
         remap: Callable[[Frame], Frame] | None = None
-        if output.takes_packets and clip.coded:
+        if output.takes_packets and clip.has_packets:
             self.size = layout.raster.width, layout.raster.height
             if output.encoding != Encoding():
                 log.warning("--original keeps the camera's own coding, so that is not changed.")

@@ -11,7 +11,7 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Frame
+from unwrap360.media import Frame, VideoPacket
 from unwrap360.pipeline import Capture
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.inputs.base import Playback
@@ -56,7 +56,7 @@ class Session:
         self._monitor: Monitor | None = None
         self._failed: list[Recorder] = []
         self.source.frames_wanted = self._decodes
-        self.capture = Capture(items, machine, branches, clip.coded)
+        self.capture = Capture(items, machine, branches, clip.has_packets)
         self._reports = Reports(self.source, self.capture, self._clock)
 
     def _earlier_camera(self) -> Camera | None:
@@ -73,7 +73,7 @@ class Session:
         self._monitor = next(filter(None, shared), None)
         if not self._monitor:
             self._monitor = monitor = Monitor(self.camera, self.machine, self.source.name, False)
-            kind = Frame if self._always_decodes else Coded
+            kind = Frame if self._always_decodes else VideoPacket
             self.capture.listeners.add(
                 lambda item: monitor.put(item) if type(item) is kind else None
             )

@@ -147,7 +147,7 @@ def decoded(frame: Frame) -> Frame | None:
 
 
 @dataclass(frozen=True)
-class Coding:
+class CodecParameters:
     """What a container must be told about coded pictures."""
 
     stream: av.VideoStream
@@ -161,11 +161,11 @@ class Coding:
 
 
 @dataclass(frozen=True)
-class Coded:
+class VideoPacket:
     """A picture as a camera or an encoder coded it. These come in the order of decoding."""
 
     packet: "av.Packet[Any]"
-    coding: Coding
+    parameters: CodecParameters
     time: Fraction
     duration: Fraction
     delay: Fraction = Fraction(0)
@@ -183,7 +183,7 @@ class Sound:
     time: Fraction
 
 
-Item = Frame | Coded | Sound
+Item = Frame | VideoPacket | Sound
 
 
 class SoundTrack(NamedTuple):
@@ -210,7 +210,7 @@ class Clip:
     has_gps_track: bool = False
     two_lenses: bool = False
     """The frames are two streams or files, put side by side."""
-    coded: bool = False
+    has_packets: bool = False
     """Each picture also comes as it was coded."""
     path: Path | None = None
     note: Note | None = None

@@ -57,7 +57,7 @@ _HOLDS = {
     "rtsp": ("h264", "hevc"),
 }
 _HARDWARE_BITS_PER_PIXEL = 0.1
-_LONGEST_LIVE_GROUP = 600  # a recording asks for its key frames by time
+_LONGEST_LIVE_GOP = 600  # a recording asks for its key frames by time
 _WIDEST_FOR_HARDWARE = 4096
 
 
@@ -234,7 +234,7 @@ class VideoEncoder:
             context.max_b_frames = 0
             # Some hardware gives no key frame on request, and needs a rhythm of its own.
             own_rhythm = max(1, round(KEY_FRAME_SECONDS[use] * clip.rate))
-            context.gop_size = _LONGEST_LIVE_GROUP if name in _CRF else own_rhythm
+            context.gop_size = _LONGEST_LIVE_GOP if name in _CRF else own_rhythm
         if name not in _CRF and encoding.crf is None:
             usual = _HARDWARE_BITS_PER_PIXEL * image.width * image.height * float(clip.rate)
             context.bit_rate = round(min(usual, encoding.bitrate or usual))

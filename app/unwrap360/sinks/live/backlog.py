@@ -1,4 +1,4 @@
-"""Coded pictures and sound that wait for a disk, up to a limit."""
+"""Packets and sound that wait for a disk, up to a limit."""
 
 import threading
 from collections import deque
@@ -6,23 +6,23 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from unwrap360.libraries import av
-from unwrap360.media import Coded, Sound
+from unwrap360.media import Sound, VideoPacket
 
 LIMIT = 64_000_000  # bytes
-_ENDLESS_GROUP = 2  # times the limit, at which even a group that has begun is cut short
+_ENDLESS_GOP = 2  # times the limit, at which even a GOP that has begun is cut short
 _OVERHEAD = 1000  # bytes that Python and FFmpeg need for each item
 _SOUND_LEAD = 2  # seconds by which sound may come before its picture
 
 
 class Entry(NamedTuple):
-    item: Coded | Sound
+    item: VideoPacket | Sound
     begins_part: bool
     came: float
     """By the steady clock."""
 
 
-def _size(item: Coded | Sound) -> int:
-    data = item.packet if isinstance(item, Coded) else item.data
+def _size(item: VideoPacket | Sound) -> int:
+    data = item.packet if isinstance(item, VideoPacket) else item.data
     held = data.size if isinstance(data, av.Packet) else sum(p.buffer_size for p in data.planes)
     return _OVERHEAD + held
 
@@ -31,7 +31,7 @@ class Backlog:
     """One thread puts, and another takes.
 
     A picture needs those before it back to its key frame. So at each key frame it is decided
-    whether there is room, and the group is taken or dropped as a whole, with its sound.
+    whether there is room, and the GOP is taken or dropped as a whole, with its sound.
     """
 
     def __init__(self, splits: bool) -> None:
@@ -51,10 +51,10 @@ class Backlog:
 
     def _put_sound(self, entry: Entry) -> None:
         if self._dropping_from is None or entry.item.time < self._dropping_from:
-            if self._size < _ENDLESS_GROUP * LIMIT:
+            if self._size < _ENDLESS_GOP * LIMIT:
                 self._add(entry)
             return
-        self._spare_sounds.append(entry)  # it may belong to the group that is taken next
+        self._spare_sounds.append(entry)  # it may belong to the GOP that is taken next
         while self._spare_sounds[0].item.time < entry.item.time - _SOUND_LEAD:
             self._spare_sounds.popleft()
 
@@ -71,7 +71,7 @@ class Backlog:
             self._put_sound(entry)
             return
         key, dropping = picture.packet.is_keyframe, self._dropping_from is not None
-        has_room = self._size < (LIMIT if key else _ENDLESS_GROUP * LIMIT)
+        has_room = self._size < (LIMIT if key else _ENDLESS_GOP * LIMIT)
         if dropping and key and has_room:
             self._resume(entry)
         elif dropping or not has_room:
@@ -79,7 +79,7 @@ class Backlog:
             self._owes_cut |= entry.begins_part
             self.dropped += 1
         elif self._resumed_at is not None and picture.time < self._resumed_at:
-            self.dropped += 1  # in an open group, it needs the one that was dropped
+            self.dropped += 1  # in an open GOP, it needs the one that was dropped
         else:
             self._add(entry)
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded
+from unwrap360.media import LIVE_TICK, VideoPacket
 from unwrap360.media.streams import copy_of
 from unwrap360.timing import latency
 
@@ -147,8 +147,8 @@ class Broadcast(Destination):
         self.readers = [*self.readers, reader := Reader(self, format)]
         return reader
 
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> "Broadcast":
-        self.streams = [first.coding.stream, *sounds]
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> "Broadcast":
+        self.streams = [first.parameters.stream, *sounds]
         return self
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:

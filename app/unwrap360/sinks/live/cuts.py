@@ -3,12 +3,12 @@
 from collections import deque
 from fractions import Fraction
 
-from unwrap360.media import Coded, Coding
+from unwrap360.media import CodecParameters, VideoPacket
 
 from .parts import Destination
 
 
-def _can_follow(old: Coding, new: Coding, splits: bool) -> bool:
+def _can_follow(old: CodecParameters, new: CodecParameters, splits: bool) -> bool:
     if old is new:
         return True
     if old.codec != new.codec:
@@ -22,13 +22,13 @@ class Cuts:
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
         self._due: deque[Fraction] = deque()
-        self._coding: Coding | None = None
+        self._parameters: CodecParameters | None = None
         self._asked = False
         self._announced = self._last_cut = Fraction(0)
 
     def ask(self) -> None:
         """For a cut at the next picture, if the destination is meant to be cut."""
-        self._asked = self._destination.splits and self._coding is not None
+        self._asked = self._destination.splits and self._parameters is not None
 
     def announce(self, time: Fraction, slack: Fraction = Fraction(0)) -> bool:
         """A picture is on its way. Tells whether it should be a key frame, to begin a part."""
@@ -39,11 +39,11 @@ class Cuts:
             self._last_cut, self._asked = time, False
         return wanted
 
-    def begins_part(self, picture: Coded) -> bool:
+    def begins_part(self, picture: VideoPacket) -> bool:
         if not picture.packet.is_keyframe:
             return False
-        old, self._coding = self._coding, picture.coding
-        begins = not (old and _can_follow(old, picture.coding, self._destination.splits))
+        old, self._parameters = self._parameters, picture.parameters
+        begins = not (old and _can_follow(old, picture.parameters, self._destination.splits))
         while self._due and self._due[0] <= picture.time:
             begins = True
             self._due.popleft()

@@ -17,7 +17,7 @@ from typing import Any
 from unwrap360.formats.annex_b import uses_start_codes
 from unwrap360.formats.parameter_sets import ParameterSets
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Coding, Frame
+from unwrap360.media import Clip, CodecParameters, Frame, VideoPacket
 from unwrap360.media.streams import described, stream_maker
 from unwrap360.sinks.encoding import KEY_FRAME_SECONDS, Encoding, Use, VideoEncoder
 
@@ -42,7 +42,7 @@ class LiveEncoder:
         self._video = self._open(first, look_ahead_for(float(clip.rate)) if self._adapts else 0)
         self._video.mention_width()
         self.tick, self._layout = self._video.tick, first.layout
-        self._coding: Coding | None = None
+        self._parameters: CodecParameters | None = None
         self._sets: ParameterSets | None = None
         self._inside: deque[tuple[Fraction, Fraction, float | None]] = deque()
         """The time, duration and moment of capture of each frame that has not come out yet."""
@@ -81,7 +81,7 @@ class LiveEncoder:
             )
         self._hurried = self._has_hurried = True
 
-    def encode(self, frame: Frame, key: bool, under_load: bool = False) -> Iterator[Coded]:
+    def encode(self, frame: Frame, key: bool, under_load: bool = False) -> Iterator[VideoPacket]:
         """The frame's time must be a whole number of ticks, and later than the last."""
         key = key or frame.time - self._last_key >= KEY_FRAME_SECONDS[self._use]
         before = self._look_ahead, self._hurried
@@ -98,31 +98,31 @@ class LiveEncoder:
             self._last_key, self._since_key = frame.time, 0
         self._since_key += 1
         self._inside.append((frame.time, frame.duration, frame.captured))
-        yield from self._coded(self._video.encode(frame, key))
+        yield from self._described(self._video.encode(frame, key))
 
-    def drain(self) -> Iterator[Coded]:
-        return self._coded(self._video.drain())
+    def drain(self) -> Iterator[VideoPacket]:
+        return self._described(self._video.drain())
 
-    def _describe(self, packet: "av.Packet[Any]") -> Coding | None:
+    def _describe(self, packet: "av.Packet[Any]") -> CodecParameters | None:
         """The Raspberry Pi's encoder has no extradata, and may send it as a packet of its own."""
-        coding = Coding(self._video.stream, self._layout)
-        extradata = coding.stream.codec_context.extradata
+        parameters = CodecParameters(self._video.stream, self._layout)
+        extradata = parameters.stream.codec_context.extradata
         if self._adapts and extradata:  # a copy, which does not keep a replaced encoder alive
-            return replace(coding, stream=described(coding.stream, extradata))
-        if extradata or not uses_start_codes(coding.codec, None):
-            return coding
-        self._sets = self._sets or ParameterSets(coding.codec, None)
+            return replace(parameters, stream=described(parameters.stream, extradata))
+        if extradata or not uses_start_codes(parameters.codec, None):
+            return parameters
+        self._sets = self._sets or ParameterSets(parameters.codec, None)
         if not self._sets.take_in(memoryview(packet)):
             return None
-        return replace(coding, stream=described(coding.stream, self._sets.all))
+        return replace(parameters, stream=described(parameters.stream, self._sets.all))
 
-    def _coded(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[Coded]:
+    def _described(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[VideoPacket]:
         for packet in packets:
-            self._coding = self._coding or self._describe(packet)
-            if not (self._coding and self._inside):
+            self._parameters = self._parameters or self._describe(packet)
+            if not (self._parameters and self._inside):
                 continue
             time = (packet.pts or 0) * packet.time_base
             while len(self._inside) > 1 and self._inside[0][0] < time:
                 self._inside.popleft()  # the encoder left it out
             _, duration, captured = self._inside.popleft()
-            yield Coded(packet, self._coding, time, duration, captured=captured)
+            yield VideoPacket(packet, self._parameters, time, duration, captured=captured)

@@ -11,7 +11,7 @@ from unwrap360.formats.mp4_boxes import BoxError, rename_to_hvc1
 from unwrap360.geometry.raster import SphereTags
 from unwrap360.libraries import av
 from unwrap360.machine.worker import Worker
-from unwrap360.media import LIVE_TICK, Coded
+from unwrap360.media import LIVE_TICK, VideoPacket
 from unwrap360.sinks.encoding import container_for
 from unwrap360.sinks.files.spherical import reserve_room, try_to_tag
 
@@ -64,7 +64,7 @@ class FileWriter:
         self,
         file: DurableFile,
         worker: Worker,
-        first: Coded,
+        first: VideoPacket,
         sounds: list[av.AudioStream],
         note: Note,
     ) -> None:
@@ -85,18 +85,20 @@ class FileWriter:
         note = replace(note, channels=sounds[0].channels if sounds else 0)
         began = datetime.fromtimestamp(note.start or 0, UTC)
         container.metadata.update(creation_time=began.isoformat(), comment=note.text)
-        layout = first.coding.layout
+        layout = first.parameters.layout
         is_whole_sphere = layout.spherical and layout.raster.sphere == SphereTags()
         self._spherical = is_whole_sphere and reserve_room(container)
         self._lengths = _Lengths() if format in ("mp4", "mov") else None
-        video = container.add_stream_from_template(first.coding.stream, True, time_base=LIVE_TICK)
+        video = container.add_stream_from_template(
+            first.parameters.stream, True, time_base=LIVE_TICK
+        )
         self._streams: list[av.stream.Stream] = [video]
         for sound in sounds:
             tick = sound.codec_context.time_base
             self._streams.append(container.add_stream_from_template(sound, True, time_base=tick))
         # Told to write Apple's tag, FFmpeg would take the parameter sets out of the packets, and
         # a later change of them would be lost. So the tag is changed in what it has written.
-        self._hevc = first.coding.codec == "hevc" and format in ("mp4", "mov")
+        self._hevc = first.parameters.codec == "hevc" and format in ("mp4", "mov")
         container.start_encoding()
         self._header_length: int | None = len(file.pending)
 

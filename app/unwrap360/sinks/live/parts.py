@@ -1,4 +1,4 @@
-"""Deal coded pictures and their sound out to one part after another: files, or a connection.
+"""Deal packets and their sound out to one part after another: files, or a connection.
 
 A part begins with a key frame, and has its own time from zero. The one before it stays open for a
 moment, because sound comes out of its encoder later than the picture that it goes with.
@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from unwrap360.errors import recording_failure
 from unwrap360.libraries import av
-from unwrap360.media import LIVE_TICK, Coded, Sound, SoundTrack
+from unwrap360.media import LIVE_TICK, Sound, SoundTrack, VideoPacket
 from unwrap360.media.streams import copy_of, stream_maker
 from unwrap360.sinks.sound import SoundEncoder
 
@@ -71,7 +71,7 @@ class Destination(ABC):
         raise recording_failure(self.current, error) from None
 
     @abstractmethod
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> Writer: ...
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> Writer: ...
 
     @abstractmethod
     def close(self) -> None: ...
@@ -82,12 +82,12 @@ def is_too_long_a_hold(gap: Fraction, format: str) -> bool:
 
 
 class _Part:
-    def __init__(self, writer: Writer, key: Coded, tracks: int) -> None:
+    def __init__(self, writer: Writer, key: VideoPacket, tracks: int) -> None:
         self.writer, self._tracks = writer, tracks
         self.start, self.shown_from = key.time - key.delay, key.time
         self.end: Fraction | None = None
 
-    def mux_picture(self, picture: Coded) -> None:
+    def mux_picture(self, picture: VideoPacket) -> None:
         packet = copy_of(picture.packet)
         packet.time_base, packet.duration = LIVE_TICK, round(picture.duration / LIVE_TICK)
         packet.pts = round((picture.time - self.start) / LIVE_TICK)
@@ -112,8 +112,8 @@ class Parts:
         self._waiting: deque[Sound] = deque(maxlen=_MOST_WAITING_SOUNDS)
         self._part: _Part | None = None
         self._closing: _Part | None = None
-        self._previous: Coded | None = None
-        self._opening_key: Coded | None = None
+        self._previous: VideoPacket | None = None
+        self._opening_key: VideoPacket | None = None
         self._sound_until = Fraction(0)
         self.dropped = 0
         """Pictures that had no part to go into."""
@@ -129,7 +129,7 @@ class Parts:
     def sound_bit_rate(self) -> int:
         return sum(each.stream.bit_rate or 0 for each in self._sounds)
 
-    def write_picture(self, picture: Coded, begins_part: bool) -> None:
+    def write_picture(self, picture: VideoPacket, begins_part: bool) -> None:
         previous, step = self._previous, picture.duration
         if previous:
             step = (picture.time - picture.delay) - (previous.time - previous.delay)
@@ -141,7 +141,7 @@ class Parts:
             self.dropped += 1
             return
         elif is_too_long_a_hold(step, self._destination.format):
-            # No file can begin here, so this one takes the rest of the group without the gap.
+            # No file can begin here, so this one takes the rest of the GOP without the gap.
             self._part.start += step - 2 * _SOUND_LEAD
         assert self._part
         self._previous = picture
@@ -158,7 +158,7 @@ class Parts:
         if decoded - self._part.shown_from > _SOUND_PATIENCE + Fraction(1, 10):
             self._close_previous()
 
-    def _cut(self, key: Coded) -> None:
+    def _cut(self, key: VideoPacket) -> None:
         self._close_previous()
         if self._part and self._previous:
             self._part.end = self._previous.time + _SOUND_LEAD  # an outage is not kept as silence
@@ -172,9 +172,9 @@ class Parts:
         if not (self._sounds or key.delay):
             self._close_previous()
 
-    def _write_leading(self, picture: Coded) -> None:
-        """In an open group, pictures come after a key frame and are shown before it. They need
-        the group before, so they go into the part before, and that key frame goes into both."""
+    def _write_leading(self, picture: VideoPacket) -> None:
+        """In an open GOP, pictures come after a key frame and are shown before it. They need
+        the GOP before, so they go into the part before, and that key frame goes into both."""
         if self._closing:
             key, self._opening_key = self._opening_key, None
             if key:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from unwrap360.machine import Machine
-from unwrap360.media import Clip, Coded, Frame, Item, Sound
+from unwrap360.media import Clip, Frame, Item, Sound, VideoPacket
 from unwrap360.sinks.encoding import Encoding, Use, check_holds
 
 from .cuts import Cuts
@@ -48,7 +48,7 @@ class RecordingSink:
             self._early.append(item)
             return
         if self._zero is None:
-            self._zero = item.time - item.delay if isinstance(item, Coded) else item.time
+            self._zero = item.time - item.delay if isinstance(item, VideoPacket) else item.time
         item = replace(item, time=item.time - self._zero)
         self._on_item(item)
         if isinstance(item, Sound):
@@ -56,14 +56,14 @@ class RecordingSink:
         elif isinstance(item, Frame):
             self._encode(replace(item, captured=self._captured(item)))
         else:
-            check_holds(self._format, item.coding.codec)
+            check_holds(self._format, item.parameters.codec)
             self._cuts.announce(item.time - item.delay, _KEY_FRAME_SLACK)
             self._store([replace(item, captured=self._captured(item))])
         early, self._early = self._early, []
         for sound in early:
             self.write(sound)
 
-    def _captured(self, picture: Frame | Coded) -> float:
+    def _captured(self, picture: Frame | VideoPacket) -> float:
         known = picture.arrived if picture.captured is None else picture.captured
         return self._clock.steady() if known is None else known
 
@@ -83,7 +83,7 @@ class RecordingSink:
             self._load.note(frame.arrived, self._clock.steady())
         self._store(self._encoder.encode(frame, key, self._load.is_high))
 
-    def _store(self, pictures: Iterable[Coded]) -> None:
+    def _store(self, pictures: Iterable[VideoPacket]) -> None:
         for picture in pictures:
             self.meter.count(float(picture.time), picture.packet.size, picture.packet.is_keyframe)
             self.store.put(picture, self._cuts.begins_part(picture))

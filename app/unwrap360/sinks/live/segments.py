@@ -15,7 +15,7 @@ from unwrap360.footage.names import time_name
 from unwrap360.footage.notes import Note
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
-from unwrap360.media import Coded
+from unwrap360.media import VideoPacket
 from unwrap360.paths.free_names import numbered
 from unwrap360.sinks.encoding import CONTAINERS
 from unwrap360.timing.words import length_in_words
@@ -132,7 +132,7 @@ class Segments(Destination):
         else:
             self._keeper.disk_is_full = self.trouble == _FULL
 
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> FileWriter:
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> FileWriter:
         self._place.check()
         keeper, moment = self._keeper, self._keeper.timekeeper.moment(first.captured)
         start = time_name(moment.wall)

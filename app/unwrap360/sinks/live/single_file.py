@@ -12,7 +12,7 @@ from unwrap360.footage.notes import Note
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.machine.place import Place
-from unwrap360.media import Coded
+from unwrap360.media import VideoPacket
 from unwrap360.paths.free_names import numbered
 from unwrap360.sinks.encoding import container_for
 
@@ -52,7 +52,7 @@ class SingleFile(Destination):
             if writer.failure:
                 raise recording_failure(writer.file.path, writer.failure)
 
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> FileWriter:
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> FileWriter:
         self._place.look()  # which makes a deleted folder again
         if self._writers:
             names = (each for each in self._later_names if not each.exists())

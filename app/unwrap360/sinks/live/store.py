@@ -7,7 +7,7 @@ from contextlib import suppress
 from unwrap360.errors import OutputError
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Sound, SoundTrack
+from unwrap360.media import Sound, SoundTrack, VideoPacket
 from unwrap360.timing import latency
 from unwrap360.timing.words import size_in_words
 
@@ -42,7 +42,7 @@ class Store:
     def is_stalled(self) -> bool:
         return self._dropped_at_stall is not None
 
-    def put(self, item: Coded | Sound, begins_part: bool = False) -> None:
+    def put(self, item: VideoPacket | Sound, begins_part: bool = False) -> None:
         """Never waits."""
         self._worker.raise_failure()
         self._backlog.put(Entry(item, begins_part, self._clock.steady()))
@@ -110,7 +110,7 @@ class Store:
         while entry := self._backlog.take():
             if not self._destination.trouble:
                 self._write(entry)
-            elif isinstance(entry.item, Coded):
+            elif isinstance(entry.item, VideoPacket):
                 self._left_over += 1
         self._attempt(self._parts.drain)
 

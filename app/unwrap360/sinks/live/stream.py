@@ -18,7 +18,7 @@ from unwrap360.address.tls import tls_options
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
 from unwrap360.machine.threads import THREADS
-from unwrap360.media import LIVE_TICK, Coded
+from unwrap360.media import LIVE_TICK, VideoPacket
 from unwrap360.timing import latency
 
 from . import relay
@@ -42,10 +42,10 @@ _PROTOCOLS = {
 """For each scheme: the container, and options."""
 
 
-def _tracks(first: Coded, sounds: list[av.AudioStream]) -> list[Track]:
-    video = first.coding.stream.codec_context
+def _tracks(first: VideoPacket, sounds: list[av.AudioStream]) -> list[Track]:
+    video = first.parameters.stream.codec_context
     size = {"width": video.width, "height": video.height}
-    tracks = [Track(first.coding.codec, LIVE_TICK, size | {"extradata": video.extradata})]
+    tracks = [Track(first.parameters.codec, LIVE_TICK, size | {"extradata": video.extradata})]
     for sound in (each.codec_context for each in sounds):
         settings = {"sample_rate": sound.sample_rate, "layout": sound.layout.name}
         tick = Fraction(1, sound.sample_rate)
@@ -75,7 +75,7 @@ class Stream(Destination):
     def current(self) -> str:
         return self.name
 
-    def open(self, first: Coded, sounds: list[av.AudioStream]) -> "_Feed":
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> "_Feed":
         if not self._relay:
             command = [sys.executable, "-P", relay.__file__]
             pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not masked

@@ -61,8 +61,8 @@ def _length(path: Path, step: float) -> float:
 def _leads(container: av.container.InputContainer, video: av.VideoStream) -> bool:
     with suppress(av.FFmpegError):
         first = islice(container.demux(video), _FIRST_PACKETS)
-        stamps = [packet.pts for packet in first if packet.pts is not None]
-        return bool(stamps) and min(stamps) < stamps[0]
+        timestamps = [packet.pts for packet in first if packet.pts is not None]
+        return bool(timestamps) and min(timestamps) < timestamps[0]
     return False
 
 
@@ -110,7 +110,7 @@ class Chapters:
         outlines = [_outline(each, reading) for each in files]
         for other in outlines[1:]:
             _check_alike(outlines[0], other)
-        self._outlines, self._reading = outlines, replace(reading, to_copy=False, coded=False)
+        self._outlines, self._reading = outlines, replace(reading, to_copy=False, packets=False)
         self._end = reading.duration or math.inf
         self._first_number, start = 0, reading.start
         for outline in outlines[:-1]:

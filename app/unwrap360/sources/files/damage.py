@@ -52,7 +52,7 @@ class DamageReport:
         self._is_own = True
 
     def note_packet(self, packet: "av.Packet[Any]", origin: Fraction) -> None:
-        """`origin` is the stamp at which the clip starts."""
+        """`origin` is the timestamp at which the clip starts."""
         self._origin = float(origin)
         if packet.pts is not None and packet.time_base:
             self._now = max(0, float(packet.pts * packet.time_base - origin))

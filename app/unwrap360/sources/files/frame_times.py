@@ -5,18 +5,18 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
-from unwrap360.decoding.video import UNSTAMPED
+from unwrap360.decoding.video import NO_PTS
 from unwrap360.media import Frame, Item, Sound
 from unwrap360.sources.reading.lighting import HELD_PIXELS, pixels_in
 from unwrap360.sources.reading.peeking import Peekable
-from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
+from unwrap360.sources.timeline.recorded import Timeline, Timestamp, first_time
 
 _FEWEST_HELD, _MOST_HELD = 8, 64  # frames
 _NEAR_THE_START = 5  # seconds
 
 
-def _stamp(frame: Frame) -> Stamp:
-    return None if frame.time == UNSTAMPED else frame.time
+def _timestamp(frame: Frame) -> Timestamp:
+    return None if frame.time == NO_PTS else frame.time
 
 
 def _size(item: Item) -> float:
@@ -32,21 +32,21 @@ def repaired(items: Iterator[Item], step: Fraction, start: Fraction | None) -> I
     """
     coming, timeline = Peekable(items), None
 
-    def upcoming(_: int = 0) -> Iterator[Stamp]:
+    def upcoming(_: int = 0) -> Iterator[Timestamp]:
         return (
-            _stamp(each) for each in coming.ahead(HELD_PIXELS, _size) if isinstance(each, Frame)
+            _timestamp(each) for each in coming.ahead(HELD_PIXELS, _size) if isinstance(each, Frame)
         )
 
     for item in coming:
         if isinstance(item, Frame):
-            stamp = _stamp(item)
+            timestamp = _timestamp(item)
             if timeline is None:
-                doubtful = stamp is None or (
-                    start is not None and abs(stamp - start) > _NEAR_THE_START
+                doubtful = timestamp is None or (
+                    start is not None and abs(timestamp - start) > _NEAR_THE_START
                 )
-                first = first_time([stamp, *upcoming()], step) if doubtful else stamp
+                first = first_time([timestamp, *upcoming()], step) if doubtful else timestamp
                 timeline = Timeline({0: step}, {0: start if first is None else first})
-            time = timeline.place(0, stamp, upcoming)
+            time = timeline.place(0, timestamp, upcoming)
             item = item if time == item.time else replace(item, time=time)
         yield item
 

@@ -1,7 +1,7 @@
 """Read only some key frames of a file, where those are close enough together.
 
 From a key frame it seeks a little ahead, which lands on the last key frame before there. If that is
-the same one again, it seeks further, up to the spacing allowed. A longer group is read whole. So is
+the same one again, it seeks further, up to the spacing allowed. A longer GOP is read whole. So is
 a stretch's beginning and its end, which tell how frames are timed.
 """
 

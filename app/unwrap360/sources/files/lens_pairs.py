@@ -10,7 +10,7 @@ from unwrap360.errors import SourceError
 from unwrap360.geometry.cube import is_strip
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Clip, Coded, Frame, Item, Pending, decoded, pixel_format
+from unwrap360.media import Clip, Frame, Item, Pending, VideoPacket, decoded, pixel_format
 from unwrap360.media.images import joined
 
 from .lens_names import lens_files, partner_of
@@ -78,7 +78,7 @@ class LensPair:
 
     def __init__(self, front: VideoFile, back: VideoFile) -> None:
         self._front, self._back = front, back
-        front.clip.coded = False  # one lens's packets are only half of the picture
+        front.clip.has_packets = False  # one lens's packets are only half of the picture
         later = partial(_later_pairs, front.clip, back.clip)
         self.name, self.clip = front.name, replace(front.clip, two_lenses=True, later_frames=later)
         try:
@@ -100,7 +100,7 @@ class LensPair:
                     back, coming = coming, next(backs, None)
                 frozen += not coming and item.time > back.time + 2 * back.duration
                 item = _join(item, back)
-            if not isinstance(item, Coded):
+            if not isinstance(item, VideoPacket):
                 yield item
         if frozen:
             log.warning("The second lens ends early, and stands still for %d frames.", frozen)
@@ -120,7 +120,7 @@ def open_recording(
     front = VideoFile(path, reading)
     # The back lens has a frame for every moment, whichever the front one hops to.
     pace = reading.pace and reading.pace._replace(hops=False)
-    silent = replace(reading, sound=False, coded=False, pace=pace)
+    silent = replace(reading, sound=False, packets=False, pace=pace)
     try:
         size, *others = front.video_sizes
         one_lens_each = 1 / _SQUARISH < size[0] / size[1] < _SQUARISH

@@ -11,7 +11,7 @@ from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
 from unwrap360.footage.reader import FolderReader
 from unwrap360.machine import Machine
-from unwrap360.media import Coded, Frame, Item, Sound, Source, Stages
+from unwrap360.media import Frame, Item, Sound, Source, Stages, VideoPacket
 from unwrap360.timing import latency
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
@@ -20,11 +20,11 @@ _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
 
 
 def _due(item: Item) -> Fraction:
-    return item.time - item.delay if isinstance(item, Coded) else item.time
+    return item.time - item.delay if isinstance(item, VideoPacket) else item.time
 
 
 def _in_time_order(
-    items: Iterable[Item], source: Source, pacer: type[Frame | Coded]
+    items: Iterable[Item], source: Source, pacer: type[Frame | VideoPacket]
 ) -> Iterator[Item]:
     if not source.clip.sound_tracks:
         yield from items
@@ -57,13 +57,15 @@ class PacedSource:
         can_reopen: bool = False,
         reader: FolderReader | None = None,
     ) -> None:
-        """Only a source that loops can seek. Without `frames`, coded pictures set the pace."""
+        """Only a source that loops can seek. Without `frames`, packets set the pace."""
         self._open_at, self._loop, self._can_reopen = open_at, loop, can_reopen
         self.reader = reader
         self.frames_wanted: Callable[[], bool] = lambda: True
         self._source = source = open_at(None)
         self.name, self.clip, self.first = source.name, source.clip, source.first
-        self._pacer: type[Frame | Coded] = Coded if self.clip.coded and not frames else Frame
+        self._pacer: type[Frame | VideoPacket] = (
+            VideoPacket if self.clip.has_packets and not frames else Frame
+        )
         self.by_clock = self.reader is not None
         """Its positions are seconds since 1970."""
         self.position, self.paused = (self.by_clock and self.first.taken) or 0.0, False

@@ -15,7 +15,7 @@ from unwrap360.media import SoundTrack
 from unwrap360.media.streams import copy_of
 from unwrap360.sources.reading.opening import open_container, video_streams
 from unwrap360.sources.reading.peeking import Peekable
-from unwrap360.sources.timeline.recorded import Stamp, Timeline, first_time
+from unwrap360.sources.timeline.recorded import Timeline, Timestamp, first_time
 
 from .sound_tracks import with_true_lengths
 
@@ -25,27 +25,27 @@ _UNREADABLE_IN_A_ROW = 1000
 _HELD_BYTES, _LEAST_PACKET_BYTES = 200_000_000, 200_000  # so a thousand packets at most
 _FIRST_PACKETS = 12
 _SOUND_STEP = Fraction(1, 40)
-_TWO_GROUPS = 20  # seconds, in which a camera has usually sent two key frames
-SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two stamps are unrelated
+_TWO_GOPS = 20  # seconds, in which a camera has usually sent two key frames
+SHOWN_SOON = 5  # seconds from decoding to showing, beyond which the two timestamps are unrelated
 
 
-def _stamp(packet: "av.Packet[Any]") -> Stamp:
+def _timestamp(packet: "av.Packet[Any]") -> Timestamp:
     return None if packet.dts is None else packet.dts * packet.time_base
 
 
-def last_groups(path: Path, stream: int = 0) -> list["av.Packet[Any]"]:
+def last_gops(path: Path, stream: int = 0) -> list["av.Packet[Any]"]:
     """A file's pictures from its last key frame but one. None of one that does not open."""
     with suppress(SourceError, av.FFmpegError, IndexError), open_container(path) as container:
-        groups: deque[list[av.Packet[Any]]] = deque([[]], maxlen=2)
+        gops: deque[list[av.Packet[Any]]] = deque([[]], maxlen=2)
         video, end = video_streams(str(path), container)[stream], container.duration or 0
-        if end > _TWO_GROUPS * av.time_base:
-            container.seek(end - _TWO_GROUPS * av.time_base)
+        if end > _TWO_GOPS * av.time_base:
+            container.seek(end - _TWO_GOPS * av.time_base)
         for packet in container.demux(video):
             if packet.is_keyframe:
-                groups.append([])
+                gops.append([])
             if packet.size:
-                groups[-1].append(copy_of(packet))
-        return [packet for group in groups for packet in group]
+                gops[-1].append(copy_of(packet))
+        return [packet for gop in gops for packet in gop]
     return []
 
 
@@ -89,20 +89,20 @@ class Packets:
         coming = self._coming.ahead(room, lambda each: max(each.size, _LEAST_PACKET_BYTES))
         return islice((each for each in coming if each.stream_index == index), self._patience)
 
-    def _upcoming(self, index: int) -> Iterator[Stamp]:
-        return map(_stamp, self._ahead(index))
+    def _upcoming(self, index: int) -> Iterator[Timestamp]:
+        return map(_timestamp, self._ahead(index))
 
-    def _first_time(self, stream: av.stream.Stream) -> Stamp:
-        stamps: list[Stamp] = []
+    def _first_time(self, stream: av.stream.Stream) -> Timestamp:
+        timestamps: list[Timestamp] = []
         for packet in self._ahead(stream.index):
-            if not stamps and stream.type == "audio" and packet.duration:
+            if not timestamps and stream.type == "audio" and packet.duration:
                 self._steps[stream.index] = packet.duration * packet.time_base
-            stamps.append(_stamp(packet))
-            if len(stamps) - stamps.count(None) == _FIRST_PACKETS:
+            timestamps.append(_timestamp(packet))
+            if len(timestamps) - timestamps.count(None) == _FIRST_PACKETS:
                 break
-        return first_time(stamps, self._steps[stream.index])
+        return first_time(timestamps, self._steps[stream.index])
 
-    def start_of(self, stream: av.stream.Stream) -> Stamp:
+    def start_of(self, stream: av.stream.Stream) -> Timestamp:
         """When its first frame or sample plays."""
         found = self._starts[stream.index]
         if stream.start_time is None or not stream.time_base:
@@ -117,7 +117,7 @@ class Packets:
         edited = stream.container.format.name.startswith("mov") and found < declared
         return declared if edited or abs(declared - found) < SHOWN_SOON else found
 
-    def show_leading(self, video: av.VideoStream) -> Stamp:
+    def show_leading(self, video: av.VideoStream) -> Timestamp:
         """Pictures before the first key frame need the file before, so MP4 hides them. Gives the
         time of the first, if there are any."""
         first = list(islice(self._ahead(video.index), _FIRST_PACKETS))
@@ -130,11 +130,11 @@ class Packets:
             if packet.is_discard and any(packet is each for each in self._leading):
                 stream, packet = packet.stream, copy_of(packet)
                 packet.stream = stream
-            if (stamp := _stamp(packet)) is not None and packet.dts is not None:
-                time = self._timeline.place(packet.stream_index, stamp, self._upcoming)
+            if (timestamp := _timestamp(packet)) is not None and packet.dts is not None:
+                time = self._timeline.place(packet.stream_index, timestamp, self._upcoming)
                 shift = self._timeline.shift_of(packet.stream_index)
                 if packet.pts is not None:
-                    related = abs(packet.pts * packet.time_base - stamp) < SHOWN_SOON
-                    packet.pts += round((time - stamp if related else shift) / packet.time_base)
+                    related = abs(packet.pts * packet.time_base - timestamp) < SHOWN_SOON
+                    packet.pts += round((time - timestamp if related else shift) / packet.time_base)
                 packet.dts = round(time / packet.time_base)
             yield packet

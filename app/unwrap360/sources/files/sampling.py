@@ -14,7 +14,7 @@ from unwrap360.sources.reading.opening import open_container, video_streams
 def key_pictures(
     path: Path, number: int, like: av.VideoStream, moments: Iterable[float]
 ) -> dict[int, av.VideoFrame]:
-    """By their stamps, those before each moment, but not the very first.
+    """By their timestamps, those before each moment, but not the very first.
 
     `number` counts the video streams, and `like` is that stream as it is open elsewhere.
     """
@@ -29,4 +29,6 @@ def key_pictures(
     packets.pop(like.start_time, None)
     with ThreadPoolExecutor() as pool:
         images = pool.map(partial(decode_alone, like), packets.values())
-        return {stamp or 0: image for stamp, image in zip(packets, images, strict=True) if image}
+        return {
+            timestamp or 0: image for timestamp, image in zip(packets, images, strict=True) if image
+        }

@@ -45,7 +45,7 @@ def with_late_sound(
 def with_true_lengths(
     packets: Iterator["av.Packet[Any]"], tracks: list[SoundTrack]
 ) -> Iterator["av.Packet[Any]"]:
-    """Only some packets have a stamp, and FFmpeg counts on from it at the first sample rate."""
+    """Only some packets have a timestamp, and FFmpeg counts on from it at the first sample rate."""
     changing = [track.stream.index for track in tracks if track.stream and not track.copyable]
     decoders = {index: SoundDecoder(quiet=True) for index in changing}
     ends: dict[int, int] = {}

@@ -28,7 +28,7 @@ _OUT_OF_STEP = Fraction(45, 1000)
 def whole_from_start(
     open: Callable[[Reading], Video], reading: Reading, earlier: Callable[[], Path | None]
 ) -> Video:
-    """A file's first pictures may refer to the last of the `earlier` one: in open groups, or from
+    """A file's first pictures may refer to the last of the `earlier` one: in open GOPs, or from
     a camera that refreshes a strip of each. They come out only after those have been decoded."""
     with suppress(SourceError):
         video = open(reading)

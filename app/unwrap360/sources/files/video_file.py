@@ -29,7 +29,7 @@ from unwrap360.timing.pace import Pace
 from .damage import DamageReport
 from .frame_times import evenly_timed, repaired
 from .hopping import hopping
-from .packets import SHOWN_SOON, Packets, last_groups
+from .packets import SHOWN_SOON, Packets, last_gops
 from .sampling import key_pictures
 from .sound_tracks import sound_tracks, with_late_sound
 
@@ -55,10 +55,10 @@ class Reading:
     """Frames a second, for a format that has no times of its own."""
     to_copy: bool = False
     """The sound may be copied, so it is worth looking through for changes first."""
-    coded: bool = False
+    packets: bool = False
     """Give the pictures as they are coded too, if they are worth storing."""
     frames: bool = True
-    """False gives only the first few, once coded pictures stand in for them."""
+    """False gives only the first few, once packets stand in for them."""
     continues: Path | None = None
     """The file that it was cut from the end of, whose last pictures its first ones need."""
     deep: bool = False
@@ -215,17 +215,19 @@ class VideoFile:
         self._video_start = None
 
     def _originals(self) -> Originals | None:
-        if not (self._reading.coded and is_storable(self._video)):
+        if not (self._reading.packets and is_storable(self._video)):
             return None
         originals = Originals(self.name)
         originals.connect(self._video, self.clip.rate)
         return originals
 
     def _shown_at(self, packet: "av.Packet[Any]", number: int) -> Fraction:
-        stamps = [each * packet.time_base for each in (packet.pts, packet.dts) if each is not None]
-        if self._untimed or not stamps:
+        timestamps = [
+            each * packet.time_base for each in (packet.pts, packet.dts) if each is not None
+        ]
+        if self._untimed or not timestamps:
             return self._origin + number / self.clip.rate
-        return stamps[0] if abs(stamps[0] - stamps[-1]) < SHOWN_SOON else stamps[-1]
+        return timestamps[0] if abs(timestamps[0] - timestamps[-1]) < SHOWN_SOON else timestamps[-1]
 
     @cached_property
     def _spherical_xml(self) -> str:
@@ -249,7 +251,7 @@ class VideoFile:
         started, originals, numbers = False, self._originals(), count()
         if self._reading.continues and self._video_start is not None:
             assert isinstance(decoder, VideoDecoder)
-            decoder.lead_in(last_groups(self._reading.continues, self._stream_number))
+            decoder.lead_in(last_gops(self._reading.continues, self._stream_number))
         for packet in chain(self._packets, [None]):
             if packet is not None:
                 self._damage.note_packet(packet, self._origin)
@@ -260,9 +262,9 @@ class VideoFile:
                 continue
             if originals and packet is not None:
                 time = self._shown_at(packet, next(numbers))
-                if coded := originals.coded(packet, time, None):
-                    self.clip.coded = True
-                    yield coded
+                if original := originals.packet_of(packet, time, None):
+                    self.clip.has_packets = True
+                    yield original
             failures = decoder.failures
             for frame in decoder.decode(packet) if self._decodes else ():
                 started = True
@@ -282,7 +284,7 @@ class VideoFile:
             return OnDemand(self._video, self.clip.rate, self._damage.note_damage, self._hops)
         # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
         is_avi = self._container.format.name == "avi"
-        return VideoDecoder(self._video, self.clip.rate, stamped_in_decoding_order=is_avi)
+        return VideoDecoder(self._video, self.clip.rate, has_dts_only=is_avi)
 
     def _read(self) -> Iterator[Item]:
         decoder = self._decoder = self._new_decoder()
@@ -344,8 +346,8 @@ class VideoFile:
         pictures = key_pictures(self._path, self._stream_number, self._video, moments)
         first, zero = self.first, self._origin + self._start
         frames = [first] + [
-            replace(first, image=image, time=stamp * self.clip.time_base - zero)
-            for stamp, image in pictures.items()
+            replace(first, image=image, time=timestamp * self.clip.time_base - zero)
+            for timestamp, image in pictures.items()
             if (image.width, image.height) == (first.image.width, first.image.height)
         ]
         if not any(map(is_lit, frames)):
@@ -361,7 +363,7 @@ class VideoFile:
             return [*islice(frames, 0, 20, 19)]
 
     def __iter__(self) -> Iterator[Item]:
-        self._decodes = self._reading.frames or not self.clip.coded
+        self._decodes = self._reading.frames or not self.clip.has_packets
         return iter(self._items)
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ class Pictures:
     def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock) -> None:
         self.key_frames, self._clock = 0, clock
         self.catching_up = False
-        self._decoder = VideoDecoder(stream, rate, live=True, stamped_in_decoding_order=not timed)
+        self._decoder = VideoDecoder(stream, rate, live=True, has_dts_only=not timed)
         self._without_key_frame: int | None = 0
         self._patience = _CATCHING_UP / float(rate)
         self._put_off: deque[av.Packet[Any]] = deque()
@@ -62,7 +62,7 @@ class Pictures:
             yield from (each for each in newest if each.time >= self._shown_from)
 
 
-def stamped(packet: "av.Packet[Any]", time: Fraction) -> "av.Packet[Any]":
+def with_pts(packet: "av.Packet[Any]", time: Fraction) -> "av.Packet[Any]":
     packet.pts = packet.dts = int(time / LIVE_TICK)
     packet.duration, packet.time_base = 0, LIVE_TICK
     return packet

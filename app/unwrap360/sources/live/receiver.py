@@ -20,7 +20,7 @@ from unwrap360.media import SoundTrack
 from unwrap360.media.streams import detached
 from unwrap360.sources.reading.key_frames import KeyFrames
 from unwrap360.sources.reading.opening import frame_rate, video_streams
-from unwrap360.sources.timeline.live import KeyFrameStamps, Seen
+from unwrap360.sources.timeline.live import KeyFrameTimestamps, Seen
 
 from .causes import status_of
 from .endpoint import Endpoint, Feed
@@ -187,11 +187,11 @@ class Receiver:
         # Of several tracks, such as one for talking back, the one that sends.
         sounding: int | None = None
         last_picture: float | None = None
-        keys, key_stamps = video and KeyFrames(video), KeyFrameStamps()
+        keys, key_timestamps = video and KeyFrames(video), KeyFrameTimestamps()
         for packet, now in feed.packets:
             if not packet.size:
                 continue
-            stamp = (
+            timestamp = (
                 None
                 if packet.pts is None or not feed.timed
                 else float(packet.pts * packet.time_base)
@@ -202,8 +202,12 @@ class Receiver:
                     continue
                 held = connection.holds_a_frame and last_picture and now - last_picture > _LONG_HOLD
                 whole_at, last_picture = last_picture if held and last_picture else now, now
-                stamp = None if stamp is None else key_stamps.corrected(stamp, packet.is_keyframe)
-                yield Arrival(connection, picture, Seen(True, whole_at, stamp), now)
+                timestamp = (
+                    None
+                    if timestamp is None
+                    else key_timestamps.corrected(timestamp, packet.is_keyframe)
+                )
+                yield Arrival(connection, picture, Seen(True, whole_at, timestamp), now)
                 continue
             if video and now - (last_picture or began) > 2 * self._endpoint.timeout:
                 raise TimeoutError  # the sound goes on, and the picture has stopped
@@ -216,6 +220,6 @@ class Receiver:
             sounding = packet.stream_index if sounding is None else sounding
             for block in decoder.decode(packet) if packet.stream_index == sounding else ():
                 length = block.samples / block.sample_rate
-                yield Arrival(connection, block, Seen(False, now, stamp, length), now)
-                stamp = None if stamp is None else stamp + length
+                yield Arrival(connection, block, Seen(False, now, timestamp, length), now)
+                timestamp = None if timestamp is None else timestamp + length
         raise EOFError

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
-from unwrap360.decoding.video import UNSTAMPED
+from unwrap360.decoding.video import NO_PTS
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
@@ -19,7 +19,7 @@ from unwrap360.timing import latency
 
 from .endpoint import Endpoint
 from .inbox import Inbox, Timed
-from .pictures import Pictures, stamped
+from .pictures import Pictures, with_pts
 from .receiver import Connection, Receiver
 
 log = logging.getLogger(__name__)
@@ -38,15 +38,15 @@ class LiveSource:
         microphone: Endpoint | None,
         machine: Machine,
         sound: bool,
-        coded: bool = False,
+        packets: bool = False,
         closed: threading.Event | None = None,
     ) -> None:
-        """`coded` asks for the camera's own packets too, if they are worth storing.
+        """`packets` asks for the camera's own packets too, if they are worth storing.
 
         `closed` lets another thread call off the wait for the first picture.
         """
         self.frames_wanted: Callable[[], bool] = lambda: True
-        self._originals = Originals(camera.name) if coded else None
+        self._originals = Originals(camera.name) if packets else None
         self.name = camera.name
         self.clip = Clip(_USUAL_RATE, LIVE_TICK)
         self._clock, self._inbox, self._schedule = machine.clock, Inbox(machine), Schedule()
@@ -65,7 +65,7 @@ class LiveSource:
             self._items = Lookahead(self._read(camera.timeout))
             self.first = self._items.first_frame() or self._no_picture()
             self.clip.start = -float(self.first.time)
-            self._originals = self._originals if self.clip.coded else None
+            self._originals = self._originals if self.clip.has_packets else None
             heard = [each.sound for each in self._receivers if each.sound]
             self.clip.sound_tracks = heard[:1]
         except BaseException:
@@ -128,7 +128,7 @@ class LiveSource:
         self._pictures = Pictures(video, rate, connection.timed, self._clock)
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
-        elif self.clip.coded:
+        elif self.clip.has_packets:
             raise SourceError(
                 f"{self.name} has changed to {video.name}. Start the recording again."
             )
@@ -149,12 +149,14 @@ class LiveSource:
         behind = now > self._patient_until and now - due > latency.SKIP_GOP
         lost = self._inbox.lost_pictures > self._lost_seen
         self._lost_seen = self._inbox.lost_pictures
-        packet = stamped(content, moment)
+        packet = with_pts(content, moment)
         if self._originals and lost:
             self._originals.start_again()
-        if self._originals and (coded := self._originals.coded(packet, moment, seen.stamp)):
-            self.clip.coded = True
-            yield replace(coded, arrived=due, captured=self._epoch + float(coded.time))
+        if self._originals and (
+            original := self._originals.packet_of(packet, moment, seen.timestamp)
+        ):
+            self.clip.has_packets = True
+            yield replace(original, arrived=due, captured=self._epoch + float(original.time))
         wanted = self.frames_wanted()
         if lost or (behind and wanted):
             pictures.start_again()
@@ -169,9 +171,9 @@ class LiveSource:
         for frame in self._pictures.decode(packet) if self._pictures else ():
             moment = frame.time
             if self._last:
-                step = self._last.duration if moment == UNSTAMPED else _LEAST_STEP
+                step = self._last.duration if moment == NO_PTS else _LEAST_STEP
                 moment = max(moment, self._last.time + step)
-            elif moment == UNSTAMPED:
+            elif moment == NO_PTS:
                 moment = Fraction(0)
             captured = self._epoch + float(moment)
             taken = captured + self._clock.wall() - self._clock.steady()  # as it is set now

@@ -14,7 +14,7 @@ from unwrap360.decoding.layouts import layout_of
 from unwrap360.decoding.video import decoder_like
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
-from unwrap360.media import Coded, Coding, Layout, PixelFormat
+from unwrap360.media import CodecParameters, Layout, PixelFormat, VideoPacket
 from unwrap360.media.streams import copy_of, described
 from unwrap360.sources.timeline.live import DecodingOrder
 
@@ -37,7 +37,7 @@ class Originals:
         self.left_out = 0
         """Pictures that came when no file could take them."""
         self._name = name
-        self._coding: Coding | None = None
+        self._parameters: CodecParameters | None = None
         self._decoded_at: Fraction | None = None
         self._decodes = True
         self._proved_at = Fraction(0)
@@ -49,7 +49,7 @@ class Originals:
         self._proved = b""
         self._order: DecodingOrder | None = None
         self._waits_for_first_key = True
-        self._stamp_offset: float | None = None
+        self._timestamp_offset: float | None = None
         self._reorder_depth = 0
 
     def start_again(self) -> None:
@@ -84,14 +84,14 @@ class Originals:
         self._decodes = image is not None
         return image
 
-    def _describe(self, image: av.VideoFrame | None) -> Coding | None:
+    def _describe(self, image: av.VideoFrame | None) -> CodecParameters | None:
         if image:
             layout = layout_of(image, 1.0)
         elif self._stream.width:
             layout = Layout(Raster(self._stream.width, self._stream.height), PixelFormat("yuv"))
         else:
             return None
-        return Coding(
+        return CodecParameters(
             described(self._stream, self._keys.extradata, image), layout, self._keys.in_band
         )
 
@@ -101,36 +101,42 @@ class Originals:
         pause = _PROOF_OF_CHANGES_EVERY if doubtful else _PROOF_EVERY
         if keys.sizing != self._sizing:
             image = self._prove(key, time) or self._decode(key, strict=False)
-            coding = self._describe(image)
-            self._sizing, self._coding = (keys.sizing, coding) if coding else (None, None)
+            parameters = self._describe(image)
+            self._sizing, self._parameters = (
+                (keys.sizing, parameters) if parameters else (None, None)
+            )
         elif time - self._proved_at >= pause:
             self._prove(key, time)
-        if not self._coding:
+        if not self._parameters:
             return
-        if keys.extradata != (self._coding.stream.codec_context.extradata or b""):
-            stream = described(self._coding.stream, keys.extradata)
-            self._coding = replace(self._coding, stream=stream)
+        if keys.extradata != (self._parameters.stream.codec_context.extradata or b""):
+            stream = described(self._parameters.stream, keys.extradata)
+            self._parameters = replace(self._parameters, stream=stream)
         self._order = self._order or DecodingOrder(self._reorder_depth, float(self._step))
 
-    def _delay(self, order: DecodingOrder, time: Fraction, stamp: float | None) -> Fraction:
-        """The camera's own stamps show the order, because ours follow a clock that is adjusted."""
+    def _delay(self, order: DecodingOrder, time: Fraction, timestamp: float | None) -> Fraction:
+        """The camera's own timestamps show the order, because ours follow a clock that is adjusted."""
         shown = float(time)
-        if stamp is not None:
-            self._stamp_offset = shown - stamp if self._stamp_offset is None else self._stamp_offset
-            shown = stamp + self._stamp_offset
+        if timestamp is not None:
+            self._timestamp_offset = (
+                shown - timestamp if self._timestamp_offset is None else self._timestamp_offset
+            )
+            shown = timestamp + self._timestamp_offset
         return Fraction(round(max(0.0, shown - order.place(shown)) * 90000), 90000)
 
-    def coded(self, sent: "av.Packet[Any]", time: Fraction, stamp: float | None) -> Coded | None:
+    def packet_of(
+        self, sent: "av.Packet[Any]", time: Fraction, timestamp: float | None
+    ) -> VideoPacket | None:
         """None for a packet that has no key frame to go with."""
         if not (packet := self._keys.whole(sent)):
             return None
         if packet.is_keyframe:
             self._take_key(packet, time)
-        if not (self._order and self._coding):
+        if not (self._order and self._parameters):
             self.left_out += not self._waits_for_first_key
             return None
-        delay = self._delay(self._order, time, stamp)
+        delay = self._delay(self._order, time, timestamp)
         if self._decoded_at is not None:
             time = max(time, self._decoded_at + _LEAST_STEP + delay)
         self._decoded_at = time - delay
-        return Coded(packet, self._coding, time, self._step, delay)
+        return VideoPacket(packet, self._parameters, time, self._step, delay)

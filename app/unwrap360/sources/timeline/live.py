@@ -1,8 +1,8 @@
 """Put a live stream's timestamps onto this machine's clock.
 
-A camera's stamps are evenly spaced, but its clock drifts, jumps and restarts. Arrival times are
-true on average, but jitter and come in bursts. So the stamps give the spacing, and the arrivals
-give the offset from stamps to real time.
+A camera's timestamps are evenly spaced, but its clock drifts, jumps and restarts. Arrival times are
+true on average, but jitter and come in bursts. So the timestamps give the spacing, and the arrivals
+give the offset from timestamps to real time.
 """
 
 import heapq
@@ -36,7 +36,7 @@ class Clock:
         self._active = 0.0
 
     def _jump(self, delay: float) -> None:
-        """Starts afresh, unless the stamps are back from a stray run."""
+        """Starts afresh, unless the timestamps are back from a stray run."""
         earlier, self._before_jump = self._before_jump, None
         if earlier and -_JUMP < delay - earlier[0] < _UNRELATED / 2:
             self.offset, self._recent = earlier
@@ -44,17 +44,19 @@ class Clock:
             self._before_jump = self.offset, self._recent
             self.offset, self._recent = None, deque()
 
-    def observe(self, stamp: float, arrived: float) -> float:
-        """Takes in a packet, and gives the offset from stamps to time.monotonic."""
-        delay = arrived - stamp
+    def observe(self, timestamp: float, arrived: float) -> float:
+        """Takes in a packet, and gives the offset from timestamps to time.monotonic."""
+        delay = arrived - timestamp
         if self._last:
-            last_stamp, last_arrived = self._last
-            # A stall is not counted, because the burst after it has the right stamps.
+            last_timestamp, last_arrived = self._last
+            # A stall is not counted, because the burst after it has the right timestamps.
             self._active += min(arrived - last_arrived, _LONGEST_STEP)
             early = self.offset is not None and delay < self.offset - _JUMP
-            if stamp - last_stamp < -_TOLERANCE or (early and stamp - last_stamp > _JUMP):
+            if timestamp - last_timestamp < -_TOLERANCE or (
+                early and timestamp - last_timestamp > _JUMP
+            ):
                 self._jump(delay)
-        self._last = stamp, arrived
+        self._last = timestamp, arrived
         while self._recent and self._recent[-1][1] >= delay:
             self._recent.pop()
         self._recent.append((self._active, delay))
@@ -100,7 +102,7 @@ class Seen(NamedTuple):
 
     is_video: bool
     arrived: float
-    stamp: float | None
+    timestamp: float | None
     length: float = 0
     """Of a sound, which can be sent only once its last sample exists."""
 
@@ -110,19 +112,19 @@ def typical_step(moments: Sequence[float]) -> float | None:
     return median(steps) if steps else None
 
 
-class KeyFrameStamps:
-    """Some cameras send parameter sets under the stamp of the picture before. The key frame that
-    they are joined to then has that stamp too, and is given the one that was due."""
+class KeyFrameTimestamps:
+    """Some cameras send parameter sets under the timestamp of the picture before. The key frame that
+    they are joined to then has that timestamp too, and is given the one that was due."""
 
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=2 * _DEEPEST_ORDER)
 
-    def corrected(self, stamp: float, key: bool) -> float:
-        if key and self._recent and stamp == self._recent[-1]:
-            newest = max(each for each in self._recent if each - stamp < _REORDERED)
-            stamp = newest + (typical_step(self._recent) or 0)
-        self._recent.append(stamp)
-        return stamp
+    def corrected(self, timestamp: float, key: bool) -> float:
+        if key and self._recent and timestamp == self._recent[-1]:
+            newest = max(each for each in self._recent if each - timestamp < _REORDERED)
+            timestamp = newest + (typical_step(self._recent) or 0)
+        self._recent.append(timestamp)
+        return timestamp
 
 
 def usual_rate(step: float) -> Fraction:
@@ -156,39 +158,47 @@ class ConnectionClock:
         Both streams start from the one offset that it gives, which keeps the camera's own sync.
         """
         pictures = [each for each in backlog if each.is_video]
-        stamps = [each.stamp for each in pictures if each.stamp is not None]
+        timestamps = [each.timestamp for each in pictures if each.timestamp is not None]
         arrivals = [each.arrived for each in pictures]
         unstamped = iter(spread_out(arrivals))
-        self.step = typical_step(stamps or spread_out(arrivals))
+        self.step = typical_step(timestamps or spread_out(arrivals))
         delays = [
-            each.arrived - each.stamp - each.length
-            for each in (pictures if stamps else backlog)
-            if each.stamp is not None
+            each.arrived - each.timestamp - each.length
+            for each in (pictures if timestamps else backlog)
+            if each.timestamp is not None
         ]
         offset = min(delays, default=None)
         self._clocks = {True: Clock(offset), False: Clock(offset)}
-        self._newest: float | None = max(stamps, default=None)
+        self._newest: float | None = max(timestamps, default=None)
         self.backlog_times: list[float] = []
         for each in backlog:
             time = next(unstamped) if each.is_video else each.arrived - each.length
-            stamp = each.stamp
-            if stamps and stamp is None and each is pictures[0]:
-                stamp = min(stamps) - (self.step or 0)  # RTSP leaves the first picture unstamped
-            if offset is not None and stamp is not None and abs(time - stamp - offset) < _UNRELATED:
-                time = stamp + offset
+            timestamp = each.timestamp
+            if timestamps and timestamp is None and each is pictures[0]:
+                timestamp = min(timestamps) - (
+                    self.step or 0
+                )  # RTSP leaves the first picture unstamped
+            if (
+                offset is not None
+                and timestamp is not None
+                and abs(time - timestamp - offset) < _UNRELATED
+            ):
+                time = timestamp + offset
                 self._clocks[each.is_video].confirm()
             self.backlog_times.append(time)
 
     def time(self, packet: Seen) -> float:
-        if packet.stamp is None:
+        if packet.timestamp is None:
             return packet.arrived - packet.length
         clock = self._clocks[packet.is_video]
         if packet.is_video:
-            overtaken = self._newest is not None and 0 < self._newest - packet.stamp < _REORDERED
+            overtaken = (
+                self._newest is not None and 0 < self._newest - packet.timestamp < _REORDERED
+            )
             if overtaken and clock.offset is not None:
-                return packet.stamp + clock.offset
-            self._newest = packet.stamp
-        return packet.stamp + clock.observe(packet.stamp + packet.length, packet.arrived)
+                return packet.timestamp + clock.offset
+            self._newest = packet.timestamp
+        return packet.timestamp + clock.observe(packet.timestamp + packet.length, packet.arrived)
 
 
 class Schedule:

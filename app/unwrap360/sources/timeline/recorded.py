@@ -1,6 +1,6 @@
 """Put a file's timestamps right.
 
-A stamp that moves on by about the usual step is believed. Any other is judged by those after it:
+A timestamp that moves on by about the usual step is believed. Any other is judged by those after it:
 
 - It jumps ahead, and later ones fall back into the gap: it is a stray. If none does, it is a pause.
 - It goes back, and later ones leave a hole where it belongs: it is a stray.
@@ -15,9 +15,9 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from statistics import median_low
 
-Stamp = Fraction | None
-Upcoming = Callable[[int], Iterable[Stamp]]
-"""Gives the stamps still to come in a stream. They are read only as far as they are needed."""
+Timestamp = Fraction | None
+Upcoming = Callable[[int], Iterable[Timestamp]]
+"""Gives the timestamps still to come in a stream. They are read only as far as they are needed."""
 
 _SUSPICIOUS_STEPS = Fraction(5, 2)
 _RESTART = 1  # seconds back
@@ -32,22 +32,24 @@ def _is_wild(jump: Fraction, step: Fraction) -> bool:
     return jump > _WILD_JUMP and jump > _WILD_STEPS * step
 
 
-def first_time(stamps: Sequence[Stamp], step: Fraction) -> Fraction | None:
-    """When a stream starts, from its first stamps, of which the very first may be wrong."""
-    known = [(index, stamp) for index, stamp in enumerate(stamps) if stamp is not None]
+def first_time(timestamps: Sequence[Timestamp], step: Fraction) -> Fraction | None:
+    """When a stream starts, from its first timestamps, of which the very first may be wrong."""
+    known = [
+        (index, timestamp) for index, timestamp in enumerate(timestamps) if timestamp is not None
+    ]
     if not known:
         return None
-    index, stamp = known[0]
+    index, timestamp = known[0]
     if len(known) > 2 * _SHORT_RUN:
         jumps = [later - earlier for (_, earlier), (_, later) in pairwise(known)]
         usual = median_low(jumps)
         for number, jump in enumerate(jumps[:_SHORT_RUN]):
             lands_by_the_first = abs(known[number + 1][1] - known[0][1]) < _RESTART + number * usual
             if lands_by_the_first:
-                index, stamp = known[0]
+                index, timestamp = known[0]
             elif usual > 0 and (jump < -_RESTART or _is_wild(jump, usual)):
-                (index, stamp), step = known[number + 1], usual
-    return stamp - index * step
+                (index, timestamp), step = known[number + 1], usual
+    return timestamp - index * step
 
 
 class _Stream:
@@ -58,17 +60,21 @@ class _Stream:
         self.step = step
         self._believed = False
 
-    def _stray_ahead(self, stamp: Fraction, last: Fraction, upcoming: Iterable[Stamp]) -> Stamp:
-        room = int((stamp - last) / self.step) + 1  # more could not fit into the gap
+    def _stray_ahead(
+        self, timestamp: Fraction, last: Fraction, upcoming: Iterable[Timestamp]
+    ) -> Timestamp:
+        room = int((timestamp - last) / self.step) + 1  # more could not fit into the gap
         count = 0
         for count, later in enumerate(islice(upcoming, room), 1):
-            if later is not None and last < later + self.shift < stamp:
+            if later is not None and last < later + self.shift < timestamp:
                 return last + min(self.step, (later + self.shift - last) / (count + 1))
         at_the_end = count < _SHORT_RUN and len(self._steps) == _REMEMBERED_STEPS
-        return last + self.step if at_the_end and _is_wild(stamp - last, self.step) else None
+        return last + self.step if at_the_end and _is_wild(timestamp - last, self.step) else None
 
-    def _stray_behind(self, stamp: Stamp, last: Fraction, upcoming: Iterable[Stamp]) -> Stamp:
-        far_back = stamp is not None and stamp < last - _RESTART
+    def _stray_behind(
+        self, timestamp: Timestamp, last: Fraction, upcoming: Iterable[Timestamp]
+    ) -> Timestamp:
+        far_back = timestamp is not None and timestamp < last - _RESTART
         run = 1
         for later in upcoming:
             if later is not None and later + self.shift > last:
@@ -78,20 +84,20 @@ class _Stream:
             run += 1
         if far_back:
             return None if run > _SHORT_RUN else last + self.step
-        return last + (self.step if stamp is None else min(self.step, _LEAST_STEP))
+        return last + (self.step if timestamp is None else min(self.step, _LEAST_STEP))
 
-    def shift_to_follow(self, upcoming: Iterable[Stamp]) -> Fraction | None:
+    def shift_to_follow(self, upcoming: Iterable[Timestamp]) -> Fraction | None:
         """If the stream is about to restart, the shift that makes it follow on from its end."""
         last = self.last
-        for stamp in (each for each in upcoming if each is not None):
-            if last is not None and stamp + self.shift < last - _RESTART:
-                return last + self.step - stamp
-            last = stamp + self.shift
+        for timestamp in (each for each in upcoming if each is not None):
+            if last is not None and timestamp + self.shift < last - _RESTART:
+                return last + self.step - timestamp
+            last = timestamp + self.shift
         return None
 
-    def place(self, stamp: Stamp, upcoming: Iterable[Stamp]) -> Stamp:
+    def place(self, timestamp: Timestamp, upcoming: Iterable[Timestamp]) -> Timestamp:
         """None if another recording begins here."""
-        time = None if stamp is None else stamp + self.shift
+        time = None if timestamp is None else timestamp + self.shift
         if self.last is None:
             self.last = time or Fraction(0)
             return self.last
@@ -116,7 +122,7 @@ class Timeline:
     """Of streams that share a clock, so that an appended recording moves them all alike."""
 
     def __init__(self, steps: dict[int, Fraction], starts: dict[int, Fraction | None]) -> None:
-        """By stream: the nominal step between its stamps, and its `first_time` if that is known."""
+        """By stream: the nominal step between its timestamps, and its `first_time` if that is known."""
         self._streams = {key: _Stream(step, starts.get(key)) for key, step in steps.items()}
         self._newest_shift = Fraction(0)
 
@@ -128,23 +134,25 @@ class Timeline:
         """By how much appended recordings have moved the stream."""
         return self._streams[key].shift
 
-    def place(self, key: int, stamp: Stamp, upcoming: Upcoming) -> Fraction:
-        """The true time of the next stamp of stream `key`. A stream's times always rise."""
+    def place(self, key: int, timestamp: Timestamp, upcoming: Upcoming) -> Fraction:
+        """The true time of the next timestamp of stream `key`. A stream's times always rise."""
         stream = self._streams[key]
-        if stamp is not None and stream.shift != self._newest_shift:
+        if timestamp is not None and stream.shift != self._newest_shift:
             now = self._now()
-            stream.shift = min(stream.shift, self._newest_shift, key=lambda s: abs(stamp + s - now))
-        time = stream.place(stamp, upcoming(key))
+            stream.shift = min(
+                stream.shift, self._newest_shift, key=lambda s: abs(timestamp + s - now)
+            )
+        time = stream.place(timestamp, upcoming(key))
         if time is None:
-            assert stamp is not None and stream.last is not None
+            assert timestamp is not None and stream.last is not None
             needs = [
                 self._streams[each].shift_to_follow(upcoming(each))
                 for each in self._streams
                 if each != key
             ]
-            own = stream.last + stream.step - stamp
+            own = stream.last + stream.step - timestamp
             stream.shift = self._newest_shift = max(
                 [own, *(each for each in needs if each is not None)]
             )
-            time = stream.last = stamp + stream.shift
+            time = stream.last = timestamp + stream.shift
         return time
