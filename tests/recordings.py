@@ -19,7 +19,7 @@ from unwrap360.jobs.targets import parse_target
 from unwrap360.libraries import av
 from unwrap360.machine import Machine
 from unwrap360.machine.clock import Clock
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.machine.worker import Worker
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
 from unwrap360.sinks.encoding import Encoding
@@ -92,7 +92,7 @@ def recording(
     )
     Path(folder).mkdir(exist_ok=True)
     note = Note.of(Camera(Circle(32, 32, 32), picture_size=(64, 64)), original)
-    keeper = Keeper(Place(Path(folder), machine.disk), identify(url), keep or Keep(), machine)
+    keeper = Keeper(Storage(Path(folder), machine.disk), identify(url), keep or Keep(), machine)
     segments = Segments(keeper, ".mp4", segment, note, machine)
     clip = Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)] if sound else [])
     sink = RecordingSink(segments, Encoding(crf=10), clip, "recording", machine)
@@ -117,7 +117,7 @@ def write_folder(numbers, folder="out", **options):
 def tidy(keep, seconds=0, url="rtsp://cam/1", folder="out"):
     """As a recorder would that starts and stops at that time after two o'clock."""
     machine = Machine(SetClock(TWO_O_CLOCK + seconds), worker=AtOnce)
-    Keeper(Place(Path(folder), machine.disk), identify(url), keep, machine).close()
+    Keeper(Storage(Path(folder), machine.disk), identify(url), keep, machine).close()
 
 
 def recorder_of(output, url="rtsp://cam/1", machine=None):

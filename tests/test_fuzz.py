@@ -13,7 +13,7 @@ from helpers import SAMPLES, STORED
 from unwrap360 import Camera, Circle, Unwrap360Error, load_profile
 from unwrap360.address import Address
 from unwrap360.address.identity import identify
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 from unwrap360.footage.notes import Note, note_in
 from unwrap360.formats.jpegs import JpegCutter, size_segment
 from unwrap360.formats.mp4_boxes import ambisonic_boxes
@@ -35,7 +35,7 @@ def mangled(data, changes):
 def test_addresses(text):
     address = Address.parse(f"rtsp://{text}")
     assert str(address).startswith("rtsp://") and address.url and address.url_without_login
-    assert masked(f"rtsp://{text}") and address.identity
+    assert redacted(f"rtsp://{text}") and address.identity
 
 
 @pytest.mark.slow

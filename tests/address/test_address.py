@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from helpers import free_port, run
 from unwrap360.address import Address
 from unwrap360.address.identity import identify
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 
 noise = st.text("ab1@/:#?&=_%+ é'", max_size=8)
 secrets = st.builds("Q{}Z{}X".format, noise, noise)
@@ -33,7 +33,7 @@ PLACES_FOR_A_SECRET = [
 def test_no_secret_is_shown_and_the_host_is_right(pattern, host, secret):
     address = Address.parse(text := pattern.format(host=host, secret=secret))
     assert address.place == host
-    for shown in (str(address), repr(address), identify(text).name, masked(f"'{address.url}'")):
+    for shown in (str(address), repr(address), identify(text).name, redacted(f"'{address.url}'")):
         assert not set("QZX") & set(shown) or " " in secret
     assert not set("QZX") & set(str(address))
 
@@ -66,7 +66,7 @@ def test_a_pasted_password_reaches_the_camera(host, secret):
 def test_addresses_that_people_have(text, place, password, shown):
     address = Address.parse(text)
     assert (address.place, address.password, str(address)) == (place, password, shown)
-    assert masked(f"Lost {address}: it is away.") == f"Lost {shown}: it is away."
+    assert redacted(f"Lost {address}: it is away.") == f"Lost {shown}: it is away."
 
 
 CAMERAS = [

@@ -22,7 +22,7 @@ from unwrap360.footage.reader import FolderReader
 from unwrap360.footage.retention import Keep
 from unwrap360.machine import Machine
 from unwrap360.machine.disk import Disk
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 
 LIST = Path("out", saved_list.NAME)
 
@@ -165,7 +165,7 @@ def test_room_counts_whichever_thread_has_made_it():
             return room
 
     machine = Machine(disk=OvertakenDisk(), worker=AtOnce)
-    place = Place(Path("out"), Disk())
+    place = Storage(Path("out"), Disk())
     keeper = Keeper(place, identify("rtsp://cam/2"), Keep(free=1), machine)  # may delete nothing
     assert keeper.make_room()
     assert not keeper.make_room()

@@ -9,7 +9,7 @@ from unwrap360.footage.age_check import AgeCheck
 from unwrap360.footage.history import History
 from unwrap360.footage.index import Index
 from unwrap360.formats.parameter_sets import ParameterSets
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.sinks.live import parts
 from unwrap360.sinks.live.backlog import Backlog
 from unwrap360.sinks.live.store import Store
@@ -68,7 +68,7 @@ BREAKS = {
     "dates are not put right": patch.object(History, "time", lambda _, each: each.start),
     "the camera's thread writes": patch.object(Store, "_wake", Store._write_backlog),
     "drops are not counted": patch.object(Backlog, "put", _dropping_in_silence),
-    "any folder of that name will do": patch.object(Place, "_is_on_its_disk", lambda *_: True),
+    "any folder of that name will do": patch.object(Storage, "_is_on_its_disk", lambda *_: True),
     "an MP4 holds a picture for ever": patch.object(parts, "_LONGEST_MP4_HOLD", math.inf),
     "what is not measured is idle": patch.object(Index, "is_idle", _idle_unless_known),
     "runs never overlap, and one measure tells ages": _one_wrong_measure(),

@@ -18,7 +18,7 @@ from unwrap360.formats.annex_b import head_of
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av, cv2
 from unwrap360.machine import Machine
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.media import Clip, Frame, Layout, PixelFormat, Sound, SoundTrack
 from unwrap360.sinks import encoding
 from unwrap360.sinks.encoding import Encoding
@@ -44,7 +44,7 @@ def test_the_look_ahead_follows_the_camera_s_pace(use, most, least):
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
 def test_one_file_holds_every_pace_at_its_true_times(name):
     machine = Machine()
-    file = SingleFile(Path(name), False, Note(), Place(Path(), machine.disk), machine)
+    file = SingleFile(Path(name), False, Note(), Storage(Path(), machine.disk), machine)
     sink = RecordingSink(file, Encoding(crf=10), Clip(1 / STEP), "recording", machine)
     for number, time in enumerate(NIGHT):
         sink.write(numbered_frame(number, time))
@@ -55,7 +55,7 @@ def test_one_file_holds_every_pace_at_its_true_times(name):
 
 def test_a_sound_that_an_outage_cuts_off_leaves_no_click_after_it():
     machine, clip = Machine(), Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)])
-    file = SingleFile(Path("out.mp4"), False, Note(), Place(Path(), machine.disk), machine)
+    file = SingleFile(Path("out.mp4"), False, Note(), Storage(Path(), machine.disk), machine)
     sink = RecordingSink(file, Encoding(), clip, "recording", machine)
     for number in (*range(10), *range(100, 120)):
         block = av.AudioFrame.from_ndarray(BEEP * (number == 9), "fltp", "mono")
@@ -156,7 +156,7 @@ def textured_frame(number, depth):
 def recorded_under_load(encoding, depth=8):
     """Frames are late from 5 s to 6 s and from 20 s to 21 s. Gives each one's error, in levels."""
     machine = Machine(SetClock(0), worker=AtOnce)
-    file = SingleFile(Path("out.mp4"), False, Note(), Place(Path(), machine.disk), machine)
+    file = SingleFile(Path("out.mp4"), False, Note(), Storage(Path(), machine.disk), machine)
     sink = RecordingSink(file, encoding, Clip(1 / STEP), "recording", machine)
     sent = [textured_frame(number, depth) for number in range(1120)]
     for frame in sent:

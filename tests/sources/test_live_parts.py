@@ -17,7 +17,7 @@ from helpers import linux_only, wait_for
 from unwrap360.errors import SourceError
 from unwrap360.libraries import av
 from unwrap360.machine.disk import Disk
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.machine.worker import Worker
 from unwrap360.media import Sound, SoundTrack
 from unwrap360.sinks.live.durable import DurableFile
@@ -90,7 +90,7 @@ def test_sound_with_a_wrong_clock_stays_at_its_timestamps(speed):
 )
 def test_a_durable_file_ends_up_as_an_ordinary_one_would(writes):
     worker, model = Worker("sync"), io.BytesIO()
-    file = DurableFile([Path("out")], True, Place(Path(), Disk()), worker)
+    file = DurableFile([Path("out")], True, Storage(Path(), Disk()), worker)
     for place, data, commit in writes:
         for each in (file, model):
             each.seek(round(place * len(model.getvalue())))
@@ -111,7 +111,7 @@ def test_a_file_is_synced_before_it_is_named_and_before_it_is_patched(monkeypatc
 
     monkeypatch.setattr(os, "fsync", spy)
     worker = Worker("sync")
-    file = DurableFile([Path("out.mp4")], False, Place(Path(), Disk()), worker)
+    file = DurableFile([Path("out.mp4")], False, Storage(Path(), Disk()), worker)
     file.write(b"head footage")
     file.commit()
     wait_for(lambda: file.synced_commits)
@@ -135,7 +135,7 @@ def test_no_name_of_a_file_is_removed_while_it_is_open(monkeypatch):
 
     monkeypatch.setattr(os, "unlink", spy)
     worker = Worker("sync")
-    file = DurableFile([Path("out.mp4")], False, Place(Path(), Disk()), worker)
+    file = DurableFile([Path("out.mp4")], False, Storage(Path(), Disk()), worker)
     file.write(b"footage")
     file.commit()
     wait_for(lambda: file.synced_commits)

@@ -22,7 +22,7 @@ _TIMES_THE_NOISE = 7.5  # of its median size, which makes five standard deviatio
 _EDGE_SHARE = 0.18
 _BLACK, _DARKEST = 16, 20  # levels: of video, and above that, from which light is a factor
 # Light may add to the picture or multiply it, and the truth lies in between or a little beyond.
-_DOUBT, _LEVEL_DOUBT = 0.3, 0.15  # of the change in contrast, and in level
+_CONTRAST_MARGIN, _LEVEL_MARGIN = 0.3, 0.15  # of the change in contrast, and in level
 _RELIT, _STRONGLY_RELIT, _RELIT_SHARE = 4.0, 12.0, 0.05  # levels, in that share of the picture
 _COLOURLESS, _COLOURED, _MUCH = 1.2, 3.0, 0.7  # levels, below which is that share of the scene
 _LIGHTEST_CELL = 12  # levels, in all its pixels together
@@ -87,20 +87,23 @@ def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Differen
     at, shift = luma.at, luma.shift[luma.at]
     dim, bright = np.where(shift > 0, (old[at], new[at]), (new[at], old[at]))
     contrast, factor = dim - level[at] - np.minimum(shift, 0), gain(at)
-    ends = [contrast * each for each in (-_DOUBT * np.minimum(factor, 1), (1 + _DOUBT) * factor)]
+    ends = [
+        contrast * each
+        for each in (-_CONTRAST_MARGIN * np.minimum(factor, 1), (1 + _CONTRAST_MARGIN) * factor)
+    ]
     expected = np.clip(dim + abs(shift) + np.array(ends), None, max(old.max(), new.max()))
     rest = bright - np.clip(bright, expected.min(axis=0), expected.max(axis=0))
-    excess = abs(rest) - luma.allowed - _LEVEL_DOUBT * abs(shift)
+    excess = abs(rest) - luma.allowed - _LEVEL_MARGIN * abs(shift)
     weights, noise = luma.per_cell(excess, eye.shape), [luma.noise]
     brighter = luma.per_cell(excess * (new[at] - old[at] > shift), eye.shape)
     darker = weights - brighter
     for was, now, usual in zip(old_colours, new_colours, usual_noise[1:], strict=True):
         colour = _Change(was, now, eye.seen, usual)
         at, shift = colour.at, colour.shift[colour.at]
-        doubt = abs(shift) / 2 + np.minimum(abs(was[at] - NEUTRAL), abs(now[at] - NEUTRAL)) * gain(
+        margin = abs(shift) / 2 + np.minimum(abs(was[at] - NEUTRAL), abs(now[at] - NEUTRAL)) * gain(
             (2 * at[0], 2 * at[1])
         )
-        excess = abs(now[at] - was[at] - shift) - colour.allowed - doubt
+        excess = abs(now[at] - was[at] - shift) - colour.allowed - margin
         weights = np.maximum(weights, colour.per_cell(excess, eye.shape))
         noise.append(colour.noise)
     weights[weights < _LIGHTEST_CELL] = 0

@@ -7,7 +7,7 @@ first part that is not.
 
 import re
 
-MASK = "***"
+REDACTED = "***"
 
 _WORDS = (
     "amp|api|asf|av|avc|axis|back|bin|cam|camera|cgi|ch|channel|channels|door|fisheye|flv|front|h|"
@@ -32,6 +32,6 @@ def harmless_start(rest: str, ends_in_key: bool = False) -> str:
     for number, (separator, part) in enumerate(re.findall(r"([/?&#])([^/?&#]*)", rest)):
         in_query = "?" in shown + separator
         if part and ((ends_in_key and number) or not _is_harmless(part, in_query)):
-            return shown + separator + MASK
+            return shown + separator + REDACTED
         shown += separator + part
     return shown

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from .harmless import MASK
+from .harmless import REDACTED
 from .parsing import Address, is_url
 
 _DIGITS = 16
@@ -25,14 +25,14 @@ class Identity(NamedTuple):
 
 
 def _as_first_released(text: str) -> str:
-    """That release's idea of a camera: its address with too much masked. Never change this."""
+    """That release's idea of a camera: its address with too much redacted. Never change this."""
     if login := re.search(r"://[^:/]*:(.+)@", text, re.S):
         forms = login[1], unquote(login[1]), quote(login[1], safe="", errors="replace")
         for form in sorted(forms, key=len, reverse=True):
-            text = text.replace(f":{form}@", f":{MASK}@")
-    text = re.sub(r"(?<=:/)(/?[^\s:/]*:)\S*@", rf"\1{MASK}@", text)
+            text = text.replace(f":{form}@", f":{REDACTED}@")
+    text = re.sub(r"(?<=:/)(/?[^\s:/]*:)\S*@", rf"\1{REDACTED}@", text)
     names = r"(?i)((?:[?&;_/])(?:pass(?:word|wd|phrase)?|pwd|loginpas)=)[^\s&;'\"]+"
-    return re.sub(names, rf"\1{MASK}", text).split("://", 1)[1].rpartition("@")[2]
+    return re.sub(names, rf"\1{REDACTED}", text).split("://", 1)[1].rpartition("@")[2]
 
 
 def identify(source: str) -> Identity:
@@ -42,7 +42,7 @@ def identify(source: str) -> Identity:
         name = str(replace(address, user="", password=""))
         identity, first = address.identity, _as_first_released(source)
         whole = first.lower() == identity.partition("://")[2].lower()
-        # In a path, that masking also swallowed whatever another camera has after the password.
+        # In a path, that redaction also swallowed whatever another camera has after the password.
         shared = not whole or bool(re.search(r"[_/][a-zA-Z]+=\*\*\*$", first))
     else:
         identity = first = os.path.abspath(source) if os.path.isfile(source) else source

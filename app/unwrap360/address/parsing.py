@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from .harmless import MASK, harmless_start
+from .harmless import REDACTED, harmless_start
 
 _HOST = re.compile(r"(\[[0-9a-f:.%\w]+\]|[\w.-]*)(?::(\d{1,5})?)?(?=[/?#]|\Z)", re.I)
 _NUMERIC_HOST = re.compile(r"\d+(\.\d+){3}|\[.*\]|localhost", re.I)
@@ -127,13 +127,13 @@ class Address:
     @property
     def identity(self) -> str:
         """All but the login. A password in the path or the query is part of the login."""
-        rest = _PASSWORD_VALUE.sub(rf"\1{MASK}", self.rest)
+        rest = _PASSWORD_VALUE.sub(rf"\1{REDACTED}", self.rest)
         return f"{self.scheme}://{self.place.lower()}{rest}"
 
     def __str__(self) -> str:
         """What to show."""
         if self.doubtful or not self.host:
-            return f"{self.scheme}://{MASK}"
-        login = f"{self.user}:{MASK}@" if self.password else f"{MASK}@" if self.user else ""
+            return f"{self.scheme}://{REDACTED}"
+        login = f"{self.user}:{REDACTED}@" if self.password else f"{REDACTED}@" if self.user else ""
         rest = harmless_start(self.rest, ends_in_key=self.scheme.startswith("rtmp"))
         return f"{self.scheme}://{login}{self.place}{rest}"

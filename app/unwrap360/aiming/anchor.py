@@ -65,7 +65,7 @@ class Anchor:
 
     def _add(self, step: Step, up: Floats, error: float) -> None:
         self._own_ups = []
-        self.horizon.add(Sighting(step.doubt, up, error))
+        self.horizon.add(Sighting(step.variance, up, error))
 
     def _note_gravity(self, step: Step) -> bool:
         forces, self._forces = self._forces, []
@@ -73,7 +73,7 @@ class Anchor:
             return False
         up = unit(np.sum(forces, axis=0))
         if not self._has_gravity:
-            seen = self.horizon.walk.at(step.doubt)
+            seen = self.horizon.walk.at(step.variance)
             if self._seen_exactly and angle_between(up, seen) > _AGAINST_GRAVITY:
                 self._sensor.distrust_gravity()
                 return False
@@ -90,7 +90,7 @@ class Anchor:
             effort, self._searched = Effort.SEARCH, step.time
         slower = _SLOWER_WHEN_LIVE if self._live else 1
         self._due |= {each: step.time + slower * _EVERY[each] for each in Effort if each <= effort}
-        expected = step.turned.T @ self.horizon.walk.at(step.doubt)
+        expected = step.turned.T @ self.horizon.walk.at(step.variance)
         is_sure = self._seen_exactly or by_gravity
         question = Question(frame, expected, self._tracker.places, is_sure, effort)
         return _Asked(self._looking.submit(self._sightings.answer, question), step, effort)

@@ -33,7 +33,7 @@ class Step:
     """From the camera's mounted axes at this frame to those at the first."""
     to_body: Floats
     """From its mounted axes."""
-    doubt: float
+    variance: float
     heading: float | None = None
     """The camera's own, in radians that count whole turns."""
 
@@ -74,8 +74,8 @@ class Attitudes:
         self._to_level = self._to_level @ matrix_of(vector).T
 
     def _keep_level(self, step: Step, walk: Walk) -> None:
-        up, last, self._last = walk.at(step.doubt), self._last, step
-        self._tilt(_towards(walk.at(last.doubt) if last else UP, up))
+        up, last, self._last = walk.at(step.variance), self._last, step
+        self._tilt(_towards(walk.at(last.variance) if last else UP, up))
         if not last:
             return
         seconds = min(step.time - last.time, _GLIDE / 4)

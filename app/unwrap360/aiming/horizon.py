@@ -1,8 +1,8 @@
 """Where up has been, in the axes that the camera's added-up turns lead back to.
 
 Were the turns exact, up would stay put there. It wanders as their errors add up, like a random
-walk, whose clock is the doubt: the sum of the turns' variances. The likeliest walk through the
-sightings is straight between them. A cut adds much doubt at once, so the walk may jump there.
+walk, whose clock is the sum of the turns' variances. The likeliest walk through the
+sightings is straight between them. A cut adds much variance at once, so the walk may jump there.
 """
 
 import math
@@ -23,29 +23,29 @@ _FAR_OFF = math.radians(15)
 
 
 class Sighting(NamedTuple):
-    doubt: float
+    variance: float
     up: Floats
     error: float
     """In radians."""
 
 
 class Walk(NamedTuple):
-    doubts: Floats
+    variances: Floats
     ups: Floats
 
-    def at(self, doubt: float) -> Floats:
-        return unit(np.array([np.interp(doubt, self.doubts, each) for each in self.ups.T]))
+    def at(self, variance: float) -> Floats:
+        return unit(np.array([np.interp(variance, self.variances, each) for each in self.ups.T]))
 
 
 def _likeliest(sightings: list[Sighting]) -> Walk:
-    doubts, seen, errors = map(np.array, zip(*sightings, strict=True))
-    steps = np.diff(np.eye(len(doubts)), axis=0)
-    stiffness = steps.T / np.maximum(np.diff(doubts), 1e-9) @ steps
+    variances, seen, errors = map(np.array, zip(*sightings, strict=True))
+    steps = np.diff(np.eye(len(variances)), axis=0)
+    stiffness = steps.T / np.maximum(np.diff(variances), 1e-9) @ steps
     weights = errors**-2
     for _ in range(_ROUNDS):
         ups = unit(np.linalg.solve(stiffness + np.diag(weights), weights[:, None] * seen))
         weights = 1 / (errors**2 + (np.linalg.norm(ups - seen, axis=1) / _OUTLYING) ** 2)
-    return Walk(doubts, ups)
+    return Walk(variances, ups)
 
 
 class Horizon:
@@ -59,7 +59,7 @@ class Horizon:
         self._sightings, self.is_disputed = [], False
 
     def _is_far_off(self, sighting: Sighting) -> bool:
-        apart = angle_between(sighting.up, self.walk.at(sighting.doubt))
+        apart = angle_between(sighting.up, self.walk.at(sighting.variance))
         return apart > _FAR_OFF + 2 * sighting.error
 
     def add(self, new: Sighting) -> None:
@@ -67,6 +67,6 @@ class Horizon:
         is_disputed_again = self.is_disputed and self._is_far_off(new)
         if is_disputed_again and angle_between(new.up, last[0].up) < _FAR_OFF:
             self._sightings = last  # two agree against the rest: a cut has gone unnoticed
-        self._sightings = sorted([*self._sightings[-_KEPT:], new], key=lambda each: each.doubt)
+        self._sightings = sorted([*self._sightings[-_KEPT:], new], key=lambda each: each.variance)
         self.walk = _likeliest(self._sightings)
         self.is_disputed = self._is_far_off(new)

@@ -61,7 +61,7 @@ class Survey:
         self._tracker, self._landmark = Tracker(mapping), None
         self._anchor.begin(Sightings(mapping, hurried=self._live), self._tracker, time)
         last = self._last[2] if self._last else Step(time, np.eye(3), np.eye(3), 0)
-        return Step(time, last.turned, mapping.to_body, last.doubt + ANYWHERE)
+        return Step(time, last.turned, mapping.to_body, last.variance + ANYWHERE)
 
     def _remember(self, look: Look, step: Step, corners: int) -> None:
         """A picture that is fading out makes a poor landmark."""
@@ -74,8 +74,8 @@ class Survey:
         seconds = max(0.0, float(frame.time) - before.time)
 
         def step(turned: Floats, wander: float) -> Step:
-            doubt = before.doubt + wander**2 * seconds
-            return Step(float(frame.time), turned, before.to_body, doubt)
+            variance = before.variance + wander**2 * seconds
+            return Step(float(frame.time), turned, before.to_body, variance)
 
         seen = self._tracker.turn(earlier_look, look)
         to_body = before.to_body
@@ -99,7 +99,7 @@ class Survey:
             )
             return step(before.turned, _UNSEEN)
         if was_lost:  # and nothing is known of how the camera came to be as it was then
-            before.doubt += ANYWHERE
+            before.variance += ANYWHERE
             self._anchor.begin_shot()
             self._landmark = None
         turned = before.turned @ self._jitter.added_to(seen, seconds)

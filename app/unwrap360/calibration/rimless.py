@@ -33,7 +33,7 @@ _SURELY, _LIKELY, _PERHAPS = 0.7, 0.5, 0.1
 # All of these are degrees across the diagonal.
 _STRAIGHT, _NARROWEST_FISHEYE = 20, 120
 _SURELY_A_FISHEYE = 140
-_MOST_DOUBT = 12
+_MOST_UNCERTAINTY = 12
 _NETWORK_MAY_MISS = 0.3  # of the field of view
 _WIDEST_KEPT = {"wall": 220, "ceiling": 180, "desk": 180}  # beyond it lie corners, or a missed rim
 
@@ -51,15 +51,17 @@ def _by_lines(pictures: list[Pixels], frame: Circle, law: LensLaw) -> Circle | N
     if fit is None:
         return None
     if fit.fov < _NARROWEST_FISHEYE:
-        is_sure = fit.doubt <= _MOST_DOUBT or fit.fov + fit.doubt <= _NARROWEST_FISHEYE
+        is_sure = (
+            fit.uncertainty <= _MOST_UNCERTAINTY or fit.fov + fit.uncertainty <= _NARROWEST_FISHEYE
+        )
         return replace(frame, fov=fit.fov) if is_sure else None
     if rim := corner_rim(pictures[0]):
         shift = np.array((rim.x - frame.x, rim.y - frame.y)) / frame.radius
     else:
         shift = fit_centre(arcs, fit)
-    # Doubt is judged only now, since lines disagree round a wrong centre.
+    # It is judged only now, since lines disagree round a wrong centre.
     fit = fit_law(arcs.about(shift), law, _STRAIGHT)
-    if fit is None or fit.doubt > _MOST_DOUBT:
+    if fit is None or fit.uncertainty > _MOST_UNCERTAINTY:
         return None
     return replace(frame.moved(*(shift * frame.radius).tolist()), fov=fit.fov)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from unwrap360.address.masking import remember_addresses
+from unwrap360.address.redaction import remember_addresses
 from unwrap360.errors import UsageError
 from unwrap360.options.settings import Settings
 from unwrap360.options.table import CAMERA, ENCODING, VIEW, Group

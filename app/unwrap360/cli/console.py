@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn, TypeVar
 
-from unwrap360.address.masking import masked, remember_addresses
+from unwrap360.address.redaction import redacted, remember_addresses
 from unwrap360.errors import Unwrap360Error
 from unwrap360.machine.threads import THREADS, Threads
 
@@ -29,7 +29,7 @@ class StopRequestedError(BaseException):
 
 
 def say(message: str) -> None:
-    say_as_it_is(masked(message))
+    say_as_it_is(redacted(message))
 
 
 def say_as_it_is(message: str) -> None:
@@ -79,7 +79,7 @@ def set_up() -> None:
     logger = logging.getLogger("unwrap360")
     logger.addHandler(_handler)
     logger.setLevel(logging.INFO)
-    logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs are not masked
+    logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs are not redacted
     remember_addresses(sys.argv[1:])
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A result's name must come out as the file system spells it, whatever the code page.

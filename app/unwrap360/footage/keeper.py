@@ -15,7 +15,7 @@ from typing import Protocol
 
 from unwrap360.address.identity import Identity
 from unwrap360.machine import Machine
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 
 from . import leftovers
 from .activity import Activity
@@ -44,12 +44,12 @@ class GrowingFile(Protocol):
 
 
 class Keeper:
-    def __init__(self, place: Place, source: Identity, keep: Keep, machine: Machine) -> None:
-        self.place, self.keep, self.timekeeper = place, keep, Timekeeper(machine.clock)
+    def __init__(self, storage: Storage, source: Identity, keep: Keep, machine: Machine) -> None:
+        self.storage, self.keep, self.timekeeper = storage, keep, Timekeeper(machine.clock)
         self.held_bytes = 0
         """In the segments that may be deleted."""
         self._source, self._clock, self._disk = source, machine.clock, machine.disk
-        self._run, self._age_check = Run(), AgeCheck(place.folder, machine)
+        self._run, self._age_check = Run(), AgeCheck(storage.folder, machine)
         self._listed_at = 0.0
         """How long the run had lasted when the folder was last listed."""
         self._newest_note: Note | None = None
@@ -82,7 +82,7 @@ class Keeper:
     def _glanced(self) -> Index:
         with self._glancing:
             if not (index := self._index):
-                index = Index(self.place.folder, self._disk)
+                index = Index(self.storage.folder, self._disk)
                 self._listed_at = self.timekeeper.moment().elapsed
                 self._leftovers = leftovers.leftovers_among(index.hidden)
                 newest = self._place_run(index).segments[-1:]
@@ -114,10 +114,10 @@ class Keeper:
     def note_activity(self, file: str, activity: Activity) -> None:
         """Of a segment that is finished. This waits for the disk."""
         with suppress(OSError):
-            if self.place.is_there():
-                segment = segment_of(file, *note_and_head(self.place.folder / file, self._disk))
+            if self.storage.is_there():
+                segment = segment_of(file, *note_and_head(self.storage.folder / file, self._disk))
                 if segment.run == self._run.id:
-                    ActivityLists(self.place.folder, self._disk).add(segment, activity)
+                    ActivityLists(self.storage.folder, self._disk).add(segment, activity)
 
     def look_again(self) -> None:
         """The folder was away, and may be another now."""
@@ -134,9 +134,9 @@ class Keeper:
         Some disks free the room a while later, and deleting must not go on until they do.
         The room counts also if the folder's own thread made it while this one waited its turn.
         """
-        free = self._disk.free(self.place.folder)
+        free = self._disk.free(self.storage.folder)
         self._tidy(full=True)
-        return self._disk.free(self.place.folder) > free
+        return self._disk.free(self.storage.folder) > free
 
     @property
     def _may_go_on(self) -> bool:
@@ -151,7 +151,7 @@ class Keeper:
                 index.read(file.path.name)
             if not finished:
                 self._growing.append(file)
-        while index.unread and self._may_go_on and self.place.is_there():
+        while index.unread and self._may_go_on and self.storage.is_there():
             for _ in range(_READ_BEFORE_SAVING):
                 if index.unread and self._may_go_on:
                     index.read_next()
@@ -173,7 +173,7 @@ class Keeper:
             self._catch_up()
 
     def _save(self, index: Index) -> None:
-        if self._may_go_on and self.place.is_there():
+        if self._may_go_on and self.storage.is_there():
             index.save_if_worthwhile()
 
     def _now(self, full: bool) -> Now:
@@ -183,14 +183,14 @@ class Keeper:
             self._run.before or 0,
             moment.elapsed,
             wall=moment.wall - max(0, moment.stepped),
-            free=0 if full else self._disk.free(self.place.folder),
+            free=0 if full else self._disk.free(self.storage.folder),
             ending=self._stop_at < math.inf,
         )
 
     def _tidy(self, full: bool = False) -> None:
         # A disk that fails is reported by whoever writes to it.
         with self._tidying, suppress(OSError):
-            if not self.place.is_there():
+            if not self.storage.is_there():
                 return
             index = self._catch_up()
             self._clear_leftovers(index)
@@ -208,7 +208,7 @@ class Keeper:
         """Comes a while after the glance, by when a recorder has locked a file that was new."""
         found, self._leftovers = self._leftovers, {}
         if found:
-            leftovers.clear(self.place.folder, found, self._source, self._disk)
+            leftovers.clear(self.storage.folder, found, self._source, self._disk)
             for recovered in filter(is_segment_name, found.values()):
                 index.read(recovered)
             self._place_run(index)

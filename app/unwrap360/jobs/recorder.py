@@ -14,7 +14,7 @@ from unwrap360.geometry.camera import Camera, ignored_parts
 from unwrap360.geometry.raster import flat_extent
 from unwrap360.geometry.view import View, moves
 from unwrap360.machine import Machine
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.media import Clip, Frame, Item, Layout, Sink
 from unwrap360.paths.atomic import check_writable
 from unwrap360.pipeline import Branch
@@ -55,7 +55,7 @@ def _camera_of_view(remapper: FrameRemapper, view: View) -> Camera:
 class Recorder:
     """One output of a live job: its branch of the capture loop, and its state."""
 
-    place: Place | None = None
+    storage: Storage | None = None
     """The folder that it writes to, if it writes to a disk."""
     monitor: Monitor | None = None
     may_be_closed = False
@@ -156,7 +156,7 @@ class Recorder:
 
     @property
     def free_bytes(self) -> int | None:
-        return self.place.free if self.place else None
+        return self.storage.free if self.storage else None
 
     @property
     def bytes_per_day(self) -> float | None:
@@ -189,7 +189,7 @@ class Recorder:
 class DiskRecorder(Recorder):
     """A recorder that writes files into a folder."""
 
-    place: Place
+    storage: Storage
     _activity = "recording"
 
     def __init__(
@@ -198,6 +198,6 @@ class DiskRecorder(Recorder):
         super().__init__(output, job, machine, container)
         check_writable(folder, may_be_full=output.keep is not None)
         try:
-            self.place = Place(folder, machine.disk)
+            self.storage = Storage(folder, machine.disk)
         except OSError as error:
             raise write_failure(f"in {folder}", error) from None

@@ -41,7 +41,7 @@ class Status(NamedTuple):
 
 
 def _disk(recorder: Recorder) -> int | None:
-    return recorder.place.identity[0] if recorder.place else None
+    return recorder.storage.identity[0] if recorder.storage else None
 
 
 def room_of(recorder: Recorder, among: Sequence[Recorder]) -> Room | None:

@@ -21,7 +21,7 @@ _LARGEST_GAIN, _LARGEST_REST = math.log(2), math.log(1.25)
 _EVEN = 0.03  # the spread of logarithms within a patch at which it counts half
 _AGREEING = 0.06
 _LEAST_WEIGHT = 0.4  # of all patches together; a perfect one has 1
-_SMOOTHING, _DOUBT = 1.5, 0.15  # patches, and weight that pulls what is left towards nothing
+_SMOOTHING, _PRIOR = 1.5, 0.15  # patches, and weight that pulls what is left towards nothing
 
 
 def _by_patch(values: Floats) -> Floats:
@@ -69,7 +69,7 @@ class Exposure:
             gain = (near * ratios).sum(axis=0) / near.sum(axis=0)
         gain = gain.clip(-_LARGEST_GAIN, _LARGEST_GAIN)
         rest = (ratios - gain).clip(-_LARGEST_REST, _LARGEST_REST)
-        rest = self._smoothing @ (weights * rest) / (self._smoothing @ weights + _DOUBT)
+        rest = self._smoothing @ (weights * rest) / (self._smoothing @ weights + _PRIOR)
         if self._measured:
             gain = self.gain + _GAIN_FOLLOWS * (gain - self.gain)
             rest = self.rest + _REST_FOLLOWS * (rest - self.rest)

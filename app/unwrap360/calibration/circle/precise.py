@@ -65,10 +65,14 @@ def robust_fit(
 
 
 def precise(
-    picture: Pixels, hidden: Pixels | None, rough: Circle, doubt: float, own_shape: bool = True
+    picture: Pixels,
+    hidden: Pixels | None,
+    rough: Circle,
+    uncertainty: float,
+    own_shape: bool = True,
 ) -> Circle:
-    """`doubt` is how far off `rough` may be. Without `own_shape` its stretch is kept."""
-    circle, reach = rough, max(4.0, 2 * doubt)
+    """`uncertainty` is how far off `rough` may be. Without `own_shape` its stretch is kept."""
+    circle, reach = rough, max(4.0, 2 * uncertainty)
     for _ in range(3):
         x, y, steepness, width = _crossings(picture, hidden, circle, reach)
         if len(x) < _FEWEST_POINTS:
@@ -81,7 +85,7 @@ def precise(
             oval = stretched > max(_OVAL_PIXELS / ellipse.radius, _OVAL_SHARE)
             proof = _PROOF if stretched > _SLIGHT_STRETCH else _STRONG_PROOF
             best = ellipse if oval and ellipse_spread < proof * spread else best
-        if apart(best, rough) > 4 * doubt + 2:
+        if apart(best, rough) > 4 * uncertainty + 2:
             break
-        circle, reach = best, min(6 * doubt + 4, max(4.0, doubt, 1.6 * width))
+        circle, reach = best, min(6 * uncertainty + 4, max(4.0, uncertainty, 1.6 * width))
     return circle

@@ -9,7 +9,7 @@ from .arcs import find_arcs
 from .straighten import fit_lens
 
 _NARROWEST = 100  # degrees; lines that ask for less were drawn on the picture
-_MOST_DOUBT = 20
+_MOST_UNCERTAINTY = 20
 
 
 def with_measured_fov(camera: Camera, pictures: list[Pixels]) -> tuple[Camera | None, str]:
@@ -22,7 +22,7 @@ def with_measured_fov(camera: Camera, pictures: list[Pixels]) -> tuple[Camera | 
     if camera.distortion:
         return None, f"The calibration already gives the field of view, which is {fov}."
     fit = fit_lens(find_arcs(pictures, camera.circles[0]), camera.lens, _NARROWEST)
-    if fit is None or fit.doubt > _MOST_DOUBT:
+    if fit is None or fit.uncertainty > _MOST_UNCERTAINTY:
         return None, (
             f"There is nothing to go by for the field of view, so it stays {fov}: the scene "
             "shows too few long straight lines. Give --fov DEG, or try another scene."

@@ -37,7 +37,7 @@ _OFF_CENTRE_COST = 0.1  # of the score, for each radius
 class Fit(NamedTuple):
     law: LensLaw
     fov: float
-    doubt: float
+    uncertainty: float
     """Degrees by which the field of view changes when the arcs are drawn again by lot."""
     score: float
 
@@ -83,9 +83,9 @@ def fit_law(arcs: Arcs, law: LensLaw, narrowest: float) -> Fit | None:
     if np.count_nonzero(straightness[best] > 0.5) < _FEWEST_STRAIGHT:
         return None
     lots = np.random.default_rng(0).exponential(size=(len(arcs.lengths), _REDRAWS))
-    doubt = np.percentile(abs(fovs[(votes @ lots).argmax(axis=0)] - fovs[best]), 80)
+    uncertainty = np.percentile(abs(fovs[(votes @ lots).argmax(axis=0)] - fovs[best]), 80)
     score, fov = _best_near(arcs, law, fovs[best], _FINE_STEP)
-    return Fit(law, fov, float(doubt), score)
+    return Fit(law, fov, float(uncertainty), score)
 
 
 def fit_lens(arcs: Arcs, law: LensLaw | None, narrowest: float) -> Fit | None:

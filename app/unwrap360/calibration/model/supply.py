@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 from unwrap360.errors import Unwrap360Error
 from unwrap360.machine.threads import THREADS
 from unwrap360.paths.atomic import whole_or_nothing
@@ -30,7 +30,7 @@ class NoModelError(Unwrap360Error):
 
 def _reason(error: Exception) -> str:
     """Gives the library's words, and names the settings, which those seldom do."""
-    words = " ".join(masked(f"{error} {error.__cause__ or ''}").split()).rstrip(".")
+    words = " ".join(redacted(f"{error} {error.__cause__ or ''}").split()).rstrip(".")
     in_force = sorted(name for name in os.environ if name.upper() in _SETTINGS)
     return words + (f" (set here: {', '.join(in_force)})" if in_force else "")
 

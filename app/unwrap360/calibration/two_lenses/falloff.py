@@ -38,7 +38,7 @@ _FEWEST_PLACES = 25
 _SMOOTH = 0.1  # by which the light bends from sample to sample
 _STEP_SPREAD = 0.06
 _LEAST_MISFIT, _OVERLAP_ERROR = 0.002, 0.0005
-_DOUBT = 2.0  # times the misfit, because neighbouring steps err alike
+_STEP_ERROR = 2.0  # times the misfit, because neighbouring steps err alike
 _USUAL_POWER, _USUAL_ERROR = 3.2, 0.4  # the error is a part of the step at the seam
 _OVERLAP_SPREAD = 0.02
 _LEAST_SLOPE = 0.05  # for each radius; less is no darkening
@@ -162,7 +162,7 @@ def find_falloff(picture: Pixels, camera: Camera) -> tuple[float, ...]:
     rows, values = _from_level_lines(smoothed, camera)
     usual, misfit = _from_usual_lenses(*overlap), _LEAST_MISFIT
     for _ in range(3):  # steps that no lens could make show how much of the rest is the scene's
-        equations = overlap, (rows / (_DOUBT * misfit), values / (_DOUBT * misfit)), usual
+        equations = overlap, (rows / (_STEP_ERROR * misfit), values / (_STEP_ERROR * misfit)), usual
         factors = _fit_without_negatives(*map(np.concatenate, zip(*equations, strict=True)))
         misfit = max(_LEAST_MISFIT, float(np.sqrt(np.mean((rows @ factors - values) ** 2))))
     at_seam = float(_powers(_RINGS[-1:])[0] @ factors)

@@ -38,7 +38,7 @@ _LEVEL_LINE_WORTH = 0.6  # of a vertical one
 _PLAINLY_VERTICAL = 4.0, math.radians(150)  # times what chance gives, and their length
 _FAIRLY_VERTICAL = 2.2, math.radians(50)
 _LEAST_FITTING_SHARE = 0.19
-_MOST_DOUBT = math.radians(0.6)
+_MOST_UNCERTAINTY = math.radians(0.6)
 
 
 class Lines(NamedTuple):
@@ -163,10 +163,12 @@ def _refined(lines: Lines, axes: Floats) -> Plumb:
     total, vertical = lines.length.sum(), fitting[0].sum()
     by_chance = total * 2 * _FINAL_TOLERANCE / (math.pi / 2) * 8 / 15  # 8/15 is the mean of _fit
     tilts = axes[1:] @ np.linalg.inv(firmness) @ axes[1:].T
-    doubt = _FINAL_TOLERANCE * math.sqrt(np.linalg.eigvalsh(tilts).max() * lines.length.mean())
+    uncertainty = _FINAL_TOLERANCE * math.sqrt(
+        np.linalg.eigvalsh(tilts).max() * lines.length.mean()
+    )
     built = fitting.max(axis=0).sum() > _LEAST_FITTING_SHARE * total
     over_chance, least_length = _FAIRLY_VERTICAL if built else _PLAINLY_VERTICAL
-    sure = vertical > max(over_chance * by_chance, least_length) and doubt < _MOST_DOUBT
+    sure = vertical > max(over_chance * by_chance, least_length) and uncertainty < _MOST_UNCERTAINTY
     return Plumb(axes, float((fitting * worth).sum()), bool(sure))
 
 

@@ -68,5 +68,5 @@ class FileTarget(Target):
 class _FileRecorder(DiskRecorder):
     def _sink(self, clip: Clip, note: Note, stored: Camera) -> Sink:
         path, overwrite = Path(self.output.target.name), self.output.overwrite
-        file = SingleFile(path, overwrite, note, self.place, self._machine)
+        file = SingleFile(path, overwrite, note, self.storage, self._machine)
         return self._muxed_to(file, clip, "recording")

@@ -56,7 +56,7 @@ class _SegmentRecorder(DiskRecorder):
                 f"--keep-free would delete everything: the disk of {folder} has only "
                 f"{size_in_words(capacity)} in all. Give a smaller size."
             )
-        self._keeper = Keeper(self.place, identify(job.input.name), keep, machine)
+        self._keeper = Keeper(self.storage, identify(job.input.name), keep, machine)
 
     def earlier_camera(self) -> Camera | None:
         note = self._keeper.newest_note()

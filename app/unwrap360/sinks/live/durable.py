@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from unwrap360.errors import DISK_FULL, OutputExistsError
-from unwrap360.machine.place import Place
+from unwrap360.machine.storage import Storage
 from unwrap360.machine.worker import Worker
 from unwrap360.paths.atomic import hidden_name, reserving_name
 
@@ -23,7 +23,7 @@ class DurableFile:
         self,
         names: Iterable[Path],
         overwrite: bool,
-        place: Place,
+        storage: Storage,
         worker: Worker,
         make_room: Callable[[], bool] = lambda: False,
     ) -> None:
@@ -35,7 +35,7 @@ class DurableFile:
         self.failure: OSError | None = None
         """After which nothing more is written."""
         self._names, self._overwrite = iter(names), overwrite
-        self._place, self._disk = place, place.disk
+        self._storage, self._disk = storage, storage.disk
         self._worker, self._make_room = worker, make_room
         self.path = next(self._names)
         self._hidden = hidden_name(self.path)
@@ -91,7 +91,7 @@ class DurableFile:
 
     def _open(self) -> int:
         if not self._is_created:
-            self._place.check()
+            self._storage.check()
             self._with_room(lambda: self._disk.create(self._hidden))
             self._is_created = True
         if self._descriptor is None:

@@ -48,8 +48,8 @@ class Segments(Destination):
         """`monitor` is shown the pictures by whoever writes them."""
         self._monitor = monitor
         self._unmeasured: deque[FileWriter] = deque()
-        self._keeper, self._place, self._machine = keeper, keeper.place, machine
-        self.format, self.name = CONTAINERS[ending], str(self._place.folder)
+        self._keeper, self._storage, self._machine = keeper, keeper.storage, machine
+        self.format, self.name = CONTAINERS[ending], str(self._storage.folder)
         self._ending, self._note = ending, note
         self._length = Fraction(length).limit_denominator(1000)
         self._worker = machine.worker("sync")
@@ -58,12 +58,12 @@ class Segments(Destination):
         self._gap: Fraction | None = None
         self._moment = keeper.timekeeper.moment()
         self._lead = self._moment.wall - machine.clock.steady()
-        self._identity, self._next_prune = self._place.identity, 0.0
+        self._identity, self._next_prune = self._storage.identity, 0.0
         keeper.tidy_soon()  # to make room, if the last run ended on a full disk
 
     @property
     def current(self) -> Path:
-        return self._newest.path if self._newest else self._place.folder
+        return self._newest.path if self._newest else self._storage.folder
 
     @property
     def is_busy(self) -> bool:
@@ -93,7 +93,7 @@ class Segments(Destination):
         """Raises if waiting will not help."""
         if isinstance(error, av.FFmpegError):
             raise recording_failure(self.current, error)
-        if not self._place.is_there():
+        if not self._storage.is_there():
             return _GONE
         if error.errno in DISK_FULL and self._keeper.keep.free is not None:
             return _FULL
@@ -122,24 +122,24 @@ class Segments(Destination):
     def tend(self) -> None:
         self._take_finished()
         self._note_activity()
-        if not self._place.look():
+        if not self._storage.look():
             self.trouble = _GONE
-        elif self._place.identity != self._identity and not self.trouble:
+        elif self._storage.identity != self._identity and not self.trouble:
             self.trouble = _GONE  # and is there again, without the file that is open
-        elif self.trouble and self._place.takes_writes():
+        elif self.trouble and self._storage.takes_writes():
             self._keeper.look_again()
-            self.trouble, self._identity = None, self._place.identity
+            self.trouble, self._identity = None, self._storage.identity
         else:
             self._keeper.disk_is_full = self.trouble == _FULL
 
     def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> FileWriter:
-        self._place.check()
+        self._storage.check()
         keeper, moment = self._keeper, self._keeper.timekeeper.moment(first.captured)
         start = time_name(moment.wall)
         note = keeper.signed(replace(self._note, segment=start), moment)
-        names = numbered(self._place.folder / f"{start}{self._ending}", "_{:02}")
+        names = numbered(self._storage.folder / f"{start}{self._ending}", "_{:02}")
         unlisted = (each for each in names if not keeper.is_listed(each.name))
-        file = DurableFile(unlisted, False, self._place, self._worker, keeper.make_room)
+        file = DurableFile(unlisted, False, self._storage, self._worker, keeper.make_room)
         file.reserve_name()
         note = replace(note, file=file.path.name)
         self._writers.append(FileWriter(file, self._worker, first, sounds, note))

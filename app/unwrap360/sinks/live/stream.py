@@ -13,7 +13,7 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 from unwrap360.address import Address
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 from unwrap360.address.tls import tls_options
 from unwrap360.errors import OutputError, UsageError
 from unwrap360.libraries import av
@@ -78,7 +78,7 @@ class Stream(Destination):
     def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> "_Feed":
         if not self._relay:
             command = [sys.executable, "-P", relay.__file__]
-            pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not masked
+            pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not redacted
             self._relay = child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere)
             assert child.stdin and child.stdout
             self._listener = THREADS.start("relay-out", partial(self._listen, child.stdout))
@@ -123,7 +123,7 @@ class Stream(Destination):
         if event == "connected" and last:
             log.info("Sending to %s again.", self.current)
         elif event == "lost":
-            log.warning("Lost %s: %s. Reconnecting.", self.current, masked(cause))
+            log.warning("Lost %s: %s. Reconnecting.", self.current, redacted(cause))
         elif event == "refused" and not last and self._essential:
             self._failure = OutputError(self._explain(kind, cause))
         elif event == "refused" and not last:
@@ -135,7 +135,7 @@ class Stream(Destination):
         if kind == av.HTTPUnauthorizedError.__name__:
             return f"{self.current} refuses the user name or password. Check them."
         return (
-            f"Cannot send to {self.current}: {masked(cause)}. "
+            f"Cannot send to {self.current}: {redacted(cause)}. "
             "Check that the server runs and takes it."
         )
 

@@ -10,7 +10,7 @@ from http.client import HTTPException
 from itertools import chain
 from typing import Any, NamedTuple
 
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 from unwrap360.decoding.sound import SoundDecoder
 from unwrap360.errors import AwayError, LoginError, Unwrap360Error
 from unwrap360.libraries import av
@@ -93,7 +93,7 @@ class Receiver:
         except _FAILURES as error:
             cause, remedy = endpoint.explain(error)
             kind = LoginError if _is_bad_login(error) else AwayError
-            raise kind(masked(f"Cannot open {endpoint.name}: {cause}. {remedy}.")) from None
+            raise kind(redacted(f"Cannot open {endpoint.name}: {cause}. {remedy}.")) from None
         self.task = self._threads.start("receive", partial(self._run, first))
 
     def _connect(self) -> Opened:
@@ -149,7 +149,7 @@ class Receiver:
 
     def _note_outage(self, error: Exception) -> None:
         ours = isinstance(error, Unwrap360Error)
-        cause = masked(str(error) if ours else self._endpoint.explain(error)[0])
+        cause = redacted(str(error) if ours else self._endpoint.explain(error)[0])
         needs_a_person = ours or _is_bad_login(error) or isinstance(error, PermissionError)
         if self.down_since is None:
             self.down_since, self.outages = self._clock.steady(), self.outages + 1

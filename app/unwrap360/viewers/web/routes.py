@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from aiohttp import web
 
-from unwrap360.address.masking import masked
+from unwrap360.address.redaction import redacted
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.jobs.session import Session
 from unwrap360.media import Frame
@@ -46,7 +46,7 @@ async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamR
         return await handler(request)
     except Unwrap360Error as error:
         status = 400 if isinstance(error, UsageError) else 500
-        return web.Response(status=status, text=masked(str(error)))
+        return web.Response(status=status, text=redacted(str(error)))
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:

@@ -15,7 +15,7 @@ from .disk import Disk
 _TRIAL_BYTES = 1 << 16
 
 
-class Place:
+class Storage:
     def __init__(self, folder: Path, disk: Disk) -> None:
         self.folder, self.disk = folder, disk
         self.identity = disk.identity(folder)

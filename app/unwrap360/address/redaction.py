@@ -2,7 +2,7 @@
 
 import re
 
-from .harmless import MASK
+from .harmless import REDACTED
 from .parsing import Address
 
 _ADDRESS_START = re.compile(r"([a-z][a-z0-9+]+):/+", re.I)
@@ -24,7 +24,7 @@ def _shown(found: re.Match[str]) -> str:
     return str(Address.parse(f"{found[1]}://{found[2]}"))
 
 
-def masked(text: str) -> str:
+def redacted(text: str) -> str:
     for typed in sorted(_typed, key=len, reverse=True):
         text = text.replace(typed, _typed[typed])
-    return _BARE_LOGIN.sub(rf"\1{MASK}@", _ADDRESS.sub(_shown, text))
+    return _BARE_LOGIN.sub(rf"\1{REDACTED}@", _ADDRESS.sub(_shown, text))
