@@ -10,7 +10,7 @@ from helpers import frames, log, segments, times
 from simulation.world import World
 from unwrap360.media import Frame
 from unwrap360.sinks.live.recording import RecordingSink
-from unwrap360.sources.live.pictures import Pictures
+from unwrap360.sources.live.decoder import LiveDecoder
 
 pytestmark = pytest.mark.slow
 FLAT = ("--circle", "inscribed", "--no-audio")
@@ -59,7 +59,7 @@ def test_a_slow_output_drops_evenly_and_costs_another_nothing(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_slow_decoder_skips_to_key_frames_and_an_original_lacks_nothing(seed):
     with World(seed) as world:
-        world.slow_down(Pictures, "decode", lambda *_: world.chance.uniform(0.05, 0.07))
+        world.slow_down(LiveDecoder, "decode", lambda *_: world.chance.uniform(0.05, 0.07))
         also = "--also", "whole.mp4 --original --no-audio"
         record(world, "-o", "out.mp4", *also, during=lambda: world.sleep(15))
         stopped = world.number_now()

@@ -22,16 +22,16 @@ from unwrap360.machine.worker import Worker
 from unwrap360.media import Sound, SoundTrack
 from unwrap360.sinks.live.durable import DurableFile
 from unwrap360.sinks.sound import SoundEncoder
-from unwrap360.sources.timeline.live import Clock
+from unwrap360.sources.timeline.live import TimestampOffset
 from unwrap360.sources.usb.device_list import Device, explain_device_error, modes_in_log, pick
-from unwrap360.sources.usb.modes import Mode, Wish, choose
+from unwrap360.sources.usb.modes import Mode, RequestedMode, choose
 
 HOURS = np.arange(0, 2 * 3600, 0.2)
 MINUTE = np.arange(0, 60, 0.04)
 
 
 def placed(stamps, arrivals):
-    clock = Clock()
+    clock = TimestampOffset()
     pairs = zip(stamps.tolist(), arrivals.tolist(), strict=True)
     return np.array([stamp + clock.observe(stamp, arrived) for stamp, arrived in pairs])
 
@@ -159,7 +159,12 @@ MODES = [
 
 @pytest.mark.parametrize(
     ("wish", "expected"),
-    [(Wish(), 1), (Wish(rate=30), 3), (Wish(size=(640, 480)), 5), (Wish(format="YUYV"), 6)],
+    [
+        (RequestedMode(), 1),
+        (RequestedMode(rate=30), 3),
+        (RequestedMode(size=(640, 480)), 5),
+        (RequestedMode(format="YUYV"), 6),
+    ],
 )
 def test_the_largest_circle_at_a_usable_rate_is_chosen(wish, expected):
     assert choose("camera", random.Random(0).sample(MODES, 7), wish) == MODES[expected]
@@ -167,7 +172,7 @@ def test_the_largest_circle_at_a_usable_rate_is_chosen(wish, expected):
 
 def test_a_mode_that_is_not_offered_is_refused():
     with pytest.raises(SourceError, match="unwrap360 cameras"):
-        choose("camera", MODES, Wish(size=(100, 100)))
+        choose("camera", MODES, RequestedMode(size=(100, 100)))
 
 
 def test_modes_are_read_from_the_windows_and_macos_listings():

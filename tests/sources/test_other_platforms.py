@@ -18,7 +18,7 @@ from unwrap360.libraries import av, cv2
 from unwrap360.paths import atomic
 from unwrap360.sources.usb import device_list, v4l2
 from unwrap360.sources.usb.devices import UsbCamera
-from unwrap360.sources.usb.modes import Wish, choose, driver_options
+from unwrap360.sources.usb.modes import RequestedMode, choose, driver_options
 from unwrap360.viewers import window_system
 
 
@@ -44,9 +44,9 @@ def v4l2_device(monkeypatch, driver=b"isp", abilities=1, buffer_type=1):
 @pytest.mark.parametrize("kind", [{}, {"abilities": 0x1000, "buffer_type": 9}])
 def test_any_size_of_a_range_in_one_plane_or_several(monkeypatch, kind):
     name, modes = v4l2_device(monkeypatch, **kind)
-    assert choose(name, modes, Wish(size=(1280, 960)))[:2] == (1280, 960)
+    assert choose(name, modes, RequestedMode(size=(1280, 960)))[:2] == (1280, 960)
     with pytest.raises(Unwrap360Error, match="no such mode"):
-        choose(name, modes, Wish(size=(1281, 960)))
+        choose(name, modes, RequestedMode(size=(1281, 960)))
 
 
 def test_a_pis_sensor_and_codec_are_not_run_as_cameras(monkeypatch):
@@ -72,7 +72,7 @@ def test_macos_never_opens_a_screen(monkeypatch):
     monkeypatch.setattr(av, "enumerate_input_devices", listing)
     monkeypatch.setattr(av, "open", refuse)
     assert [each.name for each in device_list.cameras()] == opened == ["FaceTime", "Fisheye"]
-    camera = UsbCamera(device_list.find_camera("fisheye"), Wish(), 1)
+    camera = UsbCamera(device_list.find_camera("fisheye"), RequestedMode(), 1)
     names.remove("Fisheye")
     with pytest.raises(OSError, match="unplugged"):
         camera.open()
@@ -85,7 +85,7 @@ def test_macos_never_opens_a_screen(monkeypatch):
 @pytest.mark.parametrize("ticks", [166833, 166666, 166667, 333333, 333667, 666666, 666667, 400000])
 def test_directshow_gets_back_the_very_interval_that_it_listed(ticks):
     listed = float(f"{1e7 / ticks:g}")
-    rates = [each["framerate"] for each in driver_options("dshow", Wish(rate=listed))]
+    rates = [each["framerate"] for each in driver_options("dshow", RequestedMode(rate=listed))]
     assert ticks in [
         int(10**7 / Fraction(rate).limit_denominator(int(1001000 / listed))) for rate in rates
     ]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from unwrap360.sources.timeline.live import ConnectionClock, DecodingOrder, Seen, usual_rate
+from unwrap360.sources.timeline.live import ConnectionClock, DecodingOrder, PacketTiming, usual_rate
 from unwrap360.sources.timeline.recorded import Timeline, first_time
 
 STEP = Fraction(1, 25)
@@ -74,7 +74,9 @@ def test_a_live_stream_keeps_its_spacing_through_bursts_and_strays(burst, origin
     sent = np.ceil((real + 1e-6) / burst) * burst if burst > 0.1 else real
     arrived = np.maximum.accumulate(sent + np.random.default_rng(seed).uniform(0, 0.02, 600))
     stamps = real + origin + stray * np.isin(np.arange(600), (300, 301))
-    packets = [Seen(True, *each) for each in zip(arrived.tolist(), stamps.tolist(), strict=True)]
+    packets = [
+        PacketTiming(True, *each) for each in zip(arrived.tolist(), stamps.tolist(), strict=True)
+    ]
     backlog = int((arrived < arrived[0] + 0.15).sum())
     clock = ConnectionClock(packets[:backlog])
     found = np.array(clock.backlog_times + [clock.time(each) for each in packets[backlog:]])

@@ -48,7 +48,7 @@ class Pairs(NamedTuple):
         return Pairs(self.before[kept], self.after[kept], self.cells[kept], self.strengths[kept])
 
 
-class Look:
+class TrackingImage:
     """A small grey picture, evenly lit, so that exposure and a lens's darkening do not show."""
 
     def __init__(self, grey: Pixels, usable: Pixels) -> None:
@@ -101,7 +101,7 @@ class Corners:
             image = self._converter.reformat(image, format="gray", threads=1)
         return planes(image)[0]
 
-    def look(self, frame: Frame) -> Look:
+    def look(self, frame: Frame) -> TrackingImage:
         left = self._luma(frame.image)
         small = whole(self._merging(Halves(left, self._luma(frame.right)) if frame.right else left))
         scale = 1 / (1 << frame.layout.format.depth - 8) if small.itemsize > 1 else 1
@@ -110,9 +110,9 @@ class Corners:
         gain = cv2.resize(_GREY / light, grey.shape[::-1])
         even = cv2.multiply(grey, gain, dtype=cv2.CV_8U)
         # The rim never moves, and would hold back the corners near it.
-        return Look(np.where(self._seen, even, _USUAL_GREY), self._usable)
+        return TrackingImage(np.where(self._seen, even, _USUAL_GREY), self._usable)
 
-    def _best_of_each_cell(self, look: Look) -> tuple[Floats, Floats]:
+    def _best_of_each_cell(self, look: TrackingImage) -> tuple[Floats, Floats]:
         side, rows, columns = self._side, self._rows, self._columns
         strength = cv2.cornerMinEigenVal(cv2.pyrDown(look.grey), 5) * self._usable[::2, ::2]
         blocks = strength[: rows * side, : columns * side].reshape(rows, side, columns, side)
@@ -132,7 +132,7 @@ class Corners:
         pairs = Pairs(first, second, self._cells_at(before), strengths)
         return pairs.only(np.isfinite((first + second).sum(axis=1)))
 
-    def followed(self, before: Look, after: Look) -> Pairs:
+    def followed(self, before: TrackingImage, after: TrackingImage) -> Pairs:
         """Exact, as long as the camera has turned by less than about 15°."""
         points, strengths = self._best_of_each_cell(before)
         if not len(points):
@@ -145,7 +145,7 @@ class Corners:
         kept = (found.ravel() == 1) & (mismatch.ravel() < _WORST_MISMATCH)
         return self._pairs(points[kept], moved[kept], strengths[kept])
 
-    def recognised(self, before: Look, after: Look) -> Pairs:
+    def recognised(self, before: TrackingImage, after: TrackingImage) -> Pairs:
         """Rough, but for any turn."""
         (first, these), (second, those) = before.key_points, after.key_points
         indices: list[tuple[int, int]] = []
@@ -161,7 +161,9 @@ class Corners:
         x, y = (points // (2 * self._side)).astype(int).T
         return y.clip(0, self._rows - 1) * self._columns + x.clip(0, self._columns - 1)
 
-    def likeness(self, before: Look, after: Look, turn: Floats, cells: Flags) -> float:
+    def likeness(
+        self, before: TrackingImage, after: TrackingImage, turn: Floats, cells: Flags
+    ) -> float:
         """The correlation in those cells, if the camera has turned so."""
         mapping = self._mapping
         new = np.argwhere(self._usable[::_SPARSE, ::_SPARSE])[:, ::-1] * _SPARSE

@@ -9,7 +9,7 @@ import numpy as np
 
 from unwrap360.geometry.raster import Floats
 
-from .tracker import Seen
+from .tracker import SeenTurn
 from .turns import matrix_of, vector_of
 
 _SPRING = 1.5  # radians a second
@@ -20,7 +20,7 @@ class Jitter:
         self._added: Floats = np.zeros(3)
         self._lasting: Floats = np.zeros(3)
 
-    def added_to(self, seen: Seen, seconds: float) -> Floats:
+    def added_to(self, seen: SeenTurn, seconds: float) -> Floats:
         pull = min(_SPRING * seconds, 0.5)
         self._lasting += pull**2 * self._added
         jitter = vector_of(seen.turn.T @ seen.seeming) - self._lasting - 2 * pull * self._added

@@ -19,7 +19,7 @@ from unwrap360.remap.parallax_watch import without_parallax
 
 from .anchor import Anchor
 from .attitude import Step
-from .corners import Look
+from .corners import TrackingImage
 from .horizon import ANYWHERE, Walk
 from .jitter import Jitter
 from .sensor import Sensor
@@ -35,7 +35,7 @@ _LANDMARK_AGE, _AS_RICH = 1.0, 0.7  # seconds, and share of corners, at which a 
 class _Landmark(NamedTuple):
     """A picture from before the track was lost, to find it again by."""
 
-    look: Look
+    look: TrackingImage
     step: Step
     corners: int
 
@@ -46,7 +46,7 @@ class Survey:
         self._camera, self._live = camera, live
         self._sensor, self._jitter = Sensor(name), Jitter()
         self._anchor = Anchor(self._sensor, live, looks_ahead)
-        self._last: tuple[Frame, Look, Step] | None = None
+        self._last: tuple[Frame, TrackingImage, Step] | None = None
         self._landmark: _Landmark | None = None
         self._is_lost, self._misses = False, 0
 
@@ -63,13 +63,15 @@ class Survey:
         last = self._last[2] if self._last else Step(time, np.eye(3), np.eye(3), 0)
         return Step(time, last.turned, mapping.to_body, last.variance + ANYWHERE)
 
-    def _remember(self, look: Look, step: Step, corners: int) -> None:
+    def _remember(self, look: TrackingImage, step: Step, corners: int) -> None:
         """A picture that is fading out makes a poor landmark."""
         old = self._landmark
         if not old or corners > _AS_RICH * old.corners or step.time > old.step.time + _LANDMARK_AGE:
             self._landmark = _Landmark(look, step, corners)
 
-    def _follow(self, frame: Frame, look: Look, last: tuple[Frame, Look, Step]) -> Step:
+    def _follow(
+        self, frame: Frame, look: TrackingImage, last: tuple[Frame, TrackingImage, Step]
+    ) -> Step:
         earlier, earlier_look, before = last
         seconds = max(0.0, float(frame.time) - before.time)
 

@@ -14,7 +14,7 @@ from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Frame
 
-from .corners import Corners, Look, Pairs
+from .corners import Corners, Pairs, TrackingImage
 from .turns import FEWEST_PAIRS, Turn, fit_turn, miss_without_turning, seeming_turn, vector_of
 
 _NOISE, _NOISE_OF_RECOGNISING = 0.25, 1.5  # pixels
@@ -34,7 +34,7 @@ class Places(NamedTuple):
     carried: Flags
 
 
-class Seen(NamedTuple):
+class SeenTurn(NamedTuple):
     turn: Floats
     seeming: Floats
     """What near things make of it, if the camera travels."""
@@ -67,14 +67,14 @@ class Tracker:
         self._carried = np.zeros(self._corners.cell_count)
         self._rays = np.zeros((self._corners.cell_count, 3))
         self._slow_steps = 0
-        self._slow_since: Look | None = None
+        self._slow_since: TrackingImage | None = None
 
     @property
     def places(self) -> Places:
         known = self._rays.any(axis=1)
         return Places(self._rays[known], self._carried[known] > _CARRIED)
 
-    def look(self, frame: Frame) -> Look:
+    def look(self, frame: Frame) -> TrackingImage:
         return self._corners.look(frame)
 
     @staticmethod
@@ -109,7 +109,7 @@ class Tracker:
         self._carried[cells] += rate * telling * (still - self._carried[cells])
         self._rays[cells] = before
 
-    def _learn_from_slow_turns(self, look: Look, noise: float) -> None:
+    def _learn_from_slow_turns(self, look: TrackingImage, noise: float) -> None:
         """They are too slight to tell anything, until several have added up."""
         self._slow_steps += 1
         if self._slow_steps % _SLOW_STEPS != 1:
@@ -120,15 +120,15 @@ class Tracker:
                 self._learn(pairs, turn.matrix, noise, _LEARNING_SLOWLY)
         self._slow_since = look
 
-    def _seen(self, pairs: Pairs, turn: Turn) -> Seen:
+    def _seen(self, pairs: Pairs, turn: Turn) -> SeenTurn:
         seeming = turn.matrix
         if turn.travels:
             before, after, _, strengths = pairs
             weights = np.minimum(strengths, np.percentile(strengths, _STRIKING))
             seeming = seeming_turn(before, after, turn.matrix, weights)
-        return Seen(turn.matrix, seeming, turn.travels, int(turn.agreeing.sum()))
+        return SeenTurn(turn.matrix, seeming, turn.travels, int(turn.agreeing.sum()))
 
-    def turn(self, before: Look, after: Look) -> Seen | None:
+    def turn(self, before: TrackingImage, after: TrackingImage) -> SeenTurn | None:
         """Between neighbouring frames. None in darkness or blur, and at a cut."""
         if not self._corners.cell_count:
             return None
@@ -147,11 +147,11 @@ class Tracker:
             self._learn_from_slow_turns(before, noise)
         return self._seen(world, turn)
 
-    def are_alike(self, before: Look, after: Look, turn: Floats) -> bool:
+    def are_alike(self, before: TrackingImage, after: TrackingImage, turn: Floats) -> bool:
         cells = self._carried <= _CARRIED
         return bool(cells.any()) and self._corners.likeness(before, after, turn, cells) > _ALIKE
 
-    def turn_since(self, before: Look, after: Look) -> Seen | None:
+    def turn_since(self, before: TrackingImage, after: TrackingImage) -> SeenTurn | None:
         """Between any two pictures of one place."""
         if not self._corners.cell_count:
             return None

@@ -17,7 +17,7 @@ from unwrap360.media import Frame, Pixels, Source, Still
 from unwrap360.media.images import brightest_of, eight_bit_bgr, to_bgr
 from unwrap360.remap.masking import blanked, blanked_pixels, touched
 
-from .circle.circles import Found, find_circles
+from .circle.circles import FoundCircles, find_circles
 from .circle.edges import at_radius
 from .model.network import Network, load_network
 from .two_lenses.insta360 import Trailer, read_trailer
@@ -71,7 +71,7 @@ class Evidence:
         """The pixels of the pictures that are painted over."""
         return _hidden(self.pictures[0], masks_of(self.masking))
 
-    def circles(self, two_lenses: bool, mirror: bool = False) -> Found:
+    def circles(self, two_lenses: bool, mirror: bool = False) -> FoundCircles:
         return find_circles(self.pictures, two_lenses, mirror, self.hidden)
 
     def greys(self, camera: Camera) -> list[Pixels]:

@@ -19,7 +19,7 @@ from .circle.corners import corner_rim, within_bars
 from .evidence import Evidence
 from .lens.arcs import find_arcs
 from .lens.straighten import fit_centre, fit_law
-from .model.network import Reading
+from .model.network import Prediction
 from .orient import Open
 from .up.mount import Hanging, clearest, hanging_in
 
@@ -74,24 +74,24 @@ def _narrowed(circle: Circle, law: LensLaw, widest: float) -> Circle:
     return replace(circle, radius=circle.radius * then / now, fov=widest)
 
 
-def _is_flat(by_lines: Circle | None, reading: Reading | None) -> bool:
+def _is_flat(by_lines: Circle | None, prediction: Prediction | None) -> bool:
     """The straighter the lines are, the less the network need say."""
     fov = by_lines.fov if by_lines else None
     if fov is None:
-        return reading is not None and reading.flat > _LIKELY
+        return prediction is not None and prediction.flat > _LIKELY
     least = _PERHAPS if fov < _NARROWEST_FISHEYE else _LIKELY
-    return fov < _SURELY_A_FISHEYE and (reading is None or reading.flat > least)
+    return fov < _SURELY_A_FISHEYE and (prediction is None or prediction.flat > least)
 
 
-def _is_believable(by_lines: Circle | None, reading: Reading | None) -> bool:
+def _is_believable(by_lines: Circle | None, prediction: Prediction | None) -> bool:
     if by_lines is None or by_lines.fov is None or by_lines.fov < _NARROWEST_FISHEYE:
         return False
-    return reading is None or abs(by_lines.fov / reading.fov - 1) < _NETWORK_MAY_MISS
+    return prediction is None or abs(by_lines.fov / prediction.fov - 1) < _NETWORK_MAY_MISS
 
 
-def _by_network(picture: Pixels, frame: Circle, law: LensLaw, reading: Reading) -> Circle:
+def _by_network(picture: Pixels, frame: Circle, law: LensLaw, prediction: Prediction) -> Circle:
     centre = corner_rim(picture) or frame
-    fov = min(max(_NARROWEST_FISHEYE, round(reading.fov)), widest_fov(law))
+    fov = min(max(_NARROWEST_FISHEYE, round(prediction.fov)), widest_fov(law))
     return Circle(centre.x, centre.y, frame.radius, fov=float(fov))
 
 
@@ -108,21 +108,23 @@ def without_rim(camera: Camera, evidence: Evidence, open_to: Open) -> Rimless:
         return Rimless()
 
     network = evidence.network if open_to.mount or mount_of(camera) == "wall" else None
-    reading = network.read(pictures[0], frame) if network else None
-    hanging = hanging_in(reading) if reading and open_to.mount else None
+    prediction = network.read(pictures[0], frame) if network else None
+    hanging = hanging_in(prediction) if prediction and open_to.mount else None
     if hanging and hanging.chance < (_SURELY if is_square else _LIKELY):
         hanging = None
     mount = hanging.mount if hanging else mount_of(camera)
     circle = _by_lines(pictures, frame, law)
-    if _is_flat(circle, reading):
+    if _is_flat(circle, prediction):
         return Rimless(flat=True)
     is_described = camera.fov is not None or camera.distortion is not None
     if is_described or (is_square and mount == "ceiling" and not open_to.fov):
         return Rimless(None, hanging)
 
-    if not _is_believable(circle, reading):
+    if not _is_believable(circle, prediction):
         circle = (
-            _by_network(pictures[0], frame, law, reading) if reading and mount == "wall" else None
+            _by_network(pictures[0], frame, law, prediction)
+            if prediction and mount == "wall"
+            else None
         )
     return Rimless(circle and _narrowed(circle.moved(left, top), law, _WIDEST_KEPT[mount]), hanging)
 

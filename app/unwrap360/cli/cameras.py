@@ -8,7 +8,7 @@ from . import console
 def cameras() -> None:
     """List the USB cameras with their modes, and the microphones."""
     from unwrap360.sources.usb import device_list
-    from unwrap360.sources.usb.modes import Wish, choose
+    from unwrap360.sources.usb.modes import RequestedMode, choose
 
     found = device_list.cameras()
     if not found:
@@ -17,7 +17,7 @@ def cameras() -> None:
         console.result(f"Camera {camera.number}: {camera.name} ({camera.address})")
         if camera.problem:
             console.result(f"  cannot be opened: {camera.problem}")
-        if best := choose(camera.name, list(camera.modes), Wish()):
+        if best := choose(camera.name, list(camera.modes), RequestedMode()):
             console.result(f"  default: {best}")
         rates = defaultdict(list)
         for mode in sorted(camera.modes, key=lambda each: each[:4], reverse=True):

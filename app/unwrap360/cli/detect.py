@@ -26,7 +26,7 @@ from unwrap360.options.table import (
 )
 
 from . import console
-from .flags import Source, taking
+from .flags import SourceArgument, taking
 
 if TYPE_CHECKING:
     from unwrap360.calibration.evidence import Evidence
@@ -103,7 +103,7 @@ def _draw(path: Path, evidence: "Evidence", camera: Camera, overwrite: bool) -> 
 
 @taking(DETECTING, SOURCE, CAMERA)
 def detect(
-    source: Source,
+    source: SourceArgument,
     *,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     overlay: Annotated[

@@ -15,7 +15,7 @@ Command = Callable[..., Any]
 # The root of the parser's complaints, which older releases of typer took from click.
 ParserError: Any = getattr(typer, "TyperException", None) or typer.BadParameter.__mro__[2]
 
-Source = Annotated[
+SourceArgument = Annotated[
     str,
     typer.Argument(
         metavar="SOURCE", help="A camera's number, path or name, a URL, a file, a folder, or -."

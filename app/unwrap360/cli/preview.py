@@ -16,14 +16,14 @@ from unwrap360.options.table import (
 )
 
 from . import console
-from .flags import Source, output_flag, taking
+from .flags import SourceArgument, output_flag, taking
 from .live import open_session, run_headless, web_server
 
 
 @taking(WATCHING, SOURCE, CAMERA, VIEW, ENCODING)
 def preview(
     context: typer.Context,
-    source: Source,
+    source: SourceArgument,
     *,
     output: Annotated[Path, output_flag("Folder for snapshots and recordings.")] = Path(),
     settings: Settings,

@@ -21,7 +21,7 @@ from unwrap360.options.table import (
 
 from . import console
 from .also import Also, further_outputs
-from .flags import Source, output_flag, taking
+from .flags import SourceArgument, output_flag, taking
 from .live import open_session, run_headless, web_server
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 @taking(RECORDING, STORING, WATCHING, SOURCE, CAMERA, VIEW, ENCODING)
 def record(
     context: typer.Context,
-    source: Source,
+    source: SourceArgument,
     *,
     output: Annotated[str, output_flag("A file, a folder, a stream URL, webcam, or - for a pipe.")],
     also: Also = None,

@@ -23,13 +23,13 @@ class Course(NamedTuple):
     by_clock: bool = False
 
 
-class Piece(NamedTuple):
+class SegmentSpan(NamedTuple):
     start: float
     end: float
     activity: Activity | None
 
 
-def pieces_of(history: History, index: Index) -> list[Piece]:
+def spans_of(history: History, index: Index) -> list[SegmentSpan]:
     """By time. A whole segment is followed after the usual time, so only the others are opened."""
     if not (segments := sorted(history.segments, key=history.time)):
         return []
@@ -45,18 +45,20 @@ def pieces_of(history: History, index: Index) -> list[Piece]:
         lengths[place] = index.length(segments[place])
     longest = max(lengths.values())
     return [
-        Piece(start, start + lengths.get(place, min(steps[place], longest)), activities[place])
+        SegmentSpan(
+            start, start + lengths.get(place, min(steps[place], longest)), activities[place]
+        )
         for place, start in enumerate(starts)
     ]
 
 
-def happenings_in(pieces: list[Piece]) -> Happenings:
-    events = [e for start, _, activity in pieces if activity for e in activity.events_from(start)]
-    unmeasured = [(start, end) for start, end, each in pieces if not (each and each.is_whole)]
+def happenings_in(spans: list[SegmentSpan]) -> Happenings:
+    events = [e for start, _, activity in spans if activity for e in activity.events_from(start)]
+    unmeasured = [(start, end) for start, end, each in spans if not (each and each.is_whole)]
     return Happenings(joined(events), merged(unmeasured, ROUGH_TOLERANCE))
 
 
-def course_of(pieces: list[Piece]) -> Course:
-    runs = merged(((start, end) for start, end, _ in pieces), ROUGH_TOLERANCE) or [(0.0, 0.0)]
+def course_of(spans: list[SegmentSpan]) -> Course:
+    runs = merged(((start, end) for start, end, _ in spans), ROUGH_TOLERANCE) or [(0.0, 0.0)]
     gaps = tuple((earlier[1], later[0]) for earlier, later in pairwise(runs))
     return Course(runs[0][0], runs[-1][1], gaps, by_clock=True)

@@ -19,7 +19,7 @@ from unwrap360.geometry.document import from_document, to_document
 from unwrap360.geometry.framing import Framing
 from unwrap360.geometry.masks import Mask, masks_from
 from unwrap360.geometry.raster import Extent, flat_extent
-from unwrap360.machine.disk import Disk, Head
+from unwrap360.machine.disk import Disk, FileHead
 
 VERSION = 1
 _PREFIX = "unwrap360 note "
@@ -137,7 +137,7 @@ def note_in(text: str) -> Note | None:
     return Note(**values)
 
 
-def note_and_head(path: Path | str, disk: Disk) -> tuple[Note | None, Head]:
+def note_and_head(path: Path | str, disk: Disk) -> tuple[Note | None, FileHead]:
     """Much quicker than opening the file as a video."""
     for length in (_USUALLY_WITHIN, _WITHIN):
         head = disk.head(path, length)

@@ -15,7 +15,7 @@ from unwrap360.timing.gaps import EXACT_TOLERANCE, is_gap
 from unwrap360.timing.words import length_in_words
 
 from .activity import Activity, Happenings
-from .course import Course, course_of, happenings_in, pieces_of
+from .course import Course, course_of, happenings_in, spans_of
 from .history import History
 from .index import Index
 from .names import named_time, time_name
@@ -29,7 +29,7 @@ _NEIGHBOURS = 20  # segments on either side of a stretch whose notes are read wi
 _FRESH = 5.0  # seconds for which a course is kept
 
 
-class Found(NamedTuple):
+class FoundSegment(NamedTuple):
     path: Path
     start: float
     """Its true time as far as that can be known, in seconds since 1970."""
@@ -39,7 +39,7 @@ class Found(NamedTuple):
     segment: Segment
 
 
-class _Survey(NamedTuple):
+class _Overview(NamedTuple):
     course: Course
     happenings: Happenings
     made: float
@@ -61,7 +61,7 @@ class FolderReader:
             raise SourceError(f"Cannot list {folder}: {error.strerror}. Check it.") from None
         self._index.activity.masked = masked
         self._lock = threading.RLock()
-        self._survey: _Survey | None = None
+        self._survey: _Overview | None = None
         self._camera = self._choose()
         self._history = self._own_history()
 
@@ -145,7 +145,7 @@ class FolderReader:
             )  # fmt: skip
         return moved
 
-    def between(self, start: float, end: float) -> Iterator[Found]:
+    def between(self, start: float, end: float) -> Iterator[FoundSegment]:
         """All with footage in that time, in the order of recording."""
         with self._lock:
             self._read_around(start, end)
@@ -154,7 +154,7 @@ class FolderReader:
             self._name_strangers(start, end)
         return self._confirmed(segments, history)
 
-    def onwards(self, start: float) -> Iterator[Found]:
+    def onwards(self, start: float) -> Iterator[FoundSegment]:
         """From the one nearest to `start`, all that were recorded after it."""
         with self._lock:
             self._read_around(start, start)
@@ -175,29 +175,29 @@ class FolderReader:
                     each.file,
                 )
 
-    def _confirmed(self, segments: list[Segment], history: History) -> Iterator[Found]:
+    def _confirmed(self, segments: list[Segment], history: History) -> Iterator[FoundSegment]:
         for listed in segments:
             with self._lock:
                 note = self._index.read(listed.file)
                 segment = self._index.segments.get(listed.file)
             if note and segment and self._is_own(segment) and segment.run == listed.run:
                 path = self.folder / segment.file
-                yield Found(path, history.time(segment), segment.exact, note, segment)
+                yield FoundSegment(path, history.time(segment), segment.exact, note, segment)
 
-    def length(self, found: Found) -> float:
+    def length(self, found: FoundSegment) -> float:
         with self._lock:
             return self._index.length(found.segment)
 
-    def activity(self, found: Found) -> Activity | None:
+    def activity(self, found: FoundSegment) -> Activity | None:
         with self._lock:
             return self._index.activity.of(found.segment)
 
-    def note_activity(self, found: Found, activity: Activity) -> None:
+    def note_activity(self, found: FoundSegment, activity: Activity) -> None:
         with self._lock:
             self._index.activity.add(found.segment, activity)
             self._survey = None
 
-    def continued_from(self, found: Found) -> Path | None:
+    def continued_from(self, found: FoundSegment) -> Path | None:
         """The segment that ends just where this one begins."""
         with self._lock:
             history, length = self._history, self._index.length
@@ -206,7 +206,7 @@ class FolderReader:
         miss, file = min(misses, default=(math.inf, ""))
         return None if is_gap(miss, exact=True) else self.folder / file
 
-    def _surveyed(self) -> _Survey:
+    def _surveyed(self) -> _Overview:
         """Also takes in what has been recorded and deleted meanwhile."""
         with self._lock:
             if self._survey and time.monotonic() - self._survey.made < _FRESH:
@@ -217,8 +217,8 @@ class FolderReader:
                 self._index.segments.clear()  # the folder has gone
             self._read_enough()
             self._history = self._own_history()
-            pieces = pieces_of(self._history, self._index)
-            self._survey = _Survey(course_of(pieces), happenings_in(pieces), time.monotonic())
+            spans = spans_of(self._history, self._index)
+            self._survey = _Overview(course_of(spans), happenings_in(spans), time.monotonic())
             return self._survey
 
     def course(self) -> Course:

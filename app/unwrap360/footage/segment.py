@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.libraries import av
-from unwrap360.machine.disk import Head
+from unwrap360.machine.disk import FileHead
 
 from .names import NAME_PRECISION, has_recorders_number, named_time, start_in
 from .notes import LAST_TIME, Note
@@ -40,14 +40,14 @@ class Segment(NamedTuple):
         return self.before + self.elapsed
 
 
-def _has_recorded_name(file: str, note: Note, head: Head) -> bool:
+def _has_recorded_name(file: str, note: Note, head: FileHead) -> bool:
     if note.file:
         return file == note.file
     # Older notes hold only the name's date. Recorders chose Matroska for FFV1, and for it alone.
     return has_recorders_number(file) and file.endswith(".mkv") == (b"FFV1" in head.data)
 
 
-def segment_of(file: str, note: Note | None, head: Head) -> Segment:
+def segment_of(file: str, note: Note | None, head: FileHead) -> Segment:
     named = named_time(file)
     if not (note and note.source and 0 <= named < LAST_TIME):
         return Segment(file, named)

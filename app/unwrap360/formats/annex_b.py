@@ -37,7 +37,7 @@ KINDS = {
 }
 
 
-class Head(NamedTuple):
+class PacketHead(NamedTuple):
     units: list[bytes]
     picture_at: int | None
     """Where the first unit of the picture begins, with its start code or length."""
@@ -70,7 +70,7 @@ def _beginnings(data: Data, length_size: int) -> Iterator[tuple[int, int]]:
         place = body + int.from_bytes(data[place:body])
 
 
-def head_of(data: Data, codec: str, length_size: int = 0) -> Head:
+def head_of(data: Data, codec: str, length_size: int = 0) -> PacketHead:
     """Reads no further than the picture's first byte, so a large packet costs nothing."""
     kinds, frames, bodies = KINDS[codec], [], []
     picture_at = None
@@ -82,4 +82,4 @@ def head_of(data: Data, codec: str, length_size: int = 0) -> Head:
         bodies.append(body)
     spans = zip(bodies, [*frames[1:], len(data)], strict=False)
     units = (bytes(data[start:end]).rstrip(b"\0") for start, end in spans)
-    return Head([unit for unit in units if unit], picture_at)
+    return PacketHead([unit for unit in units if unit], picture_at)

@@ -8,7 +8,7 @@ from .mp4_boxes import Box, BoxError, Bytes, boxes, children
 
 
 @dataclass
-class Item:
+class HeifItem:
     kind: bytes = b""
     hint: bytes = b""
     """Its name, and what kind of text it holds, if any."""
@@ -46,7 +46,7 @@ class Heif:
         parts = {box.kind: box for box in children(data, meta)} if meta else {}
         if not {b"pitm", b"iinf", b"iloc", b"iprp"} <= set(parts):
             raise BoxError("it has no list of pictures")
-        self.items: dict[int, Item] = defaultdict(Item)
+        self.items: dict[int, HeifItem] = defaultdict(HeifItem)
         self.primary = _Fields(data, parts[b"pitm"]).id()
         self._read_kinds(parts[b"iinf"])
         self._read_places(parts[b"iloc"], parts.get(b"idat"))
@@ -102,18 +102,18 @@ class Heif:
             item = self.items[fields.id()]
             item.refers_to[box.kind] = [fields.id() for _ in range(fields.number(2))]
 
-    def data(self, item: Item) -> bytes:
+    def data(self, item: HeifItem) -> bytes:
         if sum(end - start for start, end in item.extents) > len(self._data) or any(
             end > len(self._data) for _, end in item.extents
         ):
             raise BoxError("it is cut short")
         return b"".join(self._data[start:end] for start, end in item.extents)
 
-    def about_primary(self, how: bytes) -> list[Item]:
+    def about_primary(self, how: bytes) -> list[HeifItem]:
         """The items that describe the picture (cdsc), or that add a plane to it (auxl)."""
         return [item for item in self.items.values() if self.primary in item.refers_to.get(how, ())]
 
-    def grid(self, item: Item) -> tuple[int, int, int, list[Item]]:
+    def grid(self, item: HeifItem) -> tuple[int, int, int, list[HeifItem]]:
         """Its width, height and number of columns, and its tiles row by row."""
         data = self.data(item)
         _, wide, rows, columns = struct.unpack_from("4B", data)

@@ -44,7 +44,7 @@ class Conversion(NamedTuple):
     """Why not, for a picture in a folder that is of a kind that cannot be read."""
 
 
-class _Found(NamedTuple):
+class _SourceFile(NamedTuple):
     input: Input
     below: Path = Path()
     """Its place within the folder that was named, which its results get too."""
@@ -81,11 +81,11 @@ def _say_what_is_left_out(folders: Survey) -> None:
             log.info("%s: %s%s", words, listed, f", and {more} more." if more > 0 else ".")
 
 
-def _files_of(sources: list[str], options: SourceOptions) -> list[_Found]:
+def _files_of(sources: list[str], options: SourceOptions) -> list[_SourceFile]:
     """Gives each file that is named, or is in a folder that is, once."""
     folders = {each: list(contents(Path(each))) for each in sources if os.path.isdir(each)}
     _say_what_is_left_out(folders)
-    found: dict[str, _Found] = {}
+    found: dict[str, _SourceFile] = {}
     for source in sources:
         if source in folders:
             root = Path(source)
@@ -93,7 +93,7 @@ def _files_of(sources: list[str], options: SourceOptions) -> list[_Found]:
         elif file := (input := parse_input(source, options, cameras=False)).file:
             root, media = file.parent, [(file, "video")]
         else:
-            found[source] = _Found(input)
+            found[source] = _SourceFile(input)
             continue
         if not media and len(sources) == 1:
             raise SourceError(f"{source} holds no videos or pictures. Check the folder's name.")
@@ -101,12 +101,12 @@ def _files_of(sources: list[str], options: SourceOptions) -> list[_Found]:
             front = shots_of([file])[0].front
             below = (front if front.is_relative_to(root) else file).parent.relative_to(root)
             why = why_unreadable(front) if kind == "unreadable" else None
-            each = _Found(parse_input(front, options, cameras=False), below, why)
+            each = _SourceFile(parse_input(front, options, cameras=False), below, why)
             found.setdefault(os.path.abspath(front), each)
     return list(found.values())
 
 
-def _targets(found: list[_Found], output: Output) -> Iterator[Target]:
+def _targets(found: list[_SourceFile], output: Output) -> Iterator[Target]:
     """Gives the target of each file for this output."""
     if not output.target.is_folder:
         yield output.target
@@ -141,7 +141,7 @@ def plan(sources: list[str], outputs: list[Output], options: SourceOptions) -> l
     else:
         source = sources[0] if len(sources) == 1 else sources
         results = [Path(each.target.name) for each in outputs]
-        found = [_Found(parse_input(source, options, cameras=False, results=results))]
+        found = [_SourceFile(parse_input(source, options, cameras=False, results=results))]
     if options.second_lens and len(found) > 1:
         raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
     placed = ([replace(each, target=to) for to in _targets(found, each)] for each in outputs)

@@ -14,7 +14,7 @@ from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.on_demand import decoded_ahead
 from unwrap360.errors import SourceError
 from unwrap360.footage.activity import Activity
-from unwrap360.footage.reader import FolderReader, Found
+from unwrap360.footage.reader import FolderReader, FoundSegment
 from unwrap360.geometry.camera import Camera, with_ignored
 from unwrap360.geometry.raster import Extent
 from unwrap360.media import Frame, Item, Source
@@ -80,7 +80,7 @@ def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity
     return watcher.between(0, end)
 
 
-def _as_recorded(video: VideoFile, found: Found) -> Iterator[Frame]:
+def _as_recorded(video: VideoFile, found: FoundSegment) -> Iterator[Frame]:
     """With the camera of its own note, as the recorder would have measured it."""
     camera = found.note.stored_camera(found.path) if found.note.original else None
     if ignored := found.note.ignored_parts():
@@ -92,13 +92,13 @@ def _as_recorded(video: VideoFile, found: Found) -> Iterator[Frame]:
         yield replace(frame, layout=layout, time=frame.time - video.first.time)
 
 
-def unmeasured(reader: FolderReader, segments: Iterable[Found]) -> list[Found]:
+def unmeasured(reader: FolderReader, segments: Iterable[FoundSegment]) -> list[FoundSegment]:
     return [each for each in segments if not ((it := reader.activity(each)) and it.is_whole)]
 
 
 def measure_segments(
-    reader: FolderReader, segments: Sequence[Found], camera: Camera, progress: Progress
-) -> Iterator[Found]:
+    reader: FolderReader, segments: Sequence[FoundSegment], camera: Camera, progress: Progress
+) -> Iterator[FoundSegment]:
     """Notes the activity of each in its folder, and then gives it.
 
     Those that follow one another are watched as one, since a visit may span two. Only the masks
@@ -106,9 +106,9 @@ def measure_segments(
     """
     watcher, now, ended = Watcher(), 0.0, None
     eyes, refit = Eyes(camera if reader.masked else _FLAT), Refitter(camera)
-    waiting: deque[tuple[Found, float, float]] = deque()
+    waiting: deque[tuple[FoundSegment, float, float]] = deque()
 
-    def noted(until: float) -> Iterator[Found]:
+    def noted(until: float) -> Iterator[FoundSegment]:
         while waiting and waiting[0][2] <= until:
             found, start, end = waiting.popleft()
             reader.note_activity(found, watcher.between(start, end))

@@ -14,7 +14,7 @@ from . import writers
 _BINARY = getattr(os, "O_BINARY", 0)
 
 
-class Head(NamedTuple):
+class FileHead(NamedTuple):
     data: bytes
     size: int
     """Of the whole file."""
@@ -66,16 +66,18 @@ class Disk:
     def remove(self, path: Path) -> None:
         path.unlink(missing_ok=True)
 
-    def head(self, path: Path | str, length: int) -> Head:
+    def head(self, path: Path | str, length: int) -> FileHead:
         """What is not an ordinary file counts as empty: opening a pipe would wait for ever."""
         status = os.lstat(path)
         if is_link := stat.S_ISLNK(status.st_mode):
             status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
-            return Head(b"", 0, is_link)
+            return FileHead(b"", 0, is_link)
         descriptor = os.open(path, os.O_RDONLY | _BINARY)
         try:
-            return Head(os.read(descriptor, min(length, status.st_size)), status.st_size, is_link)
+            return FileHead(
+                os.read(descriptor, min(length, status.st_size)), status.st_size, is_link
+            )
         finally:
             os.close(descriptor)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from unwrap360.geometry.raster import Floats
 
-from .ring import Ring
+from .ring import SeamRing
 
 PATCHES = 48
 # Of the difference, at each look.
@@ -37,7 +37,7 @@ def _along_the_seam() -> Floats:
 class Exposure:
     """Logarithms of the second lens's level over the first's."""
 
-    def __init__(self, ring: Ring, channels: int) -> None:
+    def __init__(self, ring: SeamRing, channels: int) -> None:
         self._ring, self._smoothing = ring, _along_the_seam()
         self.gain: Floats = np.zeros(channels)
         self.rest: Floats = np.zeros((PATCHES, channels))

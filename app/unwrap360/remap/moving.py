@@ -29,7 +29,7 @@ _FRAMES_BEFORE_LARGER_CELLS = 30
 _ROUGH_SAMPLES_AT_ONCE = 30_000  # cv2.remap takes no more rows, and they stay in the cache
 
 
-class _Band:
+class _MeshRows:
     """Strips that have the same number of samples to a pixel."""
 
     def __init__(self, mesh: Mesh, output: Grid, strips: list[Sampling]) -> None:
@@ -101,7 +101,7 @@ class MovingRemapper:
 
     def _fill(
         self,
-        band: _Band,
+        band: _MeshRows,
         source: Grid,
         layers: list[Layer],
         planes: list[tuple[Plane, Pixels, int]],
@@ -140,7 +140,7 @@ class MovingRemapper:
         merging = self._filtering.merging(source, output)
         sources, layers = [*map(merging, sources)], self._layers(merging.grid)
         for _, strips in groupby(self._filtering.strips(output), lambda strip: strip.samples):
-            band = _Band(self._mesh, output, list(strips))
+            band = _MeshRows(self._mesh, output, list(strips))
             filtered = band.samples != (1, 1)
             parts = [plane[band.rows] for plane in outputs]
             samples = [np.empty(band.shape, each.dtype) for each in parts] if filtered else parts

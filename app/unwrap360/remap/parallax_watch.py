@@ -9,7 +9,7 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Floats, Grid
 
 from .halves import Plane
-from .ring import ALONG, Ring
+from .ring import ALONG, SeamRing
 
 _WORSE = 1.3  # times the mismatch that there would be without
 _NOTICEABLE = 0.005  # of white
@@ -25,14 +25,14 @@ def without_parallax(camera: Camera) -> Camera:
 class ParallaxWatch:
     def __init__(self, mapping: Mapping, source: Grid) -> None:
         cameras = mapping.camera, without_parallax(mapping.camera)
-        self._rings = [Ring(mapping, camera, [source]) for camera in cameras]
+        self._rings = [SeamRing(mapping, camera, [source]) for camera in cameras]
         steps = np.array(mapping.camera._seam.parallax)
         shifted = abs(steps[np.arange(ALONG) * len(steps) // ALONG]) > _SHIFTED
         self._counted = self._rings[0].seen & self._rings[1].seen & shifted
         self._first: Floats | None = None
         self._strikes = 0
 
-    def _mismatch(self, ring: Ring, plane: Plane) -> Floats:
+    def _mismatch(self, ring: SeamRing, plane: Plane) -> Floats:
         """For each stretch of the seam."""
         levels = ring.levels(plane)
         first, second = ring.without_falloff(levels.reshape(*levels.shape[:3], -1)).mean(axis=3)

@@ -15,7 +15,7 @@ ALONG, _ACROSS = 720, 10
 _REACH = 1.4  # degrees to each side
 
 
-class Ring:
+class SeamRing:
     """Its arrays have the lens first, then the place across the seam, and the place along it."""
 
     def __init__(self, mapping: Mapping, camera: Camera, grids: list[Grid]) -> None:

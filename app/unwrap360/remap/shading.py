@@ -22,7 +22,7 @@ from . import kernel
 from .exposure import Exposure
 from .gains import Atlas, ViewGains
 from .halves import Plane
-from .ring import Ring
+from .ring import SeamRing
 
 _FIELD_WIDTH, _MOVING_FIELD_WIDTH = 400, 240  # points across, at least
 _LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue
@@ -83,7 +83,7 @@ def _field_grid(size: tuple[int, int], least_width: int) -> Grid:
 class Shading:
     def __init__(self, mapping: Mapping, grids: list[Grid], channels: int) -> None:
         """`grids` are those of the source's planes. `channels` are 1 or 3, without alpha."""
-        self._mapping, self._ring = mapping, Ring(mapping, mapping.camera, grids)
+        self._mapping, self._ring = mapping, SeamRing(mapping, mapping.camera, grids)
         self._exposure = Exposure(self._ring, channels)
         self._grid = _field_grid(mapping.size, _FIELD_WIDTH)
         self._moving_grid = _field_grid(mapping.size, _MOVING_FIELD_WIDTH)

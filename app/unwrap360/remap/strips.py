@@ -14,7 +14,7 @@ from .lookup import Lookup, average
 _SEAM_COLUMNS = 16
 
 
-class _Seam:
+class _SeamBlend:
     """A stretch of a strip in which the second lens is mixed in."""
 
     def __init__(self, columns: slice, second: Lookup, weight: Pixels) -> None:
@@ -53,7 +53,7 @@ class Strip:
         if tables.second is not None and tables.weight is not None:
             for columns in runs_of(tables.weight.max(axis=0) > 0):
                 second = Table(tables.second.x[:, columns], tables.second.y[:, columns])
-                self._seams.append(_Seam(columns, prepare(second), tables.weight[:, columns]))
+                self._seams.append(_SeamBlend(columns, prepare(second), tables.weight[:, columns]))
 
     def apply(self, source: Plane, output: Pixels, black: int) -> None:
         strip = samples = output[self._rows]

@@ -33,7 +33,7 @@ _LIKE_TWO_CIRCLES = math.log(1.4)
 _ROOM_FOR_TWO, _ROOM_FOR_TWO_SQUEEZED = 1.6, 1.25
 
 
-class Found(NamedTuple):
+class FoundCircles(NamedTuple):
     circles: list[Circle]
     """Empty if there is no rim to be sure of."""
     guessed_one: bool = False
@@ -97,7 +97,7 @@ def cells(width: float, height: float) -> list[tuple[int, int, int, int]]:
     return [(0, top, across, down // 2) for top in (0, down - down // 2)]
 
 
-def _pair(picture: Pixels, hidden: Pixels | None, certain: bool) -> Found | None:
+def _pair(picture: Pixels, hidden: Pixels | None, certain: bool) -> FoundCircles | None:
     height, width = picture.shape[:2]
     found: list[Circle | None] = []
     halves = cells(width, height)
@@ -126,7 +126,7 @@ def _pair(picture: Pixels, hidden: Pixels | None, certain: bool) -> Found | None
         if not known or not (certain or fills_its_half):
             return None
         first, second, guessed = known, known, True
-    return Found([first.moved(*halves[0][:2]), second.moved(*halves[1][:2])], guessed)
+    return FoundCircles([first.moved(*halves[0][:2]), second.moved(*halves[1][:2])], guessed)
 
 
 def find_circles(
@@ -134,15 +134,15 @@ def find_circles(
     two_lenses: bool = False,
     mirror: bool = False,
     hidden: Pixels | None = None,
-) -> Found:
+) -> FoundCircles:
     """`two_lenses` and `mirror` say that this is known already. `hidden` pixels are masked."""
     picture = _blended(pictures)
     height, width = picture.shape[:2]
     aspect = max(width, height) / min(width, height)
     if min(width, height) < _SMALLEST_PICTURE or aspect >= _MOST_ASPECT:
-        return Found([])
+        return FoundCircles([])
     if two_lenses:
-        return _pair(picture, hidden, certain=True) or Found([])
+        return _pair(picture, hidden, certain=True) or FoundCircles([])
     rim = _second_look(picture, hidden, _rim(Edges(picture, hidden, _SIDE)))
     central = rim and math.dist((rim.circle.x, rim.circle.y), (width / 2, height / 2)) < (
         _CENTRAL * rim.circle.radius * min(1, rim.circle.stretch)
@@ -154,11 +154,11 @@ def find_circles(
     if pair and not (central and pair.guessed_one):
         return pair
     if rim is None:
-        return Found([])
+        return FoundCircles([])
     rim = _where_the_scene_ends(rim)
     circle = _exact(picture, hidden, rim)
     if hole := dead_centre(rim.edges, rim.ring.circle, mirror):
         rough = replace(rim.edges.to_picture(hole), stretch=circle.stretch)
         inner = precise(picture, hidden, rough, 1.5 * rim.edges.pixel, own_shape=False).radius
         circle = replace(circle, inner_radius=float(np.clip(inner, 0, 0.9 * circle.radius)))
-    return Found([circle])
+    return FoundCircles([circle])

@@ -30,7 +30,7 @@ UPS = np.array([(0.0, 0, -1), (0, 0, 1), (0, -1, 0), (0, 1, 0), (1, 0, 0), (-1, 
 USUAL_FOV, FOV_UNIT = 180, 30
 
 
-class Reading(NamedTuple):
+class Prediction(NamedTuple):
     up: Floats
     """In the lens's axes, and up to about 1 long."""
     odds: Floats
@@ -67,7 +67,7 @@ class Network:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
 
-    def read(self, picture: Pixels, circle: Circle) -> Reading:
+    def read(self, picture: Pixels, circle: Circle) -> Prediction:
         glance, head = glance_at(picture, circle), _head()
         tokens = features(glance.pixels, glance.kept, self._weights)
         places = glance.places[glance.kept]
@@ -75,7 +75,7 @@ class Network:
         up = np.einsum("pa,pab->b", hidden @ head["vote"], patch_axes(places)) / len(places)
         sums = (zones(places).T @ hidden).ravel() / len(places)
         *odds, flat, fov = sums @ head["last"] + head["last_bias"]
-        return Reading(
+        return Prediction(
             up, np.array(odds), 0.5 + math.tanh(flat / 2) / 2, USUAL_FOV + FOV_UNIT * float(fov)
         )
 

@@ -60,7 +60,7 @@ def _bytes_fetched() -> int:
     return 0
 
 
-class _Download:
+class _ModelDownload:
     """A try on a thread of its own, which a job can leave behind."""
 
     def __init__(self) -> None:
@@ -79,9 +79,9 @@ class _Download:
 
 
 @cache
-def _download_of(process: int) -> _Download:
+def _download_of(process: int) -> _ModelDownload:
     """Gives each process one try. A forked child lacks its parent's thread."""
-    return _Download()
+    return _ModelDownload()
 
 
 def needed_model(hurried: bool = False) -> Path:

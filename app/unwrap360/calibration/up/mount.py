@@ -6,7 +6,7 @@ import numpy as np
 
 from unwrap360.calibration.circle.edges import disc_of, shrunk
 from unwrap360.calibration.circle.suspicion import is_far_off_centre
-from unwrap360.calibration.model.network import UPS, Network, Reading
+from unwrap360.calibration.model.network import UPS, Network, Prediction
 from unwrap360.geometry.camera import Circle, Mount
 from unwrap360.geometry.raster import Floats
 from unwrap360.media import Pixels
@@ -44,8 +44,8 @@ def clearest(pictures: list[Pixels], circle: Circle) -> list[Pixels]:
     return [pictures[index] for index in np.argsort(-contrasts) if contrasts[index] >= least]
 
 
-def hanging_in(reading: Reading, is_mirror: bool = False) -> Hanging:
-    odds = reading.odds + _HEAD_START + _MIRROR_HEAD_START * is_mirror
+def hanging_in(prediction: Prediction, is_mirror: bool = False) -> Hanging:
+    odds = prediction.odds + _HEAD_START + _MIRROR_HEAD_START * is_mirror
     chances = np.exp(odds - odds.max())
     mount = _MOUNTS[chances.argmax()]
     of_mount = chances[[each == mount for each in _MOUNTS]].sum() / chances.sum()
@@ -54,8 +54,11 @@ def hanging_in(reading: Reading, is_mirror: bool = False) -> Hanging:
 
 def find_hanging(network: Network, picture: Pixels, circle: Circle) -> Hanging | None:
     """None where the picture leaves it in doubt."""
-    reading = network.read(picture, circle)
-    found, plain = hanging_in(reading, is_mirror=bool(circle.inner_radius)), hanging_in(reading)
+    prediction = network.read(picture, circle)
+    found, plain = (
+        hanging_in(prediction, is_mirror=bool(circle.inner_radius)),
+        hanging_in(prediction),
+    )
     if plain.mount != found.mount:
         found = found._replace(rival=plain.mount)
     if found.mount == "wall" and is_far_off_centre(circle, (picture.shape[1], len(picture))):

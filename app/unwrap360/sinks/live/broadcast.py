@@ -26,7 +26,7 @@ _OPTIONS = {
 }
 
 
-class _Piece(NamedTuple):
+class _TrackPacket(NamedTuple):
     track: int
     packet: "av.Packet[Any]"
 
@@ -63,17 +63,17 @@ class _Muxer:
         self._from = self._shift = self._end = Fraction(0)
         self._held: av.Packet[Any] | None = None
 
-    def go_on_at(self, key: _Piece) -> None:
+    def go_on_at(self, key: _TrackPacket) -> None:
         self._from, self._shift = key.time, key.time - self._end
 
-    def write(self, piece: _Piece) -> None:
-        if piece.time < self._from:
+    def write(self, entry: _TrackPacket) -> None:
+        if entry.time < self._from:
             return
-        packet = copy_of(piece.packet)
-        packet.pts = packet.dts = round((piece.time - self._shift) / packet.time_base)
-        packet.stream = self._streams[piece.track]
+        packet = copy_of(entry.packet)
+        packet.pts = packet.dts = round((entry.time - self._shift) / packet.time_base)
+        packet.stream = self._streams[entry.track]
         self._end = max(self._end, (packet.pts + (packet.duration or 1)) * packet.time_base)
-        if piece.track:
+        if entry.track:
             self._container.mux(packet)
             return
         held, self._held = self._held, packet
@@ -93,33 +93,33 @@ class Reader:
         """It is worth a key frame out of turn. A slow one is not: that would cost the others."""
         self._needs_key = True
         self._broadcast, self._format = broadcast, format
-        self._waiting: deque[_Piece] = deque()
+        self._waiting: deque[_TrackPacket] = deque()
         self._has_skipped = True
         self._lock = threading.Lock()
         self._muxer: _Muxer | None = None
 
-    def put(self, piece: _Piece) -> None:
+    def put(self, entry: _TrackPacket) -> None:
         with self._lock:
-            if self._waiting and piece.time - self._waiting[0].time > latency.VIEWER_BACKLOG:
+            if self._waiting and entry.time - self._waiting[0].time > latency.VIEWER_BACKLOG:
                 self._waiting.clear()
                 self._needs_key = self._has_skipped = True
-            self._needs_key &= not piece.is_key
+            self._needs_key &= not entry.is_key
             if not self._needs_key:
                 self.is_new = False
-                self._waiting.append(piece)
+                self._waiting.append(entry)
 
     def take(self) -> bytes:
         """What has come since the last time, if anything has."""
         with self._lock:
             if not self._waiting:
                 return b""
-            pieces, self._waiting = self._waiting, deque()
+            entries, self._waiting = self._waiting, deque()
             has_skipped, self._has_skipped = self._has_skipped, False
         muxer = self._muxer = self._muxer or _Muxer(self._format, self._broadcast.streams)
         if has_skipped:
-            muxer.go_on_at(pieces[0])
-        for piece in pieces:
-            muxer.write(piece)
+            muxer.go_on_at(entries[0])
+        for entry in entries:
+            muxer.write(entry)
         parts, muxer.output.parts = muxer.output.parts, []
         return b"".join(parts)
 
@@ -153,7 +153,7 @@ class Broadcast(Destination):
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:
         for reader in self.readers:
-            reader.put(_Piece(track, packet))
+            reader.put(_TrackPacket(track, packet))
 
     def close(self) -> None:
         """Each reader closes its own."""

@@ -2,7 +2,7 @@
 
 PyAV holds up every thread while it connects or hangs up, so a server that does not answer would
 stall the recording beside it. The parent writes pickled tuples to standard input: first the
-target, then the fields of Track and Piece. Each event goes back as a line of JSON, and so
+target, then the fields of Track and RelayPacket. Each event goes back as a line of JSON, and so
 does each picture that is skipped.
 """
 
@@ -29,7 +29,7 @@ class Track(NamedTuple):
     """Of its codec context."""
 
 
-class Piece(NamedTuple):
+class RelayPacket(NamedTuple):
     track: int
     data: bytes
     pts: int
@@ -69,7 +69,7 @@ class _Link:
         self._needs_key = True
         self._zero = Fraction(0)
 
-    def _connect(self, first: Piece) -> None:
+    def _connect(self, first: RelayPacket) -> None:
         try:
             container = av.open(self._url, "w", self._format, container_options=self._options)
             for track in self.tracks:
@@ -83,21 +83,21 @@ class _Link:
         self._container, self._zero = container, first.dts * self.tracks[0].tick
         _tell_event("connected")
 
-    def send(self, piece: Piece) -> None:
-        now, begins = time.monotonic(), piece.key and piece.track == 0
-        self._needs_key = now - piece.made > self._stale or (self._needs_key and not begins)
+    def send(self, relayed: RelayPacket) -> None:
+        now, begins = time.monotonic(), relayed.key and relayed.track == 0
+        self._needs_key = now - relayed.made > self._stale or (self._needs_key and not begins)
         if begins and not (self._needs_key or self._container) and now >= self._retry_at:
-            self._connect(piece)
-        tick = self.tracks[piece.track].tick
+            self._connect(relayed)
+        tick = self.tracks[relayed.track].tick
         shift = round(self._zero / tick)
-        if self._needs_key or not self._container or piece.dts < shift:
-            if piece.track == 0:
+        if self._needs_key or not self._container or relayed.dts < shift:
+            if relayed.track == 0:
                 _tell(late=bool(self._container))
             return
-        packet: av.Packet[Any] = av.Packet(piece.data)
-        packet.stream, packet.time_base = self._container.streams[piece.track], tick
-        packet.pts, packet.dts = piece.pts - shift, piece.dts - shift
-        packet.duration, packet.is_keyframe = piece.duration, piece.key
+        packet: av.Packet[Any] = av.Packet(relayed.data)
+        packet.stream, packet.time_base = self._container.streams[relayed.track], tick
+        packet.pts, packet.dts = relayed.pts - shift, relayed.dts - shift
+        packet.duration, packet.is_keyframe = relayed.duration, relayed.key
         try:
             self._container.mux(packet)
         except av.FFmpegError as error:
@@ -128,7 +128,7 @@ def main() -> None:
             link.hang_up()
             link.tracks = [Track(*each) for each in message]
         else:
-            link.send(Piece(*message))
+            link.send(RelayPacket(*message))
     link.hang_up()
 
 

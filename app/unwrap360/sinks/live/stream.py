@@ -23,7 +23,7 @@ from unwrap360.timing import latency
 
 from . import relay
 from .parts import PROMPT_MUXING, Destination
-from .relay import Piece, Track
+from .relay import RelayPacket, Track
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Stream(Destination):
     def current(self) -> str:
         return self.name
 
-    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> "_Feed":
+    def open(self, first: VideoPacket, sounds: list[av.AudioStream]) -> "_RelayWriter":
         if not self._relay:
             command = [sys.executable, "-P", relay.__file__]
             pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL  # its own words are not redacted
@@ -84,15 +84,15 @@ class Stream(Destination):
             self._listener = THREADS.start("relay-out", partial(self._listen, child.stdout))
             THREADS.start("relay-in", partial(self._feed, child.stdin))
         self._queue.put([tuple(track) for track in _tracks(first, sounds)])
-        self._newest = _Feed(self)
+        self._newest = _RelayWriter(self)
         return self._newest
 
-    def send(self, feed: "_Feed", piece: Piece) -> None:
+    def send(self, writer: "_RelayWriter", relayed: RelayPacket) -> None:
         if self._failure:
             raise self._failure
-        if feed is self._newest and self._queue.qsize() < _MOST_QUEUED:
-            self._queue.put(tuple(piece))
-        elif piece.track == 0:
+        if writer is self._newest and self._queue.qsize() < _MOST_QUEUED:
+            self._queue.put(tuple(relayed))
+        elif relayed.track == 0:
             self._skip(late=False)
 
     def _skip(self, late: bool) -> None:
@@ -152,14 +152,14 @@ class Stream(Destination):
             raise self._failure
 
 
-class _Feed:
+class _RelayWriter:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:
         times = packet.pts or 0, packet.dts or 0, packet.duration or 0
-        piece = Piece(track, bytes(packet), *times, packet.is_keyframe, time.monotonic())
-        self._stream.send(self, piece)
+        relayed = RelayPacket(track, bytes(packet), *times, packet.is_keyframe, time.monotonic())
+        self._stream.send(self, relayed)
 
     def close(self) -> None:
         """The relay hangs up when the next one begins."""

@@ -39,7 +39,7 @@ def names_webcam(target: str) -> bool:
     return bool(re.fullmatch(r"/dev/video\d+", os.path.realpath(target)))
 
 
-class _Device(Protocol):
+class _VirtualCamera(Protocol):
     name: str
 
     def start(self, width: int, height: int, rate: Fraction) -> None: ...
@@ -156,7 +156,7 @@ def _free_loopback() -> _Loopback:
 class WebcamSink:
     def __init__(self, target: str) -> None:
         """Takes the device at once, so that a mistake shows before the camera is opened."""
-        self._device: _Device
+        self._device: _VirtualCamera
         if target != "webcam":
             self._device = _Loopback(target)
         else:

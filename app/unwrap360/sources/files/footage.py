@@ -10,7 +10,7 @@ from functools import partial
 from itertools import pairwise
 
 from unwrap360.errors import SourceError
-from unwrap360.footage.reader import FolderReader, Found
+from unwrap360.footage.reader import FolderReader, FoundSegment
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.raster import Extent
 from unwrap360.media import (
@@ -94,7 +94,7 @@ class Footage:
             fixed = pace._replace(fps=float(pace.rate(self.clip.rate)))
             self._reading = replace(self._reading, pace=fixed)
 
-    def _describe(self, own: Clip, segments: list[Found], first: Frame) -> Clip:
+    def _describe(self, own: Clip, segments: list[FoundSegment], first: Frame) -> Clip:
         began = first.taken or 0
         channels = [each.note.channels for each in segments]
         channels += [track.channels for track in own.sound_tracks]
@@ -110,7 +110,7 @@ class Footage:
         """What plays on from a moment also plays what a wrong clock has dated before it."""
         return 0 if self._splice.last and not self._joining else self._start or 0
 
-    def _open(self, segment: Found) -> tuple[VideoFile, float] | None:
+    def _open(self, segment: FoundSegment) -> tuple[VideoFile, float] | None:
         """The file, and the moment at its time zero."""
         skipped = max(0.0, self._wanted_from - segment.start - _SOUND_LEAD)
         try:
@@ -127,7 +127,7 @@ class Footage:
             return None
         return video, segment.start + skipped - video.picture_start
 
-    def _layout(self, segment: Found, video: VideoFile, layout: Layout) -> Layout:
+    def _layout(self, segment: FoundSegment, video: VideoFile, layout: Layout) -> Layout:
         if not segment.note.original:
             whole = replace(layout.raster, extent=Extent()) if layout.spherical else layout.raster
             return replace(layout, raster=whole)
@@ -140,7 +140,7 @@ class Footage:
                 local_time(since), local_time(until), length_in_words(until - since),
             )  # fmt: skip
 
-    def _joint(self, segment: Found, frame: Frame) -> Fraction:
+    def _joint(self, segment: FoundSegment, frame: Frame) -> Fraction:
         """The time in the result of a segment's first frame."""
         last, step, taken = self._splice.last, self._splice.step, frame.taken or 0
         if last is None or last.taken is None:
@@ -162,7 +162,7 @@ class Footage:
             return last.time + in_ticks(taken - last.taken)
         return last.time + step
 
-    def _wanted(self, segment: Found, video: VideoFile, zero: float) -> Iterator[Item]:
+    def _wanted(self, segment: FoundSegment, video: VideoFile, zero: float) -> Iterator[Item]:
         for item in video:
             if isinstance(item, Sound) and not item.track:
                 yield item
@@ -172,14 +172,14 @@ class Footage:
             if zero + float(item.time) > self._end + ROUGH_TOLERANCE:
                 return
 
-    def _takes(self, taken: float, segment: Found) -> bool:
+    def _takes(self, taken: float, segment: FoundSegment) -> bool:
         # A key frame that pictures before it depend on is stored in both of its segments.
         follows = segment.exact and segment.note.run == self._last_run
         last = self._splice.last.taken if self._splice.last and follows else None
         repeated = last is not None and abs(taken - last) < _SAME_MOMENT / 4
         return not repeated and self._wanted_from <= taken + _SAME_MOMENT < self._end
 
-    def _can_skip(self, segment: Found, following: Found | None) -> bool:
+    def _can_skip(self, segment: FoundSegment, following: FoundSegment | None) -> bool:
         """If no tick falls in it, and there is no gap beside it that must be closed."""
         last, tick = self._splice.last, self._tick
         if not (tick and following and last and last.taken):
@@ -190,7 +190,7 @@ class Footage:
             return False
         return not is_gap(abs(ends - begins - self._reader.length(segment)), exact=True)
 
-    def _needed(self, segments: Iterator[Found]) -> Iterator[Found]:
+    def _needed(self, segments: Iterator[FoundSegment]) -> Iterator[FoundSegment]:
         if not (self._reading.pace and self._reading.pace.skips):
             yield from segments
             return
@@ -201,7 +201,7 @@ class Footage:
             else:
                 yield segment
 
-    def _read(self, segments: Iterator[Found]) -> Iterator[Item]:
+    def _read(self, segments: Iterator[FoundSegment]) -> Iterator[Item]:
         for segment in self._needed(segments):
             if opened := self._open(segment):
                 if self._video:

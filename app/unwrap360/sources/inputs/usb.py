@@ -30,7 +30,7 @@ class UsbInput(CameraInput):
     def endpoint(self) -> "Endpoint":
         from unwrap360.sources.usb.device_list import find_camera
         from unwrap360.sources.usb.devices import UsbCamera
-        from unwrap360.sources.usb.modes import Wish
+        from unwrap360.sources.usb.modes import RequestedMode
 
         if not (device := find_camera(self.name)):
             raise AwayError(
@@ -38,5 +38,5 @@ class UsbInput(CameraInput):
                 "`unwrap360 cameras`."
             )
         given = self.options
-        wish = Wish(given.input_size, given.input_fps, given.input_format)
+        wish = RequestedMode(given.input_size, given.input_fps, given.input_format)
         return UsbCamera(device, wish, given.timeout)

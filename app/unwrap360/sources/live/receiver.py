@@ -20,7 +20,7 @@ from unwrap360.media import SoundTrack
 from unwrap360.media.streams import detached
 from unwrap360.sources.reading.key_frames import KeyFrames
 from unwrap360.sources.reading.opening import frame_rate, video_streams
-from unwrap360.sources.timeline.live import KeyFrameTimestamps, Seen
+from unwrap360.sources.timeline.live import KeyFrameTimestamps, PacketTiming
 
 from .causes import status_of
 from .endpoint import Endpoint, Feed
@@ -50,7 +50,7 @@ class Arrival(NamedTuple):
     connection: Connection
     content: "av.Packet[Any] | av.AudioFrame"
     """A picture still coded, or a sound decoded."""
-    seen: Seen
+    seen: PacketTiming
     arrived: float
     """Later than `seen.arrived`, if a parser held it back."""
 
@@ -207,7 +207,7 @@ class Receiver:
                     if timestamp is None
                     else key_timestamps.corrected(timestamp, packet.is_keyframe)
                 )
-                yield Arrival(connection, picture, Seen(True, whole_at, timestamp), now)
+                yield Arrival(connection, picture, PacketTiming(True, whole_at, timestamp), now)
                 continue
             if video and now - (last_picture or began) > 2 * self._endpoint.timeout:
                 raise TimeoutError  # the sound goes on, and the picture has stopped
@@ -220,6 +220,6 @@ class Receiver:
             sounding = packet.stream_index if sounding is None else sounding
             for block in decoder.decode(packet) if packet.stream_index == sounding else ():
                 length = block.samples / block.sample_rate
-                yield Arrival(connection, block, Seen(False, now, timestamp, length), now)
+                yield Arrival(connection, block, PacketTiming(False, now, timestamp, length), now)
                 timestamp = None if timestamp is None else timestamp + length
         raise EOFError

@@ -17,9 +17,9 @@ from unwrap360.sources.reading.originals import Originals, is_storable
 from unwrap360.sources.timeline.live import Schedule, usual_rate
 from unwrap360.timing import latency
 
+from .decoder import LiveDecoder, with_pts
 from .endpoint import Endpoint
 from .inbox import Inbox, Timed
-from .pictures import Pictures, with_pts
 from .receiver import Connection, Receiver
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class LiveSource:
         self._closed = closed or machine.threads.event()
         self._skipped = self._lost_seen = 0
         self._connection: Connection | None = None
-        self._pictures: Pictures | None = None
+        self._decoder: LiveDecoder | None = None
         self._last: Frame | None = None
         receive = partial(Receiver, deliver=self._inbox.put, stopping=self._closed, machine=machine)
         self._receivers = [receive(camera, video=True, sound=sound and not microphone)]
@@ -73,9 +73,9 @@ class LiveSource:
             raise
 
     def _no_picture(self) -> Frame:
-        if self._pictures is None:
+        if self._decoder is None:
             raise SourceError(f"{self.name} sends no picture. Try its other streams.")
-        if not self._pictures.key_frames:
+        if not self._decoder.key_frames:
             raise SourceError(f"{self.name} sends no key frame. Shorten its key frame interval.")
         raise SourceError(f"{self.name} sends no picture that decodes. Try its other streams.")
 
@@ -96,7 +96,7 @@ class LiveSource:
         return self._skipped + self._inbox.lost_pictures
 
     def _gives_up(self, waited: float) -> bool:
-        only_waiting = self._pictures and not (self._pictures.key_frames or self.reconnecting)
+        only_waiting = self._decoder and not (self._decoder.key_frames or self.reconnecting)
         return waited > (_LONGEST_WAIT if only_waiting else _WAIT_IN_VAIN)
 
     def _read(self, timeout: float) -> Iterator[Item]:
@@ -119,13 +119,13 @@ class LiveSource:
                 yield from self._frames(None, self._clock.steady())
                 return
 
-    def _connect(self, connection: Connection, video: av.VideoStream) -> Pictures:
+    def _connect(self, connection: Connection, video: av.VideoStream) -> LiveDecoder:
         step = self._inbox.step_of(connection)
         rate = connection.rate or (usual_rate(step) if step else _USUAL_RATE)
         if self._last is None:
             self.clip.rate = rate
         self._connection = connection
-        self._pictures = Pictures(video, rate, connection.timed, self._clock)
+        self._decoder = LiveDecoder(video, rate, connection.timed, self._clock)
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
         elif self.clip.has_packets:
@@ -134,7 +134,7 @@ class LiveSource:
             )
         else:
             self._originals = None
-        return self._pictures
+        return self._decoder
 
     def _items_of(self, timed: Timed) -> Iterator[Item]:
         connection, content, seen, arrived = timed.arrival
@@ -143,8 +143,8 @@ class LiveSource:
             yield Sound(0, content, moment)
             return
         assert connection.video
-        pictures = self._pictures if connection is self._connection else None
-        pictures = pictures or self._connect(connection, connection.video)
+        decoder = self._decoder if connection is self._connection else None
+        decoder = decoder or self._connect(connection, connection.video)
         due, now = self._schedule.due(timed.time, arrived), self._clock.steady()
         behind = now > self._patient_until and now - due > latency.SKIP_GOP
         lost = self._inbox.lost_pictures > self._lost_seen
@@ -159,16 +159,16 @@ class LiveSource:
             yield replace(original, arrived=due, captured=self._epoch + float(original.time))
         wanted = self.frames_wanted()
         if lost or (behind and wanted):
-            pictures.start_again()
-        if (behind and wanted) or not pictures.accepts(packet):
-            self._skipped += pictures.catching_up
+            decoder.start_again()
+        if (behind and wanted) or not decoder.accepts(packet):
+            self._skipped += decoder.catching_up
         elif wanted:
             yield from self._frames(packet, due)
         else:
-            pictures.put_off(packet)
+            decoder.put_off(packet)
 
     def _frames(self, packet: "av.Packet[av.VideoStream] | None", due: float) -> Iterator[Frame]:
-        for frame in self._pictures.decode(packet) if self._pictures else ():
+        for frame in self._decoder.decode(packet) if self._decoder else ():
             moment = frame.time
             if self._last:
                 step = self._last.duration if moment == NO_PTS else _LEAST_STEP

@@ -25,7 +25,7 @@ _CATCHING_UP = 0.9  # of real time, in which a burst is to be worked off
 _NTSC = Fraction(1000, 1001)
 
 
-class Clock:
+class TimestampOffset:
     """A packet is never early, so the least delayed recent one shows the true offset."""
 
     def __init__(self, offset: float | None = None) -> None:
@@ -97,7 +97,7 @@ class DecodingOrder:
         return self._last
 
 
-class Seen(NamedTuple):
+class PacketTiming(NamedTuple):
     """A packet, by time.monotonic and by the camera's clock."""
 
     is_video: bool
@@ -152,7 +152,7 @@ def spread_out(arrivals: Sequence[float]) -> list[float]:
 class ConnectionClock:
     """The capture times, by time.monotonic, of one connection's picture and sound."""
 
-    def __init__(self, backlog: Sequence[Seen]) -> None:
+    def __init__(self, backlog: Sequence[PacketTiming]) -> None:
         """The backlog came in a burst while connecting. Its times are in `backlog_times`.
 
         Both streams start from the one offset that it gives, which keeps the camera's own sync.
@@ -168,7 +168,7 @@ class ConnectionClock:
             if each.timestamp is not None
         ]
         offset = min(delays, default=None)
-        self._clocks = {True: Clock(offset), False: Clock(offset)}
+        self._clocks = {True: TimestampOffset(offset), False: TimestampOffset(offset)}
         self._newest: float | None = max(timestamps, default=None)
         self.backlog_times: list[float] = []
         for each in backlog:
@@ -187,7 +187,7 @@ class ConnectionClock:
                 self._clocks[each.is_video].confirm()
             self.backlog_times.append(time)
 
-    def time(self, packet: Seen) -> float:
+    def time(self, packet: PacketTiming) -> float:
         if packet.timestamp is None:
             return packet.arrived - packet.length
         clock = self._clocks[packet.is_video]

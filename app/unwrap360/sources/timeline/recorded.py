@@ -52,7 +52,7 @@ def first_time(timestamps: Sequence[Timestamp], step: Fraction) -> Fraction | No
     return timestamp - index * step
 
 
-class _Stream:
+class _StreamState:
     def __init__(self, step: Fraction, start: Fraction | None) -> None:
         self.shift = Fraction(0)
         self.last = None if start is None else start - step
@@ -123,7 +123,7 @@ class Timeline:
 
     def __init__(self, steps: dict[int, Fraction], starts: dict[int, Fraction | None]) -> None:
         """By stream: the nominal step between its timestamps, and its `first_time` if that is known."""
-        self._streams = {key: _Stream(step, starts.get(key)) for key, step in steps.items()}
+        self._streams = {key: _StreamState(step, starts.get(key)) for key, step in steps.items()}
         self._newest_shift = Fraction(0)
 
     def _now(self) -> Fraction:

@@ -23,7 +23,7 @@ from .device_list import (
     pick,
     with_modes,
 )
-from .modes import Mode, Wish, choose, driver_options
+from .modes import Mode, RequestedMode, choose, driver_options
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class UsbCamera:
     can_reopen = True
     explain = staticmethod(explain_device_error)
 
-    def __init__(self, device: Device, wish: Wish, timeout: float) -> None:
+    def __init__(self, device: Device, wish: RequestedMode, timeout: float) -> None:
         self.name, self.timeout = device.name, timeout
         self._device, self._wish = device, wish
         self._obtained: Mode | None = None
@@ -76,7 +76,7 @@ class UsbCamera:
     def _open_in_mode(self, device: Device) -> av.container.InputContainer:
         wish = self._wish
         if mode := choose(self.name, list(with_modes(device).modes), wish):
-            wish = Wish((mode.width, mode.height), mode.rate, mode.format)
+            wish = RequestedMode((mode.width, mode.height), mode.rate, mode.format)
         *hopeful, last = driver_options(CAMERA_DRIVER, wish)
         for options in hopeful:
             with suppress(av.FFmpegError):

@@ -26,7 +26,7 @@ class Mode(NamedTuple):
         return f"{self.width}x{self.height} at {self.rate:.4g} fps, {self.format}"
 
 
-class Wish(NamedTuple):
+class RequestedMode(NamedTuple):
     """The parts of a mode that flags have fixed."""
 
     size: tuple[int, int] | None = None
@@ -56,7 +56,7 @@ def _at_size(mode: Mode, size: tuple[int, int] | None) -> Mode:
     return mode
 
 
-def choose(name: str, modes: list[Mode], wish: Wish) -> Mode | None:
+def choose(name: str, modes: list[Mode], wish: RequestedMode) -> Mode | None:
     """The largest circle at a usable rate. None if the camera lists no modes."""
     fitting = [
         mode
@@ -82,7 +82,7 @@ def _directshow_rates(listed: float) -> list[str]:
     return [f"{_TICKS / (each + 0.5):.10f}" for each in ticks or [nearest]]
 
 
-def driver_options(driver: str, wish: Wish) -> list[dict[str, str]]:
+def driver_options(driver: str, wish: RequestedMode) -> list[dict[str, str]]:
     """FFmpeg's options for a mode, to be tried in turn."""
     options = {"video_size": "{}x{}".format(*wish.size)} if wish.size else {}
     if driver == "dshow":

@@ -19,7 +19,7 @@ from ..steering import Steering
 _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
 _FASTEST = 1 / 15
 _REST = 2.0  # times the work, so that all viewers together get a third of the time at most
-_KEPT_FEEDS = 6
+_KEPT_CACHES = 6
 
 
 class Wanted(NamedTuple):
@@ -42,30 +42,30 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class _Feed:
+class _JpegCache:
     screen: Screen = field(default_factory=lambda: Screen(enlarge=False))
     shows: tuple[Frame, Look] | None = None
     made: float = 0.0
     jpeg: bytes = b""
 
 
-class Pictures:
+class Jpegs:
     def __init__(self, session: Session, steering: Steering) -> None:
         self.encoded = 0
         self._session, self._steering = session, steering
-        self._feeds: OrderedDict[Wanted, _Feed] = OrderedDict()
+        self._caches: OrderedDict[Wanted, _JpegCache] = OrderedDict()
         self._worker = ThreadPoolExecutor(1, "web-pictures")
         self._turn = asyncio.Lock()
         self._rest_until = 0.0
 
-    def _make(self, feed: _Feed, wanted: Wanted, frame: Frame, look: Look) -> None:
+    def _make(self, cache: _JpegCache, wanted: Wanted, frame: Frame, look: Look) -> None:
         began, box = time.monotonic(), wanted.box
-        screen = feed.screen
+        screen = cache.screen
         picture = (
             screen.raw(frame, look.camera, box) if wanted.raw else screen.view(frame, look, box)
         )
-        feed.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
-        feed.shows, feed.made = (frame, look), began
+        cache.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
+        cache.shows, cache.made = (frame, look), began
         self.encoded += 1
         if self._session.recorder:
             now = time.monotonic()
@@ -77,17 +77,17 @@ class Pictures:
 
     async def newest(self, wanted: Wanted) -> bytes:
         """The same object as before, if there is nothing new to show."""
-        feed = self._feeds.setdefault(wanted, _Feed())
-        self._feeds.move_to_end(wanted)
-        if len(self._feeds) > _KEPT_FEEDS:
-            self._feeds.popitem(last=False)
+        cache = self._caches.setdefault(wanted, _JpegCache())
+        self._caches.move_to_end(wanted)
+        if len(self._caches) > _KEPT_CACHES:
+            self._caches.popitem(last=False)
         async with self._turn:
             await asyncio.wrap_future(self._worker.submit(self._session.watch))
             frame, look = self._current(wanted)
-            recent = time.monotonic() - feed.made < _FASTEST
-            if feed.shows and feed.shows[1] == look and (recent or feed.shows[0] is frame):
-                return feed.jpeg
+            recent = time.monotonic() - cache.made < _FASTEST
+            if cache.shows and cache.shows[1] == look and (recent or cache.shows[0] is frame):
+                return cache.jpeg
             await asyncio.sleep(self._rest_until - time.monotonic())
-            job = self._worker.submit(self._make, feed, wanted, *self._current(wanted))
+            job = self._worker.submit(self._make, cache, wanted, *self._current(wanted))
             await asyncio.wrap_future(job)
-            return feed.jpeg
+            return cache.jpeg

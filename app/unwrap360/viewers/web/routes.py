@@ -18,7 +18,7 @@ from . import controls
 from .download import Download
 from .guard import HEADERS, STALLED, Guard, Handler
 from .parameters import Parameters
-from .pictures import Pictures
+from .pictures import Jpegs
 from .streams import VIDEO_FORMATS, Streams
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ async def _json(request: web.Request) -> object:
 class Routes:
     def __init__(self, session: Session, steering: Steering) -> None:
         self._session, self._steering = session, steering
-        self._pictures = Pictures(session, steering)
+        self._pictures = Jpegs(session, steering)
         self._download = Download(session, steering)
         self._parameters = Parameters(steering)
         self._streams = Streams(session, steering, self._pictures, self._parameters)

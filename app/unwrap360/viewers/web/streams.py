@@ -17,7 +17,7 @@ from ..steering import Steering
 from .channel import Channel
 from .guard import STALLED
 from .parameters import Parameters
-from .pictures import Pictures, Wanted
+from .pictures import Jpegs, Wanted
 
 MOST_JPEG_READERS, MOST_VIDEO_READERS, MOST_ENCODERS = 8, 32, 4
 VIDEO_FORMATS = {"/stream.mp4": ("mp4", "video/mp4"), "/stream.ts": ("mpegts", "video/mp2t")}
@@ -64,7 +64,7 @@ async def _video_chunks(channel: Channel, reader: Reader) -> Chunks:
 
 class Streams:
     def __init__(
-        self, session: Session, steering: Steering, pictures: Pictures, parameters: Parameters
+        self, session: Session, steering: Steering, pictures: Jpegs, parameters: Parameters
     ) -> None:
         self._parameters = parameters
         self._session, self._steering, self._pictures = session, steering, pictures

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from unwrap360.formats.exif import UNREADABLE, Tags, unpacked
-from unwrap360.formats.heif import Heif, Item
+from unwrap360.formats.heif import Heif, HeifItem
 from unwrap360.formats.mp4_boxes import BoxError
 from unwrap360.geometry.checks import MAX_PIXELS
 from unwrap360.libraries import av
@@ -27,13 +27,13 @@ _Scaling = av.video.reformatter.Interpolation
 _EXACT = _Scaling.BILINEAR | _Scaling.ACCURATE_RND | _Scaling.FULL_CHR_H_INT
 
 
-def _colour(kinds: tuple[bytes, ...], *items: Item) -> bytes:
+def _colour(kinds: tuple[bytes, ...], *items: HeifItem) -> bytes:
     """The first colour description of one of these kinds."""
     bodies = (body for item in items for kind, body in item.properties if kind == b"colr")
     return next((body[4:] for body in bodies if body[:4] in kinds), b"")
 
 
-def _frame(heif: Heif, item: Item) -> av.VideoFrame:
+def _frame(heif: Heif, item: HeifItem) -> av.VideoFrame:
     if item.kind not in _CODECS:
         raise OSError(f"its picture is of the kind {item.kind.decode('ascii', 'replace')!r}")
     name, setup = _CODECS[item.kind]
@@ -44,7 +44,7 @@ def _frame(heif: Heif, item: Item) -> av.VideoFrame:
     return frames[0]
 
 
-def _tile(heif: Heif, item: Item, whole: Item, grey: bool, recolour: Recolourer) -> Pixels:
+def _tile(heif: Heif, item: HeifItem, whole: HeifItem, grey: bool, recolour: Recolourer) -> Pixels:
     frame = _frame(heif, item)
     if coding := _colour((b"nclx",), whole, item):  # which overrules the coded picture's own
         frame.color_primaries, frame.color_trc, matrix, full = struct.unpack_from(">HHHB", coding)
@@ -69,7 +69,7 @@ def _tile(heif: Heif, item: Item, whole: Item, grey: bool, recolour: Recolourer)
     return np.atleast_3d(image.to_ndarray())
 
 
-def _stored(path: Path, heif: Heif, item: Item, grey: bool) -> Pixels:
+def _stored(path: Path, heif: Heif, item: HeifItem, grey: bool) -> Pixels:
     recolour = Recolourer()
     if item.kind != b"grid":
         width, height = struct.unpack_from(">II", item.body_of(b"ispe"), 4)
@@ -93,7 +93,7 @@ def _cropped(pixels: Pixels, aperture: bytes) -> Pixels:
     return pixels[top : top + round(height), left : left + round(width)]
 
 
-def _shown(pixels: Pixels, item: Item) -> Pixels:
+def _shown(pixels: Pixels, item: HeifItem) -> Pixels:
     for kind, body in item.properties:
         if kind == b"clap":
             pixels = _cropped(pixels, body)

@@ -15,7 +15,7 @@ _KEPT_BYTES = 60_000_000
 _CATCHING_UP = 0.8  # of each frame's time, so that packets keep flowing to a recording meanwhile
 
 
-class Pictures:
+class LiveDecoder:
     def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock) -> None:
         self.key_frames, self._clock = 0, clock
         self.catching_up = False
