@@ -30,6 +30,8 @@ _AROUND, _BESIDE = np.ones((5, 5), np.uint8), np.ones((3, 3), np.uint8)
 
 
 class Difference(NamedTuple):
+    """What has changed between two glimpses, and what the light did meanwhile."""
+
     weights: Pixels
     """For each cell, the sum of the levels that nothing explains."""
     brighter: Pixels
@@ -55,7 +57,7 @@ def _smooth_part(picture: Pixels, block: int) -> Pixels:
 
 
 class _Change:
-    """Of one plane. Only the few pixels that pass the noise are looked at closely."""
+    """The change in one plane. Only the few pixels that pass the noise are looked at closely."""
 
     def __init__(self, old: Pixels, new: Pixels, seen: Pixels, usual_noise: float) -> None:
         self._scale = scale = len(seen) // len(new)
@@ -75,6 +77,7 @@ class _Change:
 
 
 def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Difference:
+    """Compares two glimpses, and weighs what neither light nor noise explains."""
     before = registered(before, after)
     (old, *old_colours), (new, *new_colours), eye = before.planes, after.planes, after.eye
     luma, level = _Change(old, new, eye.seen, usual_noise[0]), _smooth_part(old, _BLOCK)
@@ -114,19 +117,21 @@ def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Differen
 
 
 def patches(changed: Pixels) -> tuple[Pixels, Pixels]:
-    """A number from 1 for the cells in and beside each, and their boxes."""
+    """Numbers the patches from 1, in the cells in and beside each, and gives their boxes."""
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(cv2.dilate(changed.view("u1"), _BESIDE))
     return labels.ravel(), boxes
 
 
 def _colourfulness(glimpse: Glimpse) -> float:
-    """Of much of the scene, so that no red coat in a grey room can change it."""
+    """Gives the colourfulness of much of the scene, which no red coat in a grey room can change."""
     seen = glimpse.eye.seen[:: 2 * CELL, :: 2 * CELL]
     blue, red = (abs(each[::CELL, ::CELL][seen] - NEUTRAL) for each in glimpse.planes[1:])
     return float(np.quantile(np.maximum(blue, red), _MUCH)) if seen.any() else 0.0
 
 
 def changes_mode(before: Glimpse, after: Glimpse) -> bool:
-    """To infrared or back, where things are not as bright as they were in any simple way."""
+    """Tells whether the camera switches to infrared or back, where things are not as bright as they
+    were in any simple way.
+    """
     least, most = sorted(map(_colourfulness, (before, after)))
     return least < _COLOURLESS and most > _COLOURED

@@ -24,6 +24,8 @@ NEUTRAL = 128
 
 
 class Glimpse(NamedTuple):
+    """A frame that has been shrunk for measuring activity."""
+
     time: float
     planes: list[Pixels]
     """Brightness, and two colours at half the size."""
@@ -36,7 +38,7 @@ def _stretched(raster: Raster, columns: int, rows: int) -> Grid:
 
 
 class Eye:
-    """For frames of one layout."""
+    """A maker of glimpses for frames of one layout, which knows each cell's direction."""
 
     def __init__(self, camera: Camera, layout: Layout) -> None:
         self.layout, raster, size = layout, layout.raster, layout.raster.shown_size
@@ -74,7 +76,10 @@ class Eye:
         self._converter = av.video.reformatter.VideoReformatter()
 
     def is_like(self, other: "Eye") -> bool:
-        """Each segment of a folder has a layout of its own, which is mostly the same again."""
+        """Tells whether two eyes see the same pixels.
+
+        Each segment of a folder has a layout of its own, which is mostly the same again.
+        """
         return self is other or np.array_equal(self.seen, other.seen)
 
     def _planes(self, image: av.VideoFrame, width: int, height: int) -> list[Pixels]:
@@ -97,7 +102,7 @@ class Eye:
 
 
 class Eyes:
-    """For frames whose size or camera may change."""
+    """A maker of glimpses for frames whose size or camera may change."""
 
     def __init__(self, camera: Camera) -> None:
         self._camera = camera

@@ -38,7 +38,7 @@ class _Spell:
 
 
 class Light:
-    """Remembers as much of the light's past as judging its next change takes."""
+    """A memory of as much of the light's past as judging its next change takes."""
 
     def __init__(self) -> None:
         self.mode_changed = -math.inf

@@ -22,7 +22,10 @@ _FINISHING = 5.0  # seconds
 
 
 class Monitor:
-    """Whatever goes wrong here leaves footage unmeasured, and never stops a recording."""
+    """A measurer of the activity in a live source.
+
+    Whatever goes wrong here leaves footage unmeasured, and never stops a recording.
+    """
 
     def __init__(self, camera: Camera, machine: Machine, name: str, keeps: bool = True) -> None:
         """Unless it `keeps` them, events are forgotten at once."""
@@ -109,7 +112,10 @@ class Monitor:
         self._worker.finish(_FINISHING)
 
     def take(self, start: float, end: float) -> Activity | None:
-        """None until it is sure. Stretches must be taken in order."""
+        """Gives the activity of a stretch, or None until that is sure.
+
+        Stretches must be taken in order.
+        """
         with self._lock:
             if self._has_failed:
                 return Activity(end - start, False, ())

@@ -29,7 +29,7 @@ _MOST_UNDECODED = 2000
 
 
 def _images(context: av.VideoCodecContext, picture: VideoPacket | None) -> list[av.VideoFrame]:
-    """None drains the decoder, and makes it ready for a key frame."""
+    """Decodes one packet. None drains the decoder, and makes it ready for a key frame."""
     packet, images = None, []
     if picture:
         packet = copy_of(picture.packet)
@@ -42,7 +42,10 @@ def _images(context: av.VideoCodecContext, picture: VideoPacket | None) -> list[
 
 
 class _Budget:
-    """For the thread that asks. All that it does counts, also what is done with the frames."""
+    """The processor time that the calling thread may still spend on decoding.
+
+    All that it does counts, also what is done with the frames.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self.credit, self._clock = _SAVED_UP, clock
@@ -61,6 +64,8 @@ class _Budget:
 
 
 class Skimmer:
+    """A decoder that gives only the few frames of a live stream that activity is measured in."""
+
     def __init__(self, on_miss: Callable[[float, float], None], clock: Clock) -> None:
         self.has_run_short = False
         self._on_miss = on_miss
@@ -140,7 +145,7 @@ class Skimmer:
         yield from self._frames(images or _images(self._alone, key) + _images(self._alone, None))
 
     def frames(self, picture: VideoPacket) -> Iterator[Frame]:
-        """Those that are due, now that this picture has come."""
+        """Gives the frames that are due, now that this picture has come."""
         now = float(picture.time)
         self._now = max(now, self._now)
         self._budget.account(now)
@@ -154,7 +159,7 @@ class Skimmer:
             yield from self._begin_gop(picture)
 
     def break_off(self) -> None:
-        """Until the next key frame."""
+        """Gives up decoding until the next key frame."""
         self._waiting.clear()
         self._is_broken = True
 

@@ -26,6 +26,8 @@ _MOST_THINGS = 40
 
 @dataclass(frozen=True)
 class Thing:
+    """A patch of cells that has changed, with its history."""
+
     cells: Pixels
     """Their numbers, row by row."""
     since: float
@@ -67,7 +69,10 @@ def _apart(these: Pixels, those: Pixels, columns: int) -> bool:
 
 
 def _after(earlier: list[tuple[Thing, int]], new: Thing) -> Thing:
-    """`earlier` are those that it overlaps, with the number of shared cells."""
+    """Gives a thing the history of those before it.
+
+    `earlier` are those that it overlaps, with the number of shared cells.
+    """
     paired = [old for old, shared in earlier if _pairs(old, new, shared)]
     olds = paired or [old for old, _ in earlier]
     first = min(olds, key=lambda old: old.since)
@@ -85,7 +90,7 @@ def _after(earlier: list[tuple[Thing, int]], new: Thing) -> Thing:
 def updated(
     things: list[Thing], change: Difference, before: float, now: float, ticking: Ticking
 ) -> list[Thing]:
-    """With the things that have changed between `before` and `now`, largest first."""
+    """Lists the things that have changed between `before` and `now`, largest first."""
     things = [
         old
         for old in things
@@ -112,6 +117,6 @@ def updated(
 
 
 def direction_of(rays: Pixels) -> tuple[float, float]:
-    """The pan and the tilt of their middle, in degrees."""
+    """Gives the pan and the tilt of their middle, in degrees."""
     x, y, z = np.nansum(rays.reshape(-1, 3), axis=0)
     return math.degrees(math.atan2(x, z)), math.degrees(math.atan2(-y, math.hypot(x, z)))

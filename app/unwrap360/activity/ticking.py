@@ -26,6 +26,8 @@ _REACH, _TALLEST, _FEW, _LINE, _TINY = 0.03, 0.07, 0.14, 0.5, 0.04
 
 
 class Ticking:
+    """The cells that change all the time, learnt from glimpse to glimpse."""
+
     def __init__(self, first: Glimpse) -> None:
         shape, time = first.eye.shape, first.time
         self.places = np.zeros(shape, bool)
@@ -41,12 +43,16 @@ class Ticking:
         return self._slots >= _SLOTS_TO_KNOW
 
     def could_be_digits(self, width: float, height: float) -> bool:
-        """By their size in cells: a line of text, or a few digits that run down the picture."""
+        """Judges by their size in cells: a line of text, or a few digits that run down the
+        picture.
+        """
         width, height = width / self._side, height / self._side
         return (height <= _TALLEST and width <= _LINE) or (width <= _TALLEST and height <= _FEW)
 
     def covers(self, changed: Pixels) -> Pixels:
-        """With the rest of the clock's line, which digits of unlike widths push to and fro."""
+        """Gives the cells that tick, with the rest of the clock's line, which digits of unlike
+        widths push to and fro.
+        """
         in_line = self.places.any(axis=1, keepdims=True)
         spread = cv2.dilate(changed.view(np.uint8), np.ones((1, 2 * self._reach + 1), np.uint8))
         labels = patches(spread > 0)[0].reshape(changed.shape)

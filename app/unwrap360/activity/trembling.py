@@ -47,7 +47,7 @@ def _in_windows(values: Pixels) -> Pixels:
 
 
 def _warped(plane: Pixels, flow: Pixels) -> Pixels:
-    """`flow` is in the plane's pixels, for each block."""
+    """Moves a plane's content along a flow. `flow` is in the plane's pixels, for each block."""
     height, width = plane.shape
     x, y = (cv2.resize(each, (width, height)) for each in flow)
     x += np.arange(width, dtype=np.float32)

@@ -23,7 +23,7 @@ _LARGEST_BODY = 0.2  # of the picture
 
 
 class Watcher:
-    """Lists the events among the glimpses that it is shown, and the times that it cannot judge."""
+    """A judge of glimpses, which lists the events among them and the times that it cannot judge."""
 
     def __init__(self) -> None:
         self.things: list[Thing] = []
@@ -38,7 +38,7 @@ class Watcher:
         """Key frames show it. Between them a coder hides it, but for specks of the same size."""
 
     def see(self, glimpse: Glimpse) -> None:
-        """Their times must rise."""
+        """Takes in the next glimpse. Their times must rise."""
         last, now = self.last, glimpse.time
         if not last or not last.eye.is_like(glimpse.eye):
             if last:  # the camera has changed its mode
@@ -70,8 +70,11 @@ class Watcher:
             self._noise = np.clip(change.noise, self._noise, self._noise + _NOISE_STEP)
 
     def _follow_things(self, change: Difference, step: Span, lighting: Lighting) -> None:
-        """Whoever switches the light on or off may change only one clear pair of sparse glimpses.
-        So a body that comes or goes in it is taken to have moved in the obscured step beside it."""
+        """Takes one step's changes into the things that are followed.
+
+        Whoever switches the light on or off may change only one clear pair of sparse glimpses. So a
+        body that comes or goes in it is taken to have moved in the obscured step beside it.
+        """
         earlier, before = self._last_step or (step, lighting)
         self._last_step = step, lighting
         if lighting.obscures and before.is_calm:
@@ -93,7 +96,10 @@ class Watcher:
         self._events = joined([*self._events, Event(start, end, *direction)])
 
     def _ticks(self, thing: Thing) -> bool:
-        """It may have been met before the clock was known."""
+        """Tells whether a thing is only a clock.
+
+        It may have been met before the clock was known.
+        """
         if thing.moves or not thing.could_tick or not self._ticking.places.any():
             return False
         own = np.zeros_like(self._ticking.places)
@@ -110,7 +116,7 @@ class Watcher:
                 self._add_event(thing, thing.since, thing.changed)
 
     def _find_who_stays(self, glimpse: Glimpse) -> None:
-        """By comparing with the last glimpse in which nobody was about."""
+        """Finds who stands still, by comparing with the last glimpse in which nobody was about."""
         if not self.things:
             self._empty = glimpse
         paused = [(n, e) for n, e in enumerate(self.things) if e.moves and e.changed < glimpse.time]
@@ -125,13 +131,13 @@ class Watcher:
             self.things[place] = replace(thing, stays=stays, cells=cells)
 
     def conclude(self) -> None:
-        """No more of this picture will come."""
+        """Judges what is still open, since no more of this picture will come."""
         if self.last:
             self._judge(self.last, knows_ticking=True)
         self.things, self.last, self._last_step = [], None, None
 
     def miss(self, start: float, end: float) -> None:
-        """That footage could not be looked at."""
+        """Notes that this footage could not be looked at."""
         self._unseen = merged([*self._unseen, (start, end)], 0)
 
     @property
@@ -145,7 +151,7 @@ class Watcher:
 
     @property
     def sure_until(self) -> float:
-        """No event will be found any more that begins before this."""
+        """The time before which no more events will be found to begin."""
         if not self.last:
             return -math.inf
         open_since = (each.changed if each.moves else each.since for each in self.things)
@@ -153,7 +159,10 @@ class Watcher:
         return min([may_pair, *open_since]) - _UNSEEN_EDGE
 
     def between(self, start: float, end: float) -> Activity:
-        """With times from `start`. An event just outside counts as a moment at that end."""
+        """Gives the activity of a stretch, with times from `start`.
+
+        An event just outside counts as a moment at that end.
+        """
 
         def inside(time: float) -> float:
             return min(max(time, start), end) - start

@@ -15,10 +15,11 @@ from unwrap360.media import Clip, Frame, Item
 
 @lru_cache(maxsize=16)
 def _course(view: View) -> tuple[Floats, Floats, Floats]:
-    """The aims' times; their pan, tilt and logarithm of zoom; and how fast those change there.
+    """Gives the aims' times; their pan, tilt and logarithm of zoom; and how fast those change
+    there.
 
-    The view is at rest at the ends, and wherever it turns back. Elsewhere it passes at the
-    harmonic mean of the speeds before and after, which never takes it beyond an aim.
+    The view is at rest at the ends, and wherever it turns back. Elsewhere it passes at the harmonic
+    mean of the speeds before and after, which never takes it beyond an aim.
     """
     times, pans, tilts = np.array([aim[:3] for aim in view.aim]).T
     values = np.column_stack([np.unwrap(pans, period=360), tilts, np.log(zooms_of(view))])
@@ -29,7 +30,10 @@ def _course(view: View) -> tuple[Floats, Floats, Floats]:
 
 
 def aim_at(view: View, position: float) -> Aim:
-    """`position` is in seconds from the source's start."""
+    """Gives where the view's aims have it look at a moment.
+
+    `position` is in seconds from the source's start.
+    """
     if not view.aim:
         return Aim(view.pan, view.tilt, view.zoom)
     times, values, speeds = _course(view)
@@ -50,16 +54,17 @@ def aim_at(view: View, position: float) -> Aim:
 
 
 def home_of(view: View) -> Hashable:
-    """All that sets one following view's course apart from another's."""
+    """Gives all that sets one following view's course apart from another's."""
     return view.pan, view.tilt, view.zoom, view.size
 
 
 def held(view: View, aim: Aim) -> View:
-    """The view, standing still there."""
+    """Gives the view, standing still there."""
     return replace(view, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom, aim=(), follow=False)
 
 
 def aim_for(view: View, frame: Frame) -> Aim:
+    """Gives where the view looks in this frame, whether it is aimed, steadied or following."""
     if view.follow and home_of(view) in frame.followed:
         return frame.followed[home_of(view)]
     aim = aim_at(view, frame.position)
@@ -72,12 +77,15 @@ def aim_for(view: View, frame: Frame) -> Aim:
 
 
 def following(view: View, remap: Callable[[Frame, Aim | None], Frame]) -> Callable[[Frame], Frame]:
-    """A fixed view keeps to its tables."""
+    """Gives a function that remaps each frame by the view's aim for it.
+
+    A fixed view keeps to its tables.
+    """
     return lambda frame: remap(frame, aim_for(view, frame) if moves(view) else None)
 
 
 def placed(items: Iterable[Item], clip: Clip) -> Iterator[Item]:
-    """Each frame with its position, which outlasts whatever changes its time."""
+    """Gives each frame with its position, which outlasts whatever changes its time."""
     for item in items:
         if isinstance(item, Frame):
             recorded = item.taken - clip.began if item.taken and clip.began else None

@@ -40,6 +40,8 @@ class _Asked(NamedTuple):
 
 
 class Anchor:
+    """A schedule of looks for up, which feeds their results to the horizon."""
+
     def __init__(self, sensor: Sensor, live: bool, looks_ahead: bool) -> None:
         """A live one never waits for an answer."""
         self.horizon, self._sensor, self._live = Horizon(), sensor, live
@@ -53,7 +55,7 @@ class Anchor:
         self._seen_exactly = self._has_gravity = False
 
     def begin(self, sightings: Sightings, tracker: Tracker, time: float) -> None:
-        """With a new camera."""
+        """Begins anew, with another camera."""
         self._sightings, self._tracker = sightings, tracker
         self.begin_shot()
         self._due[Effort.LINES] = time + self._patience
@@ -121,7 +123,10 @@ class Anchor:
             self._asked = None
 
     def finish(self, frame: Frame, step: Step) -> None:
-        """The last frame gets a sighting too, as a short clip may have had none."""
+        """Takes a last look.
+
+        The last frame gets a sighting too, as a short clip may have had none.
+        """
         self._due[Effort.LINES] = self._due[Effort.NETWORK] = step.time
         self._note_answer(self._ask(frame, step))
 

@@ -28,6 +28,8 @@ _NO_HEADING = math.cos(math.radians(130))  # of the tilt; upside down, every hea
 
 @dataclass
 class Step:
+    """How far the camera has turned by one frame."""
+
     time: float
     turned: Floats
     """From the camera's mounted axes at this frame to those at the first."""
@@ -39,7 +41,7 @@ class Step:
 
 
 def _towards(start: Floats, goal: Floats) -> Floats:
-    """The least turn from one unit vector to another, as a vector."""
+    """Gives the least turn from one unit vector to another, as a vector."""
     axis = np.cross(start, goal)
     if np.linalg.norm(axis) < 1e-9:
         axis = np.cross(start, np.eye(3)[abs(start).argmin()])
@@ -47,7 +49,7 @@ def _towards(start: Floats, goal: Floats) -> Floats:
 
 
 def _heading(axes: Floats, before: float) -> float:
-    """What is left of a turn once its tilt is undone, within half a turn of `before`."""
+    """Gives what is left of a turn once its tilt is undone, within half a turn of `before`."""
     if axes[1, 1] < _NO_HEADING:
         return before
     twist = math.atan2(axes[0, 2] - axes[2, 0], axes[0, 0] + axes[2, 2])
@@ -55,6 +57,8 @@ def _heading(axes: Floats, before: float) -> float:
 
 
 class Attitudes:
+    """A smoother that makes each frame's attitude of the camera's steps."""
+
     def __init__(self, looks_ahead: bool) -> None:
         self._reach, self._lag = (LOOK_AHEAD, 0.0) if looks_ahead else (_HEADING_LAG, _HEADING_LAG)
         self._steps: deque[Step] = deque()
@@ -96,7 +100,10 @@ class Attitudes:
         return float(headings[0] + np.diff(headings) @ (done**3 * (10 - 15 * done + 6 * done**2)))
 
     def at(self, time: float, walk: Walk) -> Attitude:
-        """For rising times, after the steps that may be known by then."""
+        """Gives a frame's attitude.
+
+        Call it for rising times, after the steps that may be known by then.
+        """
         steps, middle = self._steps, time - self._lag
         while (
             len(steps) > 1 and steps[1].time < middle - self._reach and steps[1].heading is not None

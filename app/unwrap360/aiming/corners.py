@@ -37,7 +37,7 @@ _SPARSE = 8  # pixels between those that are compared
 
 
 class Pairs(NamedTuple):
-    """Unit rays, as rows."""
+    """The same corners in two pictures, as rows of unit rays."""
 
     before: Floats
     after: Floats
@@ -62,12 +62,14 @@ class TrackingImage:
 
     @cached_property
     def detail(self) -> Pixels:
-        """Coarse enough to forgive a slip of some pixels."""
+        """The picture's detail, coarse enough to forgive a slip of some pixels."""
         fine, coarse = (cv2.blur(self.grey.astype(np.float32), (n, n)) for n in (7, 41))
         return fine - coarse
 
 
 class Corners:
+    """A finder and follower of corners in one camera's pictures."""
+
     def __init__(self, mapping: Mapping) -> None:
         self._mapping, raster = mapping, mapping.raster
         merge = max(1, round(mapping.field.radius / _QUARTER_TURN))
@@ -133,7 +135,10 @@ class Corners:
         return pairs.only(np.isfinite((first + second).sum(axis=1)))
 
     def followed(self, before: TrackingImage, after: TrackingImage) -> Pairs:
-        """Exact, as long as the camera has turned by less than about 15°."""
+        """Follows corners by optical flow.
+
+        That is exact, as long as the camera has turned by less than about 15°.
+        """
         points, strengths = self._best_of_each_cell(before)
         if not len(points):
             return self._pairs(points, points, strengths)
@@ -146,7 +151,7 @@ class Corners:
         return self._pairs(points[kept], moved[kept], strengths[kept])
 
     def recognised(self, before: TrackingImage, after: TrackingImage) -> Pairs:
-        """Rough, but for any turn."""
+        """Matches key points. That is rough, but for any turn."""
         (first, these), (second, those) = before.key_points, after.key_points
         indices: list[tuple[int, int]] = []
         if these is not None and those is not None and len(those) > 1:
@@ -164,7 +169,7 @@ class Corners:
     def likeness(
         self, before: TrackingImage, after: TrackingImage, turn: Floats, cells: Flags
     ) -> float:
-        """The correlation in those cells, if the camera has turned so."""
+        """Gives the correlation in those cells, if the camera has turned so."""
         mapping = self._mapping
         new = np.argwhere(self._usable[::_SPARSE, ::_SPARSE])[:, ::-1] * _SPARSE
         rays, old = mapping.to_body @ turn @ self._rays(new).T, np.full(new.shape, -1)

@@ -63,6 +63,7 @@ def _pixels(item: Item) -> int:
 def followed(
     items: Iterable[Item], camera: Camera, views: Sequence[View], looks_ahead: bool
 ) -> Iterator[Item]:
+    """Gives each frame an aim for each view that follows. This is a stage."""
     follower, held, pixels = _Follower(camera, views), deque[Item](), 0
     room = _HELD_PIXELS if looks_ahead else 0
     for item in items:

@@ -23,6 +23,8 @@ _FAR_OFF = math.radians(15)
 
 
 class Sighting(NamedTuple):
+    """One measurement of where up is."""
+
     variance: float
     up: Floats
     error: float
@@ -30,6 +32,8 @@ class Sighting(NamedTuple):
 
 
 class Walk(NamedTuple):
+    """The likeliest course of up, over the added-up variance of the turns."""
+
     variances: Floats
     ups: Floats
 
@@ -49,6 +53,8 @@ def _likeliest(sightings: list[Sighting]) -> Walk:
 
 
 class Horizon:
+    """The sightings of up so far, and the walk that fits them best."""
+
     def __init__(self) -> None:
         self.walk = Walk(np.zeros(1), UP[None])
         self.is_disputed = False

@@ -16,6 +16,8 @@ _SPRING = 1.5  # radians a second
 
 
 class Jitter:
+    """A filter that adds the quick part of near things' seeming turn to the true one."""
+
     def __init__(self) -> None:
         self._added: Floats = np.zeros(3)
         self._lasting: Floats = np.zeros(3)

@@ -24,6 +24,8 @@ _UNREADABLE = (OSError, ValueError, KeyError, TypeError, ArithmeticError, struct
 
 
 class Readings(NamedTuple):
+    """A stretch of a gyroscope's and an accelerometer's readings."""
+
     times: Floats
     """Seconds from the file's first picture, as far as the maker says."""
     angles: Floats
@@ -64,7 +66,7 @@ def _insta360(path: Path, start: float, end: float) -> Readings:
 
 
 def _product(first: Floats, second: Floats) -> Floats:
-    """Of quaternions, as rows of w, x, y and z."""
+    """Multiplies quaternions, which are rows of w, x, y and z."""
     (w, v), (other_w, other_v) = np.hsplit(first, [1]), np.hsplit(second, [1])
     real = w * other_w - (v * other_v).sum(axis=1, keepdims=True)
     return np.hstack([real, w * other_v + other_w * v + np.cross(v, other_v)])
@@ -75,7 +77,10 @@ def _inverse(quaternions: Floats) -> Floats:
 
 
 def _of_the_picture(times: Floats, camera: Floats, image: Floats, gravity: Floats) -> Readings:
-    """The camera may have steadied its picture already, by the turn `image`."""
+    """Gives readings that are true of the picture.
+
+    The camera may have steadied its picture already, by the turn `image`.
+    """
     whole = _product(image, camera)
     steps = _product(whole[:-1], _inverse(whole[1:]))
     turns = 2 * steps[:, 1:] * np.sign(steps[:, :1])
@@ -85,7 +90,7 @@ def _of_the_picture(times: Floats, camera: Floats, image: Floats, gravity: Float
 
 
 def _gopro_samples(path: Path, start: float, end: float) -> dict[bytes, Floats]:
-    """For each kind, rows that begin with their time."""
+    """Gives for each kind of reading rows that begin with their time."""
     found: dict[bytes, list[Floats]] = {}
     with closing(metadata_packets(path, start)) as packets:
         for time, period, packet in takewhile(lambda each: each[0] <= end, packets):
@@ -116,7 +121,7 @@ def _gopro(path: Path, start: float, end: float) -> Readings:
 
 
 def read_motion(path: Path, start: float, end: float) -> Readings | None:
-    """None where there are none, or they are damaged."""
+    """Reads a stretch of a file's motion data, or gives None if it has none that is sound."""
     for reader in (_insta360, _gopro):
         with suppress(*_UNREADABLE, av.FFmpegError), np.errstate(all="ignore"):
             readings = reader(path, start, end)

@@ -36,13 +36,16 @@ _RETURNS_AFTER = 6.0  # seconds without a subject
 
 
 def _pulled(error: Floats, speed: Floats, stiffness: Floats, step: float) -> tuple[Floats, Floats]:
-    """How far it moves towards the goal in that time, and its speed then."""
+    """Tells how far it moves towards the goal in that time, and its speed then."""
     push, decay = speed - stiffness * error, np.exp(-stiffness * step)
     return error + (push * step - error) * decay, (speed - stiffness * push * step) * decay
 
 
 def _expected(subjects: Sequence[Subject], time: float) -> Subject | None:
-    """Where it will be when the pane has caught up. Beyond what is known, it keeps its speed."""
+    """Tells where it will be when the pane has caught up.
+
+    Beyond what is known, it keeps its speed.
+    """
     then = time + _LAG
     known = [each for each in subjects if time - _RECENT <= each.time <= then]
     if not known:
@@ -60,6 +63,8 @@ def _expected(subjects: Sequence[Subject], time: float) -> Subject | None:
 
 
 class Operator:
+    """A virtual camera operator, who keeps the subject in one pane."""
+
     def __init__(self, view: View, mapping: Mapping) -> None:
         self._field, self._aspect = mapping.field, mapping.size[1] / mapping.size[0]
         tilt = resting_tilt("ptz", mapping.field) if view.tilt is None else view.tilt
@@ -73,7 +78,7 @@ class Operator:
         """The subject when it last moved, as long as the goal keeps to it."""
 
     def _off_middle(self, rays: Floats, pan: float, tilt: float) -> float:
-        """Of the furthest, at zoom 1."""
+        """Tells how far the furthest ray is from the pane's middle, at zoom 1."""
         x, y, z = (rays.reshape(-1, 3) @ rotation(pan, tilt, 0)).T
         return float((np.maximum(abs(x), abs(y) / self._aspect) / np.maximum(z, 1e-3)).max())
 
@@ -117,7 +122,10 @@ class Operator:
             goal[2], self._needed_at = needed, time
 
     def aim(self, time: float, subjects: Sequence[Subject]) -> Aim:
-        """`subjects` are the sightings of the last seconds in order, and perhaps of the next."""
+        """Moves the pane on, and gives its aim.
+
+        `subjects` are the sightings of the last seconds in order, and perhaps of the next.
+        """
         if subject := _expected(subjects, time):
             self._seen_at = time
             self._frame(subject, time)

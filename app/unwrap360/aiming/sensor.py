@@ -33,6 +33,8 @@ _BLURRED = math.radians(1), 0.3  # and of the turn: a picture that differs by mo
 
 
 class Match(NamedTuple):
+    """How a motion sensor's axes and clock relate to the picture's."""
+
     axes: Floats
     """From the sensor's to the camera body's."""
     delay: float
@@ -41,13 +43,16 @@ class Match(NamedTuple):
 
 
 def _turns(readings: Readings, spans: Floats) -> Floats:
-    """`spans` end in an axis of start and end."""
+    """Gives the sensor's turn over each span of time. `spans` end in an axis of start and end."""
     angles = at_times(spans, readings.times, readings.angles)
     return angles[..., 1, :] - angles[..., 0, :]
 
 
 def find_match(readings: Readings, spans: Floats, seen: Floats) -> Match | None:
-    """`seen` are the picture's turns over those spans of time, as vectors."""
+    """Finds the axes and the delay with which the sensor agrees with the picture.
+
+    `seen` are the picture's turns over those spans of time, as vectors.
+    """
     delays = np.arange(-_LONGEST_DELAY, _LONGEST_DELAY, _DELAY_STEP)
     felt = _turns(readings, spans + delays[:, None, None])
     # Means are left out, as they hold the gyroscope's bias.
@@ -71,6 +76,8 @@ def find_match(readings: Readings, spans: Floats, seen: Floats) -> Match | None:
 
 
 class Sensor:
+    """A file's motion data, which is believed once it has been matched to the picture."""
+
     def __init__(self, name: str | None) -> None:
         self._name, self._said = name, False
         self._path: Path | None = None
@@ -129,7 +136,10 @@ class Sensor:
     def instead_of(
         self, seen: Floats | None, before: Origin | None, after: Origin | None
     ) -> Floats | None:
-        """The turn between two frames, if the picture's is missing or wrong. In the body's axes."""
+        """Gives the turn between two frames, if the picture's is missing or wrong.
+
+        In the body's axes.
+        """
         readings = self._covering(after)
         if not (readings and before and after and before.path == after.path):
             return None

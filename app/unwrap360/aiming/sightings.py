@@ -25,7 +25,7 @@ _NEAR = math.radians(10)
 
 
 class Effort(IntEnum):
-    """Each takes several times as long as the one before."""
+    """A level of effort in looking for up. Each takes several times as long as the one before."""
 
     LINES = 0
     NETWORK = 1
@@ -35,6 +35,8 @@ class Effort(IntEnum):
 
 
 class Question(NamedTuple):
+    """A request to find up in one frame."""
+
     frame: Frame
     expected: Floats
     places: Places
@@ -44,6 +46,8 @@ class Question(NamedTuple):
 
 
 class Sightings:
+    """A finder of up in single frames of one camera."""
+
     def __init__(self, mapping: Mapping, hurried: bool) -> None:
         self._masking, self._to_body, self._hurried = mapping.camera, mapping.to_body, hurried
         self._camera = replace(mapping.camera, mask=())  # its pictures come painted over
@@ -56,7 +60,7 @@ class Sightings:
         return load_network(self._hurried)
 
     def _lines(self, picture: Pixels, camera: Camera, places: Places) -> Lines:
-        """Without those of whatever is carried along."""
+        """Finds the picture's lines, without those of whatever is carried along."""
         lines = find_lines(picture, camera)
         if not places.carried.any():
             return lines

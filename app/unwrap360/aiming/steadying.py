@@ -31,7 +31,10 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _hush_second_readings() -> None:
-    """The first reading reports damage and gaps, and once is enough."""
+    """Keeps a second reading out of the log.
+
+    The first reading reports damage and gaps, and once is enough.
+    """
     for name in list(logging.root.manager.loggerDict):
         if name.startswith(_READERS):
             logging.getLogger(name).addFilter(_is_news)

@@ -18,6 +18,8 @@ _SAME, _TOGETHER = math.radians(25), math.radians(105)
 
 
 class Subject(NamedTuple):
+    """What is being followed at one moment."""
+
     time: float
     rays: Floats
     """To all its parts, as rows."""
@@ -25,7 +27,9 @@ class Subject(NamedTuple):
 
 
 def _middle(rays: Floats) -> Floats:
-    """Halfway between its ends, so that a small person counts as much as a large one."""
+    """Gives the direction halfway between its ends, so that a small person counts as much as a
+    large one.
+    """
     mean = unit(rays.sum(axis=0))
     across = np.cross(mean, (0, 1, 0)) + np.array([1e-6, 0, 0])
     axes = np.array([unit(across), unit(np.cross(mean, across))])
@@ -37,7 +41,10 @@ def _middle(rays: Floats) -> Floats:
 def subject_among(
     things: list[Thing], rays: Floats, time: float, last: Subject | None
 ) -> Subject | None:
-    """`rays` are those of all cells."""
+    """Chooses the subject, if anything moves or has stopped lately.
+
+    `rays` are those of all cells.
+    """
     parts = []
     for thing in things:
         quiet, own = time - thing.changed, rays[thing.cells]

@@ -41,6 +41,8 @@ class _Landmark(NamedTuple):
 
 
 class Survey:
+    """A running sum of a camera's turns, anchored to the horizon."""
+
     def __init__(self, camera: Camera, name: str | None, live: bool, looks_ahead: bool) -> None:
         """A live survey never waits for a sighting. One without a name says nothing."""
         self._camera, self._live = camera, live
@@ -55,7 +57,9 @@ class Survey:
         return self._anchor.horizon.walk
 
     def _begin(self, frame: Frame) -> Step:
-        """At the first frame, and where a recording goes on with another camera or size."""
+        """Starts afresh: at the first frame, and where a recording goes on with another camera or
+        size.
+        """
         camera = without_parallax(frame.layout.camera or self._camera)
         mapping, time = Mapping(camera, View(size=2), frame.layout.raster), float(frame.time)
         self._tracker, self._landmark = Tracker(mapping), None
@@ -64,7 +68,7 @@ class Survey:
         return Step(time, last.turned, mapping.to_body, last.variance + ANYWHERE)
 
     def _remember(self, look: TrackingImage, step: Step, corners: int) -> None:
-        """A picture that is fading out makes a poor landmark."""
+        """Keeps a picture as the landmark. A picture that is fading out makes a poor landmark."""
         old = self._landmark
         if not old or corners > _AS_RICH * old.corners or step.time > old.step.time + _LANDMARK_AGE:
             self._landmark = _Landmark(look, step, corners)
@@ -122,7 +126,7 @@ class Survey:
         return step
 
     def finish(self) -> None:
-        """The source has ended."""
+        """Takes a last look for up, since the source has ended."""
         if self._last:
             self._anchor.finish(self._last[0], self._last[2])
         self._sensor.finish()

@@ -30,11 +30,15 @@ _ALIKE = 0.6  # the correlation of two pictures of one place
 
 
 class Places(NamedTuple):
+    """The directions of the grid's cells, and which of them are carried along with the camera."""
+
     rays: Floats
     carried: Flags
 
 
 class SeenTurn(NamedTuple):
+    """A turn as the picture shows it."""
+
     turn: Floats
     seeming: Floats
     """What near things make of it, if the camera travels."""
@@ -47,7 +51,9 @@ def _is_sound(turn: Turn) -> bool:
 
 
 def _is_plain(turn: Turn, noise: float) -> bool:
-    """Large enough that what stands still in the picture cannot be part of the world."""
+    """Tells whether a turn is large enough that what stands still in the picture cannot be part of
+    the world.
+    """
     return bool(np.linalg.norm(vector_of(turn.matrix)) > _PLAINLY_MOVING * noise)
 
 
@@ -56,12 +62,17 @@ def _moves(before: Floats, after: Floats, noise: float) -> Flags:
 
 
 def _without_newly_carried(pairs: Pairs, noise: float) -> Pairs:
-    """In a plain turn. Their places are not known yet, and so many would pass for near things."""
+    """Leaves out the corners that stand still in a plain turn.
+
+    Their places are not known yet, and so many would pass for near things.
+    """
     moving = _moves(pairs.before, pairs.after, noise)
     return pairs if moving.mean() > 1 - _LEAST_MOVING else pairs.only(moving)
 
 
 class Tracker:
+    """A measurer of turns between pictures, which learns what is carried along."""
+
     def __init__(self, mapping: Mapping) -> None:
         self._corners = Corners(mapping)
         self._carried = np.zeros(self._corners.cell_count)
@@ -110,7 +121,10 @@ class Tracker:
         self._rays[cells] = before
 
     def _learn_from_slow_turns(self, look: TrackingImage, noise: float) -> None:
-        """They are too slight to tell anything, until several have added up."""
+        """Learns what is carried along from slow turns.
+
+        They are too slight to tell anything, until several have added up.
+        """
         self._slow_steps += 1
         if self._slow_steps % _SLOW_STEPS != 1:
             return
@@ -129,7 +143,7 @@ class Tracker:
         return SeenTurn(turn.matrix, seeming, turn.travels, int(turn.agreeing.sum()))
 
     def turn(self, before: TrackingImage, after: TrackingImage) -> SeenTurn | None:
-        """Between neighbouring frames. None in darkness or blur, and at a cut."""
+        """Gives the turn between neighbouring frames. None in darkness or blur, and at a cut."""
         if not self._corners.cell_count:
             return None
         pairs, noise = self._corners.followed(before, after), _NOISE * self._corners.pixel
@@ -152,7 +166,7 @@ class Tracker:
         return bool(cells.any()) and self._corners.likeness(before, after, turn, cells) > _ALIKE
 
     def turn_since(self, before: TrackingImage, after: TrackingImage) -> SeenTurn | None:
-        """Between any two pictures of one place."""
+        """Gives the turn between any two pictures of one place."""
         if not self._corners.cell_count:
             return None
         pairs = self._corners.recognised(before, after)

@@ -28,6 +28,8 @@ _AGREES = 2  # times the noise
 
 
 class Turn(NamedTuple):
+    """A fitted turn, and the rays that agree with it."""
+
     matrix: Floats
     """It takes a ray of the later picture to where that was in the earlier one."""
     agreeing: Flags
@@ -37,7 +39,7 @@ class Turn(NamedTuple):
 
 
 def matrix_of(vector: Floats) -> Floats:
-    """For a turn about the vector, by its length in radians."""
+    """Gives the matrix for a turn about the vector, by its length in radians."""
     return np.asarray(cv2.Rodrigues(np.asarray(vector, float))[0], float)
 
 
@@ -54,7 +56,7 @@ def _lengths(vectors: Floats) -> Floats:
 
 
 def _cross(first: Floats, second: Floats) -> Floats:
-    """Several times as fast as NumPy's, for so few."""
+    """Gives cross products, several times as fast as NumPy for so few."""
     return first[..., _NEXT] * second[..., _LAST] - first[..., _LAST] * second[..., _NEXT]
 
 
@@ -64,7 +66,7 @@ def _axes_of_pairs(first: Floats, second: Floats) -> Floats:
 
 
 def _guess(before: Floats, after: Floats, tolerance: float) -> Floats:
-    """Any two rays give a turn. This is the one that most others bear out."""
+    """Guesses the turn. Any two rays give a turn. This is the one that most others bear out."""
     one, other = np.random.default_rng(0).integers(len(before), size=(2, _GUESSES))
     turns = _axes_of_pairs(before[one], before[other]) @ _axes_of_pairs(after[one], after[other]).mT
     return turns[_weights(_lengths(after @ turns.mT - before), tolerance).sum(axis=1).argmax()]
@@ -78,14 +80,14 @@ def _nearest_turn(before: Floats, after: Floats, weights: Floats) -> Floats:
 def _on_the_spot(
     before: Floats, after: Floats, turn: Floats, noise: float
 ) -> tuple[Floats, Floats]:
-    """The turn, and each ray's miss."""
+    """Gives the turn, and each ray's miss."""
     for tolerance in np.geomspace(_ROUGHLY * noise, noise, _ROUNDS):
         turn = _nearest_turn(before, after, _weights(_lengths(after @ turn.T - before), tolerance))
     return turn, _lengths(after @ turn.T - before)
 
 
 def seeming_turn(before: Floats, after: Floats, turn: Floats, weights: Floats) -> Floats:
-    """The turn that an eye takes the movement for, near things and all."""
+    """Gives the turn that an eye takes the movement for, near things and all."""
     for _ in range(_ROUNDS):
         misses = _lengths(after @ turn.T - before)
         tolerance = _BROADLY * float(np.median(misses)) + 1e-9
@@ -94,7 +96,9 @@ def seeming_turn(before: Floats, after: Floats, turn: Floats, weights: Floats) -
 
 
 def _courses(count: int = 40) -> Floats:
-    """Spread over half a sphere, since backwards is as good as forwards."""
+    """Gives directions of travel, spread over half a sphere, since backwards is as good as
+    forwards.
+    """
     height, around = (np.arange(count) + 0.5) / count, np.arange(count) * math.pi * (3 - 5**0.5)
     out = np.sqrt(1 - height**2)
     return np.column_stack([out * np.cos(around), out * np.sin(around), height])
@@ -104,7 +108,9 @@ _COURSES = _courses()
 
 
 def _likely_course(before: Floats, after: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """For rays that are nearly turned back: where the camera heads, and what is left to turn."""
+    """Finds, for rays that are nearly turned back, where the camera heads, and what is left to
+    turn.
+    """
     across = unit(_cross(_COURSES[:, None], before))
     slopes, first_misses = _cross(after, across), np.einsum("cni,ni->cn", across, after)
     misses = first_misses
@@ -125,7 +131,7 @@ def _likely_course(before: Floats, after: Floats, tolerance: float) -> tuple[Flo
 def _on_the_move(
     before: Floats, after: Floats, turn: Floats, noise: float, parallax: float
 ) -> tuple[Floats, Floats]:
-    """The turn, and each ray's miss across its circle."""
+    """Gives the turn, and each ray's miss across its circle."""
     widest = max(noise, parallax / 2)
     some = slice(None, None, 1 + len(before) // _ENOUGH_FOR_A_COURSE)
     course, rest = _likely_course(before[some], after[some] @ turn.T, widest)
@@ -144,7 +150,10 @@ def _on_the_move(
 
 
 def fit_turn(before: Floats, after: Floats, noise: float, start: Floats | None = None) -> Turn:
-    """`noise` is the angle by which a good pair may miss. `start` is nearly the right turn."""
+    """Fits the turn between pairs of rays, with or without travel.
+
+    `noise` is the angle by which a good pair may miss. `start` is nearly the right turn.
+    """
     if len(before) < FEWEST_PAIRS:
         return Turn(np.eye(3), np.zeros(len(before), bool))
     guess = _guess(before, after, _ROUGHLY * noise) if start is None else start
@@ -158,7 +167,7 @@ def fit_turn(before: Floats, after: Floats, noise: float, start: Floats | None =
 
 
 def miss_without_turning(before: Floats, after: Floats, noise: float) -> float:
-    """The median, if these are things that pass by a camera that stands still."""
+    """Gives the median miss, if these are things that pass by a camera that stands still."""
     flow = _cross(before, after)
     weights: Floats = 1 / (_lengths(flow) + noise) ** 2
     for _ in range(_ROUNDS):
