@@ -29,6 +29,8 @@ _FILLING_SIDE = 128  # pixels, at which a mask is painted over from its surround
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
+    """What calibration may know of a source: its size, its tags and a few pictures."""
+
     name: str
     size: tuple[float, float]
     """As shown: upright, with square pixels."""
@@ -63,7 +65,7 @@ class Evidence:
 
     @cached_property
     def pictures(self) -> list[Pixels]:
-        """8-bit BGR, of that size."""
+        """The pictures as 8-bit BGR, of that size."""
         return self.decode(self.masking)
 
     @property
@@ -75,7 +77,7 @@ class Evidence:
         return find_circles(self.pictures, two_lenses, mirror, self.hidden)
 
     def greys(self, camera: Camera) -> list[Pixels]:
-        """Small copies of the pictures, which aligning and measuring the seam share."""
+        """Gives small copies of the pictures, which aligning and measuring the seam share."""
         radius = camera.circles[0].radius
         if radius not in self._greys:
             greys = (cv2.cvtColor(each, cv2.COLOR_BGR2GRAY) for each in self.pictures)
@@ -107,7 +109,10 @@ def _hidden(picture: Pixels, masks: Sequence[Mask]) -> Pixels | None:
 
 
 def _painted_over(picture: Pixels, camera: Camera, raster: Raster) -> Pixels:
-    """A black polygon would be taken for straight lines, or for a dead centre."""
+    """Fills the masks in from their surroundings.
+
+    A black polygon would be taken for straight lines, or for a dead centre.
+    """
     height, width = picture.shape[:2]
     masked = _hidden(picture, wherever_they_may_be(camera.mask, raster.framing, raster.refits))
     if masked is None:
@@ -120,7 +125,7 @@ def _painted_over(picture: Pixels, camera: Camera, raster: Raster) -> Pixels:
 
 
 def shown_picture(frame: Frame, camera: Camera) -> Pixels:
-    """8-bit BGR, upright and with square pixels, and without what the camera masks."""
+    """Gives 8-bit BGR, upright and with square pixels, and without what the camera masks."""
     picture = to_bgr(blanked(frame, camera))
     width, height = map(round, frame.layout.raster.shown_size)
     if picture.shape[:2] != (height, width):
@@ -136,6 +141,7 @@ def _shown_pixels(
 
 
 def from_source(source: Source, hurried: bool = False) -> Evidence:
+    """Gives the evidence of an open source."""
     clip = source.clip
     if clip.still and clip.path:  # the very pixels that converting it looks at, so that all agree
         return replace(from_still(clip.path, clip.still), hurried=hurried)
@@ -159,6 +165,7 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
 
 
 def from_frame(name: str, frame: Frame) -> Evidence:
+    """Gives the evidence of a single frame."""
     raster = frame.layout.raster
     return Evidence(
         name=name,
@@ -183,6 +190,7 @@ def from_still(path: Path, still: Still) -> Evidence:
 
 
 def from_array(picture: Pixels) -> Evidence:
+    """Gives the evidence of a BGR picture."""
     size = picture.shape[1], picture.shape[0]
     decode = partial(_shown_pixels, picture, Raster(*size), "bgr")
     return Evidence(name="The picture", size=size, decode=decode)

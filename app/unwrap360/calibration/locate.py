@@ -38,6 +38,8 @@ _OTHER_CIRCLES = 0.12  # of the radius; a rim's glow reaches a little beyond the
 
 @dataclass(frozen=True)
 class Detection:
+    """A camera as `detect` has completed it, and how much of it was really found."""
+
     camera: Camera
     """With its circles, and the `picture_size` that they refer to."""
     found: bool
@@ -90,7 +92,7 @@ def _search(camera: Camera, evidence: Evidence) -> list[Circle]:
 
 
 def _from_maker(camera: Camera, evidence: Evidence) -> Camera | None:
-    """The maker's calibration, unless the picture clearly shows other circles."""
+    """Gives the maker's calibration, unless the picture clearly shows other circles."""
     if not evidence.trailer:
         return None
     made = resized(evidence.trailer.lenses, evidence.size)
@@ -216,7 +218,10 @@ def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> De
 
 
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
-    """`earlier` is what this camera was found to be before, to fall back on."""
+    """Completes a camera from the evidence.
+
+    `earlier` is what this camera was found to be before, to fall back on.
+    """
     evidence = behind_masks(camera, evidence)
     masks, ignored = adapted_masks(camera, evidence), adapted_ignored_parts(camera, evidence)
     detection = _completed(replace(camera, mask=(), ignore=()), evidence, earlier)
@@ -234,7 +239,7 @@ def camera_of(
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:
-    """The camera to unwrap with."""
+    """Gives the camera to unwrap with."""
     evidence = behind_masks(camera, evidence)
     camera = detect_camera(camera, evidence, earlier).camera
     return with_seam(camera, evidence) if len(camera.circles) == 2 else camera

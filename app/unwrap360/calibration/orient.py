@@ -26,6 +26,7 @@ class Open(NamedTuple):
 
 
 def hung(camera: Camera, hanging: Hanging, name: str) -> Camera:
+    """Gives the camera the mount that was found, and says so if that is news."""
     camera = replace(camera, mount=hanging.mount)
     level = level_for(camera, hanging.up)
     if any(level) and not level_is_set(camera):
@@ -86,7 +87,10 @@ def _level_of(camera: Camera, evidence: Evidence) -> Level | None:
 def _with_level(
     camera: Camera, evidence: Evidence, earlier: Camera | None, was_asked: bool
 ) -> tuple[Camera, bool]:
-    """It starts from the camera's level, if that is a quarter turn that was found."""
+    """Levels the camera, and tells whether it could.
+
+    It starts from the camera's level, if that is a quarter turn that was found.
+    """
     all_round = sees_all_round(camera)
     if all_round and earlier and sees_all_round(earlier) and evidence.network is None:
         log.info("%s keeps the level of its newest segment.", evidence.name)
@@ -130,7 +134,9 @@ def _as_posed(camera: Camera, evidence: Evidence) -> Camera:
 def oriented(
     camera: Camera, evidence: Evidence, open_to: Open, rim_found: bool, earlier: Camera | None
 ) -> tuple[Camera, bool]:
-    """Also tells whether the mount is known, and not just the default."""
+    """Settles the mount and the level, and tells whether the mount is known and not just the
+    default.
+    """
     all_round, levelled = sees_all_round(camera), False
     if camera.lens == "equirectangular" and not (open_to.level or open_to.mount):
         camera = _as_posed(camera, evidence)

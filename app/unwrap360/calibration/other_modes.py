@@ -128,6 +128,7 @@ def drawn_framings(polygons: Iterable[Mask]) -> list[Framing]:
 
 
 def adapted_masks(camera: Camera, evidence: Evidence) -> tuple[Mask, ...]:
+    """Places the camera's masks in this picture, everywhere that they may belong."""
     masks = masks_of(camera)
     check_in_picture(masks, evidence.size)
     sizes = [each.framing.size for each in masks if each.framing]

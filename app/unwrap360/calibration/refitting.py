@@ -18,7 +18,7 @@ from .other_modes import behind_masks, drawn_framings, refit_of, say_that_more_i
 
 
 class Refitter:
-    """Gives refits to each frame that is framed otherwise than the camera's picture."""
+    """A stage that refits each frame that is framed otherwise than the camera's picture."""
 
     def __init__(self, camera: Camera, name: str | None = None, masked: bool = False) -> None:
         """One without a name says nothing. `masked` tells of masks besides the camera's."""

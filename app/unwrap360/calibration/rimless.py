@@ -39,6 +39,8 @@ _WIDEST_KEPT = {"wall": 220, "ceiling": 180, "desk": 180}  # beyond it lie corne
 
 
 class Rimless(NamedTuple):
+    """What was made of a picture that shows no rim."""
+
     circle: Circle | None = None
     """With its field of view. None leaves the inscribed one."""
     hanging: Hanging | None = None
@@ -67,7 +69,7 @@ def _by_lines(pictures: list[Pixels], frame: Circle, law: LensLaw) -> Circle | N
 
 
 def _narrowed(circle: Circle, law: LensLaw, widest: float) -> Circle:
-    """The same lens at the same scale, as far out as that field of view."""
+    """Gives the same lens at the same scale, as far out as that field of view."""
     if (fov := circle.fov or 0) <= widest:
         return circle
     now, then = radial_law(Camera(lens=law))(np.radians([fov, widest]) / 2).tolist()
@@ -75,7 +77,10 @@ def _narrowed(circle: Circle, law: LensLaw, widest: float) -> Circle:
 
 
 def _is_flat(by_lines: Circle | None, prediction: Prediction | None) -> bool:
-    """The straighter the lines are, the less the network need say."""
+    """Tells whether the picture is an ordinary lens's.
+
+    The straighter the lines are, the less the network need say.
+    """
     fov = by_lines.fov if by_lines else None
     if fov is None:
         return prediction is not None and prediction.flat > _LIKELY
@@ -96,6 +101,7 @@ def _by_network(picture: Pixels, frame: Circle, law: LensLaw, prediction: Predic
 
 
 def without_rim(camera: Camera, evidence: Evidence, open_to: Open) -> Rimless:
+    """Finds a circle and a mount for a picture that shows no rim."""
     left, top, right, bottom = within_bars(evidence.brightest)
     width, height = right - left, bottom - top
     if min(width, height) < _SMALLEST or max(width, height) > _STRIP * min(width, height):

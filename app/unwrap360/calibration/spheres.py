@@ -32,7 +32,10 @@ def _variation(rows: Pixels) -> float:
 
 
 def _has_surround(small: Floats) -> bool:
-    """Two circles meet at the edges too. But the corners beside them are blank, or much darker."""
+    """Tells whether there is a blank surround.
+
+    Two circles meet at the edges too. But the corners beside them are blank, or much darker.
+    """
     x, y = np.meshgrid(np.linspace(-2, 2, _WIDTH), np.linspace(-1, 1, _HEIGHT))
     distance = np.hypot(abs(x) - 1, y)
     corners = small[(distance > _OUTSIDE) & (abs(x) > 1)]
@@ -65,7 +68,10 @@ def has_shape_of_sphere(width: float, height: float) -> bool:
 
 
 def is_sphere(pictures: list[Pixels], hidden: Pixels | None = None) -> bool:
-    """Rows in which a mask hides either edge are not compared."""
+    """Tells whether the pictures are whole equirectangular spheres.
+
+    Rows in which a mask hides either edge are not compared.
+    """
     rows = np.arange(_HEIGHT)
     if hidden is not None:
         small = shrunk(hidden * np.uint8(255), (_WIDTH, _HEIGHT))

@@ -42,7 +42,7 @@ _BLURRED, _BUSY = 0.2, 2.0  # of the scene's detail, and in tone levels
 
 
 def _edge_of_light(edges: Edges, ring: Circle) -> Circle | None:
-    """The circle at which the black surround begins, if there is one."""
+    """Gives the circle at which the black surround begins, if there is one."""
     level = cv2.medianBlur(edges.tone.mean(axis=2).astype(np.uint8), 7)
     radii = np.arange(0.95 * ring.radius, math.hypot(*edges.size) / 2 + 0.1 * ring.radius)
     if len(radii) < 2:
@@ -64,7 +64,7 @@ def _edge_of_light(edges: Edges, ring: Circle) -> Circle | None:
 
 
 def _fine_detail(edges: Edges, circle: Circle, radii: Pixels) -> float:
-    """Along the outline, in the quietest sectors."""
+    """Measures fine detail along the outline, in the quietest sectors."""
     steps = _SECTORS * round(math.tau * radii.mean() / 2 / _SECTORS)
     x, y = around(circle, radii, steps)
     tone = sample(edges.tone, x, y).mean(axis=2)
@@ -76,7 +76,7 @@ def _fine_detail(edges: Edges, circle: Circle, radii: Pixels) -> float:
 
 
 def _levels(edges: Edges, circle: Circle, radii: Pixels) -> Pixels:
-    """The usual one at each radius."""
+    """Gives the usual level at each radius."""
     x, y = around(circle, radii, _RAYS)
     rings = zip(sample(edges.tone, x, y).mean(axis=2).T, edges.sees(x, y).T, strict=True)
     return np.array([np.median(tone[seen]) if seen.any() else 0 for tone, seen in rings])
@@ -112,6 +112,7 @@ def _holds_scene(edges: Edges, ring: Circle, rim: Circle) -> bool:
 
 
 def rim_beyond(edges: Edges, ring: Circle) -> Circle | None:
+    """Finds the true rim, if the scene goes on beyond the ring."""
     rims = [rim for rim in (_edge_of_light(edges, ring), *_faint_rings(edges, ring)) if rim]
     holding = [assess(edges, rim) for rim in rims if _holds_scene(edges, ring, rim)]
     if not holding:
@@ -124,6 +125,7 @@ def rim_beyond(edges: Edges, ring: Circle) -> Circle | None:
 
 
 def rim_within(edges: Edges, ring: Circle) -> Circle | None:
+    """Finds the true rim, if the ring is the housing's."""
     radii = _HOUSING_RADII * ring.radius
     levels = _levels(edges, ring, radii)
     gap = int(levels[:-3].argmin())

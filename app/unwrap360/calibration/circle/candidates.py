@@ -35,7 +35,7 @@ Shapes = Floats
 
 
 def fit(x: Floats, y: Floats, stretch: float | None, weight: Floats | None = None) -> Circle | None:
-    """Least squares. With `stretch` None it is fitted too."""
+    """Fits a circle by least squares. With `stretch` None it is fitted too."""
     if len(x) < _FEWEST_TO_FIT:
         return None
     origin_x, origin_y = float(x[0]), float(y[0])
@@ -70,7 +70,7 @@ def _plausible(shapes: Shapes, size: tuple[int, int]) -> Pixels:
 
 
 def _outermost(edges: Edges, weakest: float) -> Pixels:
-    """Indices of the edge points, this strong or more, that are first met from the sides."""
+    """Gives indices of the edge points, this strong or more, that are first met from the sides."""
     on = (edges.mask > 0) & (edges.strength >= weakest)
     first = np.zeros_like(on)
     for axis in (0, 1):
@@ -81,7 +81,7 @@ def _outermost(edges: Edges, weakest: float) -> Pixels:
 
 @np.errstate(all="ignore")
 def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
-    """Where the normals of two points meet, if that is as far from both."""
+    """Gives where the normals of two points meet, if that is as far from both."""
     x, y, nx, ny = edges.x, edges.y, edges.normal_x, edges.normal_y
     cross = nx[first] * ny[second] - ny[first] * nx[second]
     dx, dy = x[second] - x[first], y[second] - y[first]
@@ -102,7 +102,7 @@ def _circles(edges: Edges, first: Pixels, second: Pixels) -> Shapes:
 
 @np.errstate(all="ignore")
 def _ellipses(edges: Edges, triples: Pixels) -> Shapes:
-    """Through three points, and as nearly as can be along the edges there."""
+    """Gives ellipses through three points, and as nearly as can be along the edges there."""
     unit = max(edges.size)
     x, y = edges.x[triples].astype(float) / unit, edges.y[triples].astype(float) / unit
     tx, ty = -0.3 * edges.normal_y[triples], 0.3 * edges.normal_x[triples]
@@ -119,7 +119,7 @@ def _ellipses(edges: Edges, triples: Pixels) -> Shapes:
 
 
 def _support(edges: Edges, shapes: Shapes) -> Floats:
-    """How much of each outline has an edge near it that runs its way."""
+    """Tells how much of each outline has an edge near it that runs its way."""
     x, y, radius, stretch = shapes.astype("f4").T[..., None]
     angles = np.linspace(0, math.tau, _PROBES, endpoint=False, dtype="f4") + 0.05
     px, py = x + radius * np.cos(angles), y + radius * stretch * np.sin(angles)
@@ -140,7 +140,7 @@ def _near(edges: Edges, circle: Circle, reach: float, among: Pixels | None = Non
 
 
 def on_outline(edges: Edges, circle: Circle, reach: float, among: Pixels | None = None) -> Pixels:
-    """Indices of the edge points within `reach` pixels of the outline that run along it."""
+    """Gives indices of the edge points within `reach` pixels of the outline that run along it."""
     near = _near(edges, circle, reach, among)
     dx, dy = edges.x[near] - circle.x, (edges.y[near] - circle.y) / circle.stretch**2
     facing = abs(dx * edges.normal_x[near] + dy * edges.normal_y[near])
@@ -150,6 +150,7 @@ def on_outline(edges: Edges, circle: Circle, reach: float, among: Pixels | None 
 def refined(
     edges: Edges, circle: Circle, ellipse: bool, reach: float = 5, any_size: bool = False
 ) -> Circle | None:
+    """Fits a circle again and again to the edges along it, within an ever narrower reach."""
     around = _near(edges, circle, 2 * reach + 3)
     for narrowing in (1, 0.7, 0.45, 0) if reach > 2 else (1, 0.7, 0):
         points = on_outline(edges, circle, max(1.3, reach * narrowing), around)
@@ -162,7 +163,7 @@ def refined(
 
 
 def apart(first: Circle, second: Circle) -> float:
-    """The most by which two outlines differ."""
+    """Gives the most by which two outlines differ."""
     across = abs(first.x - second.x) + abs(first.radius - second.radius)
     tall = first.radius * first.stretch - second.radius * second.stretch
     return max(across, abs(first.y - second.y) + abs(tall))
@@ -185,7 +186,7 @@ def _best(edges: Edges, shapes: Shapes, count: int, ellipse: bool) -> Iterator[C
 
 
 def candidates(edges: Edges) -> Iterator[Circle]:
-    """The likeliest first, and made only when asked for."""
+    """Proposes circles and ellipses, the likeliest first, and made only when asked for."""
     if len(edges.x) < _FEWEST_EDGE_POINTS:
         return
     random = np.random.default_rng(0)  # the same picture always gives the same answer

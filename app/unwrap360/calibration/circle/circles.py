@@ -34,6 +34,8 @@ _ROOM_FOR_TWO, _ROOM_FOR_TWO_SQUEEZED = 1.6, 1.25
 
 
 class FoundCircles(NamedTuple):
+    """The result of a search for circles."""
+
     circles: list[Circle]
     """Empty if there is no rim to be sure of."""
     guessed_one: bool = False
@@ -50,7 +52,10 @@ class _Rim(NamedTuple):
 
 
 def _blended(pictures: list[Pixels]) -> Pixels:
-    """Noise and moving things average out, and the rim stays. Faded pictures are left out."""
+    """Averages the pictures.
+
+    Noise and moving things average out, and the rim stays. Faded pictures are left out.
+    """
     levels = [float(picture[::8, ::8].std()) for picture in pictures]
     lit = [each for each, level in zip(pictures, levels, strict=True) if level >= max(levels) / 2]
     mean = lit[0]
@@ -67,7 +72,10 @@ def _rim(edges: Edges) -> _Rim | None:
 
 
 def _second_look(picture: Pixels, hidden: Pixels | None, first: _Rim | None) -> _Rim | None:
-    """Dark texture up to the rim breaks it into pieces, which a filled, smaller copy joins."""
+    """Looks again at a rim that is unclear.
+
+    Dark texture up to the rim breaks it into pieces, which a filled, smaller copy joins.
+    """
     if first and first.ring.traced >= _CLEAR_RIM:
         return first
     looks = [rim for rim in (first, _rim(Edges(picture, hidden, _COARSE_SIDE, filled=True))) if rim]
@@ -90,7 +98,7 @@ def _exact(picture: Pixels, hidden: Pixels | None, rim: _Rim) -> Circle:
 
 
 def cells(width: float, height: float) -> list[tuple[int, int, int, int]]:
-    """Left, top, width and height of the halves in which two lenses lie."""
+    """Gives left, top, width and height of the halves in which two lenses lie."""
     across, down = int(width), int(height)
     if across >= down:
         return [(left, 0, across // 2, down) for left in (0, across - across // 2)]
@@ -135,7 +143,10 @@ def find_circles(
     mirror: bool = False,
     hidden: Pixels | None = None,
 ) -> FoundCircles:
-    """`two_lenses` and `mirror` say that this is known already. `hidden` pixels are masked."""
+    """Finds the one or two image circles in a camera's pictures.
+
+    `two_lenses` and `mirror` say that this is known already. `hidden` pixels are masked.
+    """
     picture = _blended(pictures)
     height, width = picture.shape[:2]
     aspect = max(width, height) / min(width, height)

@@ -19,7 +19,7 @@ _ROUGHEST, _FARTHEST_CENTRE = 0.02, 0.08  # of the radius
 
 
 def within_bars(picture: Pixels) -> tuple[int, int, int, int]:
-    """Left, top, right and bottom of what black bars leave."""
+    """Gives left, top, right and bottom of what black bars leave."""
     height, width = picture.shape[:2]
     across = np.flatnonzero(picture[::8].max(axis=0).max(axis=1) > _BLACK_BAR)
     down = np.flatnonzero(picture[:, ::8].max(axis=(1, 2)) > _BLACK_BAR)
@@ -29,7 +29,9 @@ def within_bars(picture: Pixels) -> tuple[int, int, int, int]:
 
 
 def corner_rim(picture: Pixels) -> Circle | None:
-    """Through the four places where the scene begins, going from each corner to the middle."""
+    """Fits a circle through the four places where the scene begins, going from each corner to the
+    middle.
+    """
     left, top, right, bottom = within_bars(picture)
     width, height = right - left, bottom - top
     scale = _SIDE / max(width, height)

@@ -23,7 +23,10 @@ _PARTLY_TRACED, _VERY_BLANK, _DIM, _DEAD_ON = 0.55, 0.22, 0.8, 0.03
 
 
 def dead_centre(edges: Edges, rim: Circle, mirror: bool) -> Circle | None:
-    """The widest blank disc in the middle. It must be dark, unless there is surely a mirror."""
+    """Gives the widest blank disc in the middle.
+
+    It must be dark, unless there is surely a mirror.
+    """
     scene = sample(edges.tone, *around(rim, np.linspace(0.65, 0.9, 6) * rim.radius, _SCENE_ANGLES))
     scene_level, scene_detail = np.median(scene.mean(axis=2)), detail_along(scene).mean()
 

@@ -21,7 +21,7 @@ _DERIVATIVE_SCALE = 64
 
 
 def shrunk(picture: Pixels, size: tuple[int, int]) -> Pixels:
-    """As INTER_AREA, which is quick only for whole factors."""
+    """Resizes as INTER_AREA does, which by itself is quick only for whole factors."""
     while picture.shape[1] >= 3 * size[0] and picture.shape[0] >= 3 * size[1]:
         picture = cv2.resize(picture, (picture.shape[1] // 2, picture.shape[0] // 2))
     enlarging = size[0] > picture.shape[1]
@@ -29,14 +29,14 @@ def shrunk(picture: Pixels, size: tuple[int, int]) -> Pixels:
 
 
 def at_radius(picture: Pixels, camera: Camera, radius: float) -> tuple[Pixels, Camera]:
-    """Shrunk so that the first circle is no larger, with the camera to match."""
+    """Gives the picture shrunk so that the first circle is no larger, with the camera to match."""
     scale = min(1, radius / camera.circles[0].radius)
     size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
     return shrunk(picture, size), resized(camera, size)
 
 
 def resampled(picture: Pixels, circle: Circle, x: Floats, y: Floats) -> Pixels:
-    """The circle alone on black, on an even grid of places in radii from its centre."""
+    """Gives the circle alone on black, on an even grid of places in radii from its centre."""
     height, width = picture.shape[:2]
     across = 1 / (float(x[0, 1] - x[0, 0]) * circle.radius)
     down = 1 / (float(y[1, 0] - y[0, 0]) * circle.radius * circle.stretch)
@@ -52,7 +52,7 @@ def resampled(picture: Pixels, circle: Circle, x: Floats, y: Floats) -> Pixels:
 
 
 def disc_of(picture: Pixels, circle: Circle, side: int) -> Pixels:
-    """The circle alone, filling a black square."""
+    """Gives the circle alone, filling a black square."""
     steps = (np.arange(side, dtype=np.float32) + 0.5) * (2 / side) - 1
     return resampled(picture, circle, *np.meshgrid(steps, steps))
 
@@ -62,7 +62,7 @@ def _toned(picture: Pixels) -> Pixels:
 
 
 def around(circle: Circle, radii: Floats, count: int) -> tuple[Floats, Floats]:
-    """Points at `count` angles (rows) and the given radii (columns)."""
+    """Gives points at `count` angles (rows) and the given radii (columns)."""
     angles = (np.arange(count) + 0.5)[:, None] * (math.tau / count)
     x = circle.x + np.cos(angles) * radii
     y = circle.y + np.sin(angles) * radii * circle.stretch
@@ -70,6 +70,7 @@ def around(circle: Circle, radii: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
+    """Reads an image at continuous coordinates, bilinearly."""
     height, width = image.shape[:2]
     # As BORDER_REPLICATE, which is many times slower.
     x = np.clip(x - 0.5, 0, width - 1.001).astype(np.float32, copy=False)
@@ -83,6 +84,7 @@ def sample(image: Pixels, x: Floats, y: Floats) -> Pixels:
 def within(
     image: Pixels, x: Floats, y: Floats, border: float, hidden: Pixels | None = None
 ) -> Pixels:
+    """Tells which points lie in the image, clear of its border and of what is hidden."""
     height, width = image.shape[:2]
     inside = (x > border) & (x < width - border) & (y > border) & (y < height - border)
     if hidden is not None:
@@ -91,6 +93,8 @@ def within(
 
 
 class Edges:
+    """A small copy of a picture, with the places, strengths and directions of its edges."""
+
     def __init__(
         self, picture: Pixels, hidden: Pixels | None, side: int, filled: bool = False
     ) -> None:

@@ -11,6 +11,7 @@ _FRACTION_BITS = 4
 
 
 def draw_circles(picture: Pixels, camera: Camera) -> None:
+    """Draws the camera's circles and masks into a BGR picture."""
     height, width = picture.shape[:2]
     line, unit = max(1, round(min(width, height) / 500)), 1 << _FRACTION_BITS
     camera = resized(camera, (width, height))

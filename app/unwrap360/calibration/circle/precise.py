@@ -27,7 +27,7 @@ _SLIGHT_STRETCH, _PROOF, _STRONG_PROOF = 0.025, 0.6, 0.3
 def _crossings(
     picture: Pixels, hidden: Pixels | None, circle: Circle, reach: float
 ) -> tuple[Floats, Floats, Floats, float]:
-    """Where the steepest change lies all round, how steep it is, and how wide in pixels."""
+    """Tells where the steepest change lies all round, how steep it is, and how wide in pixels."""
     offsets = np.linspace(-reach, reach, _STEPS)
     pitch = offsets[1] - offsets[0]
     x, y = around(circle, circle.radius + offsets, _POINTS * _RAYS_A_POINT)
@@ -55,7 +55,7 @@ def _crossings(
 def robust_fit(
     x: Floats, y: Floats, weight: Floats, start: Circle, stretch: float | None
 ) -> tuple[Circle, float]:
-    """The fit, and the typical distance of the points from it."""
+    """Gives the fit, and the typical distance of the points from it."""
     circle, spread = start, math.inf
     for _ in range(10):
         miss = np.hypot(x - circle.x, (y - circle.y) / circle.stretch) - circle.radius
@@ -71,7 +71,10 @@ def precise(
     uncertainty: float,
     own_shape: bool = True,
 ) -> Circle:
-    """`uncertainty` is how far off `rough` may be. Without `own_shape` its stretch is kept."""
+    """Fits a roughly known circle to a fraction of a pixel.
+
+    `uncertainty` is how far off `rough` may be. Without `own_shape` its stretch is kept.
+    """
     circle, reach = rough, max(4.0, 2 * uncertainty)
     for _ in range(3):
         x, y, steepness, width = _crossings(picture, hidden, circle, reach)

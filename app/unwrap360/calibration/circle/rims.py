@@ -41,6 +41,8 @@ _MEAN = np.full(3, 1 / 3, np.float32)
 
 
 class Ring(NamedTuple):
+    """A circle that may be the rim, with what was measured along it."""
+
     circle: Circle
     visible: float
     """The part of the outline that is in the picture."""
@@ -92,6 +94,7 @@ def _typical(by_sector: Floats, fraction: float = 0.5) -> float:
 
 
 def traced_angles(edges: Edges, circle: Circle, count: int = _TRACED_ANGLES) -> Pixels:
+    """Tells at which angles an edge runs along the circle."""
     points = on_outline(edges, circle, _TRACING_REACH)
     angle = np.arctan2((edges.y[points] - circle.y) / circle.stretch, edges.x[points] - circle.x)
     traced = np.zeros(count, bool)
@@ -100,11 +103,12 @@ def traced_angles(edges: Edges, circle: Circle, count: int = _TRACED_ANGLES) -> 
 
 
 def detail_along(tone: Pixels) -> Floats:
-    """For rows that are angles and columns that are radii."""
+    """Measures detail along the outline, for rows that are angles and columns that are radii."""
     return np.asarray(abs(np.roll(tone, 1, axis=0) - np.roll(tone, -1, axis=0)) @ _MEAN)
 
 
 def assess(edges: Edges, circle: Circle) -> Ring:
+    """Measures how much a circle looks like the rim."""
     radius = circle.radius
     bands = (
         np.linspace(0.5, 0.8, 8) * radius,
@@ -155,7 +159,7 @@ def sharpened(edges: Edges, circle: Circle) -> Circle:
 
 
 def concentric(edges: Edges, circle: Circle, smallest: float, largest: float) -> list[Circle]:
-    """The most complete other rings round the same centre."""
+    """Gives the most complete other rings round the same centre."""
     radii = np.arange(smallest, largest)
     x, y = around(circle, radii, 120)
     seen = edges.sees(x, y)
@@ -167,14 +171,17 @@ def concentric(edges: Edges, circle: Circle, smallest: float, largest: float) ->
 
 
 def _variations(edges: Edges, outline: Circle) -> Iterator[Circle | None]:
-    """What a good guess may have fallen short of: the whole of its ring, or a ring beside it."""
+    """Gives what a good guess may have fallen short of: its whole ring, or a ring beside it."""
     yield refined(edges, outline, ellipse=True, reach=14)
     for guess in (outline, *concentric(edges, outline, 0.5 * outline.radius, 3 * outline.radius)):
         yield refined(edges, sharpened(edges, guess), outline.stretch != 1, reach=2)
 
 
 def _unions(edges: Edges, outlines: list[Circle]) -> Iterator[Circle | None]:
-    """The arcs of a clipped rim may each have drawn a guess of their own."""
+    """Fits circles to pairs of guesses.
+
+    The arcs of a clipped rim may each have drawn a guess of their own.
+    """
     for pair in combinations(outlines, 2):
         points = np.concatenate([on_outline(edges, each, 1.5) for each in pair])
         for stretch in (1, None):
@@ -183,7 +190,7 @@ def _unions(edges: Edges, outlines: list[Circle]) -> Iterator[Circle | None]:
 
 
 def rings(edges: Edges) -> list[Ring]:
-    """Best first."""
+    """Gives the rings that may be the rim, best first."""
     found = []
     for ring in (assess(edges, each) for each in candidates(edges)):
         if ring.unmistakable:
@@ -204,7 +211,7 @@ def _best_first(ring: Ring) -> float:
 
 
 def holds_the_scene(edges: Edges, circle: Circle) -> bool:
-    """False for a round thing within a picture that goes on, busy, beyond it."""
+    """Tells whether the scene ends at the circle, and does not go on, busy, beyond it."""
     y, x = np.ogrid[: edges.size[1] : 4, : edges.size[0] : 4]
     beyond = np.hypot(x - circle.x, (y - circle.y) / circle.stretch) > circle.radius + CLEARANCE
     strength = edges.strength[::4, ::4]

@@ -33,6 +33,8 @@ _POINTS = 12
 
 
 class Arcs(NamedTuple):
+    """The long smooth edges of a picture, each as a few points."""
+
     points: Floats
     """Arcs × points × 2: x and y, in radii from the circle's centre."""
     lengths: Floats
@@ -44,7 +46,7 @@ class Arcs(NamedTuple):
 
 
 def _edge_points(grey: Pixels, usable: Pixels) -> tuple[Pixels, Floats, Floats]:
-    """The edge pixels, and for each its exact place and the angle that it faces."""
+    """Gives the edge pixels, and for each its exact place and the angle that it faces."""
     smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), _BLUR)
     dx, dy = cv2.Sobel(smooth, cv2.CV_32F, 1, 0), cv2.Sobel(smooth, cv2.CV_32F, 0, 1)
     edges = cv2.Canny(dx.astype(np.int16), dy.astype(np.int16), _WEAK_EDGE, _SURE_EDGE, None, True)
@@ -66,7 +68,7 @@ def _in_order(points: Floats) -> Floats:
 
 
 def _roughness(points: Floats) -> float:
-    """By how many pixels points that are in order miss the best circle or line."""
+    """Tells by how many pixels points that are in order miss the best circle or line."""
     chord = points[-1] - points[0]
     length = math.hypot(*chord) + 1e-9
     turn = np.array([chord, (-chord[1], chord[0])]) / length**2
@@ -77,7 +79,10 @@ def _roughness(points: Floats) -> float:
 
 
 def _pieces(shape: tuple[int, ...], pixels: Pixels, places: Floats, facing: Floats) -> list[Floats]:
-    """Each pixel lies in two runs, of overlapping directions, and goes to the longer one."""
+    """Splits the edge pixels into smooth pieces.
+
+    Each pixel lies in two runs, of overlapping directions, and goes to the longer one.
+    """
     sector = np.floor(facing / math.tau * _SECTORS).astype(int) % _SECTORS
     owner, longest = np.zeros(len(pixels), int), np.zeros(len(pixels), int)
     for first in range(_SECTORS):
@@ -97,7 +102,7 @@ def _pieces(shape: tuple[int, ...], pixels: Pixels, places: Floats, facing: Floa
 
 
 def _meetings(pieces: list[Floats]) -> list[tuple[int, int]]:
-    """Pairs of pieces whose ends point at each other, those with most pixels first."""
+    """Gives pairs of pieces whose ends point at each other, those with most pixels first."""
     both_ways = [each for piece in pieces for each in (piece, piece[::-1])]
     ends = np.array([each[0] @ (1, 1j) for each in both_ways], np.complex64)
     headings = ends - np.array([each[4:24].mean(axis=0) @ (1, 1j) for each in both_ways])
@@ -156,14 +161,17 @@ def _arcs_in(picture: Pixels, circle: Circle) -> Arcs:
 
 
 def _few_points(arc: Floats) -> Floats:
-    """Evenly along it, each the mean of its neighbours."""
+    """Gives a few points evenly along it, each the mean of its neighbours."""
     middles = (np.arange(_POINTS) + 0.5) * len(arc) / _POINTS
     near = np.clip(middles.astype(int)[:, None] + np.arange(-4, 5), 0, len(arc) - 1)
     return arc[near].mean(axis=1)
 
 
 def find_arcs(pictures: list[Pixels], circle: Circle) -> Arcs:
-    """From two of the pictures, since what moves hides other lines in each."""
+    """Finds arcs.
+
+    It takes them from two of the pictures, since what moves hides other lines in each.
+    """
     found = [_arcs_in(picture, circle) for picture in pictures[:_MOST_PICTURES]]
     points, lengths, pixels = zip(*found, strict=True)
     return Arcs(np.vstack(points), np.hstack(lengths), pixels[0])

@@ -13,7 +13,10 @@ _MOST_UNCERTAINTY = 20
 
 
 def with_measured_fov(camera: Camera, pictures: list[Pixels]) -> tuple[Camera | None, str]:
-    """None if it stays as it is. Also gives the words for what was found."""
+    """Gives the camera with the field of view that its lines show, or None if it stays as it is.
+
+    Also gives the words for what was found.
+    """
     if not camera.circles:
         return None, "It is a whole sphere, so it has no field of view to find."
     fov = f"{fov_of(camera, camera.circles[0]):.4g}°"

@@ -35,6 +35,8 @@ _OFF_CENTRE_COST = 0.1  # of the score, for each radius
 
 
 class Fit(NamedTuple):
+    """A lens law and a field of view, with how well they straighten the arcs."""
+
     law: LensLaw
     fov: float
     uncertainty: float
@@ -43,7 +45,9 @@ class Fit(NamedTuple):
 
 
 def _misses(arcs: Arcs, law: LensLaw, fovs: Floats) -> Floats:
-    """Fields of view × arcs: root mean squares, in pixels."""
+    """Measures how far each arc is from straight, as fields of view × arcs: root mean squares, in
+    pixels.
+    """
     distance = np.linalg.norm(arcs.points, axis=2, keepdims=True) + 1e-9
     outwards = arcs.points / distance
     angles = np.radians(fovs / 2)[:, None] * np.linspace(0, 1, 200)
@@ -66,14 +70,16 @@ def _straightness(arcs: Arcs, law: LensLaw, fovs: Floats) -> Floats:
 
 
 def _best_near(arcs: Arcs, law: LensLaw, fov: float, step: float) -> tuple[float, float]:
-    """The score, and the field of view."""
+    """Gives the score, and the field of view."""
     fovs = np.arange(fov - _COARSE_STEP, min(fov + _COARSE_STEP + step, widest_fov(law)), step)
     scores = _straightness(arcs, law, fovs) @ arcs.lengths
     return float(scores.max()), float(fovs[scores.argmax()])
 
 
 def fit_law(arcs: Arcs, law: LensLaw, narrowest: float) -> Fit | None:
-    """None if too few arcs are straight through any such lens."""
+    """Finds the field of view for one law, or None if too few arcs are straight through any such
+    lens.
+    """
     if len(arcs.lengths) < _FEWEST_STRAIGHT:
         return None
     fovs = np.arange(narrowest, min(_WIDEST, widest_fov(law)), _COARSE_STEP, dtype=float)
@@ -89,14 +95,20 @@ def fit_law(arcs: Arcs, law: LensLaw, narrowest: float) -> Fit | None:
 
 
 def fit_lens(arcs: Arcs, law: LensLaw | None, narrowest: float) -> Fit | None:
-    """The law is sought too, if none is given. A best fit at the end of the range is no fit."""
+    """Finds the field of view, and the law too if none is given.
+
+    A best fit at the end of the range is no fit.
+    """
     fits = (fit_law(arcs, each, narrowest) for each in ([law] if law else _MUST_WIN_BY))
     best = max(filter(None, fits), key=lambda fit: fit.score / _MUST_WIN_BY[fit.law], default=None)
     return best if best and narrowest < best.fov < _WIDEST - 2 * _COARSE_STEP else None
 
 
 def fit_centre(arcs: Arcs, fit: Fit) -> Floats:
-    """In radii from the circle's centre. It moves only as far as the arcs clearly ask."""
+    """Finds the optical centre, in radii from the circle's centre.
+
+    It moves only as far as the arcs clearly ask.
+    """
 
     def worth(centre: Floats) -> float:
         if (distance := math.hypot(*centre)) > _FARTHEST_CENTRE:

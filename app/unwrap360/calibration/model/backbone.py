@@ -67,7 +67,10 @@ def _reworked(tokens: Floats, weights: Weights, name: str) -> Floats:
 
 
 def _positions(learnt: Floats, rows: int, columns: int) -> Floats:
-    """What says where each patch lies was learnt on one square grid, and is stretched to ours."""
+    """Gives the position embeddings.
+
+    What says where each patch lies was learnt on one square grid, and is stretched to ours.
+    """
     side = math.isqrt(len(learnt))
     down, across = (
         cv2.resize(np.eye(side, dtype=np.float32), (side, count), interpolation=cv2.INTER_CUBIC)
@@ -77,7 +80,7 @@ def _positions(learnt: Floats, rows: int, columns: int) -> Floats:
 
 
 def features(picture: Pixels, kept: Pixels, weights: Weights) -> Floats:
-    """A token for each patch of 8-bit BGR that the mask keeps."""
+    """Gives a token for each patch of 8-bit BGR that the mask keeps."""
     rows, columns = kept.shape
     colours = (picture[..., ::-1].astype(np.float32) / 255 - _MEAN) / _SPREAD
     patches = colours.reshape(rows, PATCH, columns, PATCH, 3).transpose(0, 2, 4, 1, 3)[kept]

@@ -21,6 +21,8 @@ _LEAST_EXTENT = 0.2  # radii, for a circle that all but misses the frame
 
 
 class Glance(NamedTuple):
+    """The picture that the network looks at, and where its patches lie in the circle."""
+
     pixels: Pixels
     places: Floats
     """Rows × columns × 2: the x and y of each patch's middle, in radii from the centre."""
@@ -42,6 +44,7 @@ def _in_frame(centre: float, radius: float, side: int) -> tuple[float, float]:
 
 
 def glance_at(picture: Pixels, circle: Circle) -> Glance:
+    """Cuts the network's picture out of a lens's circle."""
     across = _in_frame(circle.x, circle.radius, picture.shape[1])
     down = _in_frame(circle.y, circle.radius * circle.stretch, picture.shape[0])
 

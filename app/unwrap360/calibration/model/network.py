@@ -31,6 +31,8 @@ USUAL_FOV, FOV_UNIT = 180, 30
 
 
 class Prediction(NamedTuple):
+    """What the network makes of one picture."""
+
     up: Floats
     """In the lens's axes, and up to about 1 long."""
     odds: Floats
@@ -42,13 +44,13 @@ class Prediction(NamedTuple):
 
 
 def zones(places: Floats) -> Floats:
-    """How much each patch counts in six sums: all alike, by side, outwards, and crosswise."""
+    """Tells how much each patch counts in six sums: all alike, by side, outwards, and crosswise."""
     x, y = np.moveaxis(places, -1, 0)
     return 2 * np.stack([0.5 + 0 * x, x, y, x * x + y * y - 0.5, x * x - y * y, x * y], axis=-1)
 
 
 def patch_axes(places: Floats) -> Floats:
-    """Each patch's right, down and ahead, in a lens of 180°, which is near enough to any."""
+    """Gives each patch's right, down and ahead, in a lens of 180°, which is near enough to any."""
     distance = np.maximum(np.linalg.norm(places, axis=-1, keepdims=True), 1e-6)
     x, y = np.moveaxis(places * np.sin(distance * (math.pi / 2)) / distance, -1, 0)
     z = np.cos(distance[..., 0] * (math.pi / 2))
@@ -64,6 +66,8 @@ def _head() -> Weights:
 
 
 class Network:
+    """The pretrained backbone with our head on it."""
+
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
 
@@ -86,7 +90,7 @@ def _say_once(message: str) -> None:
 
 
 def load_network(hurried: bool = False) -> Network | None:
-    """Without the model, one line says so."""
+    """Gives the network, fetching its weights if need be. Without the model, one line says so."""
     try:
         return Network(read_weights(needed_model(hurried)))
     except NoModelError as error:

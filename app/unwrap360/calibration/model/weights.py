@@ -21,6 +21,7 @@ Weights = dict[str, Floats]
 
 
 def chosen_folder() -> Path | None:
+    """Gives the folder that UNWRAP360_MODEL names, if it is set."""
     name = os.environ.get("UNWRAP360_MODEL")
     if not name:
         return None
@@ -29,7 +30,7 @@ def chosen_folder() -> Path | None:
 
 
 def cache_folder() -> Path:
-    """Where the hub's library keeps this model. Asking it would cost half a second."""
+    """Gives where the hub's library keeps this model. Asking it would cost half a second."""
     get = os.environ.get
     home = get("HF_HOME") or os.path.join(get("XDG_CACHE_HOME") or "~/.cache", "huggingface")
     hub = get("HF_HUB_CACHE") or get("HUGGINGFACE_HUB_CACHE") or os.path.join(home, "hub")
@@ -38,7 +39,7 @@ def cache_folder() -> Path:
 
 
 def cached_files() -> list[Path]:
-    """Of any revision, since the checksum decides."""
+    """Lists the cached weights of any revision, since the checksum decides."""
     try:
         return sorted(cache_folder().glob(f"snapshots/*/{NAME}"))
     except OSError:
@@ -71,7 +72,10 @@ def check_ahead() -> None:
 
 
 def read_weights(path: Path) -> Weights:
-    """Of a file that is whole. It is a length, a table in JSON, and then the numbers."""
+    """Reads a safetensors file that is whole.
+
+    It is a length, a table in JSON, and then the numbers.
+    """
     data = _mapped(path)
     start = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES].tobytes(), "little")
     table = json.loads(data[_LENGTH_BYTES:start].tobytes())

@@ -45,6 +45,7 @@ def _entries(path: Path, text: str) -> dict[str, Any]:
 
 
 def read_calibration(path: Path, text: str, fov: float | None) -> Camera:
+    """Makes a camera of an OpenCV fisheye calibration."""
     try:
         named = {re.sub("[^a-z]", "", key.lower()): v for key, v in _entries(path, text).items()}
 

@@ -25,12 +25,16 @@ _BYTE_ORDER_MARKS = (
 
 
 def profile_folder() -> Path:
+    """Gives the folder in which named profiles are kept."""
     folder = os.environ.get("UNWRAP360_CONFIG")
     return Path(folder or platformdirs.user_config_path("unwrap360", appauthor=False))
 
 
 def profile_path(profile: str | os.PathLike[str]) -> Path:
-    """A bare word is a name in the config folder, in any letter case. The rest are paths."""
+    """Gives the file of a profile.
+
+    A bare word is a name in the config folder, in any letter case. The rest are paths.
+    """
     path = Path(profile)
     endings = (".toml", *CALIBRATION_ENDINGS)
     if os.fspath(profile) != path.name or path.suffix.lower() in endings or os.path.isfile(path):
@@ -69,7 +73,10 @@ def _read(path: Path) -> bytes:
 
 
 def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Camera:
-    """`fov` replaces a profile's, and says how much of its lens a calibration is to cover."""
+    """Reads a profile or a calibration.
+
+    `fov` replaces a profile's, and says how much of its lens a calibration is to cover.
+    """
     path = profile_path(profile)
     data = _read(path)
     try:
@@ -94,6 +101,7 @@ def _lines(table: dict[str, Any]) -> str:
 
 
 def writable_path(profile: str | os.PathLike[str], overwrite: bool) -> Path:
+    """Gives the file that a profile would be saved to, or refuses it."""
     path = profile_path(profile)
     if is_calibration(path):
         raise UsageError(f"Profiles are TOML. Save to a name or a .toml file, not {path.name}.")
@@ -102,6 +110,7 @@ def writable_path(profile: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 def save_profile(camera: Camera, profile: str | os.PathLike[str], overwrite: bool) -> Path:
+    """Writes a camera as TOML, whole or not at all."""
     path = writable_path(profile, overwrite)
     document = to_document(camera)
     circles = document.pop("circle")

@@ -42,7 +42,7 @@ def _with(camera: Camera, unknowns: Floats) -> Camera:
 
 
 def _misses(camera: Camera, matches: Matches) -> Floats:
-    """By how many degrees each match is apart, along and across the seam."""
+    """Tells by how many degrees each match is apart, along and across the seam."""
     first, second = (
         Fisheye(camera, index).directions(*points.T)
         for index, points in enumerate((matches.first, matches.second))
@@ -55,7 +55,7 @@ def _misses(camera: Camera, matches: Matches) -> Floats:
 def _solve(
     camera: Camera, matches: Matches, start: Floats, expected: Floats, leeway: Floats
 ) -> Floats:
-    """Gauss-Newton, in which near objects and false matches count less and less."""
+    """Solves by Gauss-Newton, in which near objects and false matches count less and less."""
     unknowns, nudge = start.copy(), 1e-2
     here = _misses(_with(camera, unknowns), matches)
     nudged = [
@@ -89,10 +89,10 @@ def _refine(
 
 
 def align(greys: list[Pixels], camera: Camera, move_centres: bool) -> tuple[Camera, int]:
-    """Also gives how many patches agree: 0 with too little texture. A given `fov` is kept.
+    """Aligns two lenses, and gives how many patches agree: 0 with too little texture.
 
-    What the second circle says of its field of view and roll is tried first, and else stays.
-    The pictures may be smaller than the camera's.
+    A given `fov` is kept. What the second circle says of its field of view and roll is tried first,
+    and else stays. The pictures may be smaller than the camera's.
     """
     small = resized(camera, greys[0].shape[::-1])
     second = camera.circles[1]

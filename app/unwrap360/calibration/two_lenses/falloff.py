@@ -48,7 +48,10 @@ _BURNT, _MAY_BURN = 255, 0.01  # a level, and a share of the picture
 
 
 def _logarithms(picture: Pixels, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Along closed lines, which are the rows. Also gives weights: high where they are smooth."""
+    """Samples the light's logarithm along closed lines, which are the rows.
+
+    Also gives weights: high where they are smooth.
+    """
     colours = sample(picture, x, y)
     light = colours.mean(axis=2)
     usable = within(picture, x, y, 2) & (light > _DARKEST) & (colours.max(axis=2) < _BRIGHTEST)
@@ -59,7 +62,7 @@ def _logarithms(picture: Pixels, x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 def _usual(values: Floats, weights: Floats, spread: float) -> tuple[Floats, Floats]:
-    """For each row, the value that most weight gathers round, and how much weight that is."""
+    """Gives for each row, the value that most weight gathers round, and how much weight that is."""
     order = values.argsort(axis=1)
     sums = np.take_along_axis(weights, order, 1).cumsum(axis=1)
     middle = (sums < sums[:, -1:] / 2).sum(axis=1, keepdims=True)
@@ -75,7 +78,7 @@ def _powers(radius: Floats) -> Floats:
 
 
 def _from_overlap(picture: Pixels, camera: Camera) -> tuple[Floats, Floats] | None:
-    """An equation for the factors: its row and its value, divided by its error."""
+    """Gives an equation for the factors: its row and its value, divided by its error."""
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
     reach = min(_WIDEST_COMPARED, _CLEAR_OVERLAP * shared_degrees(lenses))
     along = np.arange(_AROUND)[None, :] * 1.0
@@ -99,7 +102,10 @@ def _from_overlap(picture: Pixels, camera: Camera) -> tuple[Floats, Floats] | No
 
 
 def _steps(picture: Pixels, camera: Camera, index: int) -> Floats:
-    """Along level lines in one lens. The rows are the ring, the darkening to the next, a weight."""
+    """Measures the steps along level lines in one lens.
+
+    The rows are the ring, the darkening to the next, a weight.
+    """
     lens, width = Fisheye(camera, index), _RINGS[1] - _RINGS[0]
     u, v = np.arange(_AROUND)[None, :] / _AROUND, np.linspace(0, 1, _LEVEL_LINES)[:, None]
     hits = lens.project(_LEVEL_BAND.rays(u, v, lens.from_body @ room_to_body(camera)))
@@ -112,7 +118,7 @@ def _steps(picture: Pixels, camera: Camera, index: int) -> Floats:
 
 
 def _from_level_lines(picture: Pixels, camera: Camera) -> tuple[Floats, Floats]:
-    """One equation for each step from ring to ring."""
+    """Gives one equation for each step from ring to ring."""
     ring, steps, weights = np.hstack([_steps(picture, camera, index) for index in (0, 1)])
     values, support = np.zeros((2, len(_RINGS) - 1))
     for number in range(len(values)):
@@ -124,7 +130,7 @@ def _from_level_lines(picture: Pixels, camera: Camera) -> tuple[Floats, Floats]:
 
 
 def _from_usual_lenses(rows: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The steps of a lens of the usual shape that has the overlap's slope."""
+    """Gives the steps of a lens of the usual shape that has the overlap's slope."""
     usual = np.diff(_RINGS**_USUAL_POWER)
     last = np.diff(_RINGS**2)[-1] * min(values[0] / rows[0, 0], _STEEPEST_USUAL / 2)
     error = _USUAL_ERROR * last
@@ -132,7 +138,10 @@ def _from_usual_lenses(rows: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_without_negatives(rows: Floats, values: Floats) -> Floats:
-    """There are so few terms that every choice of them can be tried."""
+    """Fits by least squares, with no negative factor.
+
+    There are so few terms that every choice of them can be tried.
+    """
     best, least = np.zeros(rows.shape[1]), float(values @ values)
     for count in range(1, rows.shape[1] + 1):
         for chosen in map(list, combinations(range(rows.shape[1]), count)):
@@ -145,7 +154,10 @@ def _fit_without_negatives(rows: Floats, values: Floats) -> Floats:
 
 
 def _part_that_burns_nothing(picture: Pixels, camera: Camera, factors: Floats) -> float:
-    """The camera set its exposure for the darkened picture, which may leave no room to brighten."""
+    """Tells how much of the correction can be applied.
+
+    The camera set its exposure for the darkened picture, which may leave no room to brighten.
+    """
     places = (around(circle, _RINGS * circle.radius, _AROUND) for circle in camera.circles)
     light = np.vstack([sample(picture, x, y).mean(axis=2) for x, y in places])
     room = np.where(light < _BRIGHTEST, np.log(_BURNT / np.maximum(light, 1)), np.inf)
@@ -154,7 +166,10 @@ def _part_that_burns_nothing(picture: Pixels, camera: Camera, factors: Floats) -
 
 
 def find_falloff(picture: Pixels, camera: Camera) -> tuple[float, ...]:
-    """The picture is BGR, and small: about WORKING_RADIUS. Empty if nothing darkens."""
+    """Measures how two lenses darken towards their rims.
+
+    The picture is BGR, and small: about WORKING_RADIUS. Empty if nothing darkens.
+    """
     smoothed = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 0.8)
     overlap = _from_overlap(smoothed, camera)
     if overlap is None:

@@ -44,6 +44,8 @@ _SENSOR_AXES = {
 
 
 class Trailer(NamedTuple):
+    """What an Insta360 file's trailer says of its lenses and of gravity."""
+
     lenses: Camera
     """With the `picture_size` of both sensors side by side."""
     ups: Floats | None
@@ -59,7 +61,9 @@ def _numbers(text: int | bytes | None) -> list[float]:
 
 
 def _distortion(model: list[float]) -> tuple[float, float, float, float] | None:
-    """OpenCV's fisheye terms for the unified camera model, of which the first lens's is given."""
+    """Gives OpenCV's fisheye terms for the unified camera model, of which the first lens's is
+    given.
+    """
     if len(model) < 21:
         return None
     mirror_shift, (k1, k2, k3) = model[1], model[12:15]
@@ -74,7 +78,10 @@ def _distortion(model: list[float]) -> tuple[float, float, float, float] | None:
 
 
 def _lenses(description: dict[int, int | bytes]) -> Camera:
-    """The small angles beside each circle are left to the alignment: their signs are not known."""
+    """Reads the two circles.
+
+    The small angles beside each circle are left to the alignment: their signs are not known.
+    """
     count, *values = _numbers(description.get(CIRCLES))
     (width, height), crop = values[12:14], description.get(CROP)
     sides = fields_of(crop) if isinstance(crop, bytes) else {}
@@ -97,7 +104,7 @@ def _lenses(description: dict[int, int | bytes]) -> Camera:
 
 
 def _reversed(trailer: Trailer) -> Trailer:
-    """For a picture that has the second lens on the left."""
+    """Swaps the lenses, for a picture that has the second lens on the left."""
     first, second = trailer.lenses.circles
     cell = (trailer.lenses.picture_size or (0, 0))[0] / 2
     left = replace(second, x=second.x - cell, rotation=first.rotation)
@@ -109,7 +116,10 @@ def _reversed(trailer: Trailer) -> Trailer:
 
 
 def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
-    """An accelerometer at rest points up. Shaking averages out of each moment's readings."""
+    """Gives up at some moments of the recording.
+
+    An accelerometer at rest points up. Shaking averages out of each moment's readings.
+    """
     reading = reading_type(raw)
     count = (min(record.stop, len(data)) - record.start) // reading.itemsize
     length = min(count, _READINGS_A_MOMENT)
@@ -127,7 +137,7 @@ def _ups(data: mmap.mmap, record: slice, raw: bool) -> Floats | None:
 
 
 def read_trailer(path: Path) -> Trailer | None:
-    """None also for one that is damaged, or of an unknown kind."""
+    """Reads a file's trailer, or gives None if it has none that is whole and of a known kind."""
     with (
         suppress(OSError, ValueError, KeyError, IndexError, ArithmeticError, struct.error),
         path.open("rb") as file,

@@ -52,6 +52,7 @@ def joined(camera: Camera, evidence: Evidence, detected: bool) -> Camera:
 
 
 def with_seam(camera: Camera, evidence: Evidence) -> Camera:
+    """Gives two lenses the darkening and the parallax that their pictures show."""
     camera = replace(camera, _seam=Seam())
     seam = Seam(
         falloff.find_falloff(*at_radius(evidence.brightest, camera, falloff.WORKING_RADIUS))

@@ -39,7 +39,9 @@ class Matches(NamedTuple):
 
 
 def _texture(strip: Pixels, valid: Pixels, wavelength: float) -> Pixels:
-    """Without what is the same along the seam, such as the lens's darkening towards its rim."""
+    """Gives a strip without what is the same along the seam, such as the lens's darkening towards
+    its rim.
+    """
     weight = valid.astype(np.float32)
     pad = round(4 * wavelength)
 
@@ -52,7 +54,7 @@ def _texture(strip: Pixels, valid: Pixels, wavelength: float) -> Pixels:
 
 
 def rough_fits(greys: list[Pixels], camera: Camera) -> list[tuple[float, float]]:
-    """The likeliest fields of view and rolls of the second lens, found by sliding the rims."""
+    """Slides the rims, to find the likeliest fields of view and rolls of the second lens."""
     rows, columns, innermost = 44, 720, 0.6
     fractions = np.linspace(innermost, 0.99, rows * 2)
     shape = 4 * rows, columns
@@ -88,7 +90,10 @@ def rough_fits(greys: list[Pixels], camera: Camera) -> list[tuple[float, float]]
 
 
 def _seam_rays(lens: Fisheye, along: Floats, across: Floats) -> Rays:
-    """`along` counts samples round the seam, and `across` from it towards the second lens."""
+    """Gives rays near the seam.
+
+    `along` counts samples round the seam, and `across` from it towards the second lens.
+    """
     return seam_rays(lens, along * DEGREES_A_SAMPLE, across * DEGREES_A_SAMPLE)
 
 
@@ -106,11 +111,12 @@ def _peak(scores: Pixels) -> tuple[float, float, float] | None:
 
 
 def shared_degrees(lenses: tuple[Fisheye, Fisheye]) -> float:
-    """How far each lens sees clearly beyond the seam."""
+    """Tells how far each lens sees clearly beyond the seam."""
     return math.degrees(sum(lens.rim_angle for lens in lenses) / 2 - RIM_GUARD) - 90
 
 
 def match(greys: list[Pixels], camera: Camera, search_degrees: float) -> Matches:
+    """Finds the same patches in both lenses' sides of the overlap."""
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
     shared = shared_degrees(lenses)
     half = round(min(5, max(1.2, shared - search_degrees / 2)) / DEGREES_A_SAMPLE)

@@ -34,7 +34,7 @@ _STEEPEST = 0.35  # degrees for each place
 
 
 def _strip(grey: Pixels, hits: Hits, brightness: Floats, seen: Pixels) -> Pixels:
-    """One lens's side of the seam. Past its rim, the lens is taken to go on as it ended."""
+    """Gives one lens's side of the seam. Past its rim, the lens is taken to go on as it ended."""
     strip = (sample(grey, hits.x, hits.y) / brightness).astype(np.float32)
     first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
     rows = np.arange(len(seen))[:, None].clip(first, last)
@@ -42,7 +42,10 @@ def _strip(grey: Pixels, hits: Hits, brightness: Floats, seen: Pixels) -> Pixels
 
 
 def _costs(greys: list[Pixels], lenses: tuple[Fisheye, Fisheye], shifts: Floats) -> Floats:
-    """Pictures × places × shifts. A shift is in samples, for each of the two lenses."""
+    """Gives the cost of each shift, as pictures × places × shifts.
+
+    A shift is in samples, for each of the two lenses.
+    """
     window = round(min(_COMPARED, shared_degrees(lenses)) / DEGREES_A_SAMPLE)
     most = int(abs(shifts).max())
     along = np.arange(0, 360, DEGREES_A_SAMPLE)[None, :] - (360 / _PLACES - DEGREES_A_SAMPLE) / 2
@@ -66,7 +69,10 @@ def _costs(greys: list[Pixels], lenses: tuple[Fisheye, Fisheye], shifts: Floats)
 
 
 def _cheapest_path(costs: Floats) -> Pixels:
-    """The column for each row. It goes round a little more than once, so that the ends meet."""
+    """Gives the column for each row.
+
+    It goes round a little more than once, so that the ends meet.
+    """
     lead = _PLACES // 12
     costs = np.vstack([costs[-lead:], costs, costs[:lead]])
     columns = np.arange(costs.shape[1])
@@ -83,7 +89,7 @@ def _cheapest_path(costs: Floats) -> Pixels:
 
 
 def _stretches(marked: Pixels) -> list[Pixels]:
-    """The places of each unbroken run round a ring."""
+    """Gives the places of each unbroken run round a ring."""
     start = int(marked.argmin())
     places = (np.flatnonzero(np.roll(marked, -start)) + start) if marked.any() else np.zeros(0, int)
     runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
@@ -91,14 +97,17 @@ def _stretches(marked: Pixels) -> list[Pixels]:
 
 
 def _gently(apart: Floats) -> Floats:
-    """Cut down to rise and fall slowly. A step would kink every line that runs beside the seam."""
+    """Gives the shifts, cut down to rise and fall slowly.
+
+    A step would kink every line that runs beside the seam.
+    """
     places = np.arange(_PLACES)
     away = abs((places[:, None] - places + _PLACES // 2) % _PLACES - _PLACES // 2)
     return (apart + _STEEPEST * away).min(axis=1)
 
 
 def find_parallax(greys: list[Pixels], camera: Camera) -> tuple[float, ...]:
-    """Empty if nothing near stands at the seam throughout."""
+    """Measures the parallax round the seam. Empty if nothing near stands at the seam throughout."""
     lenses = Fisheye(camera, 0), Fisheye(camera, 1)
     nearest = min(_MOST_APART, 2 * (shared_degrees(lenses) - _LEAST_BLEND))
     step = 2 * DEGREES_A_SAMPLE

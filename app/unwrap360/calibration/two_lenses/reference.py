@@ -22,13 +22,13 @@ _OPPOSITE = {0: 180, 90: -90, 180: 0, -90: 90}
 
 
 def _has_theta_layout(camera: Camera, width: int, height: int) -> bool:
-    """Two square cells at the top of a 16:9 frame, above a black band."""
+    """Tells whether there are two square cells at the top of a 16:9 frame, above a black band."""
     middle = sum(circle.y for circle in camera.circles) / 2
     return abs(width / height - 16 / 9) < 0.03 and abs(middle - width / 4) < 0.012 * width
 
 
 def _sky_share(picture: Pixels, camera: Camera, roll: int) -> float:
-    """How much smooth blue or white lies overhead, if the first lens is rolled by so much."""
+    """Tells how much smooth blue or white lies overhead, if the first lens is rolled by so much."""
     overhead = Perspective(0.8, 0.8, rotation(0, 0, -roll) @ rotation(0, 90, 0))
     fractions, patches = np.linspace(0, 1, 64), []
     for lens in (Fisheye(camera, 0), Fisheye(camera, 1)):

@@ -13,7 +13,9 @@ _FAINTEST = 0.4  # levels from sample to sample
 
 
 def likeness(picture: Pixels, camera: Camera) -> float:
-    """From 0, for different scenes, to 1 for the same one in the middles of both circles."""
+    """Gives a likeness from 0, for different scenes, to 1 for the same one in the middles of both
+    circles.
+    """
     small, camera = at_radius(picture, camera, _RADIUS)
     grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY).astype(np.float32)
     reach = _COMPARED + _SEARCH

@@ -27,6 +27,8 @@ _MOST_FRAMES = 3
 
 
 class Level(NamedTuple):
+    """The pitch and roll by which a camera hangs askew."""
+
     pitch: float
     roll: float
     moving: bool = False
@@ -40,7 +42,10 @@ def _nearest_square(up: Floats) -> Floats:
 
 
 def _different_views(pictures: list[Pixels]) -> list[Pixels]:
-    """Frames that look alike would give the same answer, and each answer takes time."""
+    """Picks a few pictures that differ.
+
+    Frames that look alike would give the same answer, and each answer takes time.
+    """
     kept: list[tuple[Pixels, Pixels]] = []
     for picture in pictures:
         small = shrunk(picture[::4, ::4], (64, 32)).astype(np.float32)
@@ -52,7 +57,10 @@ def _different_views(pictures: list[Pixels]) -> list[Pixels]:
 def level_all_round(
     pictures: list[Pixels], camera: Camera, network: Network | None
 ) -> Level | None:
-    """None where there is nothing to go by. The camera's circles fit the pictures."""
+    """Levels a camera that sees all round, or gives None where there is nothing to go by.
+
+    The camera's circles fit the pictures.
+    """
     found = (find_pose(picture, camera, network) for picture in _different_views(pictures))
     guesses = [guess for guess in found if guess]
     if not guesses:
@@ -71,7 +79,7 @@ def level_all_round(
 
 
 def level_by_gravity(ups: Floats, evidence: Evidence, camera: Camera) -> Level:
-    """`ups` are an accelerometer's, in the first lens's axes.
+    """Levels a camera by gravity. `ups` are an accelerometer's, in the first lens's axes.
 
     Which lens a file puts first is not certain. Where that matters, the picture has its say.
     """
@@ -87,6 +95,6 @@ def level_by_gravity(ups: Floats, evidence: Evidence, camera: Camera) -> Level:
 
 
 def level_by_lines(picture: Pixels, camera: Camera) -> Level | None:
-    """For one lens, near to the up that it has already."""
+    """Levels one lens by the scene's lines, near to the up that it has already."""
     found = plumb(find_lines(picture, camera), up_of(camera), MOST_TILT)
     return Level(*level_for(camera, found.up)) if found.sure else None

@@ -52,6 +52,8 @@ class Lines(NamedTuple):
 
 
 class Plumb(NamedTuple):
+    """The room's axes, as the scene's lines give them."""
+
     axes: Floats
     """Rows: up, and the two level directions."""
     support: float
@@ -72,7 +74,7 @@ def angle_between(first: Floats, second: Floats) -> float:
 
 
 def _line_ends(picture: Pixels, circle: Circle) -> tuple[Floats, Floats]:
-    """The x and the y of both ends of each line, in the picture."""
+    """Gives the x and the y of both ends of each line, in the picture."""
     side = min(_WORKING_SIDE, max(64, round(2.5 * circle.radius)))
     grey = cv2.cvtColor(disc_of(picture, circle, side), cv2.COLOR_BGR2GRAY)
     grey = cv2.createCLAHE(2.0, (4, 4)).apply(grey)
@@ -93,7 +95,10 @@ def _line_ends(picture: Pixels, circle: Circle) -> tuple[Floats, Floats]:
 
 
 def find_lines(picture: Pixels, camera: Camera) -> Lines:
-    """The camera has fisheye lenses, with circles that fit the picture."""
+    """Finds the straight lines in a picture.
+
+    The camera has fisheye lenses, with circles that fit the picture.
+    """
     starts, ends = [], []
     for index, circle in enumerate(camera.circles):
         x, y = _line_ends(picture, circle)
@@ -108,18 +113,18 @@ def find_lines(picture: Pixels, camera: Camera) -> Lines:
 
 
 def _leverage(lines: Lines, points: Floats) -> Floats:
-    """The sine of the angle from each line to each point: points by lines."""
+    """Gives the sine of the angle from each line to each point: points by lines."""
     cosine = points.astype(np.float32) @ lines.middle.T.astype(np.float32)
     return np.sqrt(np.maximum(1 - cosine * cosine, _NEAREST_TO_MEETING**2))
 
 
 def _misses(lines: Lines, points: Floats) -> Floats:
-    """By what angle each line would have to turn to run through each point."""
+    """Tells by what angle each line would have to turn to run through each point."""
     return points.astype(np.float32) @ lines.normal.T.astype(np.float32) / _leverage(lines, points)
 
 
 def _fit(misses: Floats, tolerance: float) -> Floats:
-    """1 for a hit, falling to 0 at twice the tolerance."""
+    """Gives 1 for a hit, falling to 0 at twice the tolerance."""
     return np.maximum(1 - np.square(misses * (0.5 / tolerance)), 0) ** 2
 
 
@@ -130,7 +135,9 @@ def _level_axes(ups: Floats) -> tuple[Floats, Floats]:
 
 
 def _frames(lines: Lines, ups: Floats) -> tuple[Floats, Floats]:
-    """For each up, its score, and three axes: up, and the level two that most lines run along."""
+    """Gives for each up, its score, and three axes: up, and the level two that most lines run
+    along.
+    """
     vertical = _fit(_misses(lines, ups), _SEARCH_TOLERANCE)
     first, second = _level_axes(ups)
     normals = lines.normal.T.astype(np.float32)
@@ -182,7 +189,7 @@ def _cone(middle: Floats, reach: float) -> Floats:
 
 
 def plumb(lines: Lines, expected: Floats, reach: float) -> Plumb:
-    """The up, within `reach` radians of the expected one, that the lines bear out best."""
+    """Gives the up, within `reach` radians of the expected one, that the lines bear out best."""
     if not len(lines.length):
         return Plumb(np.vstack([expected, *_level_axes(expected[None])]), 0, False)
     ups = _cone(expected, reach)

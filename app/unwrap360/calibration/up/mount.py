@@ -23,6 +23,8 @@ _BLANK = 14  # levels between the darkest and the brightest part of the scene
 
 
 class Hanging(NamedTuple):
+    """How one lens hangs, and how sure that is."""
+
     mount: Mount
     up: Floats
     """In the lens's axes, to the nearest quarter turn."""
@@ -32,19 +34,22 @@ class Hanging(NamedTuple):
 
 
 def _contrast(picture: Pixels, circle: Circle) -> float:
-    """Away from the rim, and with the noise of a dark picture averaged out."""
+    """Measures the scene's contrast away from the rim, and with the noise of a dark picture
+    averaged out.
+    """
     middle = disc_of(picture, circle, 144)[24:-24, 24:-24].mean(axis=2, dtype=np.float32)
     return float(np.ptp(shrunk(middle, (24, 24))))
 
 
 def clearest(pictures: list[Pixels], circle: Circle) -> list[Pixels]:
-    """Best first, and without those that are blank or part of a fade."""
+    """Gives the pictures, best first, and without those that are blank or part of a fade."""
     contrasts = np.array([_contrast(each, circle) for each in pictures])
     least = max(_BLANK, contrasts.max() / 2)
     return [pictures[index] for index in np.argsort(-contrasts) if contrasts[index] >= least]
 
 
 def hanging_in(prediction: Prediction, is_mirror: bool = False) -> Hanging:
+    """Gives the likeliest mount in the network's prediction."""
     odds = prediction.odds + _HEAD_START + _MIRROR_HEAD_START * is_mirror
     chances = np.exp(odds - odds.max())
     mount = _MOUNTS[chances.argmax()]
@@ -53,7 +58,7 @@ def hanging_in(prediction: Prediction, is_mirror: bool = False) -> Hanging:
 
 
 def find_hanging(network: Network, picture: Pixels, circle: Circle) -> Hanging | None:
-    """None where the picture leaves it in doubt."""
+    """Finds how one lens hangs, or gives None where the picture leaves it in doubt."""
     prediction = network.read(picture, circle)
     found, plain = (
         hanging_in(prediction, is_mirror=bool(circle.inner_radius)),

@@ -41,13 +41,18 @@ _PART_OF_A_TILT_SEEN = 0.65  # for the same leaning, its vote falls short of the
 
 
 class Pose(NamedTuple):
+    """Where up is, for a camera that sees all round."""
+
     up: Floats
     exact: bool
     """The scene's lines bear it out."""
 
 
 def _as_sphere(camera: Camera, picture: Pixels, width: int) -> Remapping:
-    """For pictures of that shape. The sphere is in the body's own axes."""
+    """Gives a function that makes spheres of pictures of that shape.
+
+    The sphere is in the body's own axes.
+    """
     scale = min(1, 1.5 * width / max(picture.shape))
     size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
     body = replace(camera, mount="wall", mirror=False, level=(0, 0))
@@ -58,7 +63,9 @@ def _as_sphere(camera: Camera, picture: Pixels, width: int) -> Remapping:
 
 
 def _as_disc(width: int, axes: Floats, fov: float, side: int) -> Remapping:
-    """From a sphere, through an equidistant lens whose right, down and ahead are rows of `axes`."""
+    """Gives a function that makes a disc from a sphere, through an equidistant lens whose right,
+    down and ahead are rows of `axes`.
+    """
     lens, height = Fisheye(Camera(Circle(side / 2, side / 2, side / 2), fov=fov), 0), width // 2
     x, y = np.meshgrid(*[np.arange(side, dtype=np.float32) + 0.5] * 2)
     right, down, ahead = (axes.T @ lens.directions(x.ravel(), y.ravel())).astype(np.float32)
@@ -123,7 +130,10 @@ class _Scene:
 
 
 def _among_all_directions(scene: _Scene, as_it_stands: Floats, rough: Floats) -> Pose | None:
-    """The likeliest is tried first, and the search ends at one that is plainly upright."""
+    """Searches every direction for up.
+
+    The likeliest is tried first, and the search ends at one that is plainly upright.
+    """
     built = plumb(scene.lines, unit(rough), _ANY_CORNER)
     ups = np.vstack([built.axes, -built.axes] if built.sure else [SQUARE_TURNS, unit(rough)])
     votes = np.zeros_like(ups)
@@ -147,7 +157,7 @@ def _among_all_directions(scene: _Scene, as_it_stands: Floats, rough: Floats) ->
 def pose_near(
     picture: Pixels, camera: Camera, network: Network, lines: Lines, sideways: bool
 ) -> Pose | None:
-    """By two looks alone, if up is about where two lenses' level has it."""
+    """Finds up by two looks alone, if up is about where two lenses' level has it."""
     up = up_of(camera)
     vote = _Scene(picture, camera, network, lines).vote_facing_horizon(up, sideways)
     if up @ vote < _FAIRLY_UPRIGHT:
@@ -158,7 +168,7 @@ def pose_near(
 def find_pose(
     picture: Pixels, camera: Camera, network: Network | None, lines: Lines | None = None
 ) -> Pose | None:
-    """In the body's axes. None where there is nothing to go by.
+    """Finds up, in the body's axes. None where there is nothing to go by.
 
     Without the network, lines cannot tell a tilted camera from one that lies on its side.
     """
