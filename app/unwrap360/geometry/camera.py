@@ -33,7 +33,7 @@ def widest_fov(lens: LensLaw | None) -> float:
 
 
 class _UnsetLevel(tuple[float, float]):
-    """Equal to (0, 0), and yet told apart from a (0, 0) that was given."""
+    """A level that equals (0, 0), and is yet told apart from a (0, 0) that was given."""
 
 
 UNSET_LEVEL = _UnsetLevel((0.0, 0.0))
@@ -165,7 +165,7 @@ def with_circles(camera: Camera, circles: list[Circle]) -> Camera:
 
 
 def resized(camera: Camera, size: tuple[float, float]) -> Camera:
-    """The same camera, delivering the same picture at another size."""
+    """Gives the same camera, delivering the same picture at another size."""
     width, height = camera.picture_size or size
     if camera.circles and (width, height) != size:
         scaled = [circle.scaled(size[0] / width, size[1] / height) for circle in camera.circles]
@@ -174,6 +174,7 @@ def resized(camera: Camera, size: tuple[float, float]) -> Camera:
 
 
 def placed_circle(circle: Circle, placement: Placement) -> Circle:
+    """Carries a circle into another picture."""
     if placement.turn.transpose:
         across, inner = circle.radius * circle.stretch, circle.inner_radius * circle.stretch
         circle = replace(circle, radius=across, inner_radius=inner, stretch=1 / circle.stretch)
@@ -218,7 +219,7 @@ def with_masks(camera: Camera, more: Iterable[Sequence[Any]]) -> Camera:
 
 
 def for_panorama(camera: Camera) -> Camera:
-    """The camera of footage that is unwrapped already."""
+    """Gives the camera of footage that is unwrapped already."""
     if camera.lens == "equirectangular":
         return camera
     if camera.mask:
@@ -227,7 +228,7 @@ def for_panorama(camera: Camera) -> Camera:
 
 
 def laid_over(given: Camera, stored: Camera) -> Camera:
-    """The stored camera, but for what the given one states."""
+    """Gives the stored camera, but for what the given one states."""
     names = {each.name for each in fields(Camera) if getattr(given, each.name) != each.default}
     names |= given._stated
     if level_is_set(given):
@@ -246,6 +247,7 @@ def sees_all_round(camera: Camera) -> bool:
 
 
 def mount_of(camera: Camera) -> Mount:
+    """Gives the mount, or its default if it is not known."""
     if camera.mount is None or camera.mount == "auto":
         return "wall" if sees_all_round(camera) else "ceiling"
     return camera.mount
@@ -268,6 +270,9 @@ def fov_of(camera: Camera, circle: Circle) -> float:
 
 
 def mount_is_open(camera: Camera) -> bool:
-    """A camera that is described in any of these ways has always meant the default mount."""
+    """Tells whether the mount is left to the picture.
+
+    A camera that is described in any of these ways has always meant the default mount.
+    """
     described = camera.circle != "auto" or camera.mount is not None or level_is_set(camera)
     return camera.mount == "auto" or not described

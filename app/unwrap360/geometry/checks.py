@@ -8,7 +8,7 @@ MAX_PIXELS = 400_000_000
 
 
 class Unwrap360Error(Exception):
-    """Base of every error that unwrap360 raises. The message gives the cause and the remedy."""
+    """The base of every error that unwrap360 raises. The message gives the cause and the remedy."""
 
 
 class UsageError(Unwrap360Error, ValueError):

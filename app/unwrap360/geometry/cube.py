@@ -63,7 +63,7 @@ class CubeHalf:
         return Hits(across, rows, np.where(in_inner, from_seam, -from_seam) + self._beyond)
 
     def _parts(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """Pixels from its strip's middle, pixels into an outer face, and which strip: 0 or 1."""
+        """Gives pixels from its strip's middle, pixels into an outer face, and which strip."""
         strip = np.clip(x // self._strip, 0, 1)
         aside = x - (strip + 0.5) * self._strip
         return aside, abs(aside) - self._middle / 2, strip

@@ -28,7 +28,7 @@ _LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
 
 
 def _unquoted(value: Any) -> Any:
-    """People put numbers in quotes."""
+    """Reads a value that may be text. People put numbers in quotes."""
     if isinstance(value, tuple | list):
         return type(value)(map(_unquoted, value))
     if not isinstance(value, str):
@@ -78,6 +78,7 @@ def _with_turned_polygons(camera: Camera, number: object) -> Camera:
 
 
 def from_document(document: dict[str, Any]) -> Camera:
+    """Makes a camera of a profile's values, or says what is wrong with them."""
     version = _unquoted(document.get("version", 1))
     if version not in _VERSIONS:
         raise UsageError(
@@ -98,7 +99,7 @@ def from_document(document: dict[str, Any]) -> Camera:
 
 
 def _table(value: Camera | Circle, keys: tuple[str, ...]) -> dict[str, Any]:
-    """Only what differs from the defaults."""
+    """Gives only what differs from the defaults."""
 
     def plain(item: Any) -> Any:
         if isinstance(item, tuple):
@@ -127,6 +128,7 @@ def _polygons(camera: Camera) -> dict[str, Any]:
 
 
 def to_document(camera: Camera) -> dict[str, Any]:
+    """Gives a camera as a profile's values, under the lowest version that holds them."""
     values = _table(camera, _CAMERA_KEYS) | _polygons(camera)
     version = max([1, *(_VERSION_OF_KEY.get(key, 1) for key in values)])
     circles = [_table(circle, _CIRCLE_KEYS) for circle in camera.circles]

@@ -54,7 +54,7 @@ class Framing(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """Takes a picture's points into another: turned within `size`, scaled, and then moved."""
+    """A transform of a picture's points: turned within `size`, scaled, and then moved."""
 
     size: Size
     across: float = 1
@@ -71,7 +71,7 @@ class Placement(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """Where a picture that was framed as `old` lies in the present one."""
+    """The places where a picture that was framed as `old` may lie in the present one."""
 
     old: Framing
     placements: tuple[Placement, ...]

@@ -39,7 +39,7 @@ _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
 
 def rotation(yaw: float, pitch: float, roll: float) -> Floats:
-    """The axes, as columns, of something turned right, then up, then clockwise, in degrees."""
+    """Gives the axes, as columns, of something turned right, up and then clockwise, in degrees."""
     (cy, cp, cr), (sy, sp, sr) = (f(np.radians([yaw, pitch, roll])) for f in (np.cos, np.sin))
     right: Floats = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
     up: Floats = np.array([[1, 0, 0], [0, cp, -sp], [0, sp, cp]])
@@ -48,7 +48,7 @@ def rotation(yaw: float, pitch: float, roll: float) -> Floats:
 
 
 def angles_of(axes: Floats) -> tuple[float, float, float]:
-    """The yaw, pitch and roll for which `rotation` gives these axes."""
+    """Gives the yaw, pitch and roll for which `rotation` gives these axes."""
     yaw, roll = math.atan2(axes[0, 2], axes[2, 2]), math.atan2(axes[1, 0], axes[1, 1])
     yaw, pitch, roll = (
         round(math.degrees(a), 6) + 0 for a in (yaw, -math.asin(np.clip(axes[1, 2], -1, 1)), roll)
@@ -66,7 +66,7 @@ def room_to_body(camera: Camera) -> Floats:
 
 
 def is_unturned(camera: Camera) -> bool:
-    """Whether the room's directions are the picture's own, as nearly as ears can tell."""
+    """Tells whether the room's directions are the picture's own, as nearly as ears can tell."""
     if camera.mirror or max(map(abs, level_of(camera))) > _INAUDIBLE_TURN:
         return False
     # One lens's mount says how the whole camera, microphones and all, was built to stand.
@@ -74,12 +74,12 @@ def is_unturned(camera: Camera) -> bool:
 
 
 def up_of(camera: Camera) -> Floats:
-    """The room's up, in the body's axes."""
+    """Gives the room's up, in the body's axes."""
     return -room_to_body(camera)[:, 1]
 
 
 def level_for(camera: Camera, up: Floats) -> tuple[float, float]:
-    """The pitch and roll, to a tenth of a degree, that give this camera that up."""
+    """Gives the pitch and roll, to a tenth of a degree, that give this camera that up."""
     x, y, z = _mounted(camera).T @ up
     aside = math.hypot(x, y)
     pitch, roll = math.atan2(z, aside), math.atan2(0 - x, -y) if aside > 1e-6 else 0
@@ -87,6 +87,7 @@ def level_for(camera: Camera, up: Floats) -> tuple[float, float]:
 
 
 def radial_law(camera: Camera) -> Callable[[Floats], Floats]:
+    """Gives the function from an angle off the axis to a distance from the centre, up to scale."""
     if camera.distortion is None:
         return _LAWS[camera.lens or "equidistant"]
     k1, k2, k3, k4 = map(float, camera.distortion)
@@ -99,7 +100,7 @@ def radial_law(camera: Camera) -> Callable[[Floats], Floats]:
 
 
 class Hits(NamedTuple):
-    """Where rays land in the picture."""
+    """The points at which rays land in the picture."""
 
     x: Floats
     y: Floats
@@ -126,7 +127,7 @@ class Fisheye:
         return np.asarray(np.interp(distance, self._focal * self._law(angles), angles))
 
     def directions(self, x: Floats, y: Floats) -> Floats:
-        """Unit rays in the body's axes, as three rows, for a list of points in the picture."""
+        """Gives unit rays in the body's axes, as three rows, for points in the picture."""
         x, y = x - self.circle.x, (y - self.circle.y) / self.circle.stretch
         distance = np.hypot(x, y)
         angle = self._angle_at(distance)
@@ -140,7 +141,7 @@ class Fisheye:
         return rays / np.linalg.norm(rays, axis=0)
 
     def _parallax(self, x: Floats, y: Floats, z: Floats) -> Floats:
-        """What to add to z, in the body's axes: a lens sees near things nearer to its rim."""
+        """Gives what to add to z, in the body's axes: a lens sees near things nearer to its rim."""
         steps = np.radians(self._seam.parallax, dtype=np.float32)
         places = np.arctan2(y, x) * (len(steps) / math.tau)
         places += (places < 0) * np.float32(len(steps))
@@ -159,23 +160,23 @@ class Fisheye:
         return np.hypot(x - self.circle.x, (y - self.circle.y) / self.circle.stretch)
 
     def radius_of(self, hits: Hits) -> Floats:
-        """0 at the circle's centre, and 1 at its rim."""
+        """Gives the hits' radii: 0 at the circle's centre, and 1 at its rim."""
         return self._distance(hits.x, hits.y) / self.circle.radius
 
     def brightness(self, hits: Hits) -> Floats:
-        """Of what lands there, compared with the circle's centre."""
+        """Gives the brightness of what lands there, compared with the circle's centre."""
         radius = self.radius_of(hits)
         terms = zip(self._seam.falloff, FALLOFF_POWERS, strict=False)
         return np.exp(sum((-factor * radius**power for factor, power in terms), 0 * radius))
 
     def holds(self, x: Floats, y: Floats) -> Floats:
-        """Pixels by which points lie inside the lens's picture; negative outside."""
+        """Gives pixels by which points lie inside the lens's picture; negative outside."""
         distance = self._distance(x, y)
         inside = self.circle.radius - distance
         return np.where(distance < self.circle.inner_radius, -1, inside)
 
     def project(self, rays: Rays) -> Hits:
-        """Rays are in the lens's own axes."""
+        """Finds where rays land in the picture. Rays are in the lens's own axes."""
         x, y, z = self._with_parallax(rays) if self._seam.parallax else rays
         if x.ndim == 2 and z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
             # Each row is a ring round the axis, so one column gives every radius.
@@ -196,7 +197,7 @@ class Fisheye:
 
 
 def seam_rays(lens: Fisheye, along: Floats, across: Floats) -> Rays:
-    """In a lens's axes, for degrees round the seam and from it towards the second lens."""
+    """Gives rays in a lens's axes, for degrees round the seam and from it to the second lens."""
     turn, off = np.radians(along), np.radians(across)
     out, back = np.cos(off).astype(np.float32), np.sin(off)
     x, y, z = (

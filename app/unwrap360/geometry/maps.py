@@ -34,13 +34,15 @@ OUTSIDE = -64.0
 
 
 class Table(NamedTuple):
-    """Source sample indices for each output sample, as cv2.remap takes them."""
+    """The source's sample indices for each output sample, as cv2.remap takes them."""
 
     x: Floats
     y: Floats
 
 
 class Tables(NamedTuple):
+    """The tables for one plane: one, or two where lenses overlap."""
+
     main: Table
     second: Table | None = None
     """The other lens, to be mixed in by `weight`, which is 0 away from the seam."""
@@ -76,7 +78,7 @@ class Mapping:
         """It is not at its natural scale, so it may need filtering."""
 
     def aimed(self, aim: Aim) -> "Mapping":
-        """The same camera and size, for one frame of a view that moves."""
+        """Gives the map of the same camera and size, for one frame of a view that moves."""
         aimed = copy.copy(self)
         view = View(size=self.size, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
         aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
@@ -112,11 +114,11 @@ class Mapping:
         return is_upright and self.kind in ("panorama", "cylinder", "ptz", "sphere")
 
     def tables(self, output: Grid, source: Grid) -> Tables:
-        """The tables that fill the samples of `output` from a plane laid out as `source`."""
+        """Gives the tables that fill the samples of `output` from a plane laid out as `source`."""
         return _packed(self.over(output, partial(self._pane_tables, source)))
 
     def tables_at(self, x: Floats, y: Floats, source: Grid) -> Tables:
-        """For output points that form no grid.
+        """Gives tables for output points that form no grid.
 
         `x` and `y` broadcast, and the tables have a row for each place along their first axis.
         """
@@ -151,11 +153,11 @@ class Mapping:
         ]
 
     def hits(self, pane: Pane, u: Floats, v: Floats) -> list[Hits]:
-        """For each lens, where these fractions of a pane lie in the picture."""
+        """Tells, for each lens, where these fractions of a pane lie in the picture."""
         return self.sight.hits(pane, u, v, self.to_body)
 
     def table(self, hits: Hits, source: Grid) -> Table:
-        """From points in the picture as it is shown, to indices into a plane as it is stored."""
+        """Turns points of the picture as it is shown into indices of a plane as it is stored."""
         unseen = self.sight.margin(hits) < 0
         x, y = self.raster.to_stored(hits.x, hits.y)
         table = Table(_indices(x, source.across), _indices(y, source.down))
@@ -164,7 +166,7 @@ class Mapping:
         return table
 
     def _pane_tables(self, source: Grid, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-        """The arrays of `Tables`, in their order."""
+        """Gives the arrays of `Tables`, in their order."""
         hits = self.hits(pane, u, v)
         if len(hits) == 1:
             return [*self.table(hits[0], source)]
@@ -193,7 +195,7 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _by_pane(axis: Axis, length: int, panes: int) -> list[tuple[int, Floats]]:
-    """For each pane that the samples touch, their positions as fractions of it."""
+    """Gives, for each pane that the samples touch, their positions as fractions of it."""
     position = axis.positions() * (panes / length)
     pane = np.clip(position.astype(int), 0, panes - 1)
     parts = [(index, position[pane == index] - index) for index in range(panes)]

@@ -52,7 +52,7 @@ class Mask(tuple[Corner, ...]):
         return [mask.placed(each, framing) for each in refit.placements]
 
     def misses(self, size: Size) -> bool:
-        """Whether all of it lies beyond one edge of the picture."""
+        """Tells whether all of it lies beyond one edge of the picture."""
         axes = zip(zip(*self.at(size), strict=True), size, strict=True)
         return any(max(values) <= 0 or min(values) >= side for values, side in axes)
 
@@ -72,7 +72,7 @@ def _has_area(corners: Corners) -> bool:
 
 
 def mask_from(polygon: object, framing: Framing | None, kind: str = "mask") -> Mask:
-    """From X, Y, X, Y…, or from pairs of them."""
+    """Makes a checked polygon from X, Y, X, Y…, or from pairs of them."""
     numbers = _items(polygon) or []
     if all(len(_items(each) or ()) == 2 for each in numbers):
         numbers = [number for pair in numbers for number in pair]
@@ -91,6 +91,7 @@ def mask_from(polygon: object, framing: Framing | None, kind: str = "mask") -> M
 
 
 def masks_from(polygons: object, framing: Framing | None, kind: str = "mask") -> tuple[Mask, ...]:
+    """Makes checked polygons of a list of them, or of one polygon's corners."""
     if (items := _items(polygons)) is None:
         raise UsageError(f"The {kind}s cannot be {polygons!r}. Give a list of polygons.")
     if items and all(len(_items(each) or ()) < 3 for each in items):  # one polygon's corners

@@ -39,7 +39,7 @@ def _at_any_corner(corners: Flags) -> Flags:
 
 
 def _misses_downwards(values: Floats) -> Floats:
-    """By how much a straight line may miss between each corner and the one below it.
+    """Tells by how much a straight line may miss between each corner and the one below it.
 
     An even bend shows alike at all corners, and costs an eighth of itself. A kink or a jump shows
     only at the two corners beside it, and may cost all of the lesser.
@@ -50,12 +50,14 @@ def _misses_downwards(values: Floats) -> Floats:
 
 
 def _misses(values: Floats) -> Floats:
-    """For each cell."""
+    """Gives each cell's miss."""
     down, across = _misses_downwards(values), _misses_downwards(values.T).T
     return np.maximum(down[:, 1:], down[:, :-1]) + np.maximum(across[1:], across[:-1])
 
 
 class Mesh:
+    """A coarse table for one frame, with the cells marked that need an exact one."""
+
     def __init__(self, mapping: Mapping, side: int, tolerance: float = TOLERANCE) -> None:
         """`side` is a cell's, in output pixels."""
         self.mapping, self.side = mapping, side
@@ -75,7 +77,7 @@ class Mesh:
         self.has_black = not np.logical_or.reduce([each.used for each in self.layers]).all()
 
     def _corners(self, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-        """The second lens's share, and then each lens's x, y and margin."""
+        """Gives the second lens's share, and then each lens's x, y and margin."""
         mapping = self.mapping
         hits = mapping.hits(pane, u, v)
         two = len(hits) == 2

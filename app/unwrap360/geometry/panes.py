@@ -34,7 +34,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Band:
-    """Longitude runs evenly across. Down runs latitude, or the height on a cylinder."""
+    """A pane that is a band of the sphere.
+
+    Longitude runs evenly across. Down runs latitude, or the height on a cylinder.
+    """
 
     left: float
     span: float
@@ -44,7 +47,7 @@ class Band:
     turn: Floats = field(default_factory=lambda: np.eye(3))
 
     def rays(self, u: Floats, v: Floats, axes: Floats) -> Rays:
-        """Rays through a row `u` and a column `v` of pane fractions, in the given axes."""
+        """Gives rays through a row `u` and a column `v` of pane fractions, in the given axes."""
         longitude = self.left + u * self.span
         level = self.top + v * (self.bottom - self.top)
         out, up = (np.ones_like(level), level) if self.cylinder else (np.cos(level), np.sin(level))
@@ -61,7 +64,7 @@ class Band:
         return component(*first), component(*second), component(*third)
 
     def places(self, rays: Floats) -> tuple[Floats, Floats]:
-        """The pane fractions of rays in the room, given as three rows."""
+        """Gives the pane fractions of rays in the room, given as three rows."""
         x, y, z = self.turn.T @ rays
         slope = -y / np.maximum(np.hypot(x, z), 1e-12)
         level = slope if self.cylinder else np.arctan(slope)
@@ -94,7 +97,10 @@ class Perspective:
 
 @dataclass(frozen=True)
 class Stereographic:
-    """Keeps shapes however wide it is. What lies square to its axis is at distance 1."""
+    """A pane that keeps shapes however wide it is.
+
+    What lies square to its axis is at distance 1.
+    """
 
     half_width: float
     half_height: float
@@ -134,7 +140,7 @@ def _size(view: View, width: float, aspect: float) -> tuple[int, int]:
 
 
 def unchanged(view: View, seen: Field, size: tuple[float, float]) -> Canvas:
-    """A picture that is flat already, at most resized."""
+    """Gives a picture that is flat already, at most resized."""
     whole = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
     return Canvas(_size(view, size[0], size[1] / size[0]), [[whole]])
 
@@ -148,7 +154,10 @@ def _band(view: View, seen: Field) -> Band:
 
 
 def _canvas_in_proportion(view: View, seen: Field, band: Band) -> Canvas:
-    """A given height shows more or fewer rows instead of stretching them."""
+    """Gives the canvas of a band.
+
+    A given height shows more or fewer rows instead of stretching them.
+    """
     size = _size(view, 4 * seen.radius, (band.top - band.bottom) / band.span)
     height = band.span * size[1] / size[0]
     if not band.cylinder:
@@ -185,7 +194,7 @@ def _double(view: View, seen: Field) -> Canvas:
 
 
 def resting_tilt(kind: ViewKind, seen: Field) -> float:
-    """Where a view looks when no tilt is given, in degrees."""
+    """Tells where a view looks when no tilt is given, in degrees."""
     if kind == "planet":
         return 90.0 if seen.middle > 0 else -90.0
     return math.degrees(seen.middle) if kind in ("ptz", "quad") and not seen.rests_level else 0.0

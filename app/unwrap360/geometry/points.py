@@ -19,7 +19,10 @@ def _within(x: Floats, y: Floats, size: tuple[float, float]) -> NDArray[np.bool]
 
 
 def to_source(mapping: Mapping, points: Floats) -> Floats:
-    """Where two lenses overlap, the point is in the one that sees it further from its rim."""
+    """Carries points from the view to the picture.
+
+    Where two lenses overlap, the point is in the one that sees it further from its rim.
+    """
     panes, result = mapping.canvas.panes, np.full(points.shape, np.nan)
     counts = np.array([len(panes[0]), len(panes)])
     places = points / mapping.size * counts
@@ -40,7 +43,7 @@ def to_source(mapping: Mapping, points: Floats) -> Floats:
 
 
 def rays_at(mapping: Mapping, x: Floats, y: Floats) -> Floats:
-    """In the room, as three rows."""
+    """Gives the rays in the room that these points show, as three rows."""
     rays, best = np.full((3, len(x)), np.nan), np.full(len(x), -_EDGE)
     for lens in mapping.sight.lenses:
         inside = lens.holds(x, y)
@@ -50,7 +53,10 @@ def rays_at(mapping: Mapping, x: Floats, y: Floats) -> Floats:
 
 
 def to_view(mapping: Mapping, points: Floats) -> Floats:
-    """Where panes overlap, the point is in the one that has it nearest to its middle."""
+    """Carries points from the picture to the view.
+
+    Where panes overlap, the point is in the one that has it nearest to its middle.
+    """
     panes, rays = mapping.canvas.panes, rays_at(mapping, points[:, 0], points[:, 1])
     width, height = mapping.size[0] / len(panes[0]), mapping.size[1] / len(panes)
     result, nearest = np.full(points.shape, np.nan), np.full(len(points), np.inf)

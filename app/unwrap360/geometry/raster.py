@@ -35,7 +35,10 @@ class SphereTags(NamedTuple):
 
 
 def flat_extent(width: float, height: float) -> Extent:
-    """For a picture of unknown angles. It is good for moving about in, and no more."""
+    """Gives an extent for a picture of unknown angles.
+
+    It is good for moving about in, and no more.
+    """
     span = math.tau if width > _RING_ASPECT * height else math.pi / 2 * min(1, width / height)
     per_pixel = span / width
     return Extent(span, height * per_pixel / 2, -height * per_pixel / 2)
@@ -43,7 +46,7 @@ def flat_extent(width: float, height: float) -> Extent:
 
 @dataclass(frozen=True)
 class Raster:
-    """Stored pixels, and the steps that show them: widen, transpose, then flip."""
+    """The stored pixels of a picture, and the steps that show them: widen, transpose, then flip."""
 
     width: int
     height: int
@@ -105,7 +108,7 @@ class Raster:
 
 @dataclass(frozen=True)
 class Axis:
-    """Samples along one side of a plane: `first` and `step` are in full-resolution pixels."""
+    """The samples along one side of a plane: `first` and `step` are in full-resolution pixels."""
 
     count: int
     first: float = 0.5
@@ -115,7 +118,7 @@ class Axis:
         return self.first + self.step * np.arange(self.count, dtype=np.float64)
 
     def indices(self, positions: Floats) -> Floats:
-        """The reverse of `positions`."""
+        """Turns positions into indices, which is the reverse of `positions`."""
         indices = positions - np.float32(self.first)
         if self.step != 1:
             indices *= np.float32(1 / self.step)
@@ -125,19 +128,22 @@ class Axis:
         return Axis(min(stop, self.count) - start, self.first + start * self.step, self.step)
 
     def merged(self, factor: int) -> "Axis":
-        """After averaging each `factor` samples into one."""
+        """Gives the axis after averaging each `factor` samples into one."""
         first = self.first + self.step * (factor - 1) / 2
         return Axis(self.count // factor, first, self.step * factor)
 
     def divided(self, factor: int) -> "Axis":
-        """The finer samples that average to these."""
+        """Gives the finer samples that average to these."""
         step = self.step / factor
         return Axis(self.count * factor, self.first - step * (factor - 1) / 2, step)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Where the samples of one plane lie. Chroma planes are coarser, and sited off the luma."""
+    """The places at which the samples of one plane lie.
+
+    Chroma planes are coarser, and sited off the luma.
+    """
 
     across: Axis
     down: Axis
@@ -150,7 +156,7 @@ class Grid:
 def fitted(
     size: tuple[float, float], box: tuple[int, int], enlarge: bool = True
 ) -> tuple[int, int]:
-    """The largest even size of that shape within the box."""
+    """Gives the largest even size of that shape within the box."""
     scale = min(box[0] / size[0], box[1] / size[1], float("inf") if enlarge else 1)
     width, height = (
         min(even(side * scale), max(2, most // 2 * 2)) for side, most in zip(size, box, strict=True)

@@ -10,6 +10,8 @@ FALLOFF_POWERS = (2, 4, 8, 16, 32)
 
 @dataclass(frozen=True)
 class Seam:
+    """The darkening and the parallax that were measured where two lenses meet."""
+
     falloff: tuple[float, ...] = ()
     """The logarithm of a lens's darkening, as a factor for each of those powers of the radius."""
     parallax: tuple[float, ...] = ()

@@ -47,6 +47,8 @@ def _band_of(sphere: Equirectangular) -> Field:
 
 
 class Sight:
+    """The part of the room that a camera's lenses and sensor take in."""
+
     def __init__(self, camera: Camera, raster: Raster) -> None:
         """The camera's circles are known, and in the raster's pixels."""
         self._camera, self._raster = camera, raster
@@ -55,7 +57,7 @@ class Sight:
             _check_overlap(circle, *raster.shown_size)
 
     def field(self) -> Field:
-        """What its panorama shows. Of a whole sphere, that is the band round the horizon."""
+        """Gives what its panorama shows. Of a whole sphere, that is the band round the horizon."""
         lens, (width, height) = self.lenses[0], self._raster.shown_size
         round_the_horizon = math.tau, _QUARTER / 2, -_QUARTER / 2
         if isinstance(lens, Equirectangular):
@@ -73,7 +75,7 @@ class Sight:
         return Field(math.tau, -centre, -rim, radius)
 
     def complete_field(self) -> Field:
-        """The longest run of the field's rows into which no edge of the sensor bites."""
+        """Gives the longest run of the field's rows into which no edge of the sensor bites."""
         seen = self.field()
         band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
         u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, _ROWS_TRIED + 1)[:, None]
@@ -87,7 +89,7 @@ class Sight:
         return replace(seen, top=seen.top - first * step, bottom=seen.top - (end - 1) * step)
 
     def reach(self, field: Field) -> float:
-        """The angle from the lowest to the highest thing that it sees."""
+        """Gives the angle from the lowest to the highest thing that it sees."""
         if not self._raster.extent and sees_all_round(self._camera):
             return math.pi
         if not self._raster.extent and mount_of(self._camera) == "wall":
@@ -95,11 +97,11 @@ class Sight:
         return field.top - field.bottom
 
     def hits(self, pane: Pane, u: Floats, v: Floats, to_body: Floats) -> list[Hits]:
-        """For each lens, where the rays through these fractions of a pane land."""
+        """Tells, for each lens, where the rays through these fractions of a pane land."""
         return [lens.project(pane.rays(u, v, lens.from_body @ to_body)) for lens in self.lenses]
 
     def margin(self, hits: Hits) -> Floats:
-        """As `hits.margin`, and negative also where the sensor ends."""
+        """Gives `hits.margin`, made negative also where the sensor ends."""
         (width, height), (x, y, margin) = self._raster.shown_size, hits
         low, right, bottom = -_EDGE_SLACK, width + _EDGE_SLACK, height + _EDGE_SLACK
         if min(x.min(), y.min()) >= low and x.max() <= right and y.max() <= bottom:
@@ -108,7 +110,7 @@ class Sight:
         return np.where(inside, margin, np.float32(-1))
 
     def second_share(self, hits: list[Hits], clipped: bool = True) -> Floats:
-        """How much of the second of two lenses goes into each point.
+        """Tells how much of the second of two lenses goes into each point.
 
         Unless it is clipped it runs on past 0 and 1, so that it can be interpolated.
         """

@@ -21,7 +21,7 @@ _ALL_ROUND = ("double", "quad", "planet")
 
 
 class Aim(NamedTuple):
-    """Where a view that moves looks in one frame."""
+    """The direction and zoom of a view that moves, in one frame."""
 
     pan: float
     tilt: float | None
@@ -122,18 +122,22 @@ def moves(view: View) -> bool:
 
 
 def zooms_of(view: View) -> list[float]:
-    """For each of its aims."""
+    """Gives the zoom of each of the view's aims."""
     return [aim[3] if len(aim) > 3 else view.zoom for aim in view.aim]
 
 
 def kinds_for(camera: Camera) -> tuple[ViewKind, ...]:
-    """Some look all the way round, which one lens on a wall cannot."""
+    """Lists the views that a camera can give.
+
+    Some look all the way round, which one lens on a wall cannot.
+    """
     one_sided = mount_of(camera) == "wall" and not sees_all_round(camera)
     kinds: tuple[ViewKind, ...] = get_args(ViewKind)
     return tuple(kind for kind in kinds if not (one_sided and kind in _ALL_ROUND))
 
 
 def kind_of(view: View, camera: Camera) -> ViewKind:
+    """Gives the view's kind or the camera's default, and refuses what the camera cannot give."""
     kind = view.kind or (
         "sphere" if len(camera.circles) == 2 or camera.lens == "cubemap" else "panorama"
     )

@@ -28,7 +28,7 @@ _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
 class Plate(NamedTuple):
-    """In the picture's pixels, and even."""
+    """The place of the clock's black plate, in the picture's pixels, which are even."""
 
     left: int
     top: int
@@ -43,7 +43,10 @@ class Plate(NamedTuple):
 
 
 def plate_in(size: tuple[int, int], spherical: bool) -> Plate:
-    """At the top left. In a sphere that is the pole, so there it is ahead and halfway down."""
+    """Places the plate at the top left.
+
+    In a sphere that is the pole, so there it is ahead and halfway down.
+    """
     width, height = size
     wanted = max(_LEAST_HEIGHT, math.sqrt(width * height) / _ROWS_OF_TEXT)
 
@@ -62,7 +65,7 @@ def plate_in(size: tuple[int, int], spherical: bool) -> Plate:
 
 
 def clock_text(taken: float | None, position: float) -> str:
-    """Three words of up to 10, 8 and 6 characters."""
+    """Gives the clock's text: three words of up to 10, 8 and 6 characters."""
     if taken is None:
         minutes, seconds = divmod(int(max(0, position) + 1e-6), 60)
         return f"position {minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
@@ -94,7 +97,7 @@ def _character(character: str) -> Pixels:
 
 
 def _digit_height() -> int:
-    """At scale 1, which differs between releases of OpenCV."""
+    """Measures a digit at scale 1, which differs between releases of OpenCV."""
     ink = np.zeros((100, 100), np.uint8)
     cv2.putText(ink, "0", (10, 80), _FONT, 1, (255,))
     return int(cv2.boundingRect(ink)[3])
@@ -117,7 +120,10 @@ def _ink(
 def draw_on_planes(
     planes: Sequence[Pixels], text: str, plate: Plate, blacks: Sequence[int], white: float
 ) -> None:
-    """Planes whose black is not the first one's hold colour, which is taken out."""
+    """Draws the clock into a frame's planes.
+
+    Planes whose black is not the first one's hold colour, which is taken out.
+    """
     for plane, black in zip(planes, blacks, strict=True):
         down, across = (-(-a // b) for a, b in zip(planes[0].shape, plane.shape, strict=True))
         left, top = plate.left // across, plate.top // down
@@ -126,7 +132,7 @@ def draw_on_planes(
 
 
 def draw_on_picture(picture: Pixels, text: str, plate: Plate) -> None:
-    """Of whole numbers: grey or colour, and perhaps alpha."""
+    """Draws the clock into a picture of whole numbers: grey or colour, and perhaps alpha."""
     white, channels = np.iinfo(picture.dtype).max, np.moveaxis(np.atleast_3d(picture), 2, 0)
     blacks = [0] * len(channels)
     if len(channels) in (2, 4):

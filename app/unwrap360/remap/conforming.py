@@ -17,6 +17,8 @@ from .halves import Halves, Plane
 
 
 class Conformer:
+    """A converter of one layout's frames to the output's depth, range and colour model."""
+
     def __init__(self, source: Layout, output: Layout) -> None:
         family, depth = output.format.family, output.format.depth
         format = source.format._replace(depth=depth)
@@ -44,7 +46,7 @@ class Conformer:
         )
 
     def __call__(self, frame: Frame) -> tuple[av.VideoFrame, Sequence[Plane]]:
-        """The image whose colour tags now hold, and the planes."""
+        """Gives the image whose colour tags now hold, and the planes."""
         left = self._conformed(frame.image)
         if frame.right is None:
             return left, planes(left)

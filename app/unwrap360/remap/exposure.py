@@ -35,7 +35,7 @@ def _along_the_seam() -> Floats:
 
 
 class Exposure:
-    """Logarithms of the second lens's level over the first's."""
+    """The logarithms of the second lens's level over the first's."""
 
     def __init__(self, ring: SeamRing, channels: int) -> None:
         self._ring, self._smoothing = ring, _along_the_seam()

@@ -33,13 +33,15 @@ _FEWEST_FILTERED_STRIPS = 8
 
 
 class Sampling(NamedTuple):
+    """Some rows of the output, and how many samples each of their pixels gets."""
+
     rows: slice
     samples: tuple[int, int]
     """To a pixel, across and down."""
 
 
 def _strides(mapping: Mapping) -> tuple[Floats, Floats]:
-    """Source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
+    """Gives source pixels per output pixel, across and down, on a coarse grid. NaN where unseen."""
     panes, nudge = mapping.canvas.panes, 1e-3
     u, v = np.linspace(0.02, 0.98, 24)[None, :], np.linspace(0.01, 0.99, 48)[:, None]
     here, right, below = (
@@ -57,7 +59,7 @@ def _strides(mapping: Mapping) -> tuple[Floats, Floats]:
 
 
 def _usual(strides: Floats) -> float:
-    """What most of those that are seen stay under."""
+    """Gives the stride that most of the seen points stay under."""
     seen = np.sort(strides[~np.isnan(strides)])
     return float(seen[int(len(seen) * _MOST_OF_THE_VIEW)]) if seen.size else 1.0
 
@@ -69,6 +71,8 @@ def _count(stride: float, spacing: float) -> int:
 
 
 class Filtering:
+    """The plan for filtering one view that is smaller than its source."""
+
     def __init__(self, mapping: Mapping, interp: Interpolation, purpose: Purpose) -> None:
         self.merge = 1
         """The side of the source's blocks."""
@@ -85,7 +89,10 @@ class Filtering:
             self._spacing = [each * self.merge for each in _SPACING[purpose]]
 
     def merging(self, source: Grid, output: Grid) -> "Merging":
-        """Chroma that is finer than the output's, as in 4:2:2, is merged by that much more."""
+        """Chooses how many samples of one plane are averaged.
+
+        Chroma that is finer than the output's, as in 4:2:2, is merged by that much more.
+        """
         across, down = (
             self.merge * (max(1, int(theirs.step / own.step)) if self._evens_chroma else 1)
             for own, theirs in ((source.across, output.across), (source.down, output.down))
@@ -102,7 +109,7 @@ class Filtering:
         return across, down
 
     def strips(self, output: Grid) -> list[Sampling]:
-        """A plane's rows, in parts small enough to stay in the cache."""
+        """Gives a plane's rows, in parts small enough to stay in the cache."""
         width, height, top = output.across.count, output.down.count, 0
         tallest = height // _FEWEST_FILTERED_STRIPS if self.varies else height
         strips = []
@@ -115,7 +122,7 @@ class Filtering:
 
 
 class Merging:
-    """Averages blocks of a source's planes. The result lies on `grid`."""
+    """A filter that averages blocks of a source's planes. The result lies on `grid`."""
 
     def __init__(self, source: Grid, across: int, down: int) -> None:
         self._block = across, down = min(across, source.across.count), min(down, source.down.count)

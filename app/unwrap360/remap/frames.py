@@ -66,7 +66,7 @@ def _levels(layout: Layout) -> Levels:
 
 
 class _Route:
-    """From the frames of one layout to the output's planes."""
+    """The way from the frames of one layout to the output's planes."""
 
     def __init__(
         self,
@@ -98,7 +98,7 @@ class _Route:
         self._watch = ParallaxWatch(mapping, luma) if self.camera._seam.parallax else None
 
     def seam_has_cleared(self, luma: Plane) -> bool:
-        """The near thing that the tables make room for has gone."""
+        """Tells whether the near thing that the tables make room for has gone."""
         return bool(self._watch and self._watch.has_left(luma, self._levels.white))
 
     def fill(self, inputs: Sequence[Plane], outputs: Sequence[Pixels], aim: Aim | None) -> None:
@@ -155,7 +155,10 @@ class FrameRemapper:
         self._route: _Route | None = None  # it waits for a frame, so decoding can run meanwhile
 
     def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
-        """With an aim, through a mesh for this frame alone. Without, through the tables."""
+        """Remaps one frame.
+
+        With an aim, through a mesh for this frame alone. Without, through the tables.
+        """
         if not self._route or self._route.source != frame.layout:
             self._route = self._route_from(frame.layout)
         if aim:  # tables have the masks built in, and a mesh has not

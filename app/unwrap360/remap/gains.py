@@ -21,7 +21,10 @@ _LENSES_AT_THE_POLES = np.array([[0.0, 0, 1], [1, 0, 0], [0, -1, 0]])
 
 
 def _place_in_atlas(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-    """Columns go round the seam. Rows go by the sine of the angle from it, which is quick."""
+    """Finds a pane's points in the atlas.
+
+    Columns go round the seam. Rows go by the sine of the angle from it, which is quick.
+    """
     x, y, z = (np.array(each) for each in np.broadcast_arrays(*pane.rays(u, v, mapping.to_body)))
     around: Pixels = cv2.phase(x, y)
     sine = z / np.sqrt(x * x + y * y + z * z)
@@ -29,7 +32,7 @@ def _place_in_atlas(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[
 
 
 def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats]:
-    """Each lens's share times its brightness, the nearness to the seam, and the place on it."""
+    """Gives each lens's share times its brightness, the seam's nearness, and the place on it."""
     hits = mapping.hits(pane, u, v)
     share = mapping.sight.second_share(hits)
     first, second = (Fisheye(mapping.camera, n).brightness(hits[n]) for n in (0, 1))
@@ -40,7 +43,7 @@ def _geometry(mapping: Mapping, pane: Pane, u: Floats, v: Floats) -> list[Floats
 
 
 def _gains(geometry: list[Floats], exposure: Exposure) -> list[Floats]:
-    """For each colour, what to add to a gain of 1."""
+    """Gives, for each colour, what to add to a gain of 1."""
     first, second, near, place = geometry
     middles, gains = (np.arange(PATCHES) + 0.5) * ALONG / PATCHES, []
     places = place.astype(int) % ALONG
@@ -53,7 +56,7 @@ def _gains(geometry: list[Floats], exposure: Exposure) -> list[Floats]:
 
 
 class ViewGains:
-    """For a view that stays."""
+    """The gains at the points of a view that stays."""
 
     def __init__(self, mapping: Mapping, grid: Grid) -> None:
         self._geometry = mapping.over(grid, lambda *where: _geometry(mapping, *where))
@@ -63,7 +66,10 @@ class ViewGains:
 
 
 class Atlas:
-    """For a view that moves. Gains belong to the camera's directions, so they are looked up."""
+    """The gains in every direction, for a view that moves.
+
+    Gains belong to the camera's directions, so they are looked up.
+    """
 
     def __init__(self, mapping: Mapping) -> None:
         turn = mapping.to_body.T @ _LENSES_AT_THE_POLES

@@ -10,6 +10,8 @@ from unwrap360.media import Pixels
 
 @dataclass(frozen=True)
 class Halves:
+    """The two halves of a plane, each in memory of its own."""
+
     left: Pixels
     right: Pixels
 
@@ -26,5 +28,5 @@ def whole(plane: Plane) -> Pixels:
 
 
 def some_of(plane: Plane) -> Pixels:
-    """Enough to tell its kind of pixel."""
+    """Gives enough of a plane to tell its kind of pixel."""
     return plane.left if isinstance(plane, Halves) else plane

@@ -20,11 +20,16 @@ _LARGEST_BLOCK = 128
 
 
 class Lookup(Protocol):
+    """A table that can be applied to a plane."""
+
     def apply(self, source: Plane, output: Pixels, black: int) -> None: ...
 
 
 class Remap:
-    """It takes no time to prepare, so it also suits a table that is used once."""
+    """A table for cv2.remap.
+
+    It takes no time to prepare, so it also suits a table that is used once.
+    """
 
     def __init__(self, table: Table, interp: Interpolation) -> None:
         self._x, self._y = np.ascontiguousarray(table.x), np.ascontiguousarray(table.y)
@@ -61,7 +66,7 @@ class _Shuffle:
 
 
 def lookup(table: Table, source: Grid, interp: Interpolation, like: Plane) -> Lookup:
-    """For planes of the same kind as `like`."""
+    """Prepares a table for planes of the same kind as `like`."""
     if interp == "linear" and kernel.takes(some_of(like)):
         shuffle = _Shuffle(table, source, like)
         if shuffle.loose_share <= _MOST_LOOSE:
@@ -70,7 +75,7 @@ def lookup(table: Table, source: Grid, interp: Interpolation, like: Plane) -> Lo
 
 
 def average(source: Pixels, output: Pixels, across: int, down: int) -> None:
-    """Each output pixel becomes the mean of a block of the source. What is left over is ignored."""
+    """Makes each output pixel the mean of a block of the source. What is left over is ignored."""
     height, width = output.shape[:2]
     halving = (across, down) == (2, 2)  # for which OpenCV has faster code of its own
     if kernel.takes(source) and max(across, down) <= _LARGEST_BLOCK and not halving:

@@ -27,7 +27,7 @@ _ROUNDING = 1  # samples, for those of which an edge cuts off only a corner
 
 
 def _fill(canvas: Pixels, corners: Floats) -> None:
-    """Every cell that the polygon touches. cv2.fillPoly can be out by more than one.
+    """Marks every cell that the polygon touches. cv2.fillPoly can be out by more than one.
 
     Its edges are walked in steps of half a cell. Then each marks where it crosses the middle of a
     row, and the cells with an odd number of marks to their left are inside.
@@ -61,13 +61,16 @@ def touched(masks: tuple[Corners, ...], raster: Raster, grid: Grid, reach: int =
 
 
 def covered(camera: Camera, raster: Raster, grid: Grid, reach: int = 0) -> Flags | None:
-    """The samples of a plane that a mask touches, and those within `reach`. None without masks."""
+    """Gives the samples of a plane that a mask touches, and those within `reach`.
+
+    None without masks.
+    """
     masks = wherever_they_may_be(camera.mask, raster.framing, raster.refits)
     return touched(masks, raster, grid, reach) if masks else None
 
 
 def forbidden(camera: Camera, raster: Raster, grid: Grid, interp: Interpolation) -> Flags | None:
-    """The samples at which no table may point."""
+    """Gives the samples at which no table may point."""
     return covered(camera, raster, grid, _REACH[interp])
 
 
@@ -79,7 +82,10 @@ def hide(table: Table | None, samples: Flags | None) -> None:
 
 
 def blanked_pixels(pixels: Pixels, camera: Camera, raster: Raster) -> Pixels:
-    """`pixels` are as stored, with any number of channels."""
+    """Gives the pixels with their masks black.
+
+    `pixels` are as stored, with any number of channels.
+    """
     if (samples := covered(camera, raster, Grid.full(raster.width, raster.height))) is None:
         return pixels
     pixels = pixels.copy()
@@ -88,6 +94,7 @@ def blanked_pixels(pixels: Pixels, camera: Camera, raster: Raster) -> Pixels:
 
 
 def blanked(frame: Frame, camera: Camera) -> Frame:
+    """Gives a copy of the frame with its masks black."""
     if not camera.mask:
         return frame
     source, layout = whole_image(frame), frame.layout

@@ -30,7 +30,7 @@ _ROUGH_SAMPLES_AT_ONCE = 30_000  # cv2.remap takes no more rows, and they stay i
 
 
 class _MeshRows:
-    """Strips that have the same number of samples to a pixel."""
+    """The strips that have the same number of samples to a pixel."""
 
     def __init__(self, mesh: Mesh, output: Grid, strips: list[Sampling]) -> None:
         self._mesh, self.strips, self.samples = mesh, strips, strips[0].samples
@@ -47,7 +47,9 @@ class _MeshRows:
         )
 
     def rough_samples(self) -> list[tuple[Pixels, Pixels]]:
-        """In batches, the rows and columns of each rough cell: n × rows × 1, n × 1 × columns."""
+        """Gives, in batches, the rows and columns of each rough cell: n × rows × 1, n × 1 ×
+        columns.
+        """
         cell, last_row = self.cell, self.first_row + self.shape[0] - 1
         top = self.first_row // cell.rows
         down, across = np.nonzero(self._mesh.rough[top : last_row // cell.rows + 1])
@@ -64,7 +66,10 @@ class _MeshRows:
 
 
 class MovingRemapper:
-    """Call `turn_to` for each frame, and then `apply` for each grid of planes."""
+    """A remapper for a view that moves.
+
+    Call `turn_to` for each frame, and then `apply` for its planes.
+    """
 
     def __init__(
         self, mapping: Mapping, interp: Interpolation, purpose: Purpose, workers: Workers
@@ -106,7 +111,10 @@ class MovingRemapper:
         layers: list[Layer],
         planes: list[tuple[Plane, Pixels, int]],
     ) -> None:
-        """`planes` are each a source, the band's samples, and black."""
+        """Fills rows of the output through the mesh.
+
+        `planes` are each a source, the band's samples, and black.
+        """
         down = band.samples[1]
 
         def paint_strip(strip: Sampling) -> None:

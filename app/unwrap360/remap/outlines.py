@@ -18,7 +18,10 @@ _POINTS = 800  # along a view's longer side
 
 
 def outlines(area: Pixels) -> list[Pixels]:
-    """A ring becomes two halves, as a polygon has no hole."""
+    """Gives the outlines of the marked areas.
+
+    A ring becomes two halves, as a polygon has no hole.
+    """
     contours, family = cv2.findContours(area, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     for number, contour in enumerate(contours):
         if family[0, number, 3] >= 0:

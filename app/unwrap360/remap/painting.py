@@ -19,7 +19,7 @@ _KERNEL_BYTES = 1 << 31  # of a source, whose offsets it counts in 32 bits
 
 
 class Cell(NamedTuple):
-    """How the samples of a plane lie in each cell of a mesh."""
+    """The way that the samples of a plane lie in each cell of a mesh."""
 
     columns: int
     rows: int
@@ -67,7 +67,10 @@ def _paint_by_tables(
 def paint(
     layer: Layer, cell: Cell, first_row: int, source: Plane, output: Pixels, interp: Interpolation
 ) -> None:
-    """`layer` is in the source's indices. `output` is the samples' rows from `first_row` on."""
+    """Fills the output through one lens's layer of a mesh.
+
+    `layer` is in the source's indices. `output` is the samples' rows from `first_row` on.
+    """
     if interp == "linear" and _kernel_takes(source):
         second = source.right if isinstance(source, Halves) else None
         kernel._shuffle.paint(*layer, cell, first_row, some_of(source), output, second)

@@ -23,6 +23,8 @@ def without_parallax(camera: Camera) -> Camera:
 
 
 class ParallaxWatch:
+    """A check of whether the near thing that the seam makes room for is still there."""
+
     def __init__(self, mapping: Mapping, source: Grid) -> None:
         cameras = mapping.camera, without_parallax(mapping.camera)
         self._rings = [SeamRing(mapping, camera, [source]) for camera in cameras]
@@ -33,7 +35,7 @@ class ParallaxWatch:
         self._strikes = 0
 
     def _mismatch(self, ring: SeamRing, plane: Plane) -> Floats:
-        """For each stretch of the seam."""
+        """Measures how much the lenses differ, for each stretch of the seam."""
         levels = ring.levels(plane)
         first, second = ring.without_falloff(levels.reshape(*levels.shape[:3], -1)).mean(axis=3)
         second *= np.median((first + 1e-6) / (second + 1e-6))

@@ -20,6 +20,8 @@ from .workers import Workers
 
 
 class PictureRemapper:
+    """A remapper for numpy pictures of one size."""
+
     def __init__(self, camera: Camera, view: View, raster: Raster, purpose: Purpose) -> None:
         """For pictures of one shape and type. It uses as many threads as OpenCV may."""
         self._view, self._purpose, self._workers = view, purpose, Workers(cv2.getNumThreads())

@@ -17,7 +17,7 @@ from .workers import Workers
 
 
 class PlaneRemapper:
-    """Fills planes on the `output` grid from planes on the `source` grid."""
+    """A remapper that fills planes on the `output` grid from planes on the `source` grid."""
 
     def __init__(
         self,
@@ -51,7 +51,10 @@ class PlaneRemapper:
     def apply(
         self, sources: Sequence[Plane], outputs: Sequence[Pixels], blacks: Sequence[int]
     ) -> None:
-        """Planes given together share one pass over the tables, which the first call builds."""
+        """Remaps planes.
+
+        Planes given together share one pass over the tables, which the first call builds.
+        """
         if self._copies:
             for source, output in zip(sources, outputs, strict=True):
                 output[:] = whole(source)

@@ -16,7 +16,10 @@ _REACH = 1.4  # degrees to each side
 
 
 class SeamRing:
-    """Its arrays have the lens first, then the place across the seam, and the place along it."""
+    """The places along the seam at which both lenses are sampled.
+
+    Its arrays have the lens first, then the place across the seam, and the place along it.
+    """
 
     def __init__(self, mapping: Mapping, camera: Camera, grids: list[Grid]) -> None:
         """`grids` are those of the source's planes."""
@@ -32,7 +35,7 @@ class SeamRing:
         self._places = [np.rint(each.clip(0)).astype(int).swapaxes(0, 1) for each in tables]
 
     def levels(self, plane: Plane, number: int = 0) -> Pixels:
-        """Zero where either lens is blind."""
+        """Samples the ring, which is zero where either lens is blind."""
         levels = self._read(plane, *self._places[number]).astype(np.float32)
         levels[:, ~self.seen] = 0
         return levels

@@ -34,6 +34,8 @@ _FRAMES_BETWEEN_LOOKS = 4
 
 
 class Levels(NamedTuple):
+    """The black, the white and the limits of a frame's samples."""
+
     black: float
     white: float
     largest: float
@@ -44,7 +46,10 @@ class Levels(NamedTuple):
 def _shade(
     plane: Pixels, gain: Floats, tint: Floats | None, guide: Pixels, step: int, levels: Levels
 ) -> None:
-    """`gain` and `tint` have a row for each `step` of the plane's, and one more."""
+    """Applies gains to planes.
+
+    `gain` and `tint` have a row for each `step` of the plane's, and one more.
+    """
     zero = levels.black if tint is None or levels.neutral is None else levels.neutral
     span = levels.white - levels.black
     white, knee = levels.black + _CLIPPED * span, levels.black + _KNEE * span
@@ -81,6 +86,8 @@ def _field_grid(size: tuple[int, int], least_width: int) -> Grid:
 
 
 class Shading:
+    """A corrector of the darkening and the exposure of two lenses, in the finished frame."""
+
     def __init__(self, mapping: Mapping, grids: list[Grid], channels: int) -> None:
         """`grids` are those of the source's planes. `channels` are 1 or 3, without alpha."""
         self._mapping, self._ring = mapping, SeamRing(mapping, mapping.camera, grids)
@@ -150,7 +157,7 @@ class Shading:
         levels: Levels,
         aimed: Mapping | None = None,
     ) -> None:
-        """`aimed` is this frame's own mapping, if the view moves."""
+        """Corrects one frame. `aimed` is this frame's own mapping, if the view moves."""
         if self._count % _FRAMES_BETWEEN_LOOKS == 0:
             self._follow(sources, levels)
         self._count += 1

@@ -40,6 +40,8 @@ def runs_of(used: Pixels) -> list[slice]:
 
 
 class Strip:
+    """Some rows of a plane, with their tables."""
+
     def __init__(
         self,
         rows: slice,

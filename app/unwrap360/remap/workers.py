@@ -15,11 +15,16 @@ _CORES_FOR_CODECS = 3
 
 
 def threads_beside_codecs() -> int:
-    """On a small machine, decoding and encoding keep every core busy already."""
+    """Tells how many threads remapping should use.
+
+    On a small machine, decoding and encoding keep every core busy already.
+    """
     return max(1, cores() // _CORES_FOR_CODECS)
 
 
 class Workers:
+    """A few threads that share the strips of a frame."""
+
     def __init__(self, threads: int = 1) -> None:
         self._helpers = min(threads, _MOST_THREADS) - 1
         self._pool: tuple[int, ThreadPoolExecutor] | None = None

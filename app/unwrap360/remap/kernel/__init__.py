@@ -30,7 +30,7 @@ def kernel_in_use() -> str:
 
 
 def takes(plane: NDArray[Any]) -> bool:
-    """Whether the kernel in use works on pixels of this kind."""
+    """Tells whether the kernel in use works on pixels of this kind."""
     if plane.ndim == 3:
         known = plane.dtype == np.uint8 and plane.shape[2] in (3, 4)
     else:
