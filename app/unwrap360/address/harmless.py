@@ -27,7 +27,10 @@ def _is_harmless(part: str, in_query: bool) -> bool:
 
 
 def harmless_start(rest: str, ends_in_key: bool = False) -> str:
-    """With `ends_in_key`, only the first part of the path can be harmless."""
+    """Gives as much of a path and query as may be shown.
+
+    With `ends_in_key`, only the first part of the path can be harmless.
+    """
     shown = ""
     for number, (separator, part) in enumerate(re.findall(r"([/?&#])([^/?&#]*)", rest)):
         in_query = "?" in shown + separator

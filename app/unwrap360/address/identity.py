@@ -15,6 +15,8 @@ _STRETCHING = 30_000  # rounds; an address may hold a token, which must not be e
 
 
 class Identity(NamedTuple):
+    """What a recorder knows a camera by, without any of its secrets."""
+
     name: str
     """To show and to store."""
     digest: str
@@ -25,7 +27,10 @@ class Identity(NamedTuple):
 
 
 def _as_first_released(text: str) -> str:
-    """That release's idea of a camera: its address with too much redacted. Never change this."""
+    """Gives that release's idea of a camera: its address with too much redacted.
+
+    Never change this.
+    """
     if login := re.search(r"://[^:/]*:(.+)@", text, re.S):
         forms = login[1], unquote(login[1]), quote(login[1], safe="", errors="replace")
         for form in sorted(forms, key=len, reverse=True):
@@ -36,7 +41,7 @@ def _as_first_released(text: str) -> str:
 
 
 def identify(source: str) -> Identity:
-    """The same for one camera, whatever its login or the current folder."""
+    """Gives a key that is the same for one camera, whatever its login or the current folder."""
     if is_url(source):
         address = Address.parse(source)
         name = str(replace(address, user="", password=""))

@@ -42,7 +42,10 @@ class _Split(NamedTuple):
         return _A_NAME if port or "." in name else _A_WORD
 
     def _is_rather_a_login(self, between: str) -> bool:
-        """A user with a password that begins with digits looks like a host with a port."""
+        """Tells whether what looks like a host is rather a login.
+
+        A user with a password that begins with digits looks like a host with a port.
+        """
         name, port = self.host.groups()
         if self.sureness == _A_NUMBER:
             return False
@@ -74,6 +77,8 @@ def _splits(text: str) -> list[_Split]:
 
 @dataclass(frozen=True)
 class Address:
+    """A URL, taken apart. As text, it shows no secret."""
+
     scheme: str
     host: str
     """Empty if the text holds none."""
@@ -103,7 +108,7 @@ class Address:
         return cls(scheme.lower(), host, number, user, password, rest, doubtful)
 
     def with_password(self, password: str | None) -> "Address":
-        """For a user name that has none."""
+        """Adds a password, if there is a user name that has none."""
         return replace(self, password=self.password or password or "") if self.user else self
 
     @property
@@ -117,7 +122,7 @@ class Address:
 
     @property
     def url(self) -> str:
-        """What to open. Never show it."""
+        """The URL to open. Never show it."""
         user, password = (
             quote(each, "", errors="surrogateescape") for each in (self.user, self.password)
         )
@@ -126,12 +131,15 @@ class Address:
 
     @property
     def identity(self) -> str:
-        """All but the login. A password in the path or the query is part of the login."""
+        """The address without its login.
+
+        A password in the path or the query is part of the login.
+        """
         rest = _PASSWORD_VALUE.sub(rf"\1{REDACTED}", self.rest)
         return f"{self.scheme}://{self.place.lower()}{rest}"
 
     def __str__(self) -> str:
-        """What to show."""
+        """Gives the address as it may be shown."""
         if self.doubtful or not self.host:
             return f"{self.scheme}://{REDACTED}"
         login = f"{self.user}:{REDACTED}@" if self.password else f"{REDACTED}@" if self.user else ""

@@ -12,7 +12,10 @@ _typed: dict[str, str] = {}
 
 
 def remember_addresses(arguments: list[str]) -> None:
-    """An address may hold spaces, and then only the argument tells where it ends."""
+    """Notes the addresses in a command line, to redact them later.
+
+    An address may hold spaces, and then only the argument tells where it ends.
+    """
     for argument in arguments:
         if start := _ADDRESS_START.search(argument):
             typed = argument[start.start() :]
@@ -25,6 +28,7 @@ def _shown(found: re.Match[str]) -> str:
 
 
 def redacted(text: str) -> str:
+    """Gives the text with the secrets of every address in it left out."""
     for typed in sorted(_typed, key=len, reverse=True):
         text = text.replace(typed, _typed[typed])
     return _BARE_LOGIN.sub(rf"\1{REDACTED}@", _ADDRESS.sub(_shown, text))

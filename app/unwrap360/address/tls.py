@@ -20,5 +20,5 @@ def trusted_file(choice: str) -> str:
 
 
 def tls_options(trusted: str | None) -> dict[str, str]:
-    """For FFmpeg, whose own default differs between versions."""
+    """Gives the options for FFmpeg, whose own default differs between versions."""
     return {"tls_verify": "1", "ca_file": trusted} if trusted else {"tls_verify": "0"}

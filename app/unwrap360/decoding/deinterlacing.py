@@ -13,7 +13,10 @@ from .layouts import filter_chain
 
 
 class Deinterlacer:
-    """Runs FFmpeg's bwdif, which holds a frame back. Drain it before the layout changes."""
+    """A filter that runs FFmpeg's bwdif, which holds a frame back.
+
+    Drain it before the layout changes.
+    """
 
     def __init__(self, only_flagged: bool) -> None:
         self._arguments = f"mode=send_frame:deint={'interlaced' if only_flagged else 'all'}"

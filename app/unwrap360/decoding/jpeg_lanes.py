@@ -20,7 +20,10 @@ Result = list[av.VideoFrame] | None
 
 
 def _tables_in(packet: "av.Packet[Any]") -> set[bytes]:
-    """Metadata of any length may come first. The coded picture never holds these markers."""
+    """Tells which kinds of table a JPEG has.
+
+    Metadata of any length may come first. The coded picture never holds these markers.
+    """
     jpeg = bytes(packet)
     return {marker for marker in (_QUANTISATION, _HUFFMAN) if marker in jpeg}
 
@@ -33,6 +36,8 @@ def _decoded(decoder: av.VideoCodecContext, packet: "av.Packet[Any]") -> Result:
 
 
 class JpegLanes:
+    """A set of Motion JPEG decoders that work side by side."""
+
     def __init__(self, decoders: Sequence[av.VideoCodecContext], first: "av.Packet[Any]") -> None:
         """The first of the decoders has decoded the first packet."""
         self._lanes = deque((each, ThreadPoolExecutor(1, "jpeg")) for each in decoders)

@@ -16,6 +16,7 @@ from . import sphere_tags
 
 
 def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
+    """Builds a graph of one FFmpeg filter, for frames like this one."""
     graph = av.filter.Graph()
     graph.threads = 1  # PyAV's graphs are cycles, so threads would stay behind with them
     source = graph.add_buffer(
@@ -26,7 +27,7 @@ def filter_chain(image: av.VideoFrame, name: str, arguments: str) -> av.filter.G
 
 
 def _description(image: av.VideoFrame) -> str:
-    """FFmpeg's own report on a frame: PyAV has no other way to the chroma siting."""
+    """Gives FFmpeg's own report on a frame: PyAV has no other way to the chroma siting."""
     with ffmpeg_log() as lines, suppress(av.FFmpegError):
         graph = filter_chain(image, "showinfo", "checksum=0")
         graph.vpush(image)
@@ -58,6 +59,7 @@ def orientation_of(image: av.VideoFrame) -> Orientation:
 
 
 def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
+    """Reads from a decoded frame all that its tables depend on."""
     name = image.format.name
     format = pixel_format(name) or _nearest_planar(image.format)
     jpeg = name.startswith("yuvj")

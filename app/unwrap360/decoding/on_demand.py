@@ -29,7 +29,10 @@ _MOST_THREADS = 4
 
 
 def can_wait(stream: av.VideoStream) -> bool:
-    """Other containers do not give each packet its time, and fields need their neighbours."""
+    """Tells whether a stream's frames can be decoded on demand.
+
+    Other containers do not give each packet its time, and fields need their neighbours.
+    """
     is_timed = stream.container.format.name.startswith(("mov", "matroska"))
     is_progressive = stream.codec_context.field_order in (0, 1)
     return is_timed and is_progressive and stream.codec_context.codec.canonical_name in _CODECS
@@ -40,7 +43,7 @@ def _shape(image: av.VideoFrame) -> tuple[int, int, str]:
 
 
 def decoded_ahead(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Frame | None]]:
-    """Each, with what it decodes to. Several key frames are decoded at once."""
+    """Gives each packet with its frames. Several key frames are decoded at once."""
     threads = min(_MOST_THREADS, cores())
     coming: deque[tuple[Frame, Callable[[], Frame | None]]] = deque()
     with ThreadPoolExecutor(threads, "keys") as pool:
@@ -55,7 +58,7 @@ def decoded_ahead(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Frame | None
 
 
 class OnDemand:
-    """Stands in for a VideoDecoder, and is one for a file that turns out not to be plain."""
+    """A stand-in for a VideoDecoder, which is one for a file that turns out not to be plain."""
 
     def __init__(
         self, stream: av.VideoStream, rate: Fraction, on_damage: Callable[[], None], hops: bool
@@ -82,7 +85,7 @@ class OnDemand:
         return self._decoder.states_rate
 
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
-        """None is the end."""
+        """Takes a packet, or None at the end, and gives the frames that are then known."""
         if not self._at_once and packet is not None and not self._is_plain(packet):
             yield from self._give_up()
         if self._gop and (packet is None or packet.is_keyframe):
@@ -99,7 +102,10 @@ class OnDemand:
         return is_timed and is_no_false_key and self._bytes < _LARGEST_GOP
 
     def _give_up(self) -> Iterator[Frame]:
-        """Frames that have been given may still need the other decoder."""
+        """Goes over to decoding every packet.
+
+        Frames that have been given may still need the other decoder.
+        """
         self._at_once = VideoDecoder(self._stream, 1 / self._step, own_codec=True)
         gop, self._gop = self._gop, []
         for packet in gop:
@@ -143,7 +149,9 @@ class OnDemand:
         return self._shown if self._shown.time == time else None
 
     def _key_picture(self, model: Frame, packet: "av.Packet[Any]") -> Frame | None:
-        """With a decoder of its own, so that several threads can do this at once."""
+        """Decodes a key frame with a decoder of its own, so that several threads can do this at
+        once.
+        """
         if not (image := decode_alone(self._description, packet)):
             self._on_damage()
             return None

@@ -17,7 +17,10 @@ _LASTING_FAILURE = 20  # packets in a row; fewer are damage, which is reported w
 
 
 def _codec_by_sync_word(packet: "av.Packet[Any]") -> str | None:
-    """A broadcast stream may change its codec, and PyAV does not say."""
+    """Tells a packet's codec by its first bytes.
+
+    A broadcast stream may change its codec, and PyAV does not say.
+    """
     if packet.stream.container.format.name not in ("mpegts", "mpeg") or packet.size < 6:
         return None
     head = bytes(memoryview(packet)[:6])
@@ -29,7 +32,7 @@ def _codec_by_sync_word(packet: "av.Packet[Any]") -> str | None:
 
 
 def at_most_stereo(sound: Sound) -> Sound:
-    """Of decoded sound. More channels become their mean, as they need not be speakers."""
+    """Mixes decoded sound down. More channels become their mean, as they need not be speakers."""
     block = cast(av.AudioFrame, sound.data)
     if (channels := block.layout.nb_channels) <= 2:
         return sound
@@ -43,7 +46,7 @@ def at_most_stereo(sound: Sound) -> Sound:
 
 
 class SoundDecoder:
-    """Has a decoder of its own, so that several can read the same packets."""
+    """A decoder of sound with a codec of its own, so that several can read the same packets."""
 
     def __init__(self, quiet: bool = False) -> None:
         self.codec = ""
@@ -65,7 +68,7 @@ class SoundDecoder:
             self._kind, self._context = kind, cast(av.AudioCodecContext, context)
 
     def decode(self, packet: "av.Packet[Any]") -> list[av.AudioFrame]:
-        """Nothing for a packet that does not decode."""
+        """Gives a packet's sound, or nothing if it does not decode."""
         try:
             self._prepare(packet)
             blocks = self._context.decode(packet)
@@ -79,7 +82,7 @@ class SoundDecoder:
         return blocks
 
     def blocks(self, sound: Sound) -> Iterator[Sound]:
-        """Decoded, if it is not yet, and each with its own time."""
+        """Gives the sound's blocks decoded, if it is not yet, and each with its own time."""
         data, time = sound.data, sound.time
         for block in [data] if isinstance(data, av.AudioFrame) else self.decode(data):
             yield Sound(sound.track, block, time)

@@ -12,7 +12,10 @@ _EYES = {"side by side": (0.5, 1), "top and bottom": (1, 0.5)}
 
 
 def _cropped(tags: SphereTags, left: float, top: float, width: float, height: float) -> SphereTags:
-    """The crop is in shares of the whole sphere. Its middle becomes the direction ahead."""
+    """Adds a crop to the tags.
+
+    The crop is in shares of the whole sphere. Its middle becomes the direction ahead.
+    """
     if not _LEAST_CROP < min(width, height) <= _NEARLY_WHOLE:
         return tags
     width, height = 1 if width > _NEARLY_WHOLE else width, min(height, 1)
@@ -23,7 +26,10 @@ def _cropped(tags: SphereTags, left: float, top: float, width: float, height: fl
 
 
 def _fields(xml: str) -> dict[str, str]:
-    """GPano and GSpherical name theirs alike. Each may be an attribute or an element."""
+    """Reads the fields of the XML.
+
+    GPano and GSpherical name theirs alike. Each may be an attribute or an element.
+    """
     field = r"""G(?:Pano|Spherical):(\w+)(?:\s*=\s*["']|[^<>=]*>)\s*\+?([\w.-]+)"""
     return dict(re.findall(field, xml)[::-1])
 

@@ -31,6 +31,7 @@ NO_PTS = Fraction(-(2**63))
 
 
 def decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
+    """Makes a fresh decoder, on one thread, for the same stream."""
     context = cast(av.VideoCodecContext, av.CodecContext.create(model.codec))
     context.extradata, context.options = model.extradata, dict(_LIMITS)
     context.width, context.height, context.thread_count = model.width, model.height, 1
@@ -41,7 +42,7 @@ def decoder_like(model: av.VideoCodecContext) -> av.VideoCodecContext:
 
 
 def is_whole(packet: "av.Packet[Any]", stream: av.VideoStream) -> bool:
-    """It decodes to a right picture without any other."""
+    """Tells whether a packet decodes to a right picture without any other."""
     context = stream.codec_context
     return packet.is_keyframe and stands_alone(
         memoryview(packet), context.codec.canonical_name, context.extradata
@@ -49,6 +50,7 @@ def is_whole(packet: "av.Packet[Any]", stream: av.VideoStream) -> bool:
 
 
 def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
+    """Decodes one key frame, or gives None if it is damaged."""
     with suppress(av.FFmpegError, ValueError):
         context = decoder_like(stream.codec_context)
         return next(iter(context.decode(key_frame) or context.decode(None)), None)
@@ -56,7 +58,7 @@ def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.Vide
 
 
 class VideoDecoder:
-    """Holds nothing of the container, so it can outlive it."""
+    """A decoder of one video stream. It holds nothing of the container, so it can outlive it."""
 
     def __init__(
         self,
@@ -100,7 +102,7 @@ class VideoDecoder:
         return bool(self._context.framerate)
 
     def start_again(self) -> None:
-        """At any key frame."""
+        """Makes ready to go on at any key frame."""
         self._context.flush_buffers()
         self._unanswered, self._last_pts, self._latest = 0, None, None
 
@@ -112,7 +114,7 @@ class VideoDecoder:
                 self._context.decode(packet)
 
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
-        """None drains the decoder."""
+        """Gives the frames that a packet completes. None drains the decoder."""
         for image in self._images(packet):
             key = image.width, image.height, image.format.name, image.color_range
             if key != self._key or self._layout is None:
@@ -163,8 +165,11 @@ class VideoDecoder:
             return []
 
     def _rescued(self, packets: list["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
-        """Frame threads report a bad last packet while draining, and PyAV then drops the frames
-        behind it. Decoding the last GOPs again without them brings those back."""
+        """Decodes the last packets again, on one thread.
+
+        Frame threads report a bad last packet while draining, and PyAV then drops the frames behind
+        it. Decoding the last GOPs again without them brings those back.
+        """
         context = decoder_like(self._context)
         for packet in (*packets, None):
             for image in self._decode(context, packet):

@@ -10,7 +10,10 @@ _LEAST_STEP = 0.002
 
 
 class Bridging:
-    """`moment` is a picture's place in the stream, and `now` the time at which it came."""
+    """A timer of repeated pictures.
+
+    `moment` is a picture's place in the stream, and `now` the time at which it came.
+    """
 
     def __init__(self, moment: float, now: float) -> None:
         self._last, self._lag = moment, now - moment
@@ -25,7 +28,7 @@ class Bridging:
         return is_in_time
 
     def repeat(self, now: float) -> float | None:
-        """The moment of one, if it is due."""
+        """Gives the moment of a repeated frame, if one is due."""
         if (moment := now - self._lag - self._patience) < self._last + _STEP:
             return None
         self._last, self._has_repeated = moment, True

@@ -11,6 +11,8 @@ def _exact(number: float | Fraction) -> Fraction:
 
 
 class Pace(NamedTuple):
+    """The share of a source's frames that a job wants."""
+
     speed: float = 1
     fps: float | None = None
     hops: bool = False
@@ -21,10 +23,13 @@ class Pace(NamedTuple):
     """Seconds from the start before any hop."""
 
     def rate(self, source: Fraction) -> Fraction:
-        """Of the result. A slow camera's gets a usual one, if there are the frames for that."""
+        """Gives the frame rate of the result.
+
+        A slow camera's gets a usual one, if there are the frames for that.
+        """
         usual = source if source >= _SLOWEST_KEPT else _USUAL_RATE
         return min(_exact(self.fps or usual), _exact(source * _exact(self.speed)))
 
     def step(self, source: Fraction) -> Fraction:
-        """In the source's seconds."""
+        """Gives the time between two wanted frames, in the source's seconds."""
         return _exact(self.speed) / self.rate(source)

@@ -4,7 +4,9 @@ from fractions import Fraction
 
 
 class Thinning:
-    """Keeps the frame nearest to each tick of a slower rate, and moves it onto the tick."""
+    """A filter that keeps the frame nearest to each tick of a slower rate, and moves it onto the
+    tick.
+    """
 
     def __init__(self, rate: Fraction) -> None:
         self.step = 1 / rate
@@ -12,7 +14,7 @@ class Thinning:
         self._last = Fraction(0)
 
     def place(self, time: Fraction) -> Fraction | None:
-        """The frame's time in the result, or None to skip it."""
+        """Gives the frame's time in the result, or None to skip it."""
         gap, self._last = time - self._last, time
         near = min(gap, self.step) / 2
         if self._due is not None and time + near < self._due:
@@ -24,7 +26,7 @@ class Thinning:
 
 
 class Share:
-    """Lets through a share of what it is asked about, as evenly as whole frames allow."""
+    """A filter that lets a share of the frames through, as evenly as whole frames allow."""
 
     def __init__(self) -> None:
         self._credit = 0.0

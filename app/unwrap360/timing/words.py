@@ -10,7 +10,7 @@ def local_time(moment: float) -> str:
 
 
 def time_in_words(moment: float, by_clock: bool) -> str:
-    """A date and time, or else the time from a file's start."""
+    """Gives a date and time, or else the time from a file's start."""
     return local_time(moment) if by_clock else str(timedelta(seconds=int(moment)))
 
 

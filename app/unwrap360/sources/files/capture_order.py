@@ -34,7 +34,10 @@ class _Shot(NamedTuple):
 
 
 def _shot(path: Path) -> _Shot | None:
-    """None if it has no time. Raises SourceError for a picture that is broken."""
+    """Reads when a picture was taken, or gives None if it has no time.
+
+    Raises SourceError for a picture that is broken.
+    """
     if not (moment := capture_time(read_tags(path))):
         return None
     clock, offset = moment.replace(tzinfo=UTC).timestamp(), moment.utcoffset()
@@ -42,7 +45,10 @@ def _shot(path: Path) -> _Shot | None:
 
 
 def _with_offsets(shots: list[_Shot]) -> Iterator[_Shot]:
-    """A picture that does not say its zone has that of its neighbour."""
+    """Gives every picture a zone.
+
+    A picture that does not say its zone has that of its neighbour.
+    """
     offset = next((shot.offset for shot in shots if shot.offset is not None), None)
     for shot in shots:
         offset = offset if shot.offset is None else shot.offset
@@ -54,7 +60,7 @@ def _counter(shot: _Shot) -> str:
 
 
 def _as_counted(shots: list[_Shot]) -> list[_Shot]:
-    """From the order of the names, in which a counter that has wrapped puts the end first."""
+    """Puts stills that are sorted by name in order, where their counter has wrapped."""
     for place, (before, after) in enumerate(pairwise(shots), 1):
         turn = 10 ** len(_counter(after))
         if int(_counter(after)) - int(_counter(before)) > turn / 2:
@@ -76,7 +82,7 @@ def _clock_went_back(before: _Shot, after: _Shot, interval: float) -> bool:
 
 
 def _by_time(shots: list[_Shot]) -> tuple[list[Path], list[Path]]:
-    """The order, and each picture before which the clock was put back."""
+    """Sorts the stills by time, and lists each picture before which the clock was put back."""
     shots = _as_counted(list(_with_offsets(shots)))
     steps = [after.time - before.time for before, after in pairwise(shots)]
     interval = median([step for step in steps if step > 0] or [0])
@@ -88,7 +94,10 @@ def _by_time(shots: list[_Shot]) -> tuple[list[Path], list[Path]]:
 
 
 def in_capture_order(paths: list[Path], order: str | None) -> list[Path]:
-    """By time if every picture has one, since cameras' counters wrap. Else by name."""
+    """Orders pictures by time if every picture has one, since cameras' counters wrap.
+
+    Else by name.
+    """
     by_name = sorted(paths, key=natural)
     if order == "name":
         return by_name

@@ -17,7 +17,7 @@ _SMALL_COPY = re.compile(r"(PRO_)?LRV_.*", re.I)
 
 
 def _gopro(path: Path) -> tuple[int, int] | None:
-    """The take and the chapter."""
+    """Gives the take and the chapter."""
     if not (match := _GOPRO.fullmatch(path.stem)):
         return None
     chapter = match[1] or "0"

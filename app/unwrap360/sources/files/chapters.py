@@ -45,7 +45,10 @@ class _Outline(NamedTuple):
 
 
 def _length(path: Path, step: float) -> float:
-    """Of the pictures. Only MP4 says it: other headers tell of the longest stream, or guess."""
+    """Gives the length of the pictures.
+
+    Only MP4 says it: other headers tell of the longest stream, or guess.
+    """
     count, times = 0, []
     with open_container(path) as container, suppress(av.FFmpegError):
         video = video_streams(str(path), container)[0]
@@ -105,6 +108,8 @@ def _widest(tracks: tuple[SoundTrack | None, ...]) -> SoundTrack:
 
 
 class Chapters:
+    """A source that plays the files of one take, one after another."""
+
     def __init__(self, files: list[Lenses], reading: Reading) -> None:
         """Every file is looked at first, so that a bad one stops the job before it has begun."""
         outlines = [_outline(each, reading) for each in files]
@@ -147,16 +152,19 @@ class Chapters:
         return whole_from_start(open, reading, lambda: earlier)
 
     def samples(self) -> list[Frame]:
-        """Of the first file, so that the camera is the one that it would get alone."""
+        """Gives samples of the first file, so that the camera is the one it would get alone."""
         return self._opening.samples()
 
     def _counts_on(self, number: int) -> bool:
-        """A chapter may have no time of its own, or that at which the whole take began."""
+        """Tells whether a chapter's time counts on from the one before.
+
+        A chapter may have no time of its own, or that at which the whole take began.
+        """
         *earlier, own = (creation_time(each.tags) for each in self._outlines[: number + 1])
         return bool(earlier) and own in (None, next(filter(None, earlier[::-1]), None))
 
     def _opened_at(self) -> float | None:
-        """When the result's time zero was taken."""
+        """Tells when the result's time zero was taken."""
         last = self._first_number
         first = max(number for number in range(last + 1) if not self._counts_on(number))
         created = creation_time(self._outlines[first].tags)
@@ -166,7 +174,10 @@ class Chapters:
     def _dated(
         self, video: VideoFile | LensPair, number: int, zero: float | None
     ) -> Iterator[Item]:
-        """`zero` is when the file's time zero was taken, if it counts on."""
+        """Gives a chapter's frames their capture times.
+
+        `zero` is when the file's time zero was taken, if it counts on.
+        """
         zero = zero if self._counts_on(number) else None
         for item in video:
             if isinstance(item, Frame) and zero is not None:

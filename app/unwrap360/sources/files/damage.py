@@ -52,7 +52,10 @@ class DamageReport:
         self._is_own = True
 
     def note_packet(self, packet: "av.Packet[Any]", origin: Fraction) -> None:
-        """`origin` is the timestamp at which the clip starts."""
+        """Takes in a packet that has been read.
+
+        `origin` is the timestamp at which the clip starts.
+        """
         self._origin = float(origin)
         if packet.pts is not None and packet.time_base:
             self._now = max(0, float(packet.pts * packet.time_base - origin))
@@ -93,7 +96,10 @@ class DamageReport:
         return any(map(self._tells_of_damage, lines))
 
     def _is_confirmed(self, since: float) -> bool:
-        """A file that cannot be read again, such as a pipe, is taken to be the damaged one."""
+        """Tells whether the damage is this file's own.
+
+        A file that cannot be read again, such as a pipe, is taken to be the damaged one.
+        """
         with suppress(SourceError):
             return self._is_own or not self._path or self._logs_errors_alone(self._path, since)
         return True

@@ -36,7 +36,10 @@ def _take(path: Path) -> str:
 
 
 def _kind(path: Path, takes: set[str]) -> Kind:
-    """Only what has no telling name is opened, since a folder may hold 100,000 stills."""
+    """Tells what a file is.
+
+    Only what has no telling name is opened, since a folder may hold 100,000 stills.
+    """
     ending = path.suffix.lower()
     if path.stem.endswith(MARK):
         return "result"
@@ -55,6 +58,8 @@ def _kind(path: Path, takes: set[str]) -> Kind:
 
 
 def contents(folder: Path) -> Iterator[tuple[Path, Kind]]:
+    """Walks through a folder, and tells what each file is."""
+
     def unreadable(error: OSError) -> None:
         raise SourceError(f"Cannot list {error.filename}: {error.strerror}. Check its permissions.")
 
@@ -67,7 +72,7 @@ def contents(folder: Path) -> Iterator[tuple[Path, Kind]]:
 
 
 def topmost(paths: list[Path]) -> list[Path]:
-    """Those nearest to the top, since a folder below often holds thumbnails."""
+    """Gives the files nearest to the top, since a folder below often holds thumbnails."""
     depth = min((len(path.parts) for path in paths), default=0)
     return [path for path in paths if len(path.parts) == depth]
 

@@ -42,7 +42,10 @@ _SOUND_RATE = 48000
 
 
 def once_for_each_camera(settle: Settle) -> Settle:
-    """Segments whose notes tell of the same camera share the result."""
+    """Gives a `settle` that remembers its results.
+
+    Segments whose notes tell of the same camera share the result.
+    """
     known: dict[str, Camera] = {}
 
     def remembering(video: Source) -> Camera:
@@ -54,6 +57,8 @@ def once_for_each_camera(settle: Settle) -> Settle:
 
 
 class Footage:
+    """A source that plays a stretch of a recording folder."""
+
     def __init__(
         self,
         reader: FolderReader,
@@ -107,11 +112,14 @@ class Footage:
 
     @property
     def _wanted_from(self) -> float:
-        """What plays on from a moment also plays what a wrong clock has dated before it."""
+        """The earliest time that is wanted.
+
+        What plays on from a moment also plays what a wrong clock has dated before it.
+        """
         return 0 if self._splice.last and not self._joining else self._start or 0
 
     def _open(self, segment: FoundSegment) -> tuple[VideoFile, float] | None:
-        """The file, and the moment at its time zero."""
+        """Gives the file, and the moment at its time zero."""
         skipped = max(0.0, self._wanted_from - segment.start - _SOUND_LEAD)
         try:
             video = whole_from_start(
@@ -141,7 +149,7 @@ class Footage:
             )  # fmt: skip
 
     def _joint(self, segment: FoundSegment, frame: Frame) -> Fraction:
-        """The time in the result of a segment's first frame."""
+        """Gives the time in the result of a segment's first frame."""
         last, step, taken = self._splice.last, self._splice.step, frame.taken or 0
         if last is None or last.taken is None:
             if self._start and is_gap(taken - self._start - frame.duration):
@@ -180,7 +188,9 @@ class Footage:
         return not repeated and self._wanted_from <= taken + _SAME_MOMENT < self._end
 
     def _can_skip(self, segment: FoundSegment, following: FoundSegment | None) -> bool:
-        """If no tick falls in it, and there is no gap beside it that must be closed."""
+        """Tells whether a segment can be skipped: if no tick falls in it, and there is no gap
+        beside it that must be closed.
+        """
         last, tick = self._splice.last, self._tick
         if not (tick and following and last and last.taken):
             return False

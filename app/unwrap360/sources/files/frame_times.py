@@ -26,9 +26,10 @@ def _size(item: Item) -> float:
 
 
 def repaired(items: Iterator[Item], step: Fraction, start: Fraction | None) -> Iterator[Item]:
-    """Packets come in decoding order, so only now can a wrong presentation time be seen.
+    """Puts the frames' timestamps right.
 
-    `start` is when the first frame is expected.
+    Packets come in decoding order, so only now can a wrong presentation time be seen. `start` is
+    when the first frame is expected.
     """
     coming, timeline = Peekable(items), None
 
@@ -52,6 +53,7 @@ def repaired(items: Iterator[Item], step: Fraction, start: Fraction | None) -> I
 
 
 def evenly_timed(items: Iterator[Item], step: Fraction) -> Iterator[Item]:
+    """Times frames by their count, for a format that has no timestamps."""
     numbers = count()
     for item in items:
         if isinstance(item, Frame):

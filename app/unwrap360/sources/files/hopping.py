@@ -24,7 +24,10 @@ def _is_good_landing(packet: "av.Packet[Any]", video: av.VideoStream, latest: in
 def hopping(
     video: av.VideoStream, spacing: float, start: float, until: float
 ) -> Iterator["av.Packet[Any]"]:
-    """`start` and `until` are in seconds from the stream's beginning."""
+    """Demuxes key frames about `spacing` seconds apart.
+
+    `start` and `until` are in seconds from the stream's beginning.
+    """
     container = video.container
     assert isinstance(container, av.container.InputContainer) and video.time_base
     tick, zero = video.time_base, video.start_time or 0

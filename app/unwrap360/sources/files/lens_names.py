@@ -29,7 +29,9 @@ def _in_case_of(model: str, word: str) -> str:
 
 
 def _fusion_file(path: Path, name: str, folder_mark: str) -> Path:
-    """Beside `path`, in the other card's folder beside its own, or on that card itself."""
+    """Finds a Fusion's other file: beside `path`, in the other card's folder beside its own, or on
+    that card itself.
+    """
     places, own = [path.with_name(name)], Path(os.path.abspath(path)).parent
     if numbered := _FUSION_FOLDER.fullmatch(own.name):
         folder = numbered[1] + _in_case_of(own.name, folder_mark)
@@ -42,14 +44,17 @@ def _fusion_file(path: Path, name: str, folder_mark: str) -> Path:
 
 
 def _insta360_file(path: Path, name: str) -> Path:
-    """The camera, or whoever wanted to play it, may have given one lens the other ending."""
+    """Finds an Insta360's other file.
+
+    The camera, or whoever wanted to play it, may have given one lens the other ending.
+    """
     alike = path.with_name(name)
     others = (alike.with_suffix(ending) for ending in (".insv", ".mp4", ".INSV", ".MP4"))
     return next(filter(os.path.exists, (alike, *others)), alike)
 
 
 def lens_files(path: Path) -> tuple[Path, Path] | None:
-    """The front and the back file, whether they exist or not."""
+    """Gives the front and the back file, whether they exist or not."""
     if match := _FUSION.fullmatch(path.name):
         marks = _FUSION_MARKS[len(match[2])]
         names = (match[1] + _in_case_of(match[2], mark) + match[3] for mark in marks)
@@ -63,7 +68,10 @@ def lens_files(path: Path) -> tuple[Path, Path] | None:
 
 
 def shots_of(paths: Iterable[Path]) -> list[Lenses]:
-    """In the same order. Either file of a pair stands for both, and both count as one."""
+    """Pairs the files of two lenses, in the same order.
+
+    Either file of a pair stands for both, and both count as one.
+    """
     shots, paired = [], set()
     for path in paths:
         pair = lens_files(path)
@@ -76,7 +84,7 @@ def shots_of(paths: Iterable[Path]) -> list[Lenses]:
 
 
 def partner_of(path: Path) -> tuple[Path, Path] | None:
-    """Both files of the recording of which `path` holds one lens."""
+    """Gives both files of the recording of which `path` holds one lens."""
     pair = lens_files(path)
     if pair is None or not path.exists():
         return None

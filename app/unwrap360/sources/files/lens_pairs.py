@@ -28,7 +28,10 @@ def _planar(frame: Frame) -> av.VideoFrame:
 
 
 def _join(front: Frame, back: Frame) -> Frame:
-    """The front lens comes out on the left once the result is shown upright."""
+    """Joins two lenses' frames.
+
+    The front lens comes out on the left once the result is shown upright.
+    """
     if front.pending or back.pending:
         is_key = all(each.pending and each.pending.is_key for each in (front, back))
         stand_in = _join(replace(front, pending=None), replace(back, pending=None))
@@ -74,7 +77,10 @@ def _later_pairs(front: Clip, back: Clip) -> list[Frame]:
 
 
 class LensPair:
-    """Timing and sound are the front lens's. The back lens gives its nearest frame."""
+    """A source that joins two lenses' videos.
+
+    Timing and sound are the front lens's. The back lens gives its nearest frame.
+    """
 
     def __init__(self, front: VideoFile, back: VideoFile) -> None:
         self._front, self._back = front, back
@@ -115,7 +121,7 @@ class LensPair:
 def open_recording(
     path: Path | None, second: Path | None = None, reading: Reading | None = None
 ) -> VideoFile | LensPair:
-    """A video with all its lenses. `path` None is standard input."""
+    """Opens a video with all its lenses. `path` None is standard input."""
     reading = reading or Reading()
     front = VideoFile(path, reading)
     # The back lens has a frame for every moment, whichever the front one hops to.

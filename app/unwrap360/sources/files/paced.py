@@ -45,6 +45,8 @@ def _in_time_order(
 
 
 class PacedSource:
+    """A source that plays a file in real time, and can pause, seek and loop."""
+
     lost = skipped = outages = 0
     reconnecting = False
 
@@ -106,7 +108,7 @@ class PacedSource:
             return self._goal is not None
 
     def _play(self, shift: Fraction) -> Generator[Item, None, Fraction]:
-        """Until the end or a seek. Gives the time at which the next item should come."""
+        """Plays until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
         asked, end, shown = self._clock.steady(), shift, False
         reopen = partial(self._open_at, self._opened_at) if self._can_reopen else None
@@ -153,6 +155,9 @@ class PacedSource:
             shift = yield from self._play(shift)
 
     def close(self, patience: float = 0) -> None:
-        """The file closes with its last reference: the reader may still be waiting on a pipe."""
+        """Ends the playing.
+
+        The file closes with its last reference: the reader may still be waiting on a pipe.
+        """
         self._loop = False
         self.seek(0)

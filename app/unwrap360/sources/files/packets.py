@@ -34,7 +34,7 @@ def _timestamp(packet: "av.Packet[Any]") -> Timestamp:
 
 
 def last_gops(path: Path, stream: int = 0) -> list["av.Packet[Any]"]:
-    """A file's pictures from its last key frame but one. None of one that does not open."""
+    """Gives a file's pictures from its last key frame but one. None of one that does not open."""
     with suppress(SourceError, av.FFmpegError, IndexError), open_container(path) as container:
         gops: deque[list[av.Packet[Any]]] = deque([[]], maxlen=2)
         video, end = video_streams(str(path), container)[stream], container.duration or 0
@@ -64,6 +64,8 @@ def _readable(demux: Demux, on_damage: Callable[[], None]) -> Iterator["av.Packe
 
 
 class Packets:
+    """The packets of a file's picture and sound, with their timestamps put right."""
+
     def __init__(
         self,
         container: av.container.InputContainer,
@@ -103,7 +105,7 @@ class Packets:
         return first_time(timestamps, self._steps[stream.index])
 
     def start_of(self, stream: av.stream.Stream) -> Timestamp:
-        """When its first frame or sample plays."""
+        """Tells when its first frame or sample plays."""
         found = self._starts[stream.index]
         if stream.start_time is None or not stream.time_base:
             return found
@@ -118,8 +120,11 @@ class Packets:
         return declared if edited or abs(declared - found) < SHOWN_SOON else found
 
     def show_leading(self, video: av.VideoStream) -> Timestamp:
-        """Pictures before the first key frame need the file before, so MP4 hides them. Gives the
-        time of the first, if there are any."""
+        """Makes the leading pictures visible.
+
+        Pictures before the first key frame need the file before, so MP4 hides them. Gives the time
+        of the first, if there are any.
+        """
         first = list(islice(self._ahead(video.index), _FIRST_PACKETS))
         if first and not first[0].is_discard and (key := first[0].pts) is not None:
             self._leading = [each for each in first if each.pts is not None and each.pts < key]

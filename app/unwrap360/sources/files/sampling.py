@@ -14,7 +14,7 @@ from unwrap360.sources.reading.opening import open_container, video_streams
 def key_pictures(
     path: Path, number: int, like: av.VideoStream, moments: Iterable[float]
 ) -> dict[int, av.VideoFrame]:
-    """By their timestamps, those before each moment, but not the very first.
+    """Gives the key frame before each moment, by its timestamp, but not the very first.
 
     `number` counts the video streams, and `like` is that stream as it is open elsewhere.
     """

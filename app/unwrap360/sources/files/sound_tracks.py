@@ -30,7 +30,7 @@ def _described(container: av.container.InputContainer) -> int:
 def with_late_sound(
     container: av.container.InputContainer, path: Path, until: float
 ) -> av.container.InputContainer:
-    """The file opened again, if reading on for `until` seconds shows more sound in it."""
+    """Gives the file opened again, if reading on for `until` seconds shows more sound in it."""
     if container.format.name not in _CHANGEABLE:
         return container
     thorough = open_container(path, probe_seconds=until)
@@ -45,7 +45,10 @@ def with_late_sound(
 def with_true_lengths(
     packets: Iterator["av.Packet[Any]"], tracks: list[SoundTrack]
 ) -> Iterator["av.Packet[Any]"]:
-    """Only some packets have a timestamp, and FFmpeg counts on from it at the first sample rate."""
+    """Gives sound packets their true lengths.
+
+    Only some packets have a timestamp, and FFmpeg counts on from it at the first sample rate.
+    """
     changing = [track.stream.index for track in tracks if track.stream and not track.copyable]
     decoders = {index: SoundDecoder(quiet=True) for index in changing}
     ends: dict[int, int] = {}
@@ -84,7 +87,10 @@ def _kinds_heard(path: Path, streams: list[av.AudioStream], until: float) -> lis
 def sound_tracks(
     container: av.container.InputContainer, name: str, path: Path | None, until: float | None
 ) -> list[SoundTrack]:
-    """`until` is how many seconds of the file to look through, if any."""
+    """Describes a file's sound tracks.
+
+    `until` is how many seconds of the file to look through, if any.
+    """
     streams = [each for each in container.streams.audio if each.codec_context]
     if len(streams) < len(container.streams.audio):
         log.warning("%s has a sound track that cannot be decoded. It is left out.", name)

@@ -10,12 +10,13 @@ from unwrap360.timing.pace import Pace
 
 
 def sped_clip(clip: Clip, pace: Pace) -> Clip:
+    """Describes a clip at another speed."""
     duration, rate = clip.duration and clip.duration / pace.speed, pace.rate(clip.rate)
     return replace(clip, rate=rate, time_base=LIVE_TICK, duration=duration, sound_tracks=[])
 
 
 def _at_ticks(items: Iterable[Item], pace: Pace, source_rate: Fraction) -> Iterator[Frame]:
-    """Where the source stands still, so does the result."""
+    """Picks a frame for each tick. Where the source stands still, so does the result."""
     step, rate, number = pace.step(source_rate), pace.rate(source_rate), 0
     last: Frame | None = None
     given: Frame | None = None

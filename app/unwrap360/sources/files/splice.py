@@ -28,8 +28,11 @@ _OUT_OF_STEP = Fraction(45, 1000)
 def whole_from_start(
     open: Callable[[Reading], Video], reading: Reading, earlier: Callable[[], Path | None]
 ) -> Video:
-    """A file's first pictures may refer to the last of the `earlier` one: in open GOPs, or from
-    a camera that refreshes a strip of each. They come out only after those have been decoded."""
+    """Opens a file so that none of its first pictures is missing.
+
+    A file's first pictures may refer to the last of the `earlier` one: in open GOPs, or from a
+    camera that refreshes a strip of each. They come out only after those have been decoded.
+    """
     with suppress(SourceError):
         video = open(reading)
         due = 0 if reading.start else video.picture_start
@@ -48,7 +51,7 @@ def _end(sound: Sound) -> Fraction:
 
 
 def _within(sounds: Iterable[Sound], start: Time, end: Time) -> Iterator[Sound]:
-    """Cut to the sample."""
+    """Gives the sounds between two times, cut to the sample."""
     for sound in sounds:
         if start <= sound.time and _end(sound) <= end:
             yield sound
@@ -68,7 +71,10 @@ def _within(sounds: Iterable[Sound], start: Time, end: Time) -> Iterator[Sound]:
 
 
 class Splice:
-    """Sound is decoded, and held until the pictures have passed it, so that a joint can cut it."""
+    """A joiner of files onto one timeline.
+
+    Sound is decoded, and held until the pictures have passed it, so that a joint can cut it.
+    """
 
     def __init__(self, mend_sound: bool = False) -> None:
         """`mend_sound` is for files that may each have been encoded alone."""
@@ -85,7 +91,7 @@ class Splice:
 
     @property
     def end(self) -> Fraction:
-        """Of the last frame."""
+        """The end of the last frame."""
         return self.last.time + self.last.duration if self.last else Fraction(0)
 
     def _decoded(self, sound: Sound) -> Iterator[Sound]:
@@ -140,7 +146,7 @@ class Splice:
                 yield held.popleft()
 
     def play(self, items: Iterable[Item], place: Callable[[Frame], Fraction]) -> Iterator[Item]:
-        """One file. `place` gives the time in the result of its first frame."""
+        """Plays one file. `place` gives the time in the result of its first frame."""
         shift = joint = None
         sounds: list[Sound] = []  # with the file's own times, until `shift` is known
         self._from, self._until = {}, {}

@@ -18,7 +18,7 @@ _RATE = Fraction(10)
 
 
 def as_frame(still: Still, deep: bool = False) -> Frame:
-    """The still as video: of 8 bits, unless it has more and may stay `deep`."""
+    """Gives the still as video: of 8 bits, unless it has more and may stay `deep`."""
     if not fits_in_a_frame(still.raster.width, still.raster.height):
         raise SourceError(
             "A still of over 260 megapixels cannot be played as video. Convert it to a still."
@@ -36,6 +36,8 @@ def as_frame(still: Still, deep: bool = False) -> Frame:
 
 
 class StillSource:
+    """A source that gives one still again and again."""
+
     def __init__(self, path: Path, still: Still) -> None:
         self.name = str(path)
         self.clip = Clip(_RATE, two_lenses=still.two_lenses, path=path, still=still)
@@ -53,4 +55,4 @@ class StillSource:
         return (replace(self.first, time=number / _RATE) for number in count())
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Does nothing, since there is nothing to release."""

@@ -42,7 +42,7 @@ class _Decoder(Protocol):
 
 
 def _kept_tags(tags: Tags) -> Tags:
-    """Who, when and where, without what describes the old pixels."""
+    """Gives who, when and where, without what describes the old pixels."""
     kept = {ExifTags.Base[name] for name in _KEPT_TAGS}
     stale = {ExifTags.Base[name] for name in _STALE_EXIF_TAGS}
     main = {tag: value for tag, value in tags[MAIN].items() if tag in kept}
@@ -58,7 +58,10 @@ def _has_transparency(pixels: Pixels) -> bool:
 
 
 def _taken(tags: Tags) -> float | None:
-    """A time without a zone is taken to be local. A clock that was never set is not believed."""
+    """Gives when a picture was taken.
+
+    A time without a zone is taken to be local. A clock that was never set is not believed.
+    """
     if (moment := capture_time(tags)) and 1970 < moment.year < 9999:
         with suppress(OSError, OverflowError):
             return moment.timestamp()
@@ -66,7 +69,10 @@ def _taken(tags: Tags) -> float | None:
 
 
 def _is_raw(path: Path, head: bytes) -> bool:
-    """Most raw files are TIFFs whose first picture is only a preview."""
+    """Tells whether a file is a raw one.
+
+    Most raw files are TIFFs whose first picture is only a preview.
+    """
     canon = (head.startswith(b"II*\0") and head[8:10] == b"CR") or head[4:12] == b"ftypcrx "
     return canon or (head.startswith((b"II", b"MM")) and why_unreadable(path) == RAW_REMEDY)
 
@@ -89,7 +95,10 @@ def _decoder(path: Path) -> _Decoder:
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
-    """A damaged file can make a decoder raise any kind of error."""
+    """Turns a decoder's failure into a message.
+
+    A damaged file can make a decoder raise any kind of error.
+    """
     try:
         yield
     except (Unwrap360Error, MemoryError):
@@ -103,6 +112,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def read_still(path: Path) -> Still:
+    """Reads one picture with its metadata."""
     check_readable(path)
     with _explained(path):
         decoded = _decoder(path).decode(path)
@@ -127,13 +137,13 @@ def read_still(path: Path) -> Still:
 
 
 def read_tags(path: Path) -> Tags:
-    """Without decoding the picture."""
+    """Reads a picture's tags, without decoding it."""
     with _explained(path):
         return _decoder(path).tags_of(path)
 
 
 def read_pair(path: Path, second: Path | None) -> Still:
-    """One picture, or the pictures of two lenses side by side."""
+    """Gives one picture, or the pictures of two lenses side by side."""
     front = read_still(path)
     if second is None:
         return front
@@ -147,7 +157,7 @@ def read_pair(path: Path, second: Path | None) -> Still:
 
 
 def read_lenses(path: Path, second: Path | None) -> Still:
-    """With the other lens's picture, if the maker's names lead to one."""
+    """Reads a still, with the other lens's picture, if the maker's names lead to one."""
     if second is None and (pair := partner_of(path)):
         path, second = pair
     return read_pair(path, second)

@@ -32,7 +32,10 @@ def _check_one_camera(folder: Path, videos: Iterable[Path]) -> None:
 
 
 def files_in(folder: Path, results: Sequence[Path] = ()) -> list[Path]:
-    """The stills or the chapters that are to be one video. `results` may lie there already."""
+    """Gives the stills or the chapters that are to be one video.
+
+    `results` may lie there already.
+    """
     found = list(contents(folder))
     stills, videos = (
         topmost([path for path, kind in found if kind == wanted]) for wanted in ("still", "video")

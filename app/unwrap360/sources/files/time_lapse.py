@@ -24,7 +24,10 @@ _SAMPLES = 5
 
 
 def ordered_shots(paths: list[Path], second: Path | None, order: str | None) -> list[Lenses]:
-    """`second` is a folder with the back lens's pictures."""
+    """Puts stills in order, and pairs their lenses.
+
+    `second` is a folder with the back lens's pictures.
+    """
     if second:
         fronts = in_capture_order(paths, order)
         backs = in_capture_order(stills_in(second), order) if second.is_dir() else []
@@ -43,6 +46,8 @@ def ordered_shots(paths: list[Path], second: Path | None, order: str | None) -> 
 
 
 class TimeLapse:
+    """A source whose frames are stills."""
+
     def __init__(self, name: str, shots: list[Lenses], reading: Reading) -> None:
         rate = Fraction(reading.rate or _USUAL_RATE).limit_denominator(10**6)
         shots = shots[round(reading.start * rate) :]
@@ -84,7 +89,7 @@ class TimeLapse:
         return None
 
     def samples(self) -> list[Frame]:
-        """From all along, because a night's pictures may show the rim only at dusk."""
+        """Gives samples from all along, since a night's pictures may show the rim only at dusk."""
         frames, count = [self.first], len(self._shots)
         for index in sorted({(count - 1) * each // _SAMPLES for each in range(1, _SAMPLES + 1)}):
             if index:
@@ -99,4 +104,4 @@ class TimeLapse:
             yield replace(frame, time=number / self.clip.rate)
 
     def close(self) -> None:
-        """Each picture is closed once it is read."""
+        """Does nothing, since each picture is closed once it is read."""

@@ -80,7 +80,7 @@ def _created(clip: Clip) -> float | None:
 
 
 def _later_frames(path: Path, reading: Reading, stream: int) -> list[Frame]:
-    """One from the middle of the stretch, and one from its end."""
+    """Gives a frame from the middle of the stretch, and one from its end."""
     middle = last = None
     with suppress(SourceError), closing(VideoFile(path, reading, stream)) as video:
         for item in video:
@@ -93,6 +93,8 @@ def _later_frames(path: Path, reading: Reading, stream: int) -> list[Frame]:
 
 
 class VideoFile:
+    """A source that reads one video stream of a file or a pipe, with its sound."""
+
     def __init__(self, path: Path | None, reading: Reading | None = None, stream: int = 0) -> None:
         """`path` None is standard input. `stream` counts the video streams, largest first."""
         self.name = str(path or "Standard input")
@@ -195,7 +197,10 @@ class VideoFile:
         return False
 
     def _seek(self) -> None:
-        """Some formats land after the key frame asked for, so each try is checked."""
+        """Goes to a key frame before the start.
+
+        Some formats land after the key frame asked for, so each try is checked.
+        """
         goal = self._origin + self._start
         places = (int((goal - each) * av.time_base) for each in _SEEK_MARGINS if each < self._start)
         place = next((each for each in places if self._lands_before(each, goal)), None)
@@ -245,7 +250,7 @@ class VideoFile:
         return replace(layout, raster=replace(layout.raster, extent=extent))
 
     def _decoded(self, decoder: VideoDecoder | OnDemand) -> Iterator[Item]:
-        """With the file's own times."""
+        """Decodes all items, with the file's own times."""
         tracks = {stream.index: number for number, stream in enumerate(self._streams()[1:])}
         sound_ends = dict.fromkeys(tracks, self._origin)
         started, originals, numbers = False, self._originals(), count()
@@ -335,7 +340,7 @@ class VideoFile:
         raise SourceError(f"{self.name} has no frame that decodes. Check that it plays elsewhere.")
 
     def samples(self) -> list[Frame]:
-        """The first frame, and key frames from along the file, which may fade in from black.
+        """Gives the first frame, and key frames from along the file, which may fade in from black.
 
         They are the same whatever duration is asked for, so that all commands find one camera.
         """
@@ -355,7 +360,7 @@ class VideoFile:
         return [frame for frame in frames if frame.layout.raster == self.first.layout.raster]
 
     def _first_lit_frame(self) -> list[Frame]:
-        """For a dark start with no later key frame to jump to."""
+        """Finds a lit frame, for a dark start with no later key frame to jump to."""
         rate = float(self.clip.rate) if self._untimed else None
         reading = Reading(self._reading.start, 10, sound=False, rate=rate)
         with closing(VideoFile(self._path, reading, self._stream_number)) as again:

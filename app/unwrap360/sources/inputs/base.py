@@ -64,7 +64,7 @@ class SourceOptions:
 
 @dataclass(frozen=True)
 class Playback:
-    """How a source is played in real time."""
+    """The way that a source is played in real time."""
 
     machine: Machine = field(default_factory=Machine)
     loop: bool = False

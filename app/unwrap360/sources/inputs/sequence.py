@@ -55,12 +55,12 @@ class SequenceInput(Input):
 
 
 class TimeLapseInput(SequenceInput):
-    """Stills that are the frames of a video."""
+    """A list of stills that are the frames of a video."""
 
     can_read_ahead = False
 
     def for_rate(self, fps: float | None) -> Input:
-        """Stills have no rate of their own, so they take the output's, and none is skipped."""
+        """Gives that rate to the stills, which have none, so that no still is skipped."""
         return self.with_options(input_fps=self.options.input_fps or fps)
 
     def check_can_be_numbered(self, pattern: str) -> None:

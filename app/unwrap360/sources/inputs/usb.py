@@ -18,7 +18,10 @@ class UsbInput(CameraInput):
 
     @classmethod
     def claims(cls, name: Name) -> bool:
-        """A file of that name beats a camera of that name, but a number is always a camera."""
+        """Claims what is no file.
+
+        A file of that name beats a camera of that name, but a number is always a camera.
+        """
         if isinstance(name, str) and (name.isdigit() or not os.path.exists(name)):
             return True
         return Path(name).is_char_device()

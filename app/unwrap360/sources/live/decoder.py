@@ -16,6 +16,8 @@ _CATCHING_UP = 0.8  # of each frame's time, so that packets keep flowing to a re
 
 
 class LiveDecoder:
+    """A decoder for one connection, which can put packets off and skip to a key frame."""
+
     def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock) -> None:
         self.key_frames, self._clock = 0, clock
         self.catching_up = False
@@ -27,7 +29,7 @@ class LiveDecoder:
         self._put_off_bytes = 0
 
     def start_again(self) -> None:
-        """At the next key frame."""
+        """Skips to the next key frame."""
         self._without_key_frame, self.catching_up = 0, True
 
     def accepts(self, packet: "av.Packet[Any]") -> bool:
@@ -47,7 +49,7 @@ class LiveDecoder:
         self._put_off_bytes += packet.size
 
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
-        """None drains the decoder."""
+        """Gives the frames that are due. None drains the decoder."""
         if packet is None or not self._put_off:
             frames = self._decoder.decode(packet)
             yield from (each for each in frames if each.time >= (self._shown_from or each.time))
@@ -63,6 +65,7 @@ class LiveDecoder:
 
 
 def with_pts(packet: "av.Packet[Any]", time: Fraction) -> "av.Packet[Any]":
+    """Sets a packet's timestamps to that time."""
     packet.pts = packet.dts = int(time / LIVE_TICK)
     packet.duration, packet.time_base = 0, LIVE_TICK
     return packet

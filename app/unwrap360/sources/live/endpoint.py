@@ -32,6 +32,8 @@ class Feed:
 
 
 class Endpoint(Protocol):
+    """A camera or a microphone that can be connected to."""
+
     name: str
     """Without any secret."""
     timeout: float
@@ -40,7 +42,7 @@ class Endpoint(Protocol):
     def open(self) -> Feed: ...
 
     def explain(self, error: Exception) -> tuple[str, str]:
-        """The cause and the remedy."""
+        """Gives the cause and the remedy."""
 
 
 def as_they_come(packets: Iterable["av.Packet[Any]"]) -> Arrivals:

@@ -36,7 +36,9 @@ def _chunks(response: HTTPResponse) -> Chunks:
 
 
 def _bare_jpegs(chunks: Chunks, response: HTTPResponse) -> Chunks:
-    """Of an answer without parts: a stream, or a snapshot, which previews may follow."""
+    """Gives the JPEGs of an answer without parts: a stream, or a snapshot, which previews may
+    follow.
+    """
     cutter, size, previews_due, arrived = JpegCutter(), None, MOST_PREVIEWS, 0.0
     for chunk, arrived in chunks:
         for jpeg in cutter.feed(chunk):
@@ -50,6 +52,8 @@ def _bare_jpegs(chunks: Chunks, response: HTTPResponse) -> Chunks:
 
 
 class HttpCamera:
+    """An endpoint on HTTP or HTTPS."""
+
     can_reopen = True
 
     def __init__(
@@ -77,7 +81,10 @@ class HttpCamera:
             last = shot[0]
 
     def _pictures(self, jpegs: Chunks) -> Chunks:
-        """An answer that ends after one picture is a snapshot."""
+        """Gives a stream's pictures, or snapshot after snapshot.
+
+        An answer that ends after one picture is a snapshot.
+        """
         count, jpeg = 0, b""
         for jpeg, arrived in jpegs:
             count += 1

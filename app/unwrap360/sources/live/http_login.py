@@ -24,6 +24,8 @@ def _tls(trusted: str | None) -> ssl.SSLContext:
 
 
 class Fetcher:
+    """An HTTP client for one camera's address, with its login."""
+
     def __init__(self, address: Address, timeout: float, trusted: str | None) -> None:
         """`trusted` is a file of certificates."""
         self._address, self._timeout = address, timeout
@@ -58,7 +60,10 @@ class Fetcher:
             raise error.reason if isinstance(error.reason, OSError) else error from None
 
     def fetch(self) -> HTTPResponse:
-        """A refused login is tried only once, because cameras lock accounts that fail often."""
+        """Asks for the address.
+
+        A refused login is tried only once, because cameras lock accounts that fail often.
+        """
         url, answered = self._address.url_without_login, set[str]()
         home = urlsplit(url).hostname
         while True:

@@ -24,12 +24,16 @@ _BURST = 0.04
 
 
 class Timed(NamedTuple):
+    """An arrival, with the time of its capture."""
+
     time: float
     """When it was captured, by the steady clock."""
     arrival: Arrival
 
 
 class Inbox:
+    """The queue between a source's receivers and its decoder."""
+
     def __init__(self, machine: Machine) -> None:
         self.lost_pictures, self._steady = 0, machine.clock.steady
         self._arrivals: SimpleQueue[Arrival] = machine.threads.queue()
@@ -91,7 +95,7 @@ class Inbox:
         return clock.backlog_times
 
     def take(self) -> list[Timed]:
-        """Nothing, if nothing came for a moment."""
+        """Gives what has come, in order, or nothing if nothing came for a moment."""
         batch = self._batch()
         timed: list[Timed] = []
         for connection in dict.fromkeys(each.connection for each in batch):

@@ -13,6 +13,7 @@ from .endpoint import Feed
 
 
 def jpeg_feed(jpegs: Chunks, hang_up: Callable[[], None] = lambda: None) -> Feed:
+    """Makes a feed of JPEGs."""
     first = next(jpegs, None)
     if first is None:
         raise EOFError

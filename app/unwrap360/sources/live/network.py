@@ -26,7 +26,10 @@ _NO_TCP = re.compile(r"SETUP failed: 461|Nonmatching transport")
 
 
 def _asks_for_sha256(address: Address) -> bool:
-    """FFmpeg answers such a challenge wrongly, and then reports a wrong password."""
+    """Tells whether the camera asks for a SHA-256 digest.
+
+    FFmpeg answers such a challenge wrongly, and then reports a wrong password.
+    """
     place = address.host.strip("[]"), address.port or _RTSP_PORTS[address.scheme]
     with suppress(OSError), socket.create_connection(place, _OPEN_TIMEOUT) as plain:
         unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -40,6 +43,8 @@ def _asks_for_sha256(address: Address) -> bool:
 
 
 class NetworkCamera:
+    """An endpoint that FFmpeg connects to."""
+
     can_reopen = True
 
     def __init__(
@@ -123,6 +128,7 @@ class NetworkCamera:
 def network_camera(
     url: str, timeout: float, transport: str | None, rate: float | None, trusted: str | None
 ) -> Endpoint:
+    """Gives the endpoint for a URL, or refuses it."""
     address = Address.parse(url).with_password(os.environ.get(PASSWORD_VARIABLE))
     if address.scheme not in _SCHEMES:
         raise UsageError(f"Cannot read {address}. Use one of: {', '.join(_SCHEMES)}.")

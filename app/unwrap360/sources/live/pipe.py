@@ -36,6 +36,8 @@ def _parsed(chunks: Iterable[Chunk], stream: av.VideoStream) -> Arrivals:
 
 
 class PipeCamera:
+    """An endpoint on standard input."""
+
     name = "Standard input"
     timeout = math.inf
     can_reopen = False
@@ -55,7 +57,10 @@ class PipeCamera:
 
 
 def piped_camera() -> PipeCamera | None:
-    """None if standard input has times of its own, or comes as fast as a file does."""
+    """Gives the camera that is piped in.
+
+    That is None if standard input has times of its own, or comes as fast as a file does.
+    """
     chunks = standard_input()
     head, began = next(chunks.ahead(1, len), (b"", 0.0))
     if is_redirected_file() or not (_JPEGS.match(head) or _NAL_UNITS.match(head)):

@@ -38,6 +38,8 @@ _LONG_HOLD = 0.12
 
 @dataclass(frozen=True, eq=False)
 class Connection:
+    """What is known of one connection to a camera."""
+
     video: av.VideoStream | None
     rate: Fraction | None
     """If the camera states it."""
@@ -47,6 +49,8 @@ class Connection:
 
 
 class Arrival(NamedTuple):
+    """A packet or a sound, as a receiver hands it on."""
+
     connection: Connection
     content: "av.Packet[Any] | av.AudioFrame"
     """A picture still coded, or a sound decoded."""
@@ -67,6 +71,8 @@ def _close_unwanted(opening: Task[Opened]) -> None:
 
 
 class Receiver:
+    """A thread that reads one endpoint, and connects again after each outage."""
+
     def __init__(
         self,
         endpoint: Endpoint,
@@ -97,7 +103,7 @@ class Receiver:
         self.task = self._threads.start("receive", partial(self._run, first))
 
     def _connect(self) -> Opened:
-        """It counts as open once something has come."""
+        """Opens the endpoint. It counts as open once something has come."""
         began, feed = self._clock.steady(), self._endpoint.open()
         try:
             arrivals = self._arrivals(feed, began)

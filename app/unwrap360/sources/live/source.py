@@ -32,6 +32,8 @@ _LONG_WAIT, _WAIT_IN_VAIN, _LONGEST_WAIT = 5.0, 20.0, 300.0
 
 
 class LiveSource:
+    """A source that reads a live camera, and perhaps a microphone."""
+
     def __init__(
         self,
         camera: Endpoint,

@@ -12,6 +12,8 @@ _JPEG_HEAD = 1 << 17
 
 
 class KeyFrames:
+    """A filter that adds the parameter sets to each key frame that lacks them."""
+
     def __init__(self, stream: av.VideoStream) -> None:
         self._codec = stream.codec_context.codec.canonical_name
         self._start_codes = uses_start_codes(self._codec, stream.codec_context.extradata)
@@ -30,9 +32,10 @@ class KeyFrames:
         return self._sets.all if self._sets and self._start_codes else self._extradata
 
     def whole(self, packet: "av.Packet[Any]") -> "av.Packet[Any] | None":
-        """Must see every packet, as a parameter set may come with any of them.
+        """Gives the packet, made whole.
 
-        None for one without a picture, such as the stub at which a connection broke.
+        It must see every packet, as a parameter set may come with any of them. None for one without
+        a picture, such as the stub at which a connection broke.
         """
         if not self._start_codes and packet.has_sidedata("new_extradata"):
             self._begin(bytes(packet.get_sidedata("new_extradata")))

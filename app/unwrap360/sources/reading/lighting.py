@@ -26,7 +26,7 @@ def is_lit(frame: Frame) -> bool:
 
 
 class Lookahead(Peekable[Item]):
-    """Lets frames be looked at before the iteration, which still gives them all."""
+    """An iteration whose frames can be looked at beforehand, and which still gives them all."""
 
     def _frames(self, room: float) -> Iterator[Frame]:
         frames = (item for item in self.ahead(room, pixels_in) if isinstance(item, Frame))
@@ -36,7 +36,7 @@ class Lookahead(Peekable[Item]):
         return next(self._frames(math.inf), None)
 
     def until_lit(self, first: Frame) -> list[Frame]:
-        """`first`, and if it is dark a later frame, as far on as memory allows."""
+        """Gives `first`, and if it is dark a later frame, as far on as memory allows."""
         last = first
         for last in self._frames(HELD_PIXELS):
             if is_lit(last) or last.time + last.duration - first.time > _HELD_SECONDS:

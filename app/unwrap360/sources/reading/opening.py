@@ -88,7 +88,10 @@ def _explain(name: str, path: Path | None, error: av.FFmpegError) -> SourceError
 
 
 def open_container(path: Path | None, probe_seconds: float = 0) -> av.container.InputContainer:
-    """None is standard input. After probing for so long, the caller must seek back."""
+    """Opens a file, or for None standard input.
+
+    After probing for so long, the caller must seek back.
+    """
     options = {
         "format_whitelist": f"{SELF_CONTAINED},{_SOUND_ONLY}",
         "protocol_whitelist": "file",
@@ -112,7 +115,7 @@ def open_container(path: Path | None, probe_seconds: float = 0) -> av.container.
 
 
 def video_streams(name: str, container: av.container.InputContainer) -> list[av.VideoStream]:
-    """The picture streams, largest first. Cover art and thumbnails are not among them."""
+    """Gives the picture streams, largest first. Cover art and thumbnails are not among them."""
     decoration = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
     streams = [each for each in container.streams.video if not each.disposition & decoration]
     moving = [each for each in streams if each.frames != 1]  # an animation's poster has one
@@ -129,7 +132,10 @@ def video_streams(name: str, container: av.container.InputContainer) -> list[av.
 
 
 def is_video(path: Path) -> bool:
-    """FFmpeg takes many a file for a bare stream, so a picture must come out of it."""
+    """Tells whether a file is a video.
+
+    FFmpeg takes many a file for a bare stream, so a picture must come out of it.
+    """
     with suppress(SourceError, OSError, av.FFmpegError), open_container(path) as container:
         stream = video_streams(str(path), container)[0]
         stream.codec_context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
@@ -141,5 +147,6 @@ def is_video(path: Path) -> bool:
 
 
 def frame_rate(stream: av.VideoStream) -> Fraction:
+    """Gives a stream's frame rate, or 25 if it states none that can be true."""
     rates = (stream.guessed_rate, stream.average_rate)
     return next((rate for rate in rates if rate and rate <= 480), Fraction(25))

@@ -33,6 +33,8 @@ def is_storable(stream: av.VideoStream) -> bool:
 
 
 class Originals:
+    """A maker of storable packets from those that a camera sends."""
+
     def __init__(self, name: str) -> None:
         self.left_out = 0
         """Pictures that came when no file could take them."""
@@ -53,7 +55,7 @@ class Originals:
         self._reorder_depth = 0
 
     def start_again(self) -> None:
-        """At the next key frame, because packets were lost."""
+        """Skips to the next key frame, because packets were lost."""
         self._order = None
 
     def _decode(self, key: "av.Packet[Any]", strict: bool) -> av.VideoFrame | None:
@@ -115,7 +117,10 @@ class Originals:
         self._order = self._order or DecodingOrder(self._reorder_depth, float(self._step))
 
     def _delay(self, order: DecodingOrder, time: Fraction, timestamp: float | None) -> Fraction:
-        """The camera's own timestamps show the order, because ours follow a clock that is adjusted."""
+        """Gives the time from a packet's DTS to its PTS.
+
+        The camera's own timestamps show the order, because ours follow a clock that is adjusted.
+        """
         shown = float(time)
         if timestamp is not None:
             self._timestamp_offset = (
@@ -127,7 +132,7 @@ class Originals:
     def packet_of(
         self, sent: "av.Packet[Any]", time: Fraction, timestamp: float | None
     ) -> VideoPacket | None:
-        """None for a packet that has no key frame to go with."""
+        """Gives the packet as it is stored, or None if it has no key frame to go with."""
         if not (packet := self._keys.whole(sent)):
             return None
         if packet.is_keyframe:

@@ -8,12 +8,14 @@ Element = TypeVar("Element")
 
 
 class Peekable(Generic[Element]):
+    """An iterator that can be looked ahead in."""
+
     def __init__(self, elements: Iterable[Element]) -> None:
         self._rest = iter(elements)
         self._held: deque[Element] = deque()
 
     def ahead(self, room: float, size: Callable[[Element], float]) -> Iterator[Element]:
-        """The coming elements, for as long as their sizes fit into `room`."""
+        """Gives the coming elements, for as long as their sizes fit into `room`."""
         index = 0
         while room > 0:
             if index == len(self._held):

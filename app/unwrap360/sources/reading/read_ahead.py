@@ -13,6 +13,8 @@ _FEWEST_FRAMES = 2
 
 
 class ReadAhead:
+    """A source's items, decoded ahead on a thread."""
+
     def __init__(self, source: Source) -> None:
         """The source's `samples` must not draw on its iteration."""
         raster = source.first.layout.raster

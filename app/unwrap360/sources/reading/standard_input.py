@@ -20,7 +20,7 @@ Chunk = tuple[bytes, float]
 
 
 class ChunkReader:
-    """Chunks as a file for PyAV."""
+    """A file for PyAV to read, made of chunks."""
 
     def __init__(self, chunks: Iterable[Chunk]) -> None:
         self._chunks, self._rest = iter(chunks), memoryview(b"")
@@ -42,7 +42,7 @@ def is_redirected_file() -> bool:
 
 @cache
 def standard_input() -> Peekable[Chunk]:
-    """It must begin within the time-out."""
+    """Gives the chunks of standard input. It must begin within the time-out."""
     if sys.stdin is None or sys.stdin.isatty():
         raise SourceError("Nothing is piped in. Pipe a video to standard input, or name a file.")
     descriptor = sys.stdin.fileno()

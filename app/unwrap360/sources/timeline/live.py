@@ -68,13 +68,15 @@ class TimestampOffset:
         return self.offset
 
     def confirm(self) -> None:
-        """The offset that it was given holds for this stream, as if a packet had just shown it."""
+        """Takes the offset that it was given to hold for this stream, as if a packet had just shown
+        it.
+        """
         if self.offset is not None:
             self._recent = deque([(self._active, self.offset)])
 
 
 class DecodingOrder:
-    """Finds decoding times for frames that come with only their presentation times."""
+    """A finder of the DTS, for frames that come with only a PTS."""
 
     def __init__(self, depth: int, step: float) -> None:
         """`depth` is how many frames may overtake one."""
@@ -108,13 +110,17 @@ class PacketTiming(NamedTuple):
 
 
 def typical_step(moments: Sequence[float]) -> float | None:
+    """Gives the median step between moments."""
     steps = [later - earlier for earlier, later in pairwise(sorted(moments)) if later > earlier]
     return median(steps) if steps else None
 
 
 class KeyFrameTimestamps:
-    """Some cameras send parameter sets under the timestamp of the picture before. The key frame that
-    they are joined to then has that timestamp too, and is given the one that was due."""
+    """A corrector of key frames' timestamps.
+
+    Some cameras send parameter sets under the timestamp of the picture before. The key frame that
+    they are joined to then has that timestamp too, and is given the one that was due.
+    """
 
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=2 * _DEEPEST_ORDER)
@@ -128,7 +134,7 @@ class KeyFrameTimestamps:
 
 
 def usual_rate(step: float) -> Fraction:
-    """The frame rate that a camera with about this step was set to."""
+    """Gives the frame rate that a camera with about this step was set to."""
     rate = min(1 / step, _FASTEST_CAMERA)
     if rate < 1:
         return Fraction(1)
@@ -141,7 +147,10 @@ def faster_than_any_camera(arrivals: Sequence[float]) -> bool:
 
 
 def spread_out(arrivals: Sequence[float]) -> list[float]:
-    """Frames that waited for us to start came all at once. The later ones show their real pace."""
+    """Spreads the first arrivals out.
+
+    Frames that waited for us to start came all at once. The later ones show their real pace.
+    """
     step = typical_step(arrivals[len(arrivals) * 2 // 3 - 1 :]) if len(arrivals) > 3 else None
     times = list(arrivals)
     for index in reversed(range(len(times) - 1)):
@@ -202,7 +211,10 @@ class ConnectionClock:
 
 
 class Schedule:
-    """When each frame is due. The frames of a burst are not late, if they follow at their pace."""
+    """The times at which frames are due.
+
+    The frames of a burst are not late, if they follow at their pace.
+    """
 
     def __init__(self) -> None:
         self._last: tuple[float, float] | None = None

@@ -1,6 +1,6 @@
 """Put a file's timestamps right.
 
-A timestamp that moves on by about the usual step is believed. Any other is judged by those after it:
+A timestamp that moves on by about the usual step is trusted. Any other is judged by those after it:
 
 - It jumps ahead, and later ones fall back into the gap: it is a stray. If none does, it is a pause.
 - It goes back, and later ones leave a hole where it belongs: it is a stray.
@@ -33,7 +33,7 @@ def _is_wild(jump: Fraction, step: Fraction) -> bool:
 
 
 def first_time(timestamps: Sequence[Timestamp], step: Fraction) -> Fraction | None:
-    """When a stream starts, from its first timestamps, of which the very first may be wrong."""
+    """Tells when a stream starts, from its first timestamps. The very first may be wrong."""
     known = [
         (index, timestamp) for index, timestamp in enumerate(timestamps) if timestamp is not None
     ]
@@ -87,7 +87,7 @@ class _StreamState:
         return last + (self.step if timestamp is None else min(self.step, _LEAST_STEP))
 
     def shift_to_follow(self, upcoming: Iterable[Timestamp]) -> Fraction | None:
-        """If the stream is about to restart, the shift that makes it follow on from its end."""
+        """Gives, if the stream is about to restart, the shift that makes it follow its end."""
         last = self.last
         for timestamp in (each for each in upcoming if each is not None):
             if last is not None and timestamp + self.shift < last - _RESTART:
@@ -96,7 +96,7 @@ class _StreamState:
         return None
 
     def place(self, timestamp: Timestamp, upcoming: Iterable[Timestamp]) -> Timestamp:
-        """None if another recording begins here."""
+        """Gives a timestamp's true time, or None if another recording begins here."""
         time = None if timestamp is None else timestamp + self.shift
         if self.last is None:
             self.last = time or Fraction(0)
@@ -119,10 +119,12 @@ class _StreamState:
 
 
 class Timeline:
-    """Of streams that share a clock, so that an appended recording moves them all alike."""
+    """The timeline of streams that share a clock, so that an appended recording moves them all
+    alike.
+    """
 
     def __init__(self, steps: dict[int, Fraction], starts: dict[int, Fraction | None]) -> None:
-        """By stream: the nominal step between its timestamps, and its `first_time` if that is known."""
+        """Takes, by stream, the nominal step between timestamps, and `first_time` if known."""
         self._streams = {key: _StreamState(step, starts.get(key)) for key, step in steps.items()}
         self._newest_shift = Fraction(0)
 
@@ -131,11 +133,14 @@ class Timeline:
         return max(ends, default=Fraction(0))
 
     def shift_of(self, key: int) -> Fraction:
-        """By how much appended recordings have moved the stream."""
+        """Tells by how much appended recordings have moved the stream."""
         return self._streams[key].shift
 
     def place(self, key: int, timestamp: Timestamp, upcoming: Upcoming) -> Fraction:
-        """The true time of the next timestamp of stream `key`. A stream's times always rise."""
+        """Gives the true time of the next timestamp of stream `key`.
+
+        A stream's times always rise.
+        """
         stream = self._streams[key]
         if timestamp is not None and stream.shift != self._newest_shift:
             now = self._now()

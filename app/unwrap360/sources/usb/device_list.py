@@ -25,6 +25,8 @@ _ALSA = Path("/usr/share/alsa")
 
 
 class Device(NamedTuple):
+    """A camera or a microphone, as the system lists it."""
+
     number: int
     name: str
     address: str
@@ -51,7 +53,7 @@ def explain_device_error(error: Exception) -> tuple[str, str]:
 
 
 def modes_in_log(log: str) -> tuple[Mode, ...]:
-    """From what DirectShow and AVFoundation print."""
+    """Reads a camera's modes from what DirectShow and AVFoundation print."""
     dshow = r"(?:vcodec|pixel_format)=(\w+)\s+min s=.*?max s=(\d+)x(\d+) fps=([\d.]+)"
     modes = [Mode(int(w), int(h), float(rate), kind) for kind, w, h, rate in re.findall(dshow, log)]
     for w, h, rate in re.findall(r"(\d+)x(\d+)@\[[\d.]+ ([\d.]+)\]fps", log):
@@ -73,7 +75,10 @@ def _listed(driver: str, kind: str) -> list[Device]:
 
 
 def as_it_is_now(device: Device, kind: str = "video") -> Device:
-    """macOS opens devices by their place in a list, which shifts when one is unplugged."""
+    """Looks a device up again.
+
+    macOS opens devices by their place in a list, which shifts when one is unplugged.
+    """
     if CAMERA_DRIVER != "avfoundation":
         return device
     namesakes = [each for each in _listed(CAMERA_DRIVER, kind) if each.name == device.name]
@@ -83,6 +88,7 @@ def as_it_is_now(device: Device, kind: str = "video") -> Device:
 
 
 def with_modes(device: Device) -> Device:
+    """Adds its modes to a camera."""
     if CAMERA_DRIVER == "v4l2":
         described = v4l2.describe(device.address)
         if described is None:
@@ -103,6 +109,7 @@ def _nodes() -> list[Device]:
 
 
 def cameras() -> list[Device]:
+    """Lists the cameras that are plugged in."""
     found = []
     for node in _nodes():
         try:
@@ -116,6 +123,7 @@ def cameras() -> list[Device]:
 
 
 def microphones() -> list[Device]:
+    """Lists the microphones."""
     if MICROPHONE_DRIVER == "alsa":
         if not (_ALSA / "alsa.conf").exists():
             return []
@@ -125,7 +133,7 @@ def microphones() -> list[Device]:
 
 
 def pick(wanted: str, devices: list[Device]) -> Device | None:
-    """By number, by address, or by any part of the name."""
+    """Picks a device by number, by address, or by any part of the name."""
     exact = [d for d in devices if wanted.lower() in (str(d.number), d.name.lower(), d.address)]
     partial = [d for d in devices if not wanted.isdigit() and wanted.lower() in d.name.lower()]
     matches = exact or partial
@@ -136,6 +144,7 @@ def pick(wanted: str, devices: list[Device]) -> Device | None:
 
 
 def find_camera(wanted: str) -> Device | None:
+    """Finds the camera that a name, number or path means."""
     if CAMERA_DRIVER == "v4l2" and (wanted.isdigit() or wanted.startswith("/dev/")):
         path = f"/dev/video{wanted}" if wanted.isdigit() else wanted
         return Device(0, path, _lasting_name(path))
@@ -144,6 +153,9 @@ def find_camera(wanted: str) -> Device | None:
 
 
 def _lasting_name(address: str) -> str:
-    """A camera that is plugged in again may get another number, but keeps this link."""
+    """Gives a path that stays the camera's.
+
+    A camera that is plugged in again may get another number, but keeps this link.
+    """
     links = sorted(Path("/dev/v4l/by-id").glob("*")) if address.startswith("/dev/video") else []
     return next((str(link) for link in links if os.path.realpath(link) == address), address)

@@ -65,6 +65,8 @@ def _poll(
 
 
 class UsbCamera:
+    """An endpoint that is a USB camera."""
+
     can_reopen = True
     explain = staticmethod(explain_device_error)
 
@@ -104,6 +106,8 @@ class UsbCamera:
 
 
 class Microphone:
+    """An endpoint that is a microphone."""
+
     can_reopen = True
 
     def explain(self, error: Exception) -> tuple[str, str]:

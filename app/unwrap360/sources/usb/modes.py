@@ -10,11 +10,15 @@ _SPELLINGS = {"mjpg": "mjpeg", "yuyv": "yuyv422", "yuy2": "yuyv422", "uyvy": "uy
 
 
 class SizeRange(NamedTuple):
+    """The widths and heights that a camera takes."""
+
     widths: range
     heights: range
 
 
 class Mode(NamedTuple):
+    """A size, rate and format in which a camera can send."""
+
     width: int
     height: int
     rate: float
@@ -57,7 +61,7 @@ def _at_size(mode: Mode, size: tuple[int, int] | None) -> Mode:
 
 
 def choose(name: str, modes: list[Mode], wish: RequestedMode) -> Mode | None:
-    """The largest circle at a usable rate. None if the camera lists no modes."""
+    """Gives the largest circle at a usable rate. None if the camera lists no modes."""
     fitting = [
         mode
         for mode in (_at_size(each, wish.size) for each in modes)
@@ -71,7 +75,10 @@ def choose(name: str, modes: list[Mode], wish: RequestedMode) -> Mode | None:
 
 
 def _directshow_rates(listed: float) -> list[str]:
-    """DirectShow wants a whole number of ticks a frame, and FFmpeg lists only a rounded rate."""
+    """Gives the rates to ask DirectShow for.
+
+    DirectShow wants a whole number of ticks a frame, and FFmpeg lists only a rounded rate.
+    """
     nearest = round(_TICKS / listed)
     ticks = [
         each
@@ -83,7 +90,7 @@ def _directshow_rates(listed: float) -> list[str]:
 
 
 def driver_options(driver: str, wish: RequestedMode) -> list[dict[str, str]]:
-    """FFmpeg's options for a mode, to be tried in turn."""
+    """Gives FFmpeg's options for a mode, to be tried in turn."""
     options = {"video_size": "{}x{}".format(*wish.size)} if wish.size else {}
     if driver == "dshow":
         options["rtbufsize"] = "64M"

@@ -62,7 +62,7 @@ def _modes(descriptor: int, buffer_type: int) -> Iterator[Mode]:
 
 
 def describe(path: str) -> tuple[str, list[Mode]] | None:
-    """A device's name and modes. None for the nodes that carry no picture."""
+    """Gives a device's name and modes. None for the nodes that carry no picture."""
     descriptor = os.open(path, os.O_RDWR | getattr(os, "O_NONBLOCK", 0))
     try:
         driver, name, abilities = capabilities(descriptor)
@@ -79,7 +79,10 @@ def describe(path: str) -> tuple[str, list[Mode]] | None:
 
 
 def stop_blocking(path: str) -> list[int]:
-    """FFmpeg would wait in the driver for ever if the camera stalled. Gives its descriptors."""
+    """Keeps reading a V4L2 device from blocking.
+
+    FFmpeg would wait in the driver for ever if the camera stalled. Gives its descriptors.
+    """
     device, found = os.path.realpath(path), list[int]()
     for entry in os.listdir("/proc/self/fd"):
         with suppress(OSError):

@@ -28,7 +28,10 @@ _lock = ForkSafeLock()
 
 @contextmanager
 def pillow_settings(forgiving: bool = False) -> Iterator[None]:
-    """Pillow's limits are global, and the program around us may rely on them."""
+    """Sets Pillow up for our reading, for a while.
+
+    Pillow's limits are global, and the program around us may rely on them.
+    """
     with _lock, warnings.catch_warnings(action="ignore"):
         saved = Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES
         Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = None, forgiving
@@ -39,7 +42,10 @@ def pillow_settings(forgiving: bool = False) -> Iterator[None]:
 
 
 def _without_side_chunks(png: BinaryIO) -> io.BytesIO:
-    """Pillow refuses a PNG for one that is broken or huge."""
+    """Gives a PNG without the chunks that its picture does not need.
+
+    Pillow refuses a PNG for one that is broken or huge.
+    """
     kept = [_PNG]
     while len(header := png.read(8)) == 8:
         body = png.read(int.from_bytes(header[:4]) + 4)
@@ -62,7 +68,10 @@ def _opened(path: Path, lost: list[str]) -> Iterator[ImageFile.ImageFile]:
 
 
 def _deep_png(path: Path, grey: bool) -> Pixels:
-    """Pillow would cut it to 8 bits. It checks the file first, as libpng prints its complaints."""
+    """Decodes a PNG of 16 bits.
+
+    Pillow would cut it to 8 bits. It checks the file first, as libpng prints its complaints.
+    """
     with path.open("rb") as file:
         file.seek(len(_PNG))
         png = _without_side_chunks(file)

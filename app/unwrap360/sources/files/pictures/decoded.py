@@ -10,6 +10,8 @@ from unwrap360.media import Pixels
 
 @dataclass
 class Decoded:
+    """A picture as one of the decoders gives it, with its metadata."""
+
     pixels: Pixels
     """Grey, grey and alpha, RGB or RGBA; 8 or 16 bits."""
     tags: Tags

@@ -28,7 +28,7 @@ _EXACT = _Scaling.BILINEAR | _Scaling.ACCURATE_RND | _Scaling.FULL_CHR_H_INT
 
 
 def _colour(kinds: tuple[bytes, ...], *items: HeifItem) -> bytes:
-    """The first colour description of one of these kinds."""
+    """Gives the first colour description of one of these kinds."""
     bodies = (body for item in items for kind, body in item.properties if kind == b"colr")
     return next((body[4:] for body in bodies if body[:4] in kinds), b"")
 
@@ -129,6 +129,7 @@ def _tags(heif: Heif) -> tuple[Tags, list[str]]:
 
 
 def decode(path: Path) -> Decoded:
+    """Decodes a HEIF or AVIF picture."""
     heif = Heif(path.read_bytes())
     item = heif.items[heif.primary]
     pixels = _shown(_with_alpha(path, heif, _stored(path, heif, item, grey=False)), item)

@@ -42,7 +42,10 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 @contextmanager
 def _quiet_libtiff() -> Iterator[None]:
-    """Pillow's libtiff prints its errors itself, and Pillow has no switch for that."""
+    """Keeps libtiff quiet.
+
+    Pillow's libtiff prints its errors itself, and Pillow has no switch for that.
+    """
     with common.pillow_settings(), ExitStack() as stack:
         with suppress(OSError, AttributeError):  # where it is linked in, and cannot be reached
             set_handler = ctypes.CDLL(_imaging.__file__).TIFFSetErrorHandler
@@ -53,7 +56,7 @@ def _quiet_libtiff() -> Iterator[None]:
 
 @contextmanager
 def _largest_page(path: Path) -> Iterator[TiffPage]:
-    """The first picture may be a thumbnail."""
+    """Finds the largest page, since the first may be a thumbnail."""
     with path.open("rb") as file, tifffile.TiffFile(file) as tiff:
         pages = [page.aspage() for page in islice(tiff.pages, _MOST_PAGES)]
         if not pages:
@@ -113,7 +116,7 @@ def _widened(samples: Pixels, top: int, white: int) -> Pixels:
 
 
 def _colours(page: TiffPage, samples: Pixels, top: int, white: int) -> Pixels:
-    """Grey or RGB from 0 to `white`, of samples from 0 to `top`."""
+    """Gives grey or RGB from 0 to `white`, of samples from 0 to `top`."""
     match page.photometric:
         case PHOTOMETRIC.MINISWHITE:
             return _widened(top - samples, top, white)
