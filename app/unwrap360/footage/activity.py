@@ -7,6 +7,8 @@ _ONE_EVENT = 2.0  # seconds of quiet that do not end it
 
 
 class Event(NamedTuple):
+    """A time in which something moved, and its direction."""
+
     start: float
     """The last moment at which all was seen to be quiet."""
     end: float
@@ -38,13 +40,14 @@ Span = tuple[float, float]
 
 
 class Happenings(NamedTuple):
-    """In a file or a folder, with the times of its time bar. Both lists are in order."""
+    """The events in a file or a folder, with the times of its time bar. Both lists are in order."""
 
     events: list[Event]
     unmeasured: list[Span]
 
 
 def merged(spans: Iterable[Span], within: float) -> list[Span]:
+    """Joins the spans that overlap or lie `within` so many seconds of each other."""
     result: list[Span] = []
     for start, end in sorted(spans):
         if result and start <= result[-1][1] + within:
@@ -55,7 +58,10 @@ def merged(spans: Iterable[Span], within: float) -> list[Span]:
 
 
 def joined(events: Iterable[Event], within: float = _ONE_EVENT) -> list[Event]:
-    """In order. Each keeps the direction of its first part."""
+    """Joins events that are close together, and gives them in order.
+
+    Each keeps the direction of its first part.
+    """
     result: list[Event] = []
     for event in sorted(events, key=lambda each: each.start):
         if result and event.start <= result[-1].end + within:

@@ -41,7 +41,7 @@ def _line(segment: Segment, activity: Activity) -> bytes:
 
 
 def _values_in(data: bytes) -> dict[str, str]:
-    """By key. A later line takes the place of an earlier one."""
+    """Reads a list's sound lines, by their keys. A later line takes the place of an earlier one."""
     values = {}
     for line in data.split(b"\n"):
         text, _, checksum = line.rpartition(b"\t")
@@ -61,6 +61,8 @@ def _activity_in(text: str) -> Activity | None:
 
 
 class ActivityLists:
+    """The stored activity of one folder's segments."""
+
     def __init__(self, folder: Path, disk: Disk) -> None:
         self.masked = False
         """Only a part of the picture counts. Then no listed event does, and nothing is written."""
@@ -71,7 +73,7 @@ class ActivityLists:
         self._known: dict[str, tuple[Segment, Activity]] = {}
 
     def refresh(self) -> None:
-        """From now on, what others have added meanwhile counts."""
+        """Makes what others have added meanwhile count from now on."""
         self._fresh.clear()
 
     def _values(self, day: str) -> dict[str, str]:
@@ -86,7 +88,7 @@ class ActivityLists:
         return values
 
     def of(self, segment: Segment) -> Activity | None:
-        """None if it has not been measured, or has grown since."""
+        """Gives a segment's activity, or None if it has not been measured, or has grown since."""
         measured, known = self._known.get(segment.file, (None, None))
         known = known if measured == segment else None
         if known and known.is_whole:
@@ -101,7 +103,7 @@ class ActivityLists:
         return known
 
     def add(self, segment: Segment, activity: Activity) -> None:
-        """Where nothing can be written, it is only remembered."""
+        """Notes a segment's activity. Where nothing can be written, it is only remembered."""
         self._known[segment.file] = segment, activity
         if self.masked:
             return
@@ -110,7 +112,7 @@ class ActivityLists:
             self._disk.append(path, _line(segment, activity))
 
     def drop(self, files: list[str]) -> None:
-        """Those segments have been deleted. A day's list goes with the last of its day."""
+        """Forgets segments that have been deleted. A day's list goes with the last of its day."""
         for file in files:
             self._known.pop(file, None)
         names = self._disk.names(self._folder)

@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 class AgeCheck:
-    """Says once in the log if it finds younger what the order finds old, and once if older."""
+    """A second opinion on a segment's age.
+
+    It says once in the log if it finds younger what the order finds old, and once if older.
+    """
 
     def __init__(self, folder: Path, machine: Machine) -> None:
         self._folder, self._clock, self._disk = folder, machine.clock, machine.disk

@@ -24,13 +24,18 @@ class Course(NamedTuple):
 
 
 class SegmentSpan(NamedTuple):
+    """The time that one segment covers, and its activity."""
+
     start: float
     end: float
     activity: Activity | None
 
 
 def spans_of(history: History, index: Index) -> list[SegmentSpan]:
-    """By time. A whole segment is followed after the usual time, so only the others are opened."""
+    """Gives the segments' spans, by time.
+
+    A whole segment is followed after the usual time, so only the others are opened.
+    """
     if not (segments := sorted(history.segments, key=history.time)):
         return []
     starts = [history.time(each) for each in segments]
@@ -53,12 +58,14 @@ def spans_of(history: History, index: Index) -> list[SegmentSpan]:
 
 
 def happenings_in(spans: list[SegmentSpan]) -> Happenings:
+    """Gathers the events of all spans, and the times that are not measured."""
     events = [e for start, _, activity in spans if activity for e in activity.events_from(start)]
     unmeasured = [(start, end) for start, end, each in spans if not (each and each.is_whole)]
     return Happenings(joined(events), merged(unmeasured, ROUGH_TOLERANCE))
 
 
 def course_of(spans: list[SegmentSpan]) -> Course:
+    """Gives the first and the last time with footage, and the gaps between."""
     runs = merged(((start, end) for start, end, _ in spans), ROUGH_TOLERANCE) or [(0.0, 0.0)]
     gaps = tuple((earlier[1], later[0]) for earlier, later in pairwise(runs))
     return Course(runs[0][0], runs[-1][1], gaps, by_clock=True)

@@ -10,7 +10,8 @@ _CLOCK_JUMP = 1.0  # seconds
 def ends_segment(
     length: Fraction, longest: Fraction, gap: Fraction, gap_before: Fraction | None, jump: float
 ) -> bool:
-    """Before a picture that comes `gap` after the last, and `length` into the segment.
+    """Tells whether a segment ends before a picture that comes `gap` after the last, and `length`
+    into the segment.
 
     `jump` is how far the wall clock has jumped since the last. Within a segment, times count from
     its start, so they would be wrong after a jump.

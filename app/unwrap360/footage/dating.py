@@ -15,6 +15,8 @@ _READINGS = 5
 
 
 class Moment(NamedTuple):
+    """A reading of a run's clocks."""
+
     wall: float
     elapsed: float
     """Since the run began."""
@@ -23,13 +25,15 @@ class Moment(NamedTuple):
 
 
 class Timekeeper:
+    """A reader of the clocks for one run, which notices when the wall clock is set."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock, self._lock = clock, threading.Lock()
         self._lead, self._asleep = self._read()
         self._began, self._stepped = clock.steady() + self._asleep, 0.0
 
     def _read(self) -> tuple[float, float]:
-        """The wall clock's lead, and how much of that is sleep."""
+        """Gives the wall clock's lead, and how much of that is sleep."""
         for _ in range(_READINGS):
             steady, wall, asleep = self._clock.steady(), self._clock.wall(), self._clock.asleep()
             if self._clock.steady() - steady < _SAME_READING:
@@ -37,7 +41,7 @@ class Timekeeper:
         return wall - steady, asleep
 
     def moment(self, steady: float | None = None) -> Moment:
-        """Of a time on the steady clock, or of now."""
+        """Gives the moment of a time on the steady clock, or of now."""
         with self._lock:
             lead, asleep = self._read()
             step = lead - self._lead

@@ -24,6 +24,8 @@ _NEAR = 60.0  # seconds after a time that is asked for, in which footage counts 
 
 
 class History:
+    """One camera's segments, in the order of recording."""
+
     def __init__(self, segments: Iterable[Segment]) -> None:
         segments = list(segments)
         # A recorder may learn only after its first segment how much went before.
@@ -52,21 +54,21 @@ class History:
 
     @cached_property
     def oldest_first(self) -> list[Segment]:
-        """By running time, which interleaves the segments of runs that overlap."""
+        """The segments by running time, which interleaves those of runs that overlap."""
         return sorted(self.segments, key=self.running_time)
 
     def time(self, segment: Segment) -> float:
-        """Its true start, as far as that can be known."""
+        """Gives its true start, as far as that can be known."""
         if not segment.exact:
             return segment.start
         return max(0.0, segment.start - segment.stepped + self._last_step[segment.run])
 
     def latest_time(self, segment: Segment) -> float:
-        """Its start by the most forward of its run's clocks, in case that was the right one."""
+        """Gives its start by the most forward of its run's clocks, in case that one was right."""
         return segment.start - segment.stepped + self._furthest_step[segment.run]
 
     def between(self, start: float, end: float, length: Length) -> Iterator[Segment]:
-        """Those with footage in that time. A wrong clock may have put several at one time."""
+        """Lists the segments of that time. A wrong clock may have put several at one time."""
         times = [*map(self.time, self.segments), math.inf]
         # A segment ends where the next begins, unless that is from a recorder beside it.
         last_of_runs = {each.run: each for each in self.segments}.values()
@@ -79,8 +81,9 @@ class History:
                 yield segment
 
     def redated(self, start: float, end: float, length: Length) -> float:
-        """If nothing is dated `start`, but was before its clock was set: the date that it has now.
+        """Corrects a time for a clock that was set.
 
+        If nothing is dated `start`, but was before its clock was set: the date that it has now.
         That finds footage also where the clock was right at first, and then set wrong.
         """
         span = end - start if end < math.inf else _NEAR

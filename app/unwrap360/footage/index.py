@@ -31,6 +31,8 @@ def _recency(segment: Segment) -> tuple[float, float, str]:
 
 
 class Index:
+    """The segments that are in one folder, with what their notes say."""
+
     def __init__(self, folder: Path, disk: Disk) -> None:
         """Takes a glance, which reads the newest segments. `read_next` reads the others."""
         self.folder, self._disk = folder, disk
@@ -60,7 +62,7 @@ class Index:
         self.unread = set(filter(is_segment_name, names - self.segments.keys()))
 
     def _growing(self) -> set[str]:
-        """Those that a recorder may still be writing."""
+        """Lists the segments that a recorder may still be writing."""
         cameras: dict[str, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
         for each in self.segments.values():
             cameras[each.source][each.run].append(each)
@@ -109,7 +111,10 @@ class Index:
         self._lengths.pop(file, None)
 
     def length(self, segment: Segment) -> float:
-        """In seconds. It is measured when first asked for, and again when the file has grown."""
+        """Gives a segment's length in seconds.
+
+        It is measured when first asked for, and again when the file has grown.
+        """
         known = self._lengths.get(segment.file)
         if not known or known[0] != segment.size:
             known = segment.size, length_of(self.folder / segment.file)
@@ -117,12 +122,15 @@ class Index:
         return known[1]
 
     def is_idle(self, segment: Segment) -> bool:
-        """What has not been measured never is."""
+        """Tells whether nothing moves in a segment. What has not been measured never is."""
         activity = self.activity.of(segment)
         return activity is not None and activity.is_idle
 
     def save_if_worthwhile(self) -> None:
-        """A failure does no harm, and there is another try after as many segments again."""
+        """Writes the saved list, once enough segments are missing from it.
+
+        A failure does no harm, and there is another try after as many segments again.
+        """
         unlisted = (self.segments[file] for file in self.segments.keys() - self.listed)
         if sum(bool(each.source) for each in unlisted) < MOST_UNLISTED:
             return

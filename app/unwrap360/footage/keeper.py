@@ -38,12 +38,16 @@ _QUICKLY_TIDIED = 20_000  # segments; with more, a stop leaves it to the next ru
 
 
 class GrowingFile(Protocol):
+    """A segment that is still being written."""
+
     path: Path
     named: bool
     finished: bool
 
 
 class Keeper:
+    """A recorder's manager of its folder, which signs new segments and deletes old ones."""
+
     def __init__(self, storage: Storage, source: Identity, keep: Keep, machine: Machine) -> None:
         self.storage, self.keep, self.timekeeper = storage, keep, Timekeeper(machine.clock)
         self.held_bytes = 0
@@ -99,7 +103,7 @@ class Keeper:
         return self._index is not None and name in self._index.listed
 
     def signed(self, note: Note, moment: Moment) -> Note:
-        """The note of a segment that begins at that moment."""
+        """Gives the note of a segment that begins at that moment."""
         with suppress(PermissionError):  # a folder may let files in and not be listed
             self._glanced()
         source = self._source
@@ -112,7 +116,7 @@ class Keeper:
         self._growing.append(file)
 
     def note_activity(self, file: str, activity: Activity) -> None:
-        """Of a segment that is finished. This waits for the disk."""
+        """Stores the activity of a segment that is finished. This waits for the disk."""
         with suppress(OSError):
             if self.storage.is_there():
                 segment = segment_of(file, *note_and_head(self.storage.folder / file, self._disk))
@@ -120,7 +124,7 @@ class Keeper:
                     ActivityLists(self.storage.folder, self._disk).add(segment, activity)
 
     def look_again(self) -> None:
-        """The folder was away, and may be another now."""
+        """Forgets the index, since the folder was away and may be another now."""
         self._index = None
 
     def tidy_soon(self) -> None:
@@ -129,10 +133,10 @@ class Keeper:
             self._worker.submit(self._tidy)
 
     def make_room(self) -> bool:
-        """At once, as far as the limits allow. Tells whether there is more room now.
+        """Deletes at once, as far as the limits allow. Tells whether there is more room now.
 
-        Some disks free the room a while later, and deleting must not go on until they do.
-        The room counts also if the folder's own thread made it while this one waited its turn.
+        Some disks free the room a while later, and deleting must not go on until they do. The room
+        counts also if the folder's own thread made it while this one waited its turn.
         """
         free = self._disk.free(self.storage.folder)
         self._tidy(full=True)

@@ -36,7 +36,10 @@ def start_in(name: str) -> str:
 
 
 def named_time(name: str) -> float:
-    """In seconds since 1970. 0 for a date that does not exist."""
+    """Gives the time in a segment's name, in seconds since 1970.
+
+    0 for a date that does not exist.
+    """
     try:
         return datetime.fromisoformat(start_in(name).replace("-", "")).timestamp()
     except ValueError:

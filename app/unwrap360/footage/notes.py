@@ -42,6 +42,8 @@ _DECODER = json.JSONDecoder()
 
 @dataclass(frozen=True)
 class Note:
+    """What a recording says about itself."""
+
     original: bool = False
     """The picture is the camera's round one, and not yet unwrapped."""
     camera: dict[str, Any] | None = None
@@ -99,7 +101,7 @@ class Note:
         return ()
 
     def extent(self, size: tuple[float, float]) -> Extent:
-        """What an unwrapped recording of that size shows."""
+        """Gives what an unwrapped recording of that size shows."""
         if self.band and len(self.band) == 3 and all(type(each) is float for each in self.band):
             span, top, bottom = self.band
             if 0 < span <= 360 and -90 <= bottom < top <= 90:
@@ -121,7 +123,7 @@ class Note:
 
 
 def note_in(text: str) -> Note | None:
-    """None also for a note that is damaged."""
+    """Reads the note in a comment, or gives None if there is none or it is damaged."""
     if (place := text.find(_PREFIX + "{")) < 0:
         mark = _FIRST_MARK.search(text)
         return Note(segment=mark[1], source=mark[2], version=0) if mark else None
@@ -138,7 +140,7 @@ def note_in(text: str) -> Note | None:
 
 
 def note_and_head(path: Path | str, disk: Disk) -> tuple[Note | None, FileHead]:
-    """Much quicker than opening the file as a video."""
+    """Reads a file's note from its first bytes, which is much quicker than opening the video."""
     for length in (_USUALLY_WITHIN, _WITHIN):
         head = disk.head(path, length)
         if note := note_in(head.data.decode("latin-1")):

@@ -30,6 +30,8 @@ _FRESH = 5.0  # seconds for which a course is kept
 
 
 class FoundSegment(NamedTuple):
+    """A segment that a reader has found, and whose note it has just read."""
+
     path: Path
     start: float
     """Its true time as far as that can be known, in seconds since 1970."""
@@ -66,7 +68,7 @@ class FolderReader:
         self._history = self._own_history()
 
     def _cameras(self) -> list[Note]:
-        """One note for each. The first release knew the same camera by another digest."""
+        """Gives a note for each camera. The first release knew it by another digest."""
         notes: dict[str, Note] = {}
         for each in list(self._index.segments.values()):
             if each.source and each.source not in notes and (note := self._index.read(each.file)):
@@ -76,7 +78,10 @@ class FolderReader:
         return [note for note in known if note.version or note.source not in renamed]
 
     def _read_enough(self) -> None:
-        """Names tell enough only of one camera's footage from before notes told of runs."""
+        """Reads all notes, unless names will do.
+
+        Names tell enough only of one camera's footage from before notes told of runs.
+        """
         index = self._index
         if self._wanted or len(self._cameras()) != 1 or any(e.run for e in index.segments.values()):
             while index.unread:
@@ -135,7 +140,7 @@ class FolderReader:
             return self._history.time(self._history.segments[0])
 
     def redated(self, start: float, end: float) -> float:
-        """The time under which the footage of `start` is found now."""
+        """Gives the time under which the footage of `start` is found now."""
         with self._lock:
             moved = self._history.redated(start, end, self._index.length)
         if moved != start:
@@ -146,7 +151,7 @@ class FolderReader:
         return moved
 
     def between(self, start: float, end: float) -> Iterator[FoundSegment]:
-        """All with footage in that time, in the order of recording."""
+        """Lists the segments with footage in that time, in the order of recording."""
         with self._lock:
             self._read_around(start, end)
             history = self._history
@@ -155,7 +160,7 @@ class FolderReader:
         return self._confirmed(segments, history)
 
     def onwards(self, start: float) -> Iterator[FoundSegment]:
-        """From the one nearest to `start`, all that were recorded after it."""
+        """Lists the segment nearest to `start`, and all that were recorded after it."""
         with self._lock:
             self._read_around(start, start)
             history = self._history
@@ -165,7 +170,9 @@ class FolderReader:
         return self._confirmed(segments, history)
 
     def _name_strangers(self, start: float, end: float) -> None:
-        """From the last segment that began by `start`, as the stretch may begin in a stranger."""
+        """Names the files that are left out, from the last segment that began by `start`, as the
+        stretch may begin in a stranger.
+        """
         segments = self._index.segments.values()
         since = max((each.start for each in segments if each.start <= start), default=start)
         for each in sorted(each for each in segments if not each.source):
@@ -198,7 +205,7 @@ class FolderReader:
             self._survey = None
 
     def continued_from(self, found: FoundSegment) -> Path | None:
-        """The segment that ends just where this one begins."""
+        """Gives the segment that ends just where this one begins."""
         with self._lock:
             history, length = self._history, self._index.length
             near = history.between(found.start - EXACT_TOLERANCE, found.start, length)
@@ -207,7 +214,7 @@ class FolderReader:
         return None if is_gap(miss, exact=True) else self.folder / file
 
     def _surveyed(self) -> _Overview:
-        """Also takes in what has been recorded and deleted meanwhile."""
+        """Gives what the time bar shows, with what has been recorded and deleted meanwhile."""
         with self._lock:
             if self._survey and time.monotonic() - self._survey.made < _FRESH:
                 return self._survey

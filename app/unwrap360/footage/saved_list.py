@@ -28,6 +28,7 @@ def _line(each: Segment) -> str:
 
 
 def segment_in(line: str) -> Segment:
+    """Reads one line of the list."""
     file, start, source, size, flags, run, before, elapsed, stepped = line.split(" ")
     exact, as_recorded, first_release, behind = (each == "1" for each in flags)
     return Segment(
@@ -37,6 +38,7 @@ def segment_in(line: str) -> Segment:
 
 
 def to_bytes(segments: Iterable[Segment]) -> bytes:
+    """Writes the whole list."""
     # A note could hold any text, and what would not read back is left out.
     plain = (each for each in segments if (each.source + each.run).isalnum())
     rest = "\n".join(map(_line, plain)).encode()
@@ -44,7 +46,7 @@ def to_bytes(segments: Iterable[Segment]) -> bytes:
 
 
 def lines_in(data: bytes) -> dict[str, str]:
-    """By file name. They are read later, as that takes most of the time."""
+    """Gives the list's lines, by file name. They are read later, as that takes most of the time."""
     first, _, rest = data.partition(b"\n")
     lines = rest.decode(errors="replace").splitlines() if first == _first_line(rest) else []
     return {line.partition(" ")[0]: line for line in lines}

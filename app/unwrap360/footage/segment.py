@@ -36,7 +36,7 @@ class Segment(NamedTuple):
 
     @property
     def stated_running_time(self) -> float:
-        """Its start in the camera's running time, as far as its recorder knew that then."""
+        """The segment's start in the camera's running time, as far as its recorder knew it."""
         return self.before + self.elapsed
 
 
@@ -48,6 +48,7 @@ def _has_recorded_name(file: str, note: Note, head: FileHead) -> bool:
 
 
 def segment_of(file: str, note: Note | None, head: FileHead) -> Segment:
+    """Makes the index's entry for a file."""
     named = named_time(file)
     if not (note and note.source and 0 <= named < LAST_TIME):
         return Segment(file, named)
@@ -71,7 +72,10 @@ def segment_of(file: str, note: Note | None, head: FileHead) -> Segment:
 
 
 def length_of(path: Path) -> float:
-    """In seconds, or 0 if it does not open. This takes a hundred times as long as its note."""
+    """Gives a file's length in seconds, or 0 if it does not open.
+
+    This takes a hundred times as long as its note.
+    """
     with (
         suppress(av.FFmpegError, OSError, IndexError),
         open_video(path, {"format_whitelist": "mov,matroska", "skip_frame": "all"}) as container,

@@ -7,7 +7,10 @@ from unwrap360.libraries import av
 
 
 def open_video(path: Path, options: dict[str, str]) -> av.container.InputContainer:
-    """FFmpeg refuses a whole MP4 if it ends within the list of its last fragment."""
+    """Opens a video, without its last fragment if that is torn.
+
+    FFmpeg refuses a whole MP4 if it ends within the list of its last fragment.
+    """
     # The prefix keeps a name with a colon from being taken for a protocol.
     url, options = f"file:{path}", options | {"protocol_whitelist": "file"}
     try:

@@ -72,6 +72,7 @@ def reserving_name(target: Path) -> Path:
 
 
 def publish(partial: Path, target: Path, overwrite: bool) -> None:
+    """Gives a hidden file its final name, in one step."""
     if overwrite:
         os.replace(partial, target)
         return
@@ -105,7 +106,10 @@ def whole_or_nothing(target: Path, overwrite: bool) -> Iterator[Path]:
 
 
 def keep_file_time(source: Path, result: Path) -> None:
-    """Galleries sort by it, and many cameras' files hold no other date."""
+    """Gives a result the file time of its source.
+
+    Galleries sort by it, and many cameras' files hold no other date.
+    """
     with suppress(OSError):  # some network disks refuse
         status = source.stat()
         os.utime(result, ns=(status.st_atime_ns, status.st_mtime_ns))
@@ -121,7 +125,9 @@ def _delete_after_exit(path: Path) -> None:
 
 
 def remove_unfinished() -> None:
-    """For a process that is about to exit without waiting for its threads."""
+    """Deletes the hidden files, for a process that is about to exit without waiting for its
+    threads.
+    """
     for partial in list(_unfinished):
         try:
             partial.unlink(missing_ok=True)

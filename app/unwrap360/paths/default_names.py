@@ -22,9 +22,10 @@ def _has_namesake(source: Path, endings: set[str]) -> bool:
 
 
 def default_name(source: Path | None, video_ending: str) -> str:
-    """NAME.unwrapped.EXT. Beside an a.mp4, a.mov gives a.mov.unwrapped.mp4, so that they differ.
+    """Gives NAME.unwrapped.EXT.
 
-    The name depends on the source's folder alone, so separate jobs agree on it.
+    Beside an a.mp4, a.mov gives a.mov.unwrapped.mp4, so that they differ. The name depends on the
+    source's folder alone, so separate jobs agree on it.
     """
     if source is None:
         return f"stdin{MARK}{video_ending}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def numbered(path: Path, suffix: str, first: int = 1) -> Iterator[Path]:
-    """`path`, and then `path` with `suffix`, such as "_{:02}", after its stem."""
+    """Gives `path`, and then `path` with `suffix`, such as "_{:02}", after its stem."""
     yield path
     for number in count(first):
         yield path.with_stem(path.stem + suffix.format(number))

@@ -11,7 +11,10 @@ _NUMBER = re.compile(r"%(?:0([0-9]{1,2}))?d")
 
 
 def is_pattern(target: str | Path) -> bool:
-    """Any other %, and any in a folder's name, is text."""
+    """Tells whether a name holds %d or %05d and ends as a still's.
+
+    Any other %, and any in a folder's name, is text.
+    """
     path = Path(target)
     return path.suffix.lower() in STILL_ENDINGS and bool(_NUMBER.search(path.name))
 
@@ -23,12 +26,12 @@ def numbered(pattern: Path, number: int) -> Path:
 
 
 def unpadded(pattern: Path) -> Path:
-    """The same for all patterns that would meet at a high number."""
+    """Gives a name that is the same for all patterns that would meet at a high number."""
     return pattern.with_name(_NUMBER.sub("%d", pattern.name))
 
 
 def existing(pattern: Path) -> dict[int, Path]:
-    """By number, the files that the pattern would replace."""
+    """Gives, by number, the files that the pattern would replace."""
     texts = _NUMBER.split(pattern.name)[::2]
     shape = re.compile("([0-9]+)".join(map(re.escape, texts)), re.I)
     numbers = []

@@ -62,6 +62,7 @@ _WIDEST_FOR_HARDWARE = 4096
 
 
 def container_for(path: Path) -> str:
+    """Gives FFmpeg's name for the container of a file, by its ending."""
     if path.suffix.lower() not in CONTAINERS:
         raise UsageError(
             f"Cannot write video to {path.name}: the ending is not known. Use "
@@ -77,6 +78,8 @@ def check_holds(container: str, codec: str) -> None:
 
 @dataclass(frozen=True)
 class Encoding:
+    """How an output's video is encoded. None leaves a setting to its default."""
+
     codec: str | None = None
     crf: float | None = None
     preset: str | None = None
@@ -120,7 +123,10 @@ class Encoding:
             check_choice("--preset", self.preset, _PRESETS + numbers)
 
     def pixel_format(self, source: PixelFormat, container: str) -> PixelFormat:
-        """4:2:0 is what players take; only the lossless codec keeps the source's format."""
+        """Chooses the format to encode.
+
+        4:2:0 is what players take; only the lossless codec keeps the source's format.
+        """
         if container == Y4M:
             return PixelFormat("yuv", source.depth, (2, 2))
         name = self.encoder(container)
@@ -178,7 +184,10 @@ class Encoding:
         return self.looks_ahead(name, use) and self.preset is None and not is_lossless
 
     def hurried_options(self, depth: int) -> dict[str, str]:
-        """About half the work. A constant quantiser saves most, but cannot keep to a bit rate."""
+        """Gives x264's options for about half the work.
+
+        A constant quantiser saves most, but cannot keep to a bit rate.
+        """
         options = self.options("libx264", "recording") | {"x264-params": _HURRIED}
         quality = min(float(options.pop("crf")) + _HURRIED_COARSER, _CRF["libx264"][1])
         if self.bitrate:
@@ -271,14 +280,17 @@ class VideoEncoder:
 
 
 def tag_for_apple(video: av.stream.Stream) -> None:
-    """Apple's players refuse HEVC under its default tag, hev1."""
+    """Tags HEVC as hvc1. Apple's players refuse HEVC under its default tag, hev1."""
     context = video.codec_context
     if context.codec.canonical_name == "hevc" and video.container.format.name in ("mp4", "mov"):
         context.codec_tag = "hvc1"
 
 
 def _accepted_format(codec: av.Codec, wanted: av.VideoFormat) -> av.VideoFormat:
-    """PyAV repacks frames for encoders that take the same samples in another order."""
+    """Chooses a format that the encoder takes.
+
+    PyAV repacks frames for encoders that take the same samples in another order.
+    """
     offered = [format.name for format in codec.video_formats or ()]
     repacked = {"yuv420p": "nv12", "yuv420p10le": "p010le", "gbrp": "bgr0"}.get(wanted.name)
     choices = [name for name in (wanted.name, repacked) if name in offered]

@@ -42,6 +42,8 @@ def _fits(container: str, track: av.AudioStream) -> bool:
 
 
 class SoundCopy:
+    """A sound track whose packets are copied as they are."""
+
     def __init__(self, container: av.container.OutputContainer, track: av.AudioStream) -> None:
         self.stream = container.add_stream_from_template(track)
         self._last: Fraction | None = None
@@ -60,7 +62,10 @@ class SoundCopy:
 
 
 class SoundEncoder:
-    """Keeps the sound at its timestamps by filling gaps with silence and trimming overlaps."""
+    """An encoder of one sound track.
+
+    It keeps the sound at its timestamps by filling gaps with silence and trimming overlaps.
+    """
 
     def __init__(
         self, container: av.container.OutputContainer, track: SoundTrack, live: bool = False
@@ -122,7 +127,7 @@ class SoundEncoder:
             yield from self._append(samples)
 
     def fill_until(self, time: Fraction) -> Packets:
-        """With silence."""
+        """Fills the track with silence until that time."""
         due = round(time * self._rate)
         if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
             self._position, self._input = due, None
@@ -147,6 +152,7 @@ class SoundEncoder:
 def add_track(
     container: av.container.OutputContainer, track: SoundTrack
 ) -> SoundCopy | SoundEncoder:
+    """Adds a sound track to a container, copied if it can be and else encoded."""
     source = track.stream
     writer: SoundCopy | SoundEncoder
     if source and track.copyable and _fits(container.format.name, source):

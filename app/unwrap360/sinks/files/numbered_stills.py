@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def pixel_format_for(pattern: Path, source: PixelFormat) -> PixelFormat:
-    """Every pixel gets a colour of its own."""
+    """Chooses a format in which every pixel has a colour of its own."""
     keeps_depth = still_format(pattern) in ("PNG", "TIFF")
     if source.depth > 8 and not keeps_depth:
         log.warning("%s cannot keep %d bits. A .png or .tif can.", pattern.name, source.depth)
@@ -61,4 +61,4 @@ class NumberedStills:
             log.warning("%s and any after it are from an earlier run, and were left.", older[0])
 
     def abandon(self) -> None:
-        """The stills that are whole stay."""
+        """Does nothing, so that the stills that are whole stay."""

@@ -114,7 +114,7 @@ def tag_file(path: Path, ambisonics: Sequence[bytes] = ()) -> None:
 
 
 def reserve_room(container: av.container.OutputContainer) -> bool:
-    """False for containers that cannot be tagged."""
+    """Leaves room for the spherical tags, and tells whether the container can have any."""
     if container.format.name not in ("mp4", "mov"):
         return False
     container.metadata[_FILLER_TAG] = _FILLER

@@ -22,6 +22,7 @@ def _rational(number: float) -> IFDRational:
 
 
 def time_tags(moment: datetime) -> dict[int, object]:
+    """Gives the EXIF tags of a capture time."""
     zone = moment.strftime("%z")
     return {
         _TAG.DateTimeOriginal: moment.strftime("%Y:%m:%d %H:%M:%S"),
@@ -31,7 +32,10 @@ def time_tags(moment: datetime) -> dict[int, object]:
 
 
 def lens_tags(focal_length: float | None, size: tuple[int, int]) -> dict[int, object]:
-    """`focal_length` is in pixels. The picture's long side stands for a sensor of 36 mm."""
+    """Gives the EXIF tags of a focal length.
+
+    `focal_length` is in pixels. The picture's long side stands for a sensor of 36 mm.
+    """
     if focal_length is None:
         return {}
     density = IFDRational(10 * max(size), _FILM_WIDTH)
@@ -54,6 +58,7 @@ def _sexagesimal(degrees: float) -> tuple[IFDRational, ...]:
 
 
 def location_tags(location: Location | None) -> dict[int, object]:
+    """Gives the GPS tags of a place."""
     if location is None:
         return {}
     tags: dict[int, object] = {
@@ -71,6 +76,7 @@ def location_tags(location: Location | None) -> dict[int, object]:
 def with_tags(
     exif: bytes, camera: dict[int, object], gps: dict[int, object] | None = None
 ) -> bytes:
+    """Adds tags to an EXIF block."""
     if not (camera or gps):
         return exif
     tags = unpacked(exif)[0]

@@ -42,6 +42,7 @@ _PNG_HEADER = 33  # bytes: the signature and IHDR
 
 
 def still_format(path: Path) -> str:
+    """Gives the format of a still by its ending, or refuses that."""
     if path.suffix.lower() not in FORMATS:
         raise UsageError(
             f"Cannot write a picture to {path.name}: the ending is not known. Use "
@@ -69,7 +70,7 @@ def _png_chunk(kind: bytes, data: bytes) -> bytes:
 
 
 def _write_deep_png(path: Path, still: Still, xmp: bytes) -> None:
-    """OpenCV writes metadata itself only from 4.12."""
+    """Writes a PNG of 16 bits. OpenCV writes metadata itself only from 4.12."""
     chunks = b""
     if still.colour_profile:
         chunks += _png_chunk(b"iCCP", b"ICC Profile\0\0" + zlib.compress(still.colour_profile))
@@ -91,7 +92,10 @@ def _tiff_directory(still: Still, xmp: bytes) -> Image.Exif:
 
 
 def _write_deep_tiff(path: Path, still: Still, xmp: bytes) -> None:
-    """An EXIF block is a TIFF without pixels. tifffile could write neither its GPS nor its lens."""
+    """Writes a TIFF of 16 bits.
+
+    An EXIF block is a TIFF without pixels. tifffile could write neither its GPS nor its lens.
+    """
     height, width, channels = still.pixels.shape
     directory, tag = _tiff_directory(still, xmp), ExifTags.Base
     directory.update({
@@ -136,6 +140,7 @@ def _with_fitting_metadata(still: Still, format: str, name: str) -> Still:
 
 
 def write_still(target: Path, still: Still, overwrite: bool) -> None:
+    """Writes a still with its metadata, whole or not at all."""
     format = still_format(target)
     pixels = _fitted(still, format, target.name)
     size = pixels.shape[1], pixels.shape[0]

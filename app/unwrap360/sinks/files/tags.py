@@ -13,7 +13,10 @@ _PLAIN_NAMES = {"location.iso6709": "location", "make": "make", "model": "model"
 
 
 def kept_tags(tags: dict[str, str]) -> dict[str, str]:
-    """Apple's keys also get the plain names that other programs look for."""
+    """Gives the source's tags that a result keeps.
+
+    Apple's keys also get the plain names that other programs look for.
+    """
     kept = {
         key if "." in key else key.lower(): value
         for key, value in tags.items()
@@ -53,5 +56,8 @@ def taken_at(tags: dict[str, str], location: Location | None) -> dict[str, str]:
 
 
 def needs_keys(tags: dict[str, str]) -> bool:
-    """MP4 has boxes for the usual tags. It keeps the others only as a list of keys."""
+    """Tells whether some tag needs MP4's list of keys.
+
+    MP4 has boxes for the usual tags. It keeps the others only as a list of keys.
+    """
     return any("." in key for key in tags)

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 
 class VideoFileSink:
+    """A sink that encodes a conversion into one file."""
+
     def __init__(self, path: Path, name: Path, encoding: Encoding, clip: Clip) -> None:
         """Writes to `path` what will be called `name`."""
         self._path, self._name, self._encoding, self._clip = path, name, encoding, clip

@@ -16,6 +16,7 @@ _LONGEST_HOLD = 5  # seconds of an outage that are filled with the picture
 
 
 def standard_output() -> int:
+    """Gives the descriptor of standard output, unless that is a terminal."""
     if sys.stdout.isatty():
         raise UsageError("-o - writes raw video, and this is a terminal. Pipe it to a program.")
     if sys.platform == "linux":
@@ -69,6 +70,6 @@ class Y4mSink:
                 self._send(np.ascontiguousarray(plane).data)
 
     def finish(self) -> None:
-        """Nothing is buffered, and the descriptor is the caller's."""
+        """Does nothing, since nothing is buffered, and the descriptor is the caller's."""
 
     abandon = finish

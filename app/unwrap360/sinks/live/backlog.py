@@ -15,6 +15,8 @@ _SOUND_LEAD = 2  # seconds by which sound may come before its picture
 
 
 class Entry(NamedTuple):
+    """A packet or a sound in the backlog."""
+
     item: VideoPacket | Sound
     begins_part: bool
     came: float
@@ -92,6 +94,6 @@ class Backlog:
 
     @property
     def oldest(self) -> float | None:
-        """When it came."""
+        """The time at which the oldest entry came."""
         with self._lock:
             return self._entries[0].came if self._entries else None

@@ -40,7 +40,7 @@ class _TrackPacket(NamedTuple):
 
 
 class _Bytes:
-    """It cannot seek, so a muxer never comes back to what it has written."""
+    """A file in memory. It cannot seek, so a muxer never comes back to what it has written."""
 
     def __init__(self) -> None:
         self.parts: list[bytes] = []
@@ -109,7 +109,7 @@ class Reader:
                 self._waiting.append(entry)
 
     def take(self) -> bytes:
-        """What has come since the last time, if anything has."""
+        """Gives what has come since the last time, if anything has."""
         with self._lock:
             if not self._waiting:
                 return b""
@@ -130,7 +130,7 @@ class Reader:
 
 
 class Broadcast(Destination):
-    """It has one endless part, and is that part's writer too."""
+    """A destination for readers. It has one endless part, and is that part's writer too."""
 
     format, name = "mp4", "A stream for the web"
 
@@ -156,4 +156,4 @@ class Broadcast(Destination):
             reader.put(_TrackPacket(track, packet))
 
     def close(self) -> None:
-        """Each reader closes its own."""
+        """Does nothing, since each reader closes its own muxer."""

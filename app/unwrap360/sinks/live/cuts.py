@@ -19,6 +19,8 @@ def _can_follow(old: CodecParameters, new: CodecParameters, splits: bool) -> boo
 
 
 class Cuts:
+    """A chooser of the key frames at which a recording's parts begin."""
+
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
         self._due: deque[Fraction] = deque()
@@ -27,11 +29,14 @@ class Cuts:
         self._announced = self._last_cut = Fraction(0)
 
     def ask(self) -> None:
-        """For a cut at the next picture, if the destination is meant to be cut."""
+        """Asks for a cut at the next picture, if the destination is meant to be cut."""
         self._asked = self._destination.splits and self._parameters is not None
 
     def announce(self, time: Fraction, slack: Fraction = Fraction(0)) -> bool:
-        """A picture is on its way. Tells whether it should be a key frame, to begin a part."""
+        """Notes that a picture is on its way.
+
+        Tells whether it should be a key frame, to begin a part.
+        """
         gap, self._announced = time - self._announced, time
         wanted = self._destination.wants_cut(time - self._last_cut + slack, gap) or self._asked
         if wanted:

@@ -13,10 +13,11 @@ from unwrap360.paths.atomic import hidden_name, reserving_name
 
 
 class DurableFile:
-    """Writes gather in memory, and `commit` puts them on disk as a whole.
+    """A file that stays playable whenever it is cut off.
 
-    The file takes the first free one of `names` once it holds footage and that is synced. Syncing
-    is slow, and is left to the worker.
+    Writes gather in memory, and `commit` puts them on disk as a whole. The file takes the first
+    free one of `names` once it holds footage and that is synced. Syncing is slow, and is left to
+    the worker.
     """
 
     def __init__(
@@ -166,7 +167,10 @@ class DurableFile:
             self.failure = self.failure or error
 
     def finish(self) -> None:
-        """On the worker's thread. The new index is safe on disk before anything points to it."""
+        """Completes the file, on the worker's thread.
+
+        The new index is safe on disk before anything points to it.
+        """
         try:
             if self.failure:
                 raise self.failure

@@ -34,6 +34,8 @@ def look_ahead_for(rate: float) -> int:
 
 
 class LiveEncoder:
+    """A live encoder, which replaces its codec to fit the camera's pace and the load."""
+
     def __init__(self, encoding: Encoding, clip: Clip, first: Frame, format: str, use: Use) -> None:
         self._encoding, self._clip, self._format, self._use = encoding, clip, format, use
         self._adapts = encoding.looks_ahead(encoding.encoder(format), use)
@@ -82,7 +84,10 @@ class LiveEncoder:
         self._hurried = self._has_hurried = True
 
     def encode(self, frame: Frame, key: bool, under_load: bool = False) -> Iterator[VideoPacket]:
-        """The frame's time must be a whole number of ticks, and later than the last."""
+        """Encodes a frame, and gives the packets that are ready.
+
+        The frame's time must be a whole number of ticks, and later than the last.
+        """
         key = key or frame.time - self._last_key >= KEY_FRAME_SECONDS[self._use]
         before = self._look_ahead, self._hurried
         if under_load and self._can_hurry:
@@ -104,7 +109,10 @@ class LiveEncoder:
         return self._described(self._video.drain())
 
     def _describe(self, packet: "av.Packet[Any]") -> CodecParameters | None:
-        """The Raspberry Pi's encoder has no extradata, and may send it as a packet of its own."""
+        """Gives the codec's parameters, once they are known.
+
+        The Raspberry Pi's encoder has no extradata, and may send it as a packet of its own.
+        """
         parameters = CodecParameters(self._video.stream, self._layout)
         extradata = parameters.stream.codec_context.extradata
         if self._adapts and extradata:  # a copy, which does not keep a replaced encoder alive

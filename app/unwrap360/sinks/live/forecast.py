@@ -13,9 +13,10 @@ _LONGEST_STEP = 60.0  # seconds; a longer one is an outage, and says nothing abo
 
 
 class Meter:
-    """Measures from key frame to key frame, since those hold most of a still scene's bytes.
+    """A meter of a recording's bytes a day.
 
-    It remembers a day, so that night and day both count.
+    It measures from key frame to key frame, since those hold most of a still scene's bytes. It
+    remembers a day, so that night and day both count.
     """
 
     def __init__(self, sound_bit_rate: int) -> None:
@@ -39,13 +40,18 @@ class Meter:
 
 
 class Room(NamedTuple):
+    """How many days of footage there is room for."""
+
     days: float
     limit: str
     """What sets it: "the disk", "--keep" or "--keep-free"."""
 
 
 def room_for(bytes_per_day: float, disk_bytes: float, keep: Keep | None) -> Room:
-    """`disk_bytes` is what may yet be filled, and what this recording has filled already."""
+    """Gives the tightest of the limits.
+
+    `disk_bytes` is what may yet be filled, and what this recording has filled already.
+    """
     frees = keep and keep.free is not None
     rooms = [Room(max(0, disk_bytes) / bytes_per_day, "--keep-free" if frees else "the disk")]
     if keep and keep.size is not None:

@@ -60,6 +60,8 @@ class _Lengths:
 
 
 class FileWriter:
+    """A muxer of one part into a durable file."""
+
     def __init__(
         self,
         file: DurableFile,
@@ -104,7 +106,7 @@ class FileWriter:
 
     @property
     def lost(self) -> int:
-        """Once it is finished: the most pictures that it may lack."""
+        """The most pictures that it may have lost, once it is finished."""
         return len(self._unsafe) if self.failure else 0
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None:

@@ -11,6 +11,8 @@ _FIRST_CALM, _LONGEST_CALM = 10.0, 600.0  # seconds
 
 
 class Load:
+    """A judge of whether frames reach the encoder too late."""
+
     def __init__(self) -> None:
         self.is_high = False
         self._began: float | None = None

@@ -32,7 +32,7 @@ _LONGEST_MP4_HOLD = 6 * 3600  # seconds; FFmpeg counts a picture's ticks in 31 b
 
 
 class Writer(Protocol):
-    """Of one part. Track 0 is the picture."""
+    """A muxer of one part. Track 0 is the picture."""
 
     def mux(self, track: int, packet: "av.Packet[Any]") -> None: ...
 
@@ -40,7 +40,10 @@ class Writer(Protocol):
 
 
 class Destination(ABC):
-    """`wants_cut` is asked as pictures come, and must not wait. The rest may wait for a disk."""
+    """A place that a live recording's parts go to.
+
+    `wants_cut` is asked as pictures come, and must not wait. The rest may wait for a disk.
+    """
 
     format: str
     name: str
@@ -60,11 +63,11 @@ class Destination(ABC):
         return False
 
     def wants_cut(self, length: Fraction, gap: Fraction) -> bool:
-        """Whether a new part begins with a picture, `gap` after the last, `length` into this."""
+        """Tells whether a picture, `gap` after the last and `length` into a part, begins one."""
         return False
 
     def tend(self) -> None:  # noqa: B027
-        """Called about once a second, to see whether a trouble has come or gone."""
+        """Sees whether a trouble has come or gone. It is called about once a second."""
 
     def note_failure(self, error: OSError | av.FFmpegError) -> None:
         """Sets `trouble` if writing may go on later, in a new part."""
@@ -104,7 +107,10 @@ class _Part:
 
 
 class Parts:
-    """Times count from the decoding of the first picture."""
+    """A dealer of packets and sound to the parts of one destination.
+
+    Times count from the decoding of the first picture.
+    """
 
     def __init__(self, destination: Destination, tracks: list[SoundTrack]) -> None:
         self._destination = destination
@@ -173,8 +179,11 @@ class Parts:
             self._close_previous()
 
     def _write_leading(self, picture: VideoPacket) -> None:
-        """In an open GOP, pictures come after a key frame and are shown before it. They need
-        the GOP before, so they go into the part before, and that key frame goes into both."""
+        """Writes a leading picture.
+
+        In an open GOP, pictures come after a key frame and are shown before it. They need the GOP
+        before, so they go into the part before, and that key frame goes into both.
+        """
         if self._closing:
             key, self._opening_key = self._opening_key, None
             if key:
@@ -192,7 +201,7 @@ class Parts:
             self._waiting.append(sound)  # the pictures decide which part it belongs to
 
     def _add_track(self, block: av.AudioFrame) -> None:
-        """For a camera that comes back from an outage with its microphone on."""
+        """Adds a sound track, for a camera that returns from an outage with its microphone on."""
         track = SoundTrack(block.sample_rate, block.layout.nb_channels)
         self._sounds.append(self._sound_encoder(track))
         if self._part and not self._destination.splits:

@@ -19,6 +19,8 @@ _KEY_FRAME_SLACK = Fraction(1, 50)  # a camera's key frame that is this early st
 
 
 class RecordingSink:
+    """The sink of a live output, from the encoder to the store."""
+
     def __init__(
         self,
         destination: Destination,

@@ -23,6 +23,8 @@ _RETRY, _RETRY_AFTER_BAD_LOGIN = 1.0, 10.0
 
 
 class Track(NamedTuple):
+    """The description of a stream that the relay is to send."""
+
     codec: str
     tick: Fraction
     settings: dict[str, Any]
@@ -30,6 +32,8 @@ class Track(NamedTuple):
 
 
 class RelayPacket(NamedTuple):
+    """A packet on its way to the relay, as plain values."""
+
     track: int
     data: bytes
     pts: int
@@ -51,7 +55,7 @@ def _tell_event(event: str, error: Exception | None = None) -> None:
 
 
 def _add(container: av.container.OutputContainer, track: Track) -> None:
-    """By way of a template, so that no encoder is opened."""
+    """Adds a stream by way of a template, so that no encoder is opened."""
     with av.open(io.BytesIO(), "w", "null") as maker:
         template = maker.add_stream(track.codec)
     stream = container.add_stream_from_template(template, True, time_base=track.tick)
@@ -118,6 +122,7 @@ def _messages() -> Iterator[Any]:
 
 
 def main() -> None:
+    """Sends what comes on standard input, until that is closed."""
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the parent ends it, by closing the pipe
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)

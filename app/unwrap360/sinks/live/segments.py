@@ -34,6 +34,8 @@ _FULL = "is on a full disk, and --keep-free has not made room"
 
 
 class Segments(Destination):
+    """A destination that is a folder of segments."""
+
     splits = True
 
     def __init__(

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class SingleFile(Destination):
+    """A destination that is one file."""
+
     def __init__(
         self, path: Path, overwrite: bool, note: Note, storage: Storage, machine: Machine
     ) -> None:

@@ -21,6 +21,8 @@ _TEND_EVERY = 1.0  # seconds
 
 
 class Store:
+    """A backlog, and the thread that writes it to a destination."""
+
     def __init__(
         self, destination: Destination, tracks: list[SoundTrack], machine: Machine
     ) -> None:
@@ -43,7 +45,7 @@ class Store:
         return self._dropped_at_stall is not None
 
     def put(self, item: VideoPacket | Sound, begins_part: bool = False) -> None:
-        """Never waits."""
+        """Queues an item, and never waits."""
         self._worker.raise_failure()
         self._backlog.put(Entry(item, begins_part, self._clock.steady()))
         self._wake()
@@ -53,7 +55,10 @@ class Store:
             self._worker.submit(self._write_backlog)
 
     def watch(self) -> None:
-        """Call now and then, from one thread. It also goes on while no pictures come."""
+        """Reports on the destination.
+
+        Call it now and then, from one thread. It also goes on while no pictures come.
+        """
         if not self._closed:
             self._wake()
             self._report()
@@ -134,6 +139,6 @@ class Store:
             )
 
     def abandon(self) -> None:
-        """Footage is kept also after a failure."""
+        """Finishes as far as it can, since footage is kept also after a failure."""
         with suppress(Exception):
             self.finish()

@@ -54,6 +54,8 @@ def _tracks(first: VideoPacket, sounds: list[av.AudioStream]) -> list[Track]:
 
 
 class Stream(Destination):
+    """A destination that is a server."""
+
     def __init__(self, url: str, essential: bool, trusted: str | None = None) -> None:
         """If an essential stream's first connection fails, that is an error."""
         address = Address.parse(url)
@@ -162,4 +164,4 @@ class _RelayWriter:
         self._stream.send(self, relayed)
 
     def close(self) -> None:
-        """The relay hangs up when the next one begins."""
+        """Does nothing, since the relay hangs up when the next part begins."""

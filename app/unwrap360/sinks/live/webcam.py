@@ -34,6 +34,7 @@ _BT601 = av.video.reformatter.Colorspace.ITU601  # which webcams' readers assume
 
 
 def names_webcam(target: str) -> bool:
+    """Tells whether a target is a virtual webcam."""
     if target == "webcam":
         return not os.path.isdir(target)
     return bool(re.fullmatch(r"/dev/video\d+", os.path.realpath(target)))
@@ -154,6 +155,8 @@ def _free_loopback() -> _Loopback:
 
 
 class WebcamSink:
+    """A sink that sends frames to a virtual webcam."""
+
     def __init__(self, target: str) -> None:
         """Takes the device at once, so that a mistake shows before the camera is opened."""
         self._device: _VirtualCamera
@@ -165,7 +168,7 @@ class WebcamSink:
         self._converter = av.video.reformatter.VideoReformatter()
 
     def start(self, size: tuple[int, int], rate: Fraction) -> None:
-        """Smaller pictures get black bars."""
+        """Starts the device at that size. Smaller pictures get black bars."""
         width, height = size
         self._device.start(width, height, rate.limit_denominator(1001))
         self._i420 = np.full(width * height * 3 // 2, 128, np.uint8)
