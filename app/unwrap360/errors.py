@@ -21,6 +21,8 @@ class LoginError(SourceError):
 
 
 class NothingMovesError(SourceError):
+    """The failure of --active-only to find anything."""
+
     def __init__(self, name: object) -> None:
         super().__init__(
             f"There is no activity in {name}, so nothing is written. Leave out --active-only to "
@@ -33,11 +35,15 @@ class OutputError(Unwrap360Error):
 
 
 class OutputExistsError(OutputError):
+    """The refusal to replace a file without --overwrite."""
+
     def __init__(self, path: object) -> None:
         super().__init__(f"{path} already exists. Choose another name, or add --overwrite.")
 
 
 class ReaderGoneError(OutputError):
+    """The end of an output whose pipe has been closed."""
+
     def __init__(self) -> None:
         super().__init__("The program reading standard output has closed it.")
 
@@ -54,6 +60,7 @@ _WRITE_REMEDIES = {
 
 
 def write_failure(target: object, error: Exception) -> OutputError:
+    """Puts a failure to write into words, with its remedy."""
     code = getattr(error, "errno", None) or 0
     cause = getattr(error, "strerror", None) or (os.strerror(code) if code > 0 else str(error))
     remedy = _WRITE_REMEDIES.get(code, f"{cause}. Check the disk, or choose another output with -o")
@@ -61,6 +68,7 @@ def write_failure(target: object, error: Exception) -> OutputError:
 
 
 def recording_failure(target: object, error: Exception) -> OutputError:
+    """Puts a recording's failure to write into words. Its remedy is --keep-free."""
     if getattr(error, "errno", None) != errno.ENOSPC:
         return write_failure(target, error)
     return OutputError(

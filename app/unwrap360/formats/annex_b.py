@@ -15,7 +15,7 @@ _START_CODE = re.compile(rb"\x00\x00\x01(?=.)", re.S)
 
 
 class Kinds(NamedTuple):
-    """Where a unit's first byte tells its kind, and what the kinds are."""
+    """A codec's kinds of NAL unit, and where a unit's first byte tells its kind."""
 
     shift: int
     mask: int
@@ -38,6 +38,8 @@ KINDS = {
 
 
 class PacketHead(NamedTuple):
+    """The NAL units of a packet that come before its picture."""
+
     units: list[bytes]
     picture_at: int | None
     """Where the first unit of the picture begins, with its start code or length."""
@@ -48,7 +50,7 @@ def uses_start_codes(codec: str, extradata: bytes | None) -> bool:
 
 
 def length_size(codec: str, extradata: bytes | None) -> int:
-    """The bytes of the length in front of each unit, or 0 for start codes."""
+    """Gives the bytes of the length in front of each unit, or 0 for start codes."""
     place = KINDS[codec].length_size_at
     if uses_start_codes(codec, extradata) or not extradata or len(extradata) <= place:
         return 0
@@ -60,7 +62,7 @@ def framed(unit: bytes, length_size: int = 0) -> bytes:
 
 
 def _beginnings(data: Data, length_size: int) -> Iterator[tuple[int, int]]:
-    """Of each unit's start code or length, and of the unit itself."""
+    """Gives the places of each unit's start code or length, and of the unit itself."""
     if not length_size:
         yield from (each.span() for each in _START_CODE.finditer(data))
         return

@@ -30,7 +30,7 @@ for _type, _names in _TYPES.items():
 
 
 def read_tags(load: Callable[[], Image.Exif]) -> tuple[Tags, list[str]]:
-    """The tags, and the names of what could not be read. Pillow raises all kinds of error."""
+    """Gives the tags, and the names of what could not be read. Pillow raises all kinds of error."""
     tags: Tags = {MAIN: {}, CAMERA: {}, GPS: {}}
     lost = []
     try:
@@ -49,6 +49,8 @@ def read_tags(load: Callable[[], Image.Exif]) -> tuple[Tags, list[str]]:
 
 
 def unpacked(data: bytes) -> tuple[Tags, list[str]]:
+    """Reads an EXIF block, and names what could not be read."""
+
     def load() -> Image.Exif:
         exif = Image.Exif()
         exif.load(data)
@@ -58,7 +60,7 @@ def unpacked(data: bytes) -> tuple[Tags, list[str]]:
 
 
 def capture_time(groups: Tags) -> datetime | None:
-    """What the camera's clock showed, with its zone if it says that."""
+    """Gives what the camera's clock showed, with its zone if it says that."""
     tags = groups[MAIN] | groups[CAMERA]
 
     def first(pattern: str, *names: str) -> str | None:
@@ -86,7 +88,7 @@ def _bytes(tags: Tags) -> bytes:
 
 
 def packed(tags: Tags, most_bytes: float = float("inf")) -> tuple[bytes, list[str]]:
-    """The EXIF block, and the names of the tags that do not fit their type or the block."""
+    """Gives the EXIF block, and the names of the tags that do not fit their type or the block."""
     kept, lost, sizes = {group: dict(values) for group, values in tags.items()}, [], {}
     for group, values in tags.items():
         for tag, value in values.items():

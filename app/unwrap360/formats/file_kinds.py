@@ -33,7 +33,10 @@ _TWO_FRAMES_WITHIN = 1 << 24  # bytes
 
 
 def is_still(path: Path) -> bool:
-    """By content, because cameras and people misname files."""
+    """Tells whether a file is a still.
+
+    It goes by content, because cameras and people misname files.
+    """
     try:
         if not path.is_file():
             return path.suffix.lower() in STILL_ENDINGS
@@ -44,7 +47,10 @@ def is_still(path: Path) -> bool:
 
 
 def _is_jpeg_stream(path: Path) -> bool:
-    """Photographs hold further JPEGs too, so one that is named as a still is taken at its word."""
+    """Tells whether a file is Motion JPEG.
+
+    Photographs hold further JPEGs too, so one that is named as a still is taken at its word.
+    """
     if (ending := path.suffix.lower()) in _JPEG_STREAMS | STILL_ENDINGS:
         return ending in _JPEG_STREAMS
     with path.open("rb") as file:
@@ -57,7 +63,7 @@ def _is_jpeg_stream(path: Path) -> bool:
 
 
 def why_unreadable(path: Path) -> str | None:
-    """For the endings of pictures that cannot be read."""
+    """Gives the cause and the remedy for the endings of pictures that cannot be read."""
     if path.suffix.lower() in _RAW_ENDINGS:
         return RAW_REMEDY
     if path.suffix.lower() in _OTHER_PICTURES:

@@ -34,7 +34,7 @@ class Fix(NamedTuple):
 
 
 def _entries(data: bytes) -> Iterator[tuple[bytes, bytes, int, bytes]]:
-    """Name, type, count and body, as far as they are whole."""
+    """Gives name, type, count and body, as far as they are whole."""
     place = 0
     while place + _HEAD.size <= len(data):
         name, kind, size, count = _HEAD.unpack_from(data, place)
@@ -54,7 +54,7 @@ def _streams(packet: bytes) -> Iterator[bytes]:
 
 
 def measurements(packet: bytes, names: Collection[bytes]) -> dict[bytes, NDArray[np.float64]]:
-    """Those of the first device that has them, with a row for each sample."""
+    """Gives the measurements of the first device that has them, with a row for each sample."""
     found: dict[bytes, NDArray[np.float64]] = {}
     for stream in _streams(packet):
         scale = np.ones(1)

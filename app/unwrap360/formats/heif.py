@@ -9,6 +9,8 @@ from .mp4_boxes import Box, BoxError, Bytes, boxes, children
 
 @dataclass
 class HeifItem:
+    """One item of a HEIF file: a picture, a tile, or metadata."""
+
     kind: bytes = b""
     hint: bytes = b""
     """Its name, and what kind of text it holds, if any."""
@@ -23,7 +25,7 @@ class HeifItem:
 
 
 class _Fields:
-    """Reads through a box that begins with a version and flags."""
+    """A reader of the fields of a box that begins with a version and flags."""
 
     def __init__(self, data: Bytes, box: Box, versioned: bool = True) -> None:
         self._data, self.place, self._end = data, box.body, box.end
@@ -40,6 +42,8 @@ class _Fields:
 
 
 class Heif:
+    """The table of contents of a HEIF or AVIF file."""
+
     def __init__(self, data: Bytes) -> None:
         self._data = data
         meta = next((box for box in boxes(data, 0, len(data)) if box.kind == b"meta"), None)
@@ -110,11 +114,11 @@ class Heif:
         return b"".join(self._data[start:end] for start, end in item.extents)
 
     def about_primary(self, how: bytes) -> list[HeifItem]:
-        """The items that describe the picture (cdsc), or that add a plane to it (auxl)."""
+        """Gives the items that describe the picture (cdsc), or that add a plane to it (auxl)."""
         return [item for item in self.items.values() if self.primary in item.refers_to.get(how, ())]
 
     def grid(self, item: HeifItem) -> tuple[int, int, int, list[HeifItem]]:
-        """Its width, height and number of columns, and its tiles row by row."""
+        """Gives its width, height and number of columns, and its tiles row by row."""
         data = self.data(item)
         _, wide, rows, columns = struct.unpack_from("4B", data)
         width, height = struct.unpack_from(">II" if wide & 1 else ">HH", data, 4)

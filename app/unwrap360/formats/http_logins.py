@@ -12,12 +12,14 @@ _SCHEMES = ("basic", "digest", "negotiate", "ntlm", "bearer")
 
 
 class Challenge(NamedTuple):
+    """One way to log in that a server offers."""
+
     scheme: str
     terms: dict[str, str]
 
 
 def challenges_in(headers: list[str]) -> list[Challenge]:
-    """One header may hold several."""
+    """Reads the WWW-Authenticate headers. One header may hold several."""
     found: list[Challenge] = []
     for header in headers:
         for match in _WORD_OR_TERM.finditer(header):
@@ -33,7 +35,7 @@ def challenges_in(headers: list[str]) -> list[Challenge]:
 
 
 def _as_header(text: str) -> str:
-    """Headers travel as Latin-1, and a login as UTF-8."""
+    """Gives text as a header carries it. Headers travel as Latin-1, and a login as UTF-8."""
     return text.encode(errors="surrogateescape").decode("latin-1")
 
 
@@ -69,7 +71,10 @@ def _digest(terms: dict[str, str], user: str, password: str, path: str, count: i
 def answer(
     challenges: list[Challenge], user: str, password: str, path: str, count: int
 ) -> str | None:
-    """`count` is the number of this answer to these challenges, from 1."""
+    """Gives the Authorization header, or None if no challenge can be answered.
+
+    `count` is the number of this answer to these challenges, from 1.
+    """
     user, password = _as_header(user), _as_header(password)
     for scheme, terms in challenges:
         if scheme == "digest" and (found := _digest(terms, user, password, path, count)):

@@ -24,7 +24,10 @@ _LONGEST_DESCRIPTION, _MOST_RECORDS = 1 << 20, 100
 
 
 def reading_type(raw: bool) -> np.dtype[np.void]:
-    """Of the motion record. Raw ones count microseconds, and the others milliseconds."""
+    """Gives the type of the motion record's rows.
+
+    Raw ones count microseconds, and the others milliseconds.
+    """
     sample = "<u2" if raw else "<f8"
     return np.dtype([("time", "<u8"), ("force", sample, 3), ("turn", sample, 3)])
 
@@ -39,7 +42,7 @@ def _varint(data: Iterator[int]) -> int:
 
 
 def fields_of(message: bytes) -> dict[int, int | bytes]:
-    """Of a protocol buffer, as far as it is whole."""
+    """Reads the fields of a protocol buffer, as far as it is whole."""
     data, fields = iter(message), dict[int, int | bytes]()
     with suppress(ValueError, KeyError):
         while True:
@@ -53,6 +56,7 @@ def fields_of(message: bytes) -> dict[int, int | bytes]:
 
 
 def records_in(data: mmap.mmap) -> dict[int, slice]:
+    """Finds the trailer's records, by their numbers."""
     if data[-len(_MAGIC) :] != _MAGIC:
         raise ValueError("there is no trailer")
     end = len(data) - _FOOTER
@@ -74,5 +78,6 @@ def records_in(data: mmap.mmap) -> dict[int, slice]:
 
 
 def description_in(data: mmap.mmap, records: dict[int, slice]) -> dict[int, int | bytes]:
+    """Reads the fields of the record that describes the camera."""
     place = records[_DESCRIPTION]
     return fields_of(data[place.start : min(place.stop, place.start + _LONGEST_DESCRIPTION)])

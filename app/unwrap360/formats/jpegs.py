@@ -22,6 +22,8 @@ MOST_PREVIEWS = 3
 
 
 class JpegCutter:
+    """A parser that is fed bytes, and gives whole JPEGs."""
+
     def __init__(self) -> None:
         self._data = bytearray()
         self._place: int | None = None  # within a JPEG that starts the data
@@ -29,7 +31,10 @@ class JpegCutter:
         self._previews_due = 0
 
     def _is_preview(self, jpeg: bytes) -> bool:
-        """A photograph may list further pictures (MPF), which follow it and list none."""
+        """Tells whether a JPEG is only a preview of the one before.
+
+        A photograph may list further pictures (MPF), which follow it and list none.
+        """
         if _LISTS_PREVIEWS.search(jpeg, 0, _HEADER):
             self._previews_due = MOST_PREVIEWS + 1
             return False
@@ -68,12 +73,13 @@ class JpegCutter:
 
 
 def jpegs_in(chunks: Iterable[tuple[bytes, float]]) -> Chunks:
+    """Cuts chunks into JPEGs, each with the time at which its end came."""
     cutter = JpegCutter()
     return ((jpeg, arrived) for chunk, arrived in chunks for jpeg in cutter.feed(chunk))
 
 
 def size_segment(jpeg: bytes) -> bytes:
-    """The bytes that give a JPEG's size and sampling."""
+    """Gives the bytes that give a JPEG's size and sampling."""
     place = 2
     while place + 4 <= len(jpeg) and jpeg[place] == 0xFF and jpeg[place + 1] != _SCAN_CODE:
         end = place + 2 + int.from_bytes(jpeg[place + 2 : place + 4])

@@ -21,6 +21,8 @@ class BoxError(ValueError):
 
 
 class Box(NamedTuple):
+    """The place of one box in an MP4 file."""
+
     kind: bytes
     start: int
     body: int
@@ -51,6 +53,7 @@ def children(data: Bytes, parent: Box) -> list[Box]:
 
 
 def path_to(data: Bytes, parent: Box, kinds: tuple[bytes, ...]) -> list[Box]:
+    """Gives the boxes from `parent` down through these kinds."""
     path = [parent]
     for kind in kinds:
         path += [box for box in children(data, path[-1]) if box.kind == kind][:1]
@@ -60,6 +63,7 @@ def path_to(data: Bytes, parent: Box, kinds: tuple[bytes, ...]) -> list[Box]:
 
 
 def index_of(data: Bytes) -> Box:
+    """Finds the moov box."""
     moov = next((box for box in boxes(data, 0, len(data)) if box.kind == b"moov"), None)
     if moov is None:
         raise BoxError("there is no index")
@@ -67,7 +71,7 @@ def index_of(data: Bytes) -> Box:
 
 
 def sample_entry(data: Bytes, moov: Box, track: int) -> list[Box]:
-    """The boxes from the index down to the one that describes a track's codec."""
+    """Gives the boxes from the index down to the one that describes a track's codec."""
     tracks = [box for box in children(data, moov) if box.kind == b"trak"]
     path = [moov, *path_to(data, tracks[track], TO_SAMPLE_ENTRIES)] if track < len(tracks) else []
     entries = children(data, path[-1]) if path else []
@@ -82,7 +86,7 @@ def _mapped(file: Path) -> mmap.mmap:
 
 
 def last_fragment_at(file: Path) -> int | None:
-    """Also if that one is cut off."""
+    """Finds where a file's last fragment begins, also if that is cut off."""
     found, place = None, 0
     with suppress(OSError), file.open("rb", buffering=0) as opened:
         while len(header := opened.read(8)) == 8:
@@ -111,7 +115,7 @@ def rename_to_hvc1(data: bytearray) -> None:
 
 
 def ambisonic_boxes(file: Path) -> dict[int, bytes]:
-    """By track, the SA3D box, which says that its channels are directions and not speakers."""
+    """Gives each track's SA3D box, which says that its channels are directions, not speakers."""
     found = {}
     with suppress(BoxError, OSError, ValueError), _mapped(file) as data:
         moov = index_of(data)

@@ -20,7 +20,10 @@ def _golomb(bits: str) -> int:
 
 
 def _after_hevc_profile(bits: str) -> str:
-    """The profile is followed by one for each further layer that says it has its own."""
+    """Gives the bits after an HEVC sequence's profiles.
+
+    The profile is followed by one for each further layer that says it has its own.
+    """
     layers = int(bits[4:7], 2)
     bits = bits[8 + _PROFILE_BITS + _LEVEL_BITS :]
     if not layers:
@@ -30,7 +33,7 @@ def _after_hevc_profile(bits: str) -> str:
 
 
 def _number(unit: bytes, codec: str) -> int | None:
-    """None for a set that is damaged."""
+    """Gives a parameter set's number, or None if it is damaged."""
     kind = KINDS[codec].of(unit[0])
     payload = unit[2 if codec == "hevc" else 1 : _NUMBER_WITHIN].replace(b"\0\0\3", b"\0\0")
     bits = "".join(f"{byte:08b}" for byte in payload)
@@ -47,7 +50,10 @@ def _number(unit: bytes, codec: str) -> int | None:
 
 
 def stands_alone(key_frame: Data, codec: str, extradata: bytes | None) -> bool:
-    """A camera that refreshes a strip of each picture also calls the first of those a key frame."""
+    """Tells whether a key frame is a whole picture.
+
+    A camera that refreshes a strip of each picture also calls the first of those a key frame.
+    """
     if codec not in KINDS:
         return True
     size = length_size(codec, extradata)
@@ -66,6 +72,8 @@ def stands_alone(key_frame: Data, codec: str, extradata: bytes | None) -> bool:
 
 
 class ParameterSets:
+    """The parameter sets of one stream that are in force."""
+
     def __init__(self, codec: str, extradata: bytes | None) -> None:
         """Extradata that goes with lengths is in every file anyway, and is not read."""
         self._codec, self._kinds = codec, KINDS[codec]
@@ -90,17 +98,17 @@ class ParameterSets:
 
     @property
     def all(self) -> bytes:
-        """Each after those that it refers to."""
+        """All of the sets, each after those that it refers to."""
         return b"".join(framed(self._sets[key], self._length_size) for key in sorted(self._sets))
 
     @property
     def sequence(self) -> bytes:
-        """Those that set the picture's size."""
+        """The sets that give the picture's size."""
         sets = sorted(self._sets.items())
         return b"".join(unit for (kind, _), unit in sets if kind == self._kinds.sequence)
 
     def completed(self, key_frame: Data) -> bytes | None:
-        """The key frame with all the sets, or None if it has them already."""
+        """Gives the key frame with all the sets, or None if it has them already."""
         head = head_of(key_frame, self._codec, self._length_size)
         if head.picture_at is None or self._among(head.units) == self._sets:
             return None

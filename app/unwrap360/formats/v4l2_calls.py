@@ -8,13 +8,15 @@ _QUERYCAP = 0x80685600
 
 
 class Capabilities(NamedTuple):
+    """What a V4L2 device says of itself."""
+
     driver: str
     name: str
     abilities: int
 
 
 def ask(descriptor: int, request: int, question: bytes = b"") -> bytes:
-    """Each request holds the size of its structure."""
+    """Makes one ioctl call. Each request holds the size of its structure."""
     if sys.platform != "linux":
         raise OSError("V4L2 is Linux's")
     import fcntl
@@ -23,6 +25,7 @@ def ask(descriptor: int, request: int, question: bytes = b"") -> bytes:
 
 
 def capabilities(descriptor: int) -> Capabilities:
+    """Asks a device what it is."""
     driver, name, abilities = struct.unpack_from("16s32s40xI", ask(descriptor, _QUERYCAP))
     driver, name = (each.split(b"\0")[0].decode(errors="replace") for each in (driver, name))
     return Capabilities(driver, name, abilities)

@@ -21,7 +21,7 @@ class Location(NamedTuple):
 
     @property
     def is_possible(self) -> bool:
-        """Cameras that have no fix write zeros."""
+        """Whether it is on the earth, and not the zeros that a camera without a fix writes."""
         return abs(self.latitude) <= 90 and abs(self.longitude) <= 180 and self[:2] != (0, 0)
 
     @property
@@ -31,7 +31,10 @@ class Location(NamedTuple):
 
 
 def creation_time(tags: dict[str, str]) -> datetime | None:
-    """In the camera's own zone where that is said. A clock that was never set is not believed."""
+    """Reads when a video was made, in the camera's own zone where that is said.
+
+    A clock that was never set is not believed.
+    """
     lower = {key.lower(): value for key, value in tags.items()}
     for key in (APPLE + "creationdate", "creation_time"):
         with suppress(KeyError, ValueError):
@@ -42,6 +45,7 @@ def creation_time(tags: dict[str, str]) -> datetime | None:
 
 
 def location_in(tags: dict[str, str]) -> Location | None:
+    """Reads where a video was made."""
     lower = {key.lower(): value for key, value in tags.items()}
     for match in filter(None, (_ISO_6709.match(lower.get(key, "")) for key in LOCATION_KEYS)):
         location = Location(*(float(each) for each in match.groups() if each))

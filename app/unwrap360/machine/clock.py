@@ -5,19 +5,24 @@ import time
 
 
 class Clock:
+    """The real clocks."""
+
     def wall(self) -> float:
-        """Seconds since 1970, as far as the machine knows. It may be set at any time."""
+        """Gives seconds since 1970, as far as the machine knows. It may be set at any time."""
         return time.time()
 
     def steady(self) -> float:
-        """Nobody sets this one. It may stand still while the machine sleeps."""
+        """Gives the time by a clock that nobody sets.
+
+        It may stand still while the machine sleeps.
+        """
         return time.monotonic()
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 
     def asleep(self) -> float:
-        """The seconds that `steady` has left out."""
+        """Gives the seconds that `steady` has left out."""
         if sys.platform == "linux":
             return time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
         elif sys.platform == "darwin":
@@ -26,5 +31,5 @@ class Clock:
             return 0.0
 
     def busy(self) -> tuple[float, float]:
-        """The processor time of the calling thread, and of the whole process."""
+        """Gives the processor time of the calling thread, and of the whole process."""
         return time.thread_time(), time.process_time()

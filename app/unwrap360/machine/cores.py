@@ -4,5 +4,6 @@ import os
 
 
 def cores() -> int:
+    """Counts the processors that this process may run on."""
     usable = getattr(os, "sched_getaffinity", None)
     return len(usable(0)) if usable else os.cpu_count() or 1

@@ -15,6 +15,8 @@ _BINARY = getattr(os, "O_BINARY", 0)
 
 
 class FileHead(NamedTuple):
+    """The first bytes of a file."""
+
     data: bytes
     size: int
     """Of the whole file."""
@@ -22,6 +24,8 @@ class FileHead(NamedTuple):
 
 
 class Disk:
+    """The real disk."""
+
     def create(self, path: Path) -> None:
         path.touch(exist_ok=False)
 
@@ -67,7 +71,10 @@ class Disk:
         path.unlink(missing_ok=True)
 
     def head(self, path: Path | str, length: int) -> FileHead:
-        """What is not an ordinary file counts as empty: opening a pipe would wait for ever."""
+        """Reads a file's first bytes.
+
+        What is not an ordinary file counts as empty: opening a pipe would wait for ever.
+        """
         status = os.lstat(path)
         if is_link := stat.S_ISLNK(status.st_mode):
             status = os.stat(path)
@@ -91,7 +98,7 @@ class Disk:
         folder.mkdir()
 
     def identity(self, folder: Path) -> tuple[int, int]:
-        """Its device, and its number there."""
+        """Gives the file's device, and its inode."""
         status = os.stat(folder)
         return status.st_dev, status.st_ino
 
@@ -114,7 +121,10 @@ class Disk:
             self.close(descriptor)
 
     def append(self, path: Path, data: bytes) -> None:
-        """In one write, so that it is not mixed with another program's. It follows no link."""
+        """Appends in one write, so that it is not mixed with another program's.
+
+        It follows no link.
+        """
         if os.path.lexists(path) and not stat.S_ISREG(os.lstat(path).st_mode):
             raise FileExistsError(path)
         descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | _BINARY, 0o666)

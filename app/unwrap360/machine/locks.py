@@ -5,7 +5,10 @@ import threading
 
 
 class ForkSafeLock:
-    """Re-entrant. A child gets a fresh one, since it lacks the thread that would let go."""
+    """A re-entrant lock of which a child gets a fresh one.
+
+    A child gets a fresh one, since it lacks the thread that would let go.
+    """
 
     def __init__(self) -> None:
         self._renew()

@@ -16,6 +16,8 @@ _TRIAL_BYTES = 1 << 16
 
 
 class Storage:
+    """A folder that is recorded into, and the disk that it was on at the start."""
+
     def __init__(self, folder: Path, disk: Disk) -> None:
         self.folder, self.disk = folder, disk
         self.identity = disk.identity(folder)
@@ -40,7 +42,9 @@ class Storage:
             raise OSError(errno.ENODEV, "its folder or its disk has gone")
 
     def _make_again(self) -> bool:
-        """Only if it alone was deleted or moved, and all around it is as it was."""
+        """Makes the folder again, only if it alone was deleted or moved, and all around it is as it
+        was.
+        """
         parent = self.folder.absolute().parent
         if self.disk.identity(parent) != self._parent or not self._is_on_its_disk(parent):
             return False
@@ -48,7 +52,7 @@ class Storage:
         return True
 
     def look(self) -> bool:
-        """Whether it is there."""
+        """Tells whether it is there."""
         with suppress(OSError):
             if self.is_there() or self._make_again():
                 self.identity = self.disk.identity(self.folder)

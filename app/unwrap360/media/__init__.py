@@ -52,7 +52,7 @@ class PixelFormat(NamedTuple):
 
 @cache
 def pixel_format(name: str) -> PixelFormat | None:
-    """None for packed, paletted and big-endian formats."""
+    """Parses FFmpeg's name of a format. It gives None for packed, paletted and big-endian ones."""
     match = re.fullmatch(r"(?:yuv[ja]?(4\d\d)p|(gray)|gbra?p)(?:(9|1[0246])le)?", name)
     if not match:
         return None
@@ -64,7 +64,7 @@ def pixel_format(name: str) -> PixelFormat | None:
 
 @dataclass(frozen=True)
 class Layout:
-    """Everything about a frame that its tables depend on."""
+    """All about a frame that its tables depend on."""
 
     raster: Raster
     format: PixelFormat
@@ -79,7 +79,7 @@ class Layout:
     """In a folder of recordings, whose segments each have their own."""
 
     def grids(self) -> tuple[Grid, Grid]:
-        """Luma and chroma."""
+        """Gives luma and chroma."""
         width, height = self.raster.width, self.raster.height
         across, down = self.format.subsampling
         x = 0.5 if self.siting.endswith("left") else across / 2
@@ -89,7 +89,7 @@ class Layout:
 
 
 class Attitude(NamedTuple):
-    """How a moving camera is held."""
+    """The way that a moving camera is held."""
 
     to_body: Floats
     """From the axes of a level world to the camera's."""
@@ -98,6 +98,8 @@ class Attitude(NamedTuple):
 
 
 class Origin(NamedTuple):
+    """The file that a frame is from, and its time there."""
+
     path: Path
     seconds: float
     """From that file's first picture."""
@@ -113,6 +115,8 @@ class Pending(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
+    """One decoded picture, with its times and what the stages have found out about it."""
+
     image: av.VideoFrame
     layout: Layout
     time: Fraction = Fraction(0)
@@ -136,7 +140,10 @@ class Frame:
 
 
 def decoded(frame: Frame) -> Frame | None:
-    """None if it is damaged. A source's frames are best asked for in order, and by one thread."""
+    """Gives the frame with its real picture, or None if that is damaged.
+
+    A source's frames are best asked for in order, and by one thread.
+    """
     if not frame.pending:
         return frame
     if not (real := frame.pending.decode()):
@@ -187,6 +194,8 @@ Item = Frame | VideoPacket | Sound
 
 
 class SoundTrack(NamedTuple):
+    """The description of one sound track."""
+
     rate: int
     channels: int
     stream: av.AudioStream | None = None
@@ -226,6 +235,8 @@ class Clip:
 
 
 class Source(Protocol):
+    """An input that is open. Iterating gives its frames, packets and sound, once."""
+
     name: str
     clip: Clip
 
@@ -233,7 +244,7 @@ class Source(Protocol):
     def first(self) -> Frame: ...
 
     def samples(self) -> list[Frame]:
-        """A few frames to find the circle in. None of them is lost to the iteration."""
+        """Gives a few frames to find the circle in. None of them is lost to the iteration."""
 
     def __iter__(self) -> Iterator[Item]: ...
 
@@ -258,11 +269,11 @@ class RealTimeSource(Source, Protocol):
 
     @property
     def lost(self) -> int:
-        """Pictures that an original recording lacks."""
+        """The number of pictures that an original recording lacks."""
 
     @property
     def skipped(self) -> int:
-        """Pictures that were lost, or that there was no time to decode."""
+        """The number of pictures that were lost, or that there was no time to decode."""
 
     def through(self, stages: Stages) -> Iterable[Item]:
         """Gives its items after those stages, which begin anew at each seek."""
@@ -275,13 +286,15 @@ class RealTimeSource(Source, Protocol):
 
 
 class Sink(Protocol):
+    """A target that is open, and takes frames or packets, and sound."""
+
     def write(self, item: Item) -> None: ...
 
     def finish(self) -> None:
-        """Everything has been written."""
+        """Completes the result, once everything has been written."""
 
     def abandon(self) -> None:
-        """The run failed or was interrupted. Must not raise."""
+        """Gives up, as the run has failed or was interrupted. Must not raise."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Colour(NamedTuple):
 
     @property
     def is_ordinary(self) -> bool:
-        """It looks right on a screen or in a JPEG that knows nothing of its tags."""
+        """Whether it looks right on a screen or in a JPEG that knows nothing of its tags."""
         return self._volume == ORDINARY._volume
 
     def looks_like(self, other: "Colour") -> bool:
@@ -44,9 +44,10 @@ ORDINARY = Colour(_BT709, _BT709, _BT709)
 
 
 class Recolourer:
-    """Converts frames with FFmpeg's scaler. HDR's reference white becomes white, and more clips.
+    """A converter of colours, by FFmpeg's scaler.
 
-    The scaler takes a second or two to prepare for each new size or kind of frame.
+    HDR's reference white becomes white, and more clips. The scaler takes a second or two to prepare
+    for each new size or kind of frame.
     """
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ Line = tuple[int, str, str]
 
 
 class _RaisedLevel:
-    """Keeps the log's level raised for as long as any thread listens."""
+    """A context that keeps the log's level raised for as long as any thread listens."""
 
     def __init__(self) -> None:
         self._lock, self._listeners, self._restoring = ForkSafeLock(), 0, ExitStack()

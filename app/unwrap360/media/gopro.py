@@ -69,7 +69,7 @@ def _fixes_between(path: Path, start: float, end: float) -> list[tuple[float, Lo
 
 
 class Locator:
-    """Tells where a clip's frames were taken: by a GoPro's GPS track, or else by its tags."""
+    """A finder of where a clip's frames were taken: by a GoPro's GPS track, or else by its tags."""
 
     def __init__(self, clip: Clip) -> None:
         self._stated, self._is_tracked = location_in(clip.tags), clip.has_gps_track

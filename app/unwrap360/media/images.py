@@ -26,7 +26,7 @@ def planes(image: av.VideoFrame) -> list[Pixels]:
 
 
 def paste_in_middle(small: list[Pixels], large: list[Pixels]) -> None:
-    """The planes of one 4:2:0 picture into those of another."""
+    """Pastes the planes of one 4:2:0 picture into those of another."""
     top, left = np.subtract(large[0].shape, small[0].shape) // 4
     for whole, plane, scale in zip(large, small, (2, 1, 1), strict=True):
         whole[scale * top :, scale * left :][: len(plane), : plane.shape[1]] = plane
@@ -38,7 +38,7 @@ def copy_colour_tags(source: av.VideoFrame, target: "av.VideoFrame | av.VideoCod
 
 
 def joined(first: av.VideoFrame, second: av.VideoFrame, size: Raster) -> av.VideoFrame:
-    """Two planar frames in one of that size: side by side, or else one above the other."""
+    """Gives two planar frames in one of that size: side by side, or else one above the other."""
     image = av.VideoFrame(size.width, size.height, first.format.name)
     axis = 1 if size.width > first.width else 0
     for whole, *parts in zip(planes(image), planes(first), planes(second), strict=True):
@@ -53,13 +53,16 @@ def whole_image(frame: Frame) -> av.VideoFrame:
 
 
 def to_bgr(frame: Frame) -> Pixels:
-    """The frame as a player shows it, but with its pixels as wide as stored."""
+    """Gives the frame as a player shows it, but with its pixels as wide as stored."""
     stored = whole_image(frame).to_ndarray(format="bgr24", threads=1)
     return np.ascontiguousarray(frame.layout.raster.upright(stored))
 
 
 def eight_bit_bgr(pixels: Pixels, order: Literal["rgb", "bgr"]) -> Pixels:
-    """From grey or colour in that order, of any depth. What is transparent becomes black."""
+    """Gives 8-bit BGR from grey or colour in that order, of any depth.
+
+    What is transparent becomes black.
+    """
     if pixels.dtype != np.uint8:
         pixels = cv2.convertScaleAbs(pixels, alpha=255 / max(float(pixels.max()), 1e-9))
     channels = pixels.reshape(*pixels.shape[:2], -1)

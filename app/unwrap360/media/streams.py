@@ -12,7 +12,7 @@ StreamType = TypeVar("StreamType", bound=av.stream.Stream)
 
 @contextmanager
 def stream_maker(format: str = "null") -> Iterator[av.container.OutputContainer]:
-    """A container that is never written out, for streams that outlive it.
+    """Gives a container that is never written out, for streams that outlive it.
 
     Until it is closed, it and its streams refer to each other. PyAV cannot close a codec, so in
     such a cycle one would keep its threads and frames until Python next looks for garbage.
@@ -22,7 +22,7 @@ def stream_maker(format: str = "null") -> Iterator[av.container.OutputContainer]
 
 
 def detached(stream: StreamType) -> StreamType:
-    """A copy of a stream's description, with a fresh codec, that outlives its container."""
+    """Gives a copy of a stream's description, with a fresh codec, that outlives its container."""
     with stream_maker() as maker:
         return maker.add_stream_from_template(stream, opaque=True)
 
@@ -30,7 +30,7 @@ def detached(stream: StreamType) -> StreamType:
 def described(
     stream: av.VideoStream, extradata: bytes | None, image: av.VideoFrame | None = None
 ) -> av.VideoStream:
-    """A detached stream, with what only its packets have told."""
+    """Gives a detached stream, with what only its packets have told."""
     with stream_maker() as maker:
         copy = maker.add_stream_from_template(stream, opaque=True)
         context = copy.codec_context
@@ -42,7 +42,7 @@ def described(
 
 
 def copy_of(packet: "av.Packet[Any]", data: bytes | None = None) -> "av.Packet[Any]":
-    """Muxing changes a packet, and several outputs may get the same one."""
+    """Copies a packet. Muxing changes a packet, and several outputs may get the same one."""
     copy: av.Packet[Any] = av.Packet(data or bytes(packet))
     copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration or 0
     copy.is_keyframe = packet.is_keyframe
