@@ -31,7 +31,9 @@ _LEAST_SHARE = 0.1  # of the frames, however late they are
 
 
 class _Queue:
-    """Bounded in frames and in sounds apart, so that many small sounds don't crowd frames out."""
+    """A queue that is bounded in frames and in sounds apart, so that many small sounds don't crowd
+    frames out.
+    """
 
     def __init__(self, aborted: threading.Event, machine: Machine) -> None:
         self._items: SimpleQueue[Item | None] = machine.threads.queue()
@@ -80,7 +82,10 @@ class _Stopwatch:
 
 
 class Branch:
-    """Remaps frames and writes them to a sink. With no `remap`, it writes packets."""
+    """One output's part of the capture loop, which remaps frames and writes them to a sink.
+
+    With no `remap`, it writes packets.
+    """
 
     def __init__(
         self,
@@ -114,7 +119,7 @@ class Branch:
 
     @property
     def seconds_a_frame(self) -> float:
-        """What remapping and writing one has lately taken."""
+        """The time that remapping and writing a frame has lately taken."""
         return self._remapping.usual + self._writing.usual
 
     def offer(self, item: Item, alone: bool = True) -> None:
@@ -192,7 +197,7 @@ class Branch:
         self.done.set()
 
     def end(self) -> None:
-        """No more items: write what is queued, and finish the sink."""
+        """Takes no more items, writes what is queued, and finishes the sink."""
         self._ended = True
         self._input.end()
 

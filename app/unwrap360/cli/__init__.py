@@ -63,7 +63,10 @@ def _root(
 
 
 def _arguments() -> list[str]:
-    """On Windows, wildcards are left to the program. Typer would expand $ in passwords too."""
+    """Gives the command's arguments.
+
+    On Windows, wildcards are left to the program. Typer would expand $ in passwords too.
+    """
     arguments = sys.argv[1:]
     if sys.platform != "win32" or arguments[:1] != ["convert"]:
         return arguments
@@ -99,6 +102,7 @@ def run(arguments: list[str], machine: Machine) -> int:
 
 
 def main() -> NoReturn:
+    """Sets the process up, runs the command, and exits."""
     # Spare BLAS threads only spin, and slow the start on a small machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # failures get a message of ours

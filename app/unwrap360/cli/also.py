@@ -40,7 +40,10 @@ def _words(options: str) -> list[str]:
 
 
 def _output(target: str, own: Settings, first: Settings) -> "Output":
-    """The camera's other options may stand here only as the command has them, as when pasted."""
+    """Gives the output of one --also.
+
+    The camera's other options may stand here only as the command has them, as when pasted.
+    """
     for field in (each.field for each in CAMERA.options if each.field not in _OF_ITS_OWN):
         if field in own and own[field] != first.get(field):
             raise UsageError(f"--{field} is the same for all outputs. Give it outside --also.")

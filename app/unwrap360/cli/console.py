@@ -25,7 +25,7 @@ stop_requested = threading.Event()
 
 
 class StopRequestedError(BaseException):
-    """Ctrl-C or SIGTERM came while waiting."""
+    """The sign that Ctrl-C or SIGTERM came while waiting."""
 
 
 def say(message: str) -> None:
@@ -42,6 +42,7 @@ def error(problem: object) -> None:
 
 
 def explained(problem: Exception) -> str:
+    """Gives the message for an error. A traceback is shown only on request."""
     if isinstance(problem, Unwrap360Error):
         return str(problem)
     if isinstance(problem, MemoryError):
@@ -76,6 +77,7 @@ def stamp_messages() -> None:
 
 
 def set_up() -> None:
+    """Sends the log to the terminal, and has signals request a stop."""
     logger = logging.getLogger("unwrap360")
     logger.addHandler(_handler)
     logger.setLevel(logging.INFO)

@@ -32,7 +32,10 @@ _M_ARENA_MAX = -8
 
 
 def _share_one_heap() -> None:
-    """glibc gives each thread a heap, so what calibration frees would be lost to the encoder."""
+    """Has all threads share one heap.
+
+    glibc gives each thread a heap, so what calibration frees would be lost to the encoder.
+    """
     import ctypes
 
     with suppress(OSError, AttributeError):

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Guide(NamedTuple):
+    """The opening of one command's help."""
+
     examples: dict[str, str]
     """Commands, by their purpose."""
     most_needed: list[str]

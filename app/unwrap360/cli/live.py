@@ -24,12 +24,14 @@ def web_server(settings: Settings) -> "WebServer | None":
 
 
 def open_session(job: "Job", machine: Machine) -> "Session":
+    """Starts a live job, in a way that Ctrl-C can interrupt."""
     from unwrap360.jobs.session import Session
 
     return console.interruptibly(partial(Session, job, machine), machine.threads)
 
 
 def run_headless(session: "Session", server: "WebServer | None", settings: Settings) -> None:
+    """Runs a session without a window, serving its page if there is one."""
     if server:
         console.say_as_it_is(f"Watch at {server.start(session, settings)}")
     session.run(console.stop_requested)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] | None]:
+    """Gives a function that draws a bar, or None where there is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -30,7 +30,10 @@ _SHORTEST = 0.05  # seconds
 
 
 def _stretches(measured: list[tuple[float, Activity]], start: float, end: float) -> list[Span]:
-    """From each file's start and activity. One that could not all be looked at is kept whole."""
+    """Gives the stretches to keep, from each file's start and activity.
+
+    One that could not all be looked at is kept whole.
+    """
     there = [(begins, begins + each.length) for begins, each in measured]
     wanted = [span for span, (_, each) in zip(there, measured, strict=True) if not each.is_whole]
     for begins, activity in measured:
@@ -84,6 +87,7 @@ def active_stretches(job: Job, name: str, camera: Camera, progress: Progress | N
 
 
 def cut_clip(clip: Clip, stretches: list[Input]) -> Clip:
+    """Describes what is left of a clip after the cut."""
     tracks = [track._replace(copyable=False) for track in clip.sound_tracks]
     duration = sum(each.options.duration or 0 for each in stretches)
     return replace(clip, duration=duration, sound_tracks=tracks)

@@ -40,7 +40,7 @@ def write_clip(
     target: Path,
     progress: Progress,
 ) -> None:
-    """`span` has the time bar's times."""
+    """Converts a stretch of what a session plays. `span` has the time bar's times."""
     (start, end), player = span, session.player
     if not player:
         raise UsageError("Clips are cut from a preview of a file or a recording folder.")

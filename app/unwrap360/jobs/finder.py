@@ -27,7 +27,10 @@ class _CalledOffError(Exception):
 
 
 class Finder:
-    """It works on a thread of its own, on one request at a time. A new one calls off the last."""
+    """A searcher for events.
+
+    It works on a thread of its own, on one request at a time. A new one calls off the last.
+    """
 
     def __init__(self, player: PacedSource, input: Input, camera: Camera) -> None:
         self.progress: float | None = None
@@ -49,14 +52,14 @@ class Finder:
         self._ask(self._measure_all)
 
     def go(self, forwards: bool, turn_to: Callable[[float, float], None]) -> None:
-        """`turn_to` takes the event's pan and tilt."""
+        """Seeks to the next or the previous event. `turn_to` takes the event's pan and tilt."""
         self._ask(partial(self._go, self._player.position, forwards, turn_to))
 
     def stop(self) -> None:
         self._ask(lambda: "Stopped. What has been measured is kept.")
 
     def outcome(self, patience: float = 0) -> str:
-        """The words for what has happened since the last call, if anything has."""
+        """Gives the words for what has happened since the last call, if anything has."""
         with self._change:
             self._change.wait_for(lambda: not self._is_running, patience)
             words, self._outcome = self._outcome, ""
@@ -86,7 +89,7 @@ class Finder:
                 words = str(error) if is_ours else f"Measuring has failed: {error!r}."
 
     def _report(self, before: float, share: float, done: float, total: float | None) -> None:
-        """Of a part that is `share` of the work, with so much done `before` it."""
+        """Notes the progress of a part that is `share` of the work, with `before` done already."""
         if self._request:
             raise _CalledOffError
         self.progress = before + share * min(1, done / total if total else 0)

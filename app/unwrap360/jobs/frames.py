@@ -31,6 +31,8 @@ _POLL = 0.1
 
 @dataclass(frozen=True)
 class Unwrapped:
+    """One picture that `frames` gives."""
+
     picture: Pixels
     """8-bit BGR, and the caller's to keep or change."""
     time: float

@@ -58,7 +58,10 @@ def _watch(
     total: float | None,
     progress: Progress,
 ) -> float:
-    """`zero` is the watcher's time at the frames' time 0. Gives its time at their end."""
+    """Shows frames to a watcher.
+
+    `zero` is the watcher's time at the frames' time 0. Gives its time at their end.
+    """
     end = zero
     for frame, picture in decoded_ahead(frames):
         time = zero + float(frame.time)
@@ -81,7 +84,9 @@ def measure_video(video: Source, camera: Camera, progress: Progress) -> Activity
 
 
 def _as_recorded(video: VideoFile, found: FoundSegment) -> Iterator[Frame]:
-    """With the camera of its own note, as the recorder would have measured it."""
+    """Gives a segment's frames with the camera of its own note, as the recorder would have measured
+    it.
+    """
     camera = found.note.stored_camera(found.path) if found.note.original else None
     if ignored := found.note.ignored_parts():
         camera = with_ignored(camera or _FLAT, ignored)

@@ -62,17 +62,19 @@ class Output:
 
     @property
     def takes_packets(self) -> bool:
-        """It stores the camera's own packets, if the camera has any to give."""
+        """Whether it stores the camera's own packets, if the camera has any to give."""
         return self.original and not self.target.is_raw
 
     @property
     def is_for_players(self) -> bool:
-        """It is H.264 or raw, of which many players cannot show more than 8 bits."""
+        """Whether it is H.264 or raw, of which many players cannot show more than 8 bits."""
         return self.target.is_raw or self.encoding.codec in (None, "h264")
 
     @property
     def leaves_memory(self) -> bool:
-        """It is no encoder at full size, which takes much, and is the slowest part anyway."""
+        """Whether it is no encoder at full size, which takes much memory, and is the slowest part
+        anyway.
+        """
         return self.target.is_raw or self.view.size is not None
 
     def check_masks(self, camera: Camera) -> None:
@@ -100,7 +102,7 @@ class Output:
         return None if fps is None else Fraction(fps).limit_denominator(10**5)
 
     def clip(self, source: Clip) -> Clip:
-        """What its sink gets."""
+        """Describes the clip that its sink gets."""
         rate = min(source.rate, self._rate or source.rate)
         return replace(
             source, rate=rate, sound_tracks=source.sound_tracks if self.wants_sound else []

@@ -34,7 +34,7 @@ _FINISHING = 30.0
 
 
 def _left_round(layout: Layout) -> Layout:
-    """Described as flat already, so that remapping leaves it as it is."""
+    """Gives the layout described as flat already, so that remapping leaves it as it is."""
     raster = replace(layout.raster, extent=flat_extent(*layout.raster.shown_size))
     return replace(layout, raster=raster, camera=None)
 
@@ -147,7 +147,7 @@ class Recorder:
 
     @property
     def unstored(self) -> int:
-        """Pictures that reached the sink, and not the disk or the server."""
+        """The number of pictures that reached the sink, and not the disk or the server."""
         return self._recording.store.dropped if self._recording else 0
 
     @property

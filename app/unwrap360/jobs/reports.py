@@ -24,7 +24,10 @@ _SIZE_STEP = 64
 
 
 def _smaller_size(recorder: Recorder, decoding: float) -> str:
-    """The work goes with the area, and may take the time that `decoding` a frame leaves."""
+    """Suggests a --size that would keep up.
+
+    The work goes with the area, and may take the time that `decoding` a frame leaves.
+    """
     width, height = recorder.size
     share = recorder.branch.seconds_a_frame * recorder.rate if recorder.branch else 0
     least, most = _BEARABLE_SHARE
@@ -38,6 +41,8 @@ def _smaller_size(recorder: Recorder, decoding: float) -> str:
 
 
 class Reports:
+    """The counter of a session's frames and drops, which reports them in the log and the status."""
+
     def __init__(self, source: RealTimeSource, capture: Capture, clock: Clock) -> None:
         self._source, self._capture, self._clock = source, capture, clock
         self._counts: deque[tuple[float, int]] = deque([(self._clock.steady(), 0)])
@@ -85,7 +90,7 @@ class Reports:
         log.warning("Cannot keep up: %d frames dropped so far%s. Lower %s.", dropped, where, advice)
 
     def carry_over(self, recorder: Recorder) -> None:
-        """What an output dropped still counts when it has ended."""
+        """Keeps what an output dropped in the count when it has ended."""
         self._dropped_before += (
             recorder.branch.dropped if recorder.branch else 0
         ) + recorder.unstored

@@ -101,14 +101,14 @@ class Session:
         return self.capture.newest or self.source.first
 
     def is_stale(self, frame: Frame) -> bool:
-        """The camera has gone on since, and that was not decoded."""
+        """Tells whether the camera has gone on since this frame without being decoded."""
         return self.capture.last_arrived - (frame.arrived or 0) > latency.SILENCE
 
     def keep_decoding(self) -> None:
         self._watched_until = max(self._watched_until, self._clock.steady() + _WATCHED)
 
     def watch(self, patience: float = _WAKING) -> Frame:
-        """The newest frame. If nothing was being decoded, that takes a moment."""
+        """Gives the newest frame. If nothing was being decoded, that takes a moment."""
         was_idle, seen = not self._decodes(), self.capture.newest
         self._watched_until = self._clock.steady() + _WATCHED + (_WAKING if was_idle else 0)
         if was_idle and not self.source.reconnecting:
@@ -170,7 +170,10 @@ class Session:
                     self._give_up(recorder, error)
 
     def hold(self, held: bool) -> None:
-        """A file can wait while the picture is paused. A camera or a recording cannot."""
+        """Pauses or resumes the source.
+
+        A file can wait while the picture is paused. A camera or a recording cannot.
+        """
         self.source.pause(held and not self.recorders)
 
     @property
@@ -189,7 +192,7 @@ class Session:
         return self._reports.status(self.recorders, self._monitor)
 
     def tick(self) -> None:
-        """Call several times a second."""
+        """Looks after the outputs and the reports. Call it several times a second."""
         if self._clock.steady() - self._ticked < _TICK:
             return
         self._ticked = self._clock.steady()

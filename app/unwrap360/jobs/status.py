@@ -10,6 +10,8 @@ from .recorder import Recorder
 
 
 class OutputStatus(NamedTuple):
+    """The figures of one output, as /status gives them."""
+
     output: str
     state: str
     width: int
@@ -51,7 +53,7 @@ def room_of(recorder: Recorder, among: Sequence[Recorder]) -> Room | None:
 
 
 def too_slow_for(recorder: Recorder, source: RealTimeSource) -> int:
-    """The frames that there was no time for."""
+    """Gives the frames that there was no time for."""
     if not (branch := recorder.branch):
         return 0
     return branch.dropped + (source.skipped if branch.needs_frames else source.lost)
@@ -64,6 +66,7 @@ def dropped_by(recorder: Recorder, source: RealTimeSource) -> int:
 def status_of(
     recorder: Recorder, among: Sequence[Recorder], source: RealTimeSource
 ) -> OutputStatus:
+    """Gathers one output's figures."""
     rate, room = recorder.bytes_per_day, room_of(recorder, among)
     return OutputStatus(
         output=recorder.current,

@@ -36,10 +36,10 @@ def _as_points(points: ArrayLike) -> Floats:
 
 
 class Unwrapper:
-    """Call it with a picture to get the view of it. Use each one from one thread at a time.
+    """An Unwrapper is called with a picture, and gives the view of it.
 
-    The first picture settles whatever the camera leaves open. Tables are built then, and again
-    only when pictures change size.
+    Use each one from one thread at a time. The first picture settles whatever the camera leaves
+    open. Tables are built then, and again only when pictures change size.
     """
 
     def __init__(self, camera: Camera | None = None, view: View | None = None) -> None:
@@ -91,7 +91,8 @@ class Unwrapper:
         return Mapping(detect_camera(self._camera, evidence).camera, self._view, raster)
 
     def to_source(self, points: ArrayLike) -> Floats:
-        """Where N × 2 points of the view lie in the camera's picture; NaN where that is unseen.
+        """Tells where N × 2 points of the view lie in the camera's picture; NaN where that is
+        unseen.
 
         Coordinates are continuous: the first pixel's centre is at (0.5, 0.5).
         """
@@ -99,13 +100,13 @@ class Unwrapper:
         return carrying.to_source(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
 
     def to_view(self, points: ArrayLike) -> Floats:
-        """The reverse of `to_source`; NaN for points that the view does not show."""
+        """Does the reverse of `to_source`, and gives NaN for points that the view does not show."""
         array = _as_points(points)
         return carrying.to_view(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
 
     @property
     def tables(self) -> tuple[Floats, Floats]:
-        """x and y as float32, for cv2.remap. What is unseen or masked points outside.
+        """The tables of x and y as float32, for cv2.remap. What is unseen or masked points outside.
 
         One pair of tables can neither blend two lenses nor filter a view that is made smaller.
         """

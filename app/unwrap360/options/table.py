@@ -43,7 +43,7 @@ class Option:
 
 
 class Group(NamedTuple):
-    """Options that a command takes together, under a heading in --help."""
+    """A set of options that a command takes together, under a heading in --help."""
 
     heading: str
     options: list[Option]

@@ -76,6 +76,7 @@ def moment(text: str) -> float | datetime:
 
 
 def bit_rate(text: str) -> float:
+    """Reads 2M or 500k."""
     match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)(?:bps|bit/s|b/s)?", text.strip().lower())
     if not match:
         raise UsageError("Give bits a second, such as 2M or 500k.")
@@ -130,6 +131,7 @@ def number(text: str) -> float:
 
 
 def numbers(text: str, count: int, example: str) -> list[float]:
+    """Reads so many numbers with commas between them."""
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -148,6 +150,7 @@ def level(text: str) -> tuple[float, ...] | Literal["auto"]:
 
 
 def circle(text: str) -> str | Circle | tuple[Circle, Circle]:
+    """Reads auto, inscribed, or X,Y,R for one lens or two."""
     if word(text) in ("auto", "inscribed"):
         return word(text)
     example = "auto, inscribed, or centre and radius in pixels, such as 960,540,520"
@@ -170,6 +173,7 @@ def ignored_part(text: str) -> Mask:
 
 
 def size(text: str) -> int | tuple[int, int]:
+    """Reads a width, or a width and a height."""
     match = re.fullmatch(r"\s*(\d{1,9})\s*(?:[x×]\s*(\d{1,9})\s*)?", text.lower())
     if not match:
         raise UsageError("Give pixels, such as 1920 or 1920x1080.")

@@ -42,6 +42,7 @@ def _write(canvas: Pixels, text: str, x: int, y: int, colour: tuple[int, int, in
 
 
 def draw_status(canvas: Pixels, status: Status, position: str, look: str, note: str) -> None:
+    """Draws the line of figures at the bottom."""
     canvas[-STATUS_HEIGHT:] = 28
     parts = [
         (f"{status.fps:.0f} fps", _WHITE),
@@ -63,6 +64,7 @@ def draw_progress(canvas: Pixels, done: float) -> None:
 
 
 def draw_help(canvas: Pixels) -> None:
+    """Draws the list of keys over the picture."""
     rows = max(1, (len(canvas) - STATUS_HEIGHT - 16) // _LINE)
     canvas[:-STATUS_HEIGHT] //= 4
     for number, (keys, action) in enumerate(HELP):

@@ -21,11 +21,15 @@ _PLANET_DRAG = 270  # degrees from edge to edge
 
 
 class Look(NamedTuple):
+    """A camera, and a view of it."""
+
     camera: Camera
     view: View
 
 
 class Gestures:
+    """The view that a viewer has steered to."""
+
     def __init__(self, camera: Camera, view: View, first: Frame) -> None:
         self._frame = first
         self._showing = threading.Lock()
@@ -44,7 +48,10 @@ class Gestures:
         self.look = Look(camera, view)  # one assignment, as other threads read it
 
     def show(self, frame: Frame) -> Look:
-        """Each segment of a recording folder may have a camera of its own, or be a panorama."""
+        """Takes the frame that is on show, and gives the look for it.
+
+        Each segment of a recording folder may have a camera of its own, or be a panorama.
+        """
         with self._showing:
             old, layout, (last, view) = self._frame.layout, frame.layout, self.look
             if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
@@ -83,18 +90,18 @@ class Gestures:
         }
 
     def _whole_aims(self) -> list[tuple[float, ...]]:
-        """Each with its zoom. A sphere has none."""
+        """Gives each aim with its zoom. A sphere has none."""
         aimed = replace(self._start.view, aim=self.aims, follow=False)
         zooms = [1.0] * len(self.aims) if self.kind == "sphere" else zooms_of(aimed)
         return [(*aim[:3], zoom) for aim, zoom in zip(self.aims, zooms, strict=True)]
 
     def _held(self) -> Look:
-        """As it is at this moment, for a gesture to go on from."""
+        """Gives the look as it is at this moment, for a gesture to go on from."""
         camera, view = self.look
         return Look(camera, held(view, aim_for(view, self._frame)))
 
     def add_aim(self) -> str:
-        """In place of one at the same moment. Gives the words for what happened."""
+        """Adds an aim, in place of one at the same moment. Gives the words for what happened."""
         view, time = self._held().view, round(self._frame.position, 2)
         tilt = resting_tilt(self.kind, self._mapping.field) if view.tilt is None else view.tilt
         aim = time, round(view.pan, 1) + 0, round(tilt, 1) + 0, round(view.zoom, 2)
@@ -118,7 +125,7 @@ class Gestures:
         return self._mapping.kind
 
     def drag(self, right: float, down: float) -> None:
-        """The picture follows a pointer that moved by these fractions of its width and height."""
+        """Drags the picture by these fractions of its width and height."""
         camera, view = self._held()
         seen, (width, height) = self._mapping.field, self._mapping.size
         tilt = resting_tilt(self.kind, seen) if view.tilt is None else view.tilt
@@ -150,7 +157,10 @@ class Gestures:
                 self.drag(0, 1e-9)  # brings a band back inside the picture
 
     def view_of_kind(self, kind: ViewKind | None) -> View:
-        """The flags' size and aim belong to the view that they were given for."""
+        """Gives the view to begin with for a kind.
+
+        The flags' size and aim belong to the view that they were given for.
+        """
         camera, view = self._start
         if kind in (None, kind_of(view, camera)):
             return replace(view, kind=kind_of(view, camera))
@@ -162,7 +172,7 @@ class Gestures:
         self._adopt(camera, chosen if chosen.follow else replace(chosen, pan=view.pan, aim=()))
 
     def reset_view(self) -> None:
-        """If there are aims, it plays them."""
+        """Goes back to the view at the start. If there are aims, it plays them."""
         view, aims = self.view_of_kind(self.kind), self._whole_aims()
         self._adopt(self.look.camera, replace(view, aim=aims, follow=view.follow and not aims))
 

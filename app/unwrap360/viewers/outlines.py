@@ -33,7 +33,10 @@ def _inside(mapping: Mapping, fractions: Floats, rays: Floats) -> Pixels:
 
 
 def masks_under(mapping: Mapping, fractions: Floats) -> list[Mask]:
-    """`fractions` are the polygon's corners, of the view's width and height."""
+    """Gives the masks in the camera's picture that hide a polygon of the view.
+
+    `fractions` are the polygon's corners, of the view's width and height.
+    """
     size = width, height = mapping.raster.shown_size
     step = max(1.0, max(size) / _POINTS)
     x, y = np.meshgrid(np.arange(step / 2, width, step), np.arange(step / 2, height, step))

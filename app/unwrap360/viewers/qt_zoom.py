@@ -36,13 +36,16 @@ class _Argument(ctypes.Structure):
 
 
 class _List(ctypes.Structure):
-    """Padded, so that it is returned through memory as the C++ class is."""
+    """A list of Qt's. It is padded, so that it is returned through memory as the C++ class is."""
 
     _fields_ = (("data", ctypes.c_void_p), ("padding", ctypes.c_void_p * 3))
 
 
 def zoom_resetter() -> Callable[[], None]:
-    """For the windows that are open now. It does nothing where they are not Qt 5's."""
+    """Gives a function that undoes Qt's zoom, for the windows that are open now.
+
+    It does nothing where they are not Qt 5's.
+    """
     try:
         path = re.findall(r"/.*libQt5Widgets.*", Path("/proc/self/maps").read_text())[0]
         qt = ctypes.CDLL(path)

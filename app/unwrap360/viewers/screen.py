@@ -26,12 +26,13 @@ _FORMAT = PixelFormat("yuv", 8, (2, 2))
 
 
 def size_within(box: Size, frame: Frame, look: Look | None, enlarge: bool = False) -> Size:
-    """With no look, of the camera's own picture."""
+    """Gives the size of a view within a box, or with no look that of the camera's own picture."""
     raster = frame.layout.raster
     return fitted(Mapping(*look, raster).size if look else raster.shown_size, box, enlarge)
 
 
 def black_like(frame: Frame, size: Size) -> Frame:
+    """Gives a black frame of that size."""
     image, layout = av.VideoFrame(*size, frame.image.format.name), frame.layout
     copy_colour_tags(frame.image, image)
     for plane, black in zip(planes(image), layout.format.blacks(layout.full_range), strict=True):
@@ -40,6 +41,7 @@ def black_like(frame: Frame, size: Size) -> Frame:
 
 
 def with_bars(frame: Frame, size: Size) -> Frame:
+    """Fills a frame up to that size with black bars."""
     if (frame.image.width, frame.image.height) == size:
         return frame
     framed = black_like(frame, size)
@@ -65,12 +67,12 @@ class Screen:
         return self._converter.reformat(image, *size, "bgr24", threads=1).to_ndarray()
 
     def view(self, frame: Frame, look: Look, box: Size | None) -> Pixels:
-        """BGR, as `raw` is."""
+        """Gives the view as BGR, as `raw` gives the camera's picture."""
         image = self.frame(frame, look, box).image
         return self._bgr(image, (image.width, image.height))
 
     def frame(self, frame: Frame, look: Look, box: Size | None) -> Frame:
-        """With no box, at full size and quality."""
+        """Gives the view as a frame. With no box, that is at full size and quality."""
         camera, view = look
         key = (
             Look(camera, replace(view, pan=0, tilt=None, zoom=1, aim=())),

@@ -110,7 +110,10 @@ class Steering(Gestures):
             self.set_circle(index, x=moved.x, y=moved.y, radius=circle.radius + outward)
 
     def add_mask(self, fractions: Corners, on_view: bool) -> None:
-        """The corners are fractions of the view's width and height, or else of the picture's."""
+        """Adds a mask that a viewer has drawn.
+
+        The corners are fractions of the view's width and height, or else of the picture's.
+        """
         raster, view = self._frame.layout.raster, self.look.view
         size = raster.shown_size
         if on_view:
@@ -154,7 +157,7 @@ class Steering(Gestures):
         return f"Levelled by {level.pitch:g},{level.roll:g}."
 
     def measure_lens(self, frame: Frame) -> str:
-        """The law is sought too, unless one was given or chosen."""
+        """Finds the field of view, and the law too unless one was given or chosen."""
         camera = Mapping(*self.look, frame.layout.raster).camera
         if camera.lens == self._measured_law:
             camera = replace(camera, lens=None)

@@ -135,7 +135,7 @@ class Window:
         finder.go(forwards, self._steering.turn_to)
 
     def _measuring(self) -> float | None:
-        """How far that is. Once it is done, the outcome is told."""
+        """Tells how far the search for events is, and at its end the outcome."""
         if not (finder := self._session.finder):
             return None
         if outcome := finder.outcome():

@@ -9,14 +9,20 @@ _MAC_POINTS_A_NOTCH, _MOST_NOTCHES = 10, 3
 
 
 def wheel_notches(y: int, flags: int) -> float:
-    """Away from the user is positive. macOS puts the movement where the others put the place."""
+    """Tells how far the wheel has turned.
+
+    Away from the user is positive. macOS puts the movement where the others put the place.
+    """
     if sys.platform == "darwin":
         return max(-_MOST_NOTCHES, min(_MOST_NOTCHES, y / _MAC_POINTS_A_NOTCH))
     return 1 if flags > 0 else -1
 
 
 def _hidden_by_macos() -> bool:
-    """Cocoa calls a window invisible also while it is in the Dock, or its program is hidden."""
+    """Tells whether macOS has only hidden the window.
+
+    Cocoa calls a window invisible also while it is in the Dock, or its program is hidden.
+    """
     objc = ctypes.CDLL("/usr/lib/libobjc.A.dylib")
     objc.objc_getClass.restype = objc.sel_registerName.restype = ctypes.c_void_p
 
@@ -33,7 +39,7 @@ def _hidden_by_macos() -> bool:
 
 
 def is_closed(title: str, recording: bool) -> bool:
-    """A minimised window is not closed."""
+    """Tells whether the user has closed the window. A minimised window is not closed."""
     try:
         visible = cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE)
     except cv2.error:
@@ -47,7 +53,7 @@ def is_closed(title: str, recording: bool) -> bool:
 
 
 def visible_size(title: str) -> tuple[int, int] | None:
-    """None while there is nothing to draw on, as when Windows has minimised it."""
+    """Gives the window's size, or None while there is nothing to draw on."""
     try:
         _, _, width, height = cv2.getWindowImageRect(title)
     except cv2.error:

@@ -19,7 +19,10 @@ from ..recorder import Recorder
 
 @dataclass(frozen=True)
 class Target:
-    """Where an output goes. `convert` needs `check` and `open` of it, and `record` a `recorder`."""
+    """A place that an output goes to.
+
+    `convert` needs `check` and `open` of it, and `record` a `recorder`.
+    """
 
     name: str
 
@@ -46,12 +49,12 @@ class Target:
 
     @property
     def is_raw(self) -> bool:
-        """It takes frames that are not encoded."""
+        """Whether it takes frames that are not encoded."""
         return False
 
     @property
     def takes_video(self) -> bool:
-        """Several sources that are converted to it are joined."""
+        """Whether several sources that are converted to it are joined."""
         return False
 
     def check(self, output: Output, input: Input) -> None:

@@ -79,7 +79,7 @@ class _SegmentRecorder(DiskRecorder):
 
 
 def _measure(monitor: Monitor, note: Note, item: Item) -> None:
-    """What is stored is measured, as whoever reads the folder will see it."""
+    """Measures what is stored, as whoever reads the folder will see it."""
     if isinstance(item, Frame) and not note.original:
         raster = item.layout.raster
         extent = Extent() if item.layout.spherical else note.extent(raster.shown_size)

@@ -19,7 +19,7 @@ from .base import Target
 
 
 class PipeTarget(Target):
-    """Raw frames on standard output, as YUV4MPEG."""
+    """The standard output, which takes raw frames as YUV4MPEG."""
 
     is_raw = takes_video = True
 

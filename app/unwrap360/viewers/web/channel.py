@@ -39,7 +39,10 @@ _NICENESS = 10
 
 
 def _give_way() -> None:
-    """To the recording. Only Linux can do that for one thread, and those that it starts."""
+    """Lowers this thread's priority below the recording's.
+
+    Only Linux can do that for one thread, and those that it starts.
+    """
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_NICENESS)
@@ -50,6 +53,8 @@ def _moment_of(frame: Frame) -> float:
 
 
 class Channel:
+    """One view of a running job, encoded for the readers that pull it."""
+
     def __init__(self, session: Session, steering: Steering, wanted: Wanted, size: Size) -> None:
         self.broadcast, self.encoded, self.has_ended = Broadcast(), 0, False
         self._session, self._steering, self._wanted, self._size = session, steering, wanted, size
@@ -79,7 +84,10 @@ class Channel:
             self._sounds.extend(self._decoder.blocks(replace(sound, time=sound.time + self._shift)))
 
     def _put(self, item: Item) -> None:
-        """On the capture's thread, where a file's packets can still be decoded. Never waits."""
+        """Takes an item on the capture's thread, where a file's packets can still be decoded.
+
+        Never waits.
+        """
         with self._ending_on_failure():
             if isinstance(item, Frame):
                 self._put_frame(item)

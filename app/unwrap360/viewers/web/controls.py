@@ -44,7 +44,7 @@ def _set_circle(steering: Steering, value: object) -> None:
 
 
 def steer(steering: Steering, request: object) -> None:
-    """A request is an object with one key."""
+    """Carries out a gesture or a change of the set-up. A request is an object with one key."""
     key, value = _only_entry(request)
     if key == "drag":
         steering.drag(*_pair(key, value, 10))
@@ -71,6 +71,7 @@ def steer(steering: Steering, request: object) -> None:
 
 
 def change_masks(steering: Steering, request: object) -> None:
+    """Adds or removes a mask."""
     key, value = _only_entry(request)
     if key == "remove" and type(value) is int:
         steering.remove_mask(value)
@@ -81,6 +82,7 @@ def change_masks(steering: Steering, request: object) -> None:
 
 
 def seek(session: Session, request: object) -> None:
+    """Seeks, pauses or resumes."""
     if not session.player:
         raise UsageError("Only a preview of a file or a recording folder can seek.")
     key, value = _only_entry(request)
@@ -103,6 +105,7 @@ def change_aims(session: Session, steering: Steering, request: object) -> str:
 
 
 def find(session: Session, steering: Steering, request: object) -> None:
+    """Starts or stops a search for events."""
     if not (finder := session.finder):
         raise UsageError("Events are for a preview of a file or a recording folder.")
     if request in ({"find": "next"}, {"find": "previous"}):
@@ -116,6 +119,7 @@ def find(session: Session, steering: Steering, request: object) -> None:
 
 
 def marked_span(request: object) -> tuple[float, float]:
+    """Reads and checks the two marks of a clip."""
     if not isinstance(request, dict) or request.keys() != {"start", "end"}:
         raise UsageError("Send a start and an end, and nothing else.")
     start, end = (_number(key, request[key], 0, _FAR_FUTURE) for key in ("start", "end"))
@@ -124,7 +128,7 @@ def marked_span(request: object) -> tuple[float, float]:
 
 
 def describe_time(session: Session, patience: float = 0) -> dict[str, Any] | None:
-    """It waits so many seconds for an event that is being looked for."""
+    """Describes the time bar. It waits so many seconds for an event that is being looked for."""
     if not ((player := session.player) and (finder := session.finder)):
         return None
     outcome, course, (events, unmeasured) = (
@@ -150,6 +154,7 @@ def _lenses(steering: Steering) -> list[str]:
 
 
 def describe(steering: Steering) -> dict[str, Any]:
+    """Describes the view and the camera for the page."""
     camera = steering.look.camera
     return {
         "view": steering.kind,

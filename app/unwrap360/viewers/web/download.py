@@ -19,6 +19,8 @@ _CHUNK = 1 << 18
 
 
 class Download:
+    """The maker and sender of clips."""
+
     def __init__(self, session: Session, steering: Steering) -> None:
         self.progress: float | None = None
         """From 0 to 1, while one is being made or sent."""

@@ -37,7 +37,10 @@ def _is_loopback(name: str) -> bool:
 
 
 def _is_same_origin(request: web.Request, behind_a_proxy: bool) -> bool:
-    """A browser sends the cookie also for pages on the host's other ports, so this still counts."""
+    """Tells whether a request comes from our own page.
+
+    A browser sends the cookie also for pages on the host's other ports, so this still counts.
+    """
     origin = request.headers.get("Origin", "").lower()
     if origin in ("", f"http://{request.host}".lower()):
         return True
@@ -48,6 +51,8 @@ def _is_same_origin(request: web.Request, behind_a_proxy: bool) -> bool:
 
 
 class Guard:
+    """The check of each request's host, origin and token."""
+
     def __init__(self, host: str | None, port: int) -> None:
         """With a host, every request needs the token."""
         self.token: str | None = None
@@ -64,7 +69,10 @@ class Guard:
             raise UsageError(f"{TOKEN_VARIABLE} must be 16 or more letters, digits, - and _.")
 
     def _is_ours(self, request: web.Request) -> bool:
-        """Another site's name can be made to point here, and its pages could then read us."""
+        """Tells whether a host name is this server's.
+
+        Another site's name can be made to point here, and its pages could then read us.
+        """
         match = _HOST.fullmatch(request.headers.get("Host", "").lower())
         if not match or not request.transport:
             return False

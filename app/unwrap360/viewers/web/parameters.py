@@ -38,7 +38,10 @@ def _sides(text: str) -> list[int]:
 
 
 class Parameters:
-    """Reads them for one server. One that it does not know is passed over, and named once."""
+    """A reader of URL parameters for one server.
+
+    One that it does not know is passed over, and named once.
+    """
 
     def __init__(self, steering: Steering) -> None:
         self._steering = steering
@@ -53,7 +56,10 @@ class Parameters:
                 log.warning("An address has the parameter %r, which is not used. %s", name, hint)
 
     def wanted_picture(self, query: Mapping[str, str], usual_side: int) -> Wanted:
-        """Any view option but the size fixes the picture, whatever the page does."""
+        """Reads which picture is asked for.
+
+        Any view option but the size fixes the picture, whatever the page does.
+        """
         self._tell_of_unknown(query)
         texts = {name: query[name] for name in _VIEW_OPTIONS if name in query}
         sides = _sides(texts.pop("size")) if "size" in texts else [usual_side]

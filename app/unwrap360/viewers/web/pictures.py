@@ -23,6 +23,8 @@ _KEPT_CACHES = 6
 
 
 class Wanted(NamedTuple):
+    """The picture that a request asks for."""
+
     side: int
     """The longest side in pixels."""
     view: View | None = None
@@ -50,6 +52,8 @@ class _JpegCache:
 
 
 class Jpegs:
+    """A maker of JPEGs, which clients that want the same picture share."""
+
     def __init__(self, session: Session, steering: Steering) -> None:
         self.encoded = 0
         self._session, self._steering = session, steering

@@ -64,6 +64,8 @@ async def _json(request: web.Request) -> object:
 
 
 class Routes:
+    """The handlers of one session's addresses."""
+
     def __init__(self, session: Session, steering: Steering) -> None:
         self._session, self._steering = session, steering
         self._pictures = Jpegs(session, steering)

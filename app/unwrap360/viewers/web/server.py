@@ -27,6 +27,8 @@ class _Refusal(asyncio.Protocol):
 
 
 class WebServer:
+    """The server of a session's page and streams."""
+
     def __init__(self, address: str) -> None:
         """Takes [HOST:]PORT at once, so that a mistake shows before the camera is opened."""
         match = re.fullmatch(r"(?:\[?([\w.:-]+?)\]?:)?(\d{1,5})", address, re.ASCII)

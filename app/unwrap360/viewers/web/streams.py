@@ -63,6 +63,8 @@ async def _video_chunks(channel: Channel, reader: Reader) -> Chunks:
 
 
 class Streams:
+    """The handlers of the endless answers, with their readers and encoders."""
+
     def __init__(
         self, session: Session, steering: Steering, pictures: Jpegs, parameters: Parameters
     ) -> None:
@@ -106,7 +108,7 @@ class Streams:
             self._jpeg_readers -= 1
 
     def _key(self, wanted: Wanted) -> tuple[Wanted, Size]:
-        """Requests that come to the same pictures have the same one."""
+        """Gives the key of a channel. Requests that come to the same pictures have the same one."""
         frame = self._session.newest
         look = wanted.look(self._steering, frame)
         size = size_within(wanted.box, frame, None if wanted.raw else look)
