@@ -83,7 +83,7 @@ def difference(before: Glimpse, after: Glimpse, usual_noise: Pixels) -> Differen
     luma, level = _Change(old, new, eye.seen, usual_noise[0]), _smooth_part(old, _BLOCK)
 
     def gain(at: tuple[Pixels, Pixels]) -> Pixels:
-        """From the darker of the two, which cannot hide what the brighter shows."""
+        """Gives the light's gain from the darker glimpse, which hides nothing of the other."""
         darker = level[at] + np.minimum(luma.shift[at], 0)
         return abs(luma.shift[at]) / np.maximum(darker - _BLACK, _DARKEST)
 

@@ -64,9 +64,9 @@ class _Handler(logging.Handler):
     timestamps = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        stamp = time.strftime("%Y-%m-%d %H:%M:%S ") if self.timestamps else ""
+        prefix = time.strftime("%Y-%m-%d %H:%M:%S ") if self.timestamps else ""
         kind = "Warning: " if record.levelno >= logging.WARNING else ""
-        say(f"{stamp}{kind}{record.getMessage()}")
+        say(f"{prefix}{kind}{record.getMessage()}")
 
 
 _handler = _Handler()

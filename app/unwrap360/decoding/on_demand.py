@@ -43,7 +43,7 @@ def _shape(image: av.VideoFrame) -> tuple[int, int, str]:
 
 
 def decoded_ahead(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Frame | None]]:
-    """Gives each packet with its frames. Several key frames are decoded at once."""
+    """Gives each frame with what it decodes to. Several key frames are decoded at once."""
     threads = min(_MOST_THREADS, cores())
     coming: deque[tuple[Frame, Callable[[], Frame | None]]] = deque()
     with ThreadPoolExecutor(threads, "keys") as pool:

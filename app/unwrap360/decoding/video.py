@@ -1,6 +1,6 @@
 """Turn one video stream's packets into frames that are whole, in order and described.
 
-Their times are the stream's own timestamps, or UNSTAMPED. A timeline puts them right.
+Their times are the stream's own timestamps, or NO_PTS. A timeline puts them right.
 """
 
 from collections.abc import Iterator

@@ -17,7 +17,7 @@ SPHERICAL_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 
 
 class BoxError(ValueError):
-    """The data is not the MP4 structure that was expected."""
+    """The error for data that is not the MP4 structure that was expected."""
 
 
 class Box(NamedTuple):

@@ -101,7 +101,7 @@ class Mapping:
 
     @property
     def focal_length(self) -> float | None:
-        """In pixels, if the output is an ordinary camera's picture."""
+        """The focal length in pixels, if the output is an ordinary camera's picture."""
         pane = self.canvas.panes[0][0]
         if self.kind != "ptz" or not isinstance(pane, Perspective):
             return None

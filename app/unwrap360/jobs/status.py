@@ -24,7 +24,7 @@ class OutputStatus(NamedTuple):
 
 
 class Status(NamedTuple):
-    """What is said of a recording here is said of the first output."""
+    """The figures of a session. Those of a recording are the first output's."""
 
     fps: float
     frames: int

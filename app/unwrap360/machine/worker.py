@@ -23,7 +23,7 @@ class Worker:
 
     @property
     def waiting(self) -> int:
-        """Jobs that have not begun."""
+        """The number of calls that have not begun."""
         return self._jobs.qsize()
 
     def submit(self, job: Callable[[], object]) -> None:

@@ -25,7 +25,7 @@ _SMOOTHING, _PRIOR = 1.5, 0.15  # patches, and weight that pulls what is left to
 
 
 def _by_patch(values: Floats) -> Floats:
-    """Sums."""
+    """Sums the values over each patch of the seam."""
     return values.reshape(len(values), PATCHES, -1, values.shape[-1]).sum(axis=(0, 2))
 
 

@@ -177,7 +177,7 @@ class Gestures:
         self._adopt(self.look.camera, replace(view, aim=aims, follow=view.follow and not aims))
 
     def turn_to(self, pan: float, tilt: float) -> None:
-        """Unless it follows anyway, or has all that there is in view and no way round."""
+        """Faces that way, unless the view follows, or shows all there is and has no way round."""
         camera, view = self._held()
         if self.look.view.follow:
             return

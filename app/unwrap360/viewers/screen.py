@@ -50,7 +50,7 @@ def with_bars(frame: Frame, size: Size) -> Frame:
 
 
 class Screen:
-    """A view that is being dragged gets its tables once it has come to rest."""
+    """A painter of views for a screen. One that is dragged gets its tables once it is at rest."""
 
     def __init__(self, enlarge: bool = True) -> None:
         self._enlarge = enlarge

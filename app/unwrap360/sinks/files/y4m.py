@@ -28,7 +28,10 @@ def standard_output() -> int:
 
 
 class Y4mSink:
-    """The format has a rate and no timestamps. `steady` repeats or skips frames to keep time."""
+    """A sink that writes raw frames as YUV4MPEG.
+
+    The format has a rate and no timestamps. `steady` repeats or skips frames to keep time.
+    """
 
     def __init__(self, descriptor: int, name: object, rate: Fraction, steady: bool = False) -> None:
         self._descriptor, self._name, self._rate, self._steady = descriptor, name, rate, steady

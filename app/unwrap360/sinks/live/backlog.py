@@ -30,7 +30,7 @@ def _size(item: VideoPacket | Sound) -> int:
 
 
 class Backlog:
-    """One thread puts, and another takes.
+    """A queue of bounded size, into which one thread puts and from which another takes.
 
     A picture needs those before it back to its key frame. So at each key frame it is decided
     whether there is room, and the GOP is taken or dropped as a whole, with its sound.

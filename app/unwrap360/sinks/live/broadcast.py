@@ -86,7 +86,7 @@ class _Muxer:
 
 
 class Reader:
-    """The broadcast's thread puts, and the reader's own takes."""
+    """One client's queue and muxer. The broadcast's thread puts, and the client's own takes."""
 
     def __init__(self, broadcast: "Broadcast", format: str) -> None:
         self.is_new = True

@@ -114,8 +114,8 @@ class Packets:
             return declared
         if stream.container.format.name.startswith("matroska"):
             # FFmpeg takes negative times in Matroska's video for unknown ones.
-            unstamped = sum(each.pts is None for each in self._ahead(stream.index))
-            declared -= unstamped * self._steps[stream.index]
+            without_pts = sum(each.pts is None for each in self._ahead(stream.index))
+            declared -= without_pts * self._steps[stream.index]
         edited = stream.container.format.name.startswith("mov") and found < declared
         return declared if edited or abs(declared - found) < SHOWN_SOON else found
 

@@ -26,7 +26,9 @@ _NTSC = Fraction(1000, 1001)
 
 
 class TimestampOffset:
-    """A packet is never early, so the least delayed recent one shows the true offset."""
+    """The offset from a stream's timestamps to the steady clock.
+
+    A packet is never early, so the least delayed recent one shows the true offset."""
 
     def __init__(self, offset: float | None = None) -> None:
         self.offset = offset
@@ -169,7 +171,7 @@ class ConnectionClock:
         pictures = [each for each in backlog if each.is_video]
         timestamps = [each.timestamp for each in pictures if each.timestamp is not None]
         arrivals = [each.arrived for each in pictures]
-        unstamped = iter(spread_out(arrivals))
+        by_arrival = iter(spread_out(arrivals))
         self.step = typical_step(timestamps or spread_out(arrivals))
         delays = [
             each.arrived - each.timestamp - each.length
@@ -181,12 +183,12 @@ class ConnectionClock:
         self._newest: float | None = max(timestamps, default=None)
         self.backlog_times: list[float] = []
         for each in backlog:
-            time = next(unstamped) if each.is_video else each.arrived - each.length
+            time = next(by_arrival) if each.is_video else each.arrived - each.length
             timestamp = each.timestamp
             if timestamps and timestamp is None and each is pictures[0]:
                 timestamp = min(timestamps) - (
                     self.step or 0
-                )  # RTSP leaves the first picture unstamped
+                )  # RTSP gives the first picture no timestamp
             if (
                 offset is not None
                 and timestamp is not None

@@ -80,7 +80,7 @@ class Jpegs:
         return frame, wanted.look(self._steering, frame)
 
     async def newest(self, wanted: Wanted) -> bytes:
-        """The same object as before, if there is nothing new to show."""
+        """Gives the newest JPEG: the same object as before, if there is nothing new."""
         cache = self._caches.setdefault(wanted, _JpegCache())
         self._caches.move_to_end(wanted)
         if len(self._caches) > _KEPT_CACHES:
