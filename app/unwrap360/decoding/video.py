@@ -49,11 +49,17 @@ def is_whole(packet: "av.Packet[Any]", stream: av.VideoStream) -> bool:
     )
 
 
-def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
-    """Decodes one key frame, or gives None if it is damaged."""
+def only_image(context: av.VideoCodecContext, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
+    """Decodes one key frame with a fresh decoder, or gives None if it is damaged."""
     with suppress(av.FFmpegError, ValueError):
-        context = decoder_like(stream.codec_context)
         return next(iter(context.decode(key_frame) or context.decode(None)), None)
+    return None
+
+
+def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.VideoFrame | None:
+    """Decodes one key frame of a stream, on any thread."""
+    with suppress(av.FFmpegError, ValueError):  # a damaged header gives no decoder
+        return only_image(decoder_like(stream.codec_context), key_frame)
     return None
 
 

@@ -5,13 +5,12 @@ would hold. That tells its size, and proves that the recording will play.
 """
 
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from unwrap360.decoding.layouts import layout_of
-from unwrap360.decoding.video import decoder_like
+from unwrap360.decoding.video import decoder_like, only_image
 from unwrap360.geometry.raster import Raster
 from unwrap360.libraries import av
 from unwrap360.media import CodecParameters, Layout, PixelFormat, VideoPacket
@@ -66,11 +65,9 @@ class Originals:
         context.flags2 |= av.codec.context.Flags2.show_all  # also a gradual refresh's first
         if strict:  # a decoder would rather show a grey or garbled picture than fail
             context.options = context.options | {"err_detect": "explode"}
-        with suppress(av.FFmpegError, ValueError):
-            if images := context.decode(copy_of(key)) or context.decode(None):
-                self._reorder_depth = context.reorder_depth
-                return images[0]
-        return None
+        if image := only_image(context, copy_of(key)):
+            self._reorder_depth = context.reorder_depth
+        return image
 
     def _prove(self, key: "av.Packet[Any]", time: Fraction) -> av.VideoFrame | None:
         self._proved, self._proved_at = self._keys.extradata, time
