@@ -73,6 +73,7 @@ class Mapping:
         self.canvas = self._canvas(view)
         self.size = self.canvas.size
         _check_size(*self.size)
+        self._at_rest = replace(view, size=self.size, aim=(), follow=False)
         self._has_own_size = self.size != self._canvas(replace(view, size=None)).size
         self.may_shrink = self._has_own_size or view.zoom < 1
         """It is not at its natural scale, so it may need filtering."""
@@ -80,7 +81,7 @@ class Mapping:
     def aimed(self, aim: Aim) -> "Mapping":
         """Gives the map of the same camera and size, for one frame of a view that moves."""
         aimed = copy.copy(self)
-        view = View(size=self.size, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
+        view = replace(self._at_rest, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
         aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
         aimed.may_shrink = self._has_own_size or aim.zoom < 1
         aimed.to_body = self.to_body if aim.to_body is None else aim.to_body
