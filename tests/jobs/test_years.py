@@ -8,12 +8,16 @@ from simulation.story import Story, in_miniature, simulate
 from unwrap360.libraries import av
 
 pytestmark = [pytest.mark.slow, linux_only]
-# These are tried first. The others stand by for when a change makes a seed tell another story.
-TELLING_SEEDS = {
+# These are tried first. Whole lives stand by for when a change makes a seed tell another story.
+BRIEF_SEEDS = {
+    "the order is that of the dates": 1,
+    "ages are told by the dates": 8,
     "no cut where the clock is set": 8,
-    "an MP4 holds a picture for ever": 1,
-    "what is not measured is idle": 1,
+    "dates are not put right": 18,
+    "drops are not counted": 13,
+    "an MP4 holds a picture for ever": 0,
 }
+WHOLE_SEEDS = {"what is not measured is idle": 1}
 
 
 @pytest.mark.parametrize("seed", sampled([0, 8, 14, 94, 1064], 3))
@@ -24,8 +28,12 @@ def test_every_frame_is_accounted_for(seed, tmp_path):
 
 @pytest.mark.parametrize("name", BREAKS)
 def test_it_fails_without_each_safeguard(name, tmp_path):
+    if name in BRIEF_SEEDS:
+        simulate(BRIEF_SEEDS[name], tmp_path / "with it", Story.live_briefly)
     with BREAKS[name], pytest.raises((AssertionError, av.FFmpegError)):
-        for seed in dict.fromkeys([TELLING_SEEDS.get(name, 0), *range(20)]):
+        if name in BRIEF_SEEDS:
+            simulate(BRIEF_SEEDS[name], tmp_path / "without it", Story.live_briefly)
+        for seed in dict.fromkeys([WHOLE_SEEDS.get(name, 0), *range(20)]):
             simulate(seed, tmp_path / str(seed))
 
 

@@ -381,13 +381,19 @@ class Story:
             self._stop()
             self._switch_off()
 
-    def live(self, runs):
-        self.share_the_folder()
+    def run_and_check(self, runs):
         for number in range(runs):
             self._one_run()
             self.audit.check_frames(self.takes.glob("[0-9]*"))
             if number in (runs // 2, runs - 1):
                 self.audit.check_join(self.chance)
+
+    def live_briefly(self):
+        self.run_and_check(runs=2)
+
+    def live(self):
+        self.share_the_folder()
+        self.run_and_check(runs=12)
         self._outlive_the_idle()
         self._outlive_everything()
         self.audit.check_frames(self.takes.glob("[0-9]*"))
@@ -413,11 +419,11 @@ def in_miniature():
         logging.disable(logging.NOTSET)
 
 
-def simulate(seed, home, runs=12):
+def simulate(seed, home, life=Story.live):
     story = Story(seed, home)
     try:
         with in_miniature():
-            story.live(runs)
+            life(story)
     except (SourceError, UsageError) as error:
         raise AssertionError(error) from error
     finally:
