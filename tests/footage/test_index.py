@@ -40,11 +40,18 @@ def heads_read(monkeypatch):
     return read
 
 
-@pytest.fixture
-def large_folder():
+@pytest.fixture(scope="module")
+def large_recording(tmp_path_factory):
     """300 segments of a frame each. The last 100 were recorded with a clock that was a day slow."""
-    write_folder(range(200), segment=0.04, sound=False)
-    write_folder(range(200, 300), segment=0.04, sound=False, clock=lambda _: -86400)
+    folder = tmp_path_factory.mktemp("large")
+    write_folder(range(200), folder, segment=0.04, sound=False)
+    write_folder(range(200, 300), folder, segment=0.04, sound=False, clock=lambda _: -86400)
+    return folder
+
+
+@pytest.fixture
+def large_folder(large_recording):
+    shutil.copytree(large_recording, "out")
     assert LIST.exists()
 
 
