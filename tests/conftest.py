@@ -8,10 +8,12 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 
 import gc
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import remembered
 import unwrap360.libraries  # noqa: F401  (loads cv2 before av)
 from cameras import RtspCamera
 from forked import CAN_FORK, start_server
@@ -33,6 +35,11 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     is_worker = hasattr(config, "workerinput")
+    if CAN_FORK and not is_worker:
+        results = TemporaryDirectory()
+        config.add_cleanup(results.cleanup)
+        os.environ[remembered.FOLDER] = results.name
+    remembered.share_results()
     if CAN_FORK and (is_worker or not config.getoption("numprocesses")):
         start_server()
     if is_worker:

@@ -8,6 +8,7 @@ from pkgutil import walk_packages
 import typer
 
 import unwrap360
+from remembered import share_results
 from unwrap360.calibration.model.supply import fetched_model
 from unwrap360.cli import app
 
@@ -19,4 +20,5 @@ import_module("numpy.random")
 typer.main.get_command(app).commands["convert"].make_context("convert", ["in.mp4"])
 with suppress(unwrap360.Unwrap360Error):
     fetched_model()  # its checksum is remembered for as long as the file is unchanged
+share_results()
 gc.freeze()
