@@ -206,6 +206,11 @@ def test_impossible_requests_get_one_message(clip, arguments, status, cause):
     assert listing() == ["in.mp4"]
 
 
+def test_an_empty_start_is_the_beginning(clip):
+    run("convert", clip, *QUIET, "--start", "", "-o", "out.mp4")
+    assert len(frames("out.mp4")) == len(frames(clip))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "text",

@@ -60,7 +60,7 @@ def _zoned(text: str, moment: datetime, zone: str | None) -> datetime:
 def moment(text: str) -> float | datetime:
     """Reads seconds from the start, or a date and time: local, unless a zone is given."""
     if not re.match(r"\s*\d{4}-", text):
-        return seconds(text)
+        return seconds(text or "0")  # a script's variable that is not set
     written, zone = text.strip(), None
     if named := re.fullmatch(r"(.*\d)\s+([A-Za-z][\w/+-]+)", written):
         written, zone = named[1], named[2]
