@@ -339,6 +339,12 @@ def test_an_original_with_b_frames_plays_after_a_kill():
     assert beeps("a.mp4")[:2] - zero == pytest.approx([0, 1], abs=0.06)
 
 
+def test_an_empty_output_is_not_taken_for_the_current_folder():
+    source = ffmpeg("-f lavfi -i testsrc2=s=64x64:d=0.2", "in.ts")
+    assert "-o is empty" in run("record", source, "-o", "", *FLAT, status=2).stderr
+    assert [*Path().iterdir()] == [source]
+
+
 def test_a_file_plays_at_its_own_pace_and_pipes_work():
     piped, began = (
         ffmpeg("-f lavfi -i testsrc2=s=64x64:d=2", "in.ts").read_bytes(),

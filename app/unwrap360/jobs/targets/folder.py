@@ -40,6 +40,8 @@ class FolderTarget(Target):
         return not name or is_folder(name) or (several and not Path(name).suffix)
 
     def recorder(self, output: Output, job: Job, machine: Machine) -> Recorder:
+        if not (self.name or output.segment or output.keep):
+            raise UsageError("-o is empty. Name a file, or a folder that ends in /.")
         return _SegmentRecorder(output, job, machine)
 
 
