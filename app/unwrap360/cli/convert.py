@@ -12,12 +12,7 @@ import typer
 from unwrap360.errors import NothingMovesError, OutputError, OutputExistsError
 from unwrap360.geometry.camera import Camera, mount_is_open
 from unwrap360.options.settings import Settings
-from unwrap360.options.table import (
-    CAMERA,
-    CONVERTING,
-    ENCODING,
-    VIEW,
-)
+from unwrap360.options.table import CAMERA, CONVERTING, ENCODING, VIEW
 
 from . import console
 from .also import Also, further_outputs

@@ -19,11 +19,7 @@ from unwrap360.geometry.camera import (
 )
 from unwrap360.geometry.masks import Mask, in_words, masks_at
 from unwrap360.options.settings import Settings
-from unwrap360.options.table import (
-    CAMERA,
-    DETECTING,
-    SOURCE,
-)
+from unwrap360.options.table import CAMERA, DETECTING, SOURCE
 
 from . import console
 from .flags import SourceArgument, taking

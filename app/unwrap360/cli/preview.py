@@ -7,13 +7,7 @@ from typing import Annotated
 import typer
 
 from unwrap360.options.settings import Settings
-from unwrap360.options.table import (
-    CAMERA,
-    ENCODING,
-    SOURCE,
-    VIEW,
-    WATCHING,
-)
+from unwrap360.options.table import CAMERA, ENCODING, SOURCE, VIEW, WATCHING
 
 from . import console
 from .flags import SourceArgument, output_flag, taking

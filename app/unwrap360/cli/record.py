@@ -9,15 +9,7 @@ import typer
 from unwrap360.errors import ReaderGoneError
 from unwrap360.geometry.view import View
 from unwrap360.options.settings import Settings
-from unwrap360.options.table import (
-    CAMERA,
-    ENCODING,
-    RECORDING,
-    SOURCE,
-    STORING,
-    VIEW,
-    WATCHING,
-)
+from unwrap360.options.table import CAMERA, ENCODING, RECORDING, SOURCE, STORING, VIEW, WATCHING
 
 from . import console
 from .also import Also, further_outputs
@@ -41,10 +33,8 @@ def record(
 
     outputs = settings.output(output), *further_outputs(also, settings, STORING)
     watched = outputs[0].view if "web" in settings else None  # the first one's is the page's too
-    job, server = (
-        Job(settings.input(source), settings.camera(), outputs, watched),
-        web_server(settings),
-    )
+    job = Job(settings.input(source), settings.camera(), outputs, watched)
+    server = web_server(settings)
     console.stamp_messages()
     if any(each.original and each.view != View() for each in outputs[1 if watched else 0 :]):
         log.warning("--original stores the round picture. Give the view when you convert it.")
