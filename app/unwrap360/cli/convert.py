@@ -61,12 +61,12 @@ def convert(
     if mount_is_open(camera):
         check_ahead()  # while the libraries below load, which keeps only one core busy
 
-    from unwrap360.jobs.batch import is_batch, plan
+    from unwrap360.jobs.batch import plan
     from unwrap360.sources.inputs.base import SourceOptions
 
     outputs = [settings.output(output or ""), *further_outputs(also, settings)]
-    conversions = plan(sources, outputs, settings.make(SourceOptions))
-    if is_batch(sources, outputs[0].target):
+    conversions, is_batch = plan(sources, outputs, settings.make(SourceOptions))
+    if is_batch:
         for each in outputs:
             each.encoding.check()
         _run_batch(conversions, camera)

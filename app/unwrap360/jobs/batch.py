@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
-from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, is_still, why_unreadable
+from unwrap360.formats.file_kinds import STILL_ENDINGS, VIDEO_ENDINGS, why_unreadable
 from unwrap360.paths.default_names import MARK
 from unwrap360.sources.files.folders import Kind, contents
 from unwrap360.sources.files.lens_names import shots_of
@@ -44,6 +44,14 @@ class Conversion(NamedTuple):
     """Why not, for a picture in a folder that is of a kind that cannot be read."""
 
 
+class Plan(NamedTuple):
+    """The conversions that a command's sources and outputs come to."""
+
+    conversions: list[Conversion]
+    is_batch: bool
+    """Each file is converted on its own. A result that exists then counts as done."""
+
+
 class _SourceFile(NamedTuple):
     input: Input
     below: Path = Path()
@@ -51,25 +59,22 @@ class _SourceFile(NamedTuple):
     unreadable: str | None = None
 
 
-def _is_one_video(sources: list[str], target: Target) -> bool:
-    """Tells whether a folder, several stills or several chapters are to be joined."""
-    if not target.takes_video:
-        return False
+def _can_be_joined(sources: list[str]) -> bool:
+    """Tells whether they are a folder, several stills or several chapters. It reads each file."""
     if len(sources) == 1:
         return os.path.isdir(sources[0])
     if any(map(os.path.isdir, sources)):
         return False
-    files = [parse_input(each, cameras=False).file for each in sources]
+    inputs = [parse_input(each, cameras=False) for each in sources]
     # A broken still is one all the same, and is skipped.
-    kinds = {each and (is_still(each) or each.suffix.lower() in STILL_ENDINGS) for each in files}
+    kinds = {e.file and (e.is_still or e.file.suffix.lower() in STILL_ENDINGS) for e in inputs}
     return kinds in ({True}, {False})
 
 
-def is_batch(sources: list[str], target: Target) -> bool:
-    """Tells whether each file is converted on its own. A result that exists then counts as done."""
+def _is_batch(sources: list[str], target: Target, joinable: bool) -> bool:
     is_several = len(sources) > 1 or os.path.isdir(sources[0])
     names_folder = target.is_folder and bool(target.name)
-    return (is_several or names_folder) and not _is_one_video(sources, target)
+    return (is_several or names_folder) and not (joinable and target.takes_video)
 
 
 def _say_what_is_left_out(folders: Survey) -> None:
@@ -129,14 +134,15 @@ def _into_folder(output: Output) -> Output:
     return replace(output, target=folder)
 
 
-def plan(sources: list[str], outputs: list[Output], options: SourceOptions) -> list[Conversion]:
-    """Lists the conversions that these sources and outputs come to."""
+def plan(sources: list[str], outputs: list[Output], options: SourceOptions) -> Plan:
+    """Works out the conversions that these sources and outputs come to."""
     if camera := next(filter(names_camera, sources), None):
         raise UsageError(f"{camera} is a live source, and convert takes files. Use record.")
-    outputs = [_into_folder(each) if is_batch(sources, each.target) else each for each in outputs]
-    if len({_is_one_video(sources, each.target) for each in outputs}) > 1:
+    joinable = any(each.target.takes_video for each in outputs) and _can_be_joined(sources)
+    outputs = [_into_folder(e) if _is_batch(sources, e.target, joinable) else e for e in outputs]
+    if joinable and not all(each.target.takes_video for each in outputs):
         raise UsageError("One output is a folder, and another a single video. Make them alike.")
-    if is_batch(sources, outputs[0].target):
+    if is_batch := _is_batch(sources, outputs[0].target, joinable):
         found = _files_of(sources, options)
     else:
         source = sources[0] if len(sources) == 1 else sources
@@ -145,7 +151,8 @@ def plan(sources: list[str], outputs: list[Output], options: SourceOptions) -> l
     if options.second_lens and len(found) > 1:
         raise UsageError("--second-lens belongs to one source. Convert each pair on its own.")
     placed = ([replace(each, target=to) for to in _targets(found, each)] for each in outputs)
-    return [
+    conversions = [
         Conversion(each.input, own, each.unreadable)
         for each, own in zip(found, zip(*placed, strict=True), strict=True)
     ]
+    return Plan(conversions, is_batch)
