@@ -41,5 +41,5 @@ class UsbInput(CameraInput):
                 "`unwrap360 cameras`."
             )
         given = self.options
-        wish = RequestedMode(given.input_size, given.input_fps, given.input_format)
-        return UsbCamera(device, wish, given.timeout)
+        requested = RequestedMode(given.input_size, given.input_fps, given.input_format)
+        return UsbCamera(device, requested, given.timeout)

@@ -70,16 +70,16 @@ class UsbCamera:
     can_reopen = True
     explain = staticmethod(explain_device_error)
 
-    def __init__(self, device: Device, wish: RequestedMode, timeout: float) -> None:
+    def __init__(self, device: Device, requested: RequestedMode, timeout: float) -> None:
         self.name, self.timeout = device.name, timeout
-        self._device, self._wish = device, wish
+        self._device, self._requested = device, requested
         self._obtained: Mode | None = None
 
     def _open_in_mode(self, device: Device) -> av.container.InputContainer:
-        wish = self._wish
-        if mode := choose(self.name, list(with_modes(device).modes), wish):
-            wish = RequestedMode((mode.width, mode.height), mode.rate, mode.format)
-        *hopeful, last = driver_options(CAMERA_DRIVER, wish)
+        requested = self._requested
+        if mode := choose(self.name, list(with_modes(device).modes), requested):
+            requested = RequestedMode((mode.width, mode.height), mode.rate, mode.format)
+        *hopeful, last = driver_options(CAMERA_DRIVER, requested)
         for options in hopeful:
             with suppress(av.FFmpegError):
                 return av.open(device.address, "r", CAMERA_DRIVER, options)
@@ -93,11 +93,11 @@ class UsbCamera:
         obtained = Mode(stream.width, stream.height, float(stream.guessed_rate or 0), format)
         if obtained != self._obtained:
             log.info("%s gives %s.", self.name, obtained)
-            if self._wish.ffmpeg_format not in (None, format):
+            if self._requested.ffmpeg_format not in (None, format):
                 log.warning(
                     "%s was to give %s, but its driver picks the format by size and rate. Choose "
                     "an --input-size and --input-fps that only that format has.",
-                    self.name, self._wish.ffmpeg_format,
+                    self.name, self._requested.ffmpeg_format,
                 )  # fmt: skip
         self._obtained = obtained
         descriptors = v4l2.stop_blocking(self._device.address) if CAMERA_DRIVER == "v4l2" else []

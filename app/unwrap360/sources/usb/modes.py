@@ -60,14 +60,14 @@ def _at_size(mode: Mode, size: tuple[int, int] | None) -> Mode:
     return mode
 
 
-def choose(name: str, modes: list[Mode], wish: RequestedMode) -> Mode | None:
+def choose(name: str, modes: list[Mode], requested: RequestedMode) -> Mode | None:
     """Gives the largest circle at a usable rate. None if the camera lists no modes."""
     fitting = [
         mode
-        for mode in (_at_size(each, wish.size) for each in modes)
-        if wish.size in (None, (mode.width, mode.height))
-        and wish.ffmpeg_format in (None, mode.format)
-        and (wish.rate is None or abs(mode.rate - wish.rate) < 0.1)
+        for mode in (_at_size(each, requested.size) for each in modes)
+        if requested.size in (None, (mode.width, mode.height))
+        and requested.ffmpeg_format in (None, mode.format)
+        and (requested.rate is None or abs(mode.rate - requested.rate) < 0.1)
     ]
     if modes and not fitting:
         raise SourceError(f"{name} has no such mode. Pick one that `unwrap360 cameras` lists.")
@@ -89,16 +89,17 @@ def _directshow_rates(listed: float) -> list[str]:
     return [f"{_TICKS / (each + 0.5):.10f}" for each in ticks or [nearest]]
 
 
-def driver_options(driver: str, wish: RequestedMode) -> list[dict[str, str]]:
+def driver_options(driver: str, requested: RequestedMode) -> list[dict[str, str]]:
     """Gives FFmpeg's options for a mode, to be tried in turn."""
-    options = {"video_size": "{}x{}".format(*wish.size)} if wish.size else {}
+    options = {"video_size": "{}x{}".format(*requested.size)} if requested.size else {}
     if driver == "dshow":
         options["rtbufsize"] = "64M"
-    if driver == "v4l2" and wish.ffmpeg_format:
-        options["input_format"] = wish.ffmpeg_format
-    elif wish.ffmpeg_format not in (None, "mjpeg", "h264"):  # PyAV cannot ask these for a codec
-        options["pixel_format"] = str(wish.ffmpeg_format)
-    if not wish.rate:
+    if driver == "v4l2" and requested.ffmpeg_format:
+        options["input_format"] = requested.ffmpeg_format
+    elif requested.ffmpeg_format not in (None, "mjpeg", "h264"):
+        # PyAV cannot ask these drivers for a codec.
+        options["pixel_format"] = str(requested.ffmpeg_format)
+    if not requested.rate:
         return [options]
-    rates = _directshow_rates(wish.rate) if driver == "dshow" else [f"{wish.rate:.6f}"]
+    rates = _directshow_rates(requested.rate) if driver == "dshow" else [f"{requested.rate:.6f}"]
     return [options | {"framerate": rate} for rate in rates]
