@@ -84,3 +84,12 @@ def decoded(data):
 
 def shown(page):
     return decoded(page.locator("#stage").screenshot())
+
+
+def spans_on_the_bar(page, name):
+    """Gives their ends as shares of the bar, read in one step, since each poll draws them anew."""
+    page.locator("#footage").wait_for()
+    bar = page.locator("#footage").bounding_box()
+    boxes = f"[...document.querySelectorAll('#{name} > *')].map(x => x.getBoundingClientRect())"
+    ends = page.evaluate(f"{boxes}.map(box => [box.left, box.right])")
+    return (np.array(ends) - bar["x"]) / bar["width"]

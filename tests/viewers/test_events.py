@@ -13,7 +13,7 @@ import pytest
 from helpers import beeps, ffmpeg, frames, needs, times, wait_for
 from recordings import TWO_O_CLOCK, forget_activity, record_room
 from room import Room, Visit
-from sites import JSON, decoded, serving, shown, visiting
+from sites import JSON, decoded, serving, shown, spans_on_the_bar, visiting
 
 pytestmark = pytest.mark.slow
 PINK = 255, 0, 255
@@ -49,12 +49,7 @@ def is_in_the_middle(picture):
 
 
 def spans(page, name):
-    """As seconds of the 70. They are read in one step, since each poll draws them anew."""
-    page.locator("#footage").wait_for()
-    bar = page.locator("#footage").bounding_box()
-    boxes = f"[...document.querySelectorAll('#{name} > *')].map(x => x.getBoundingClientRect())"
-    ends = page.evaluate(f"{boxes}.map(box => [box.left, box.right])")
-    return (np.array(ends) - bar["x"]) / bar["width"] * 70
+    return spans_on_the_bar(page, name) * 70  # seconds
 
 
 def post(site, path, **request):

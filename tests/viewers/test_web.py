@@ -30,7 +30,7 @@ from helpers import (
     world_for,
 )
 from recordings import numbered_frame, write_folder
-from sites import JSON, decoded, serving, shown, visiting
+from sites import JSON, decoded, serving, shown, spans_on_the_bar, visiting
 from unwrap360 import load_profile
 from unwrap360.libraries import cv2
 
@@ -407,9 +407,9 @@ def test_dragging_to_a_time_in_a_folder_with_a_gap(browser):
         page.get_by_role("button", name="Pause").click()
         page.get_by_role("button", name="Play").wait_for()
         assert page.inner_text("#first-time") == "29 Mar 2026, 16:05:10"
-        bar, gap = (page.locator(each).bounding_box() for each in ("#gaps", "#gaps > *"))
-        assert (gap["x"] - bar["x"]) / bar["width"] == pytest.approx(2 / 7, abs=0.01)
-        assert gap["width"] / bar["width"] == pytest.approx(3 / 7, abs=0.01)
+        [(left, right)] = spans_on_the_bar(page, "gaps")
+        assert (left, right - left) == pytest.approx((2 / 7, 3 / 7), abs=0.01)
+        bar = page.locator("#gaps").bounding_box()
         for seconds, second_shown in ((6.5, 16), (1.5, 11)):
             x, y = middle(bar)
             drag(page, x, y, bar["width"] * (seconds / 7 - 0.5), 0)
