@@ -14,6 +14,7 @@ from room import Room, Visit
 from unwrap360 import Camera, Circle, detect
 from unwrap360.activity import skimming
 from unwrap360.activity.monitor import Monitor
+from unwrap360.footage.activity import Event, joined
 from unwrap360.jobs.measuring import SCANNING, SKIMMING, measure_video
 from unwrap360.libraries import cv2
 from unwrap360.machine import Machine
@@ -114,6 +115,29 @@ def test_someone_who_stands_still_is_one_visit():
     check(activity, [Visit(3, 29, parts[0].path)])
 
 
+@pytest.mark.parametrize("key_seconds", [1, 2])
+def test_movers_in_different_directions_are_events_of_their_own(key_seconds):
+    visits = Visit(6.2, 13, ((3, -1.5), (3, 3))), Visit(9.1, 16, ((-4, 2), (-2, -3)), WHITE)
+    path = Room(320, visits).write("two.mp4", 22, rate=5, g=str(5 * key_seconds))
+    for activity in (measured(path), measured(path, SKIMMING), monitored(path)):
+        check(activity, visits)
+
+
+@pytest.mark.parametrize("way", [((-6, 0.3), (6, 0.3)), ((-4, 2), (4, 2), (-4, 2))])
+def test_a_walker_who_crosses_the_room_or_paces_it_is_one_event(way):
+    visit = Visit(6.2, 18.2, way)
+    path = Room(320, [visit]).write("one.mp4", 24, rate=5, g="10")
+    for activity in (measured(path), measured(path, SKIMMING), monitored(path)):
+        check(activity, [visit])
+
+
+def test_segments_parts_of_two_events_are_joined_by_their_directions():
+    east, west = (90, -30), (-90, -30)
+    parts = [(5, 10, *east), (8, 10, *west), (10, 12, *west), (10, 14, *east), (20, 21, *east)]
+    whole = [(5, 14, *east), (8, 12, *west), (20, 21, *east)]
+    assert joined(Event(*each) for each in parts) == whole
+
+
 def test_what_there_was_no_time_for_is_not_idle(caplog):
     path = Room(320).write("idle.mp4", 20, g="100")
     assert monitored(path).is_idle
@@ -132,8 +156,8 @@ def test_what_does_not_decode_is_not_idle():
 
 @needs_footage
 def test_real_people_are_activity():
-    [event] = measured(HARDER / "moving" / "cepdof_people.mp4").events
-    assert event.start == 0 and event.end > 14.5
+    events = measured(HARDER / "moving" / "cepdof_people.mp4").events
+    assert 1 < len(events) < 10 and any(each.start == 0 and each.end > 14.5 for each in events)
 
 
 @needs_footage
@@ -152,8 +176,9 @@ def test_a_real_security_camera_is_idle_until_something_is_held_up():
 def test_a_balloon_that_is_back_at_every_other_key_frame_is_no_clock(name, rounds):
     path = ffmpeg(f"-stream_loop {rounds - 1} -i {SAMPLES / name}.mp4 -an -c copy", "round.mp4")
     with closing(VideoFile(path, SKIMMING)) as video:
-        [event] = measure_video(video, detect(path).camera, lambda done, total: None).events
-    assert event.start < 1 and event.end > 4 * rounds - 1
+        first, *others = measure_video(video, detect(path).camera, lambda done, total: None).events
+    assert first.start < 1 and first.end > 4 * rounds - 1
+    assert len(others) <= (rounds > 1)  # key frames alone show it in two places by turns
 
 
 def test_a_blinking_light_is_no_activity():

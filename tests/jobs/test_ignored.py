@@ -52,7 +52,7 @@ def test_a_file_keeps_only_the_visit_and_still_shows_the_part():
 )
 def test_a_recording_states_its_ignored_parts_for_whoever_measures_it(output):
     record_room(WithCobweb([VISIT]), 40, ignore=[PART], **output)
-    assert events() == 1
+    assert events() == (2 if "view" in output else 1)  # the visitor is in two of the panes
     alone = run("convert", segments()[2], "-o", "a.mp4", "--active-only", status=1)
     assert "no activity" in alone.stderr
     forget_activity()

@@ -34,11 +34,15 @@ class Thing:
     """When it was last seen not to have changed, or to have moved before."""
     changed: float
     first_cells: Pixels
+    step: float
+    """The time between the two glimpses that have last shown it to change."""
     fading: int = 0
     """1 or -1 as long as all that has changed has become brighter, or darker."""
     relit: float | None = None
     """When it began, if that was with a change of the light."""
     has_paired: bool = False
+    twice_running: bool = False
+    """It has changed in its last step, and in the one before."""
     could_tick: bool = True
     """It is small, and has not left its first place."""
     moves: bool = False
@@ -82,6 +86,7 @@ def _after(earlier: list[tuple[Thing, int]], new: Thing) -> Thing:
         first_cells=first.first_cells,
         relit=new.relit if first.relit is None else first.relit,
         has_paired=bool(paired),
+        twice_running=any(old.changed == new.since for old in olds),
         could_tick=new.could_tick and all(old.could_tick for old in olds),
         moves=any(old.moves for old in olds),
     )
@@ -106,7 +111,7 @@ def updated(
         cells = np.flatnonzero((labels == label) & (weights > 0))
         is_small = ticking.could_be_digits(*boxes[label, 2:4] - 2)
         relit = now if change.relit else None
-        new = Thing(cells, before, now, cells, fading, relit, could_tick=is_small)
+        new = Thing(cells, before, now, cells, now - before, fading, relit, could_tick=is_small)
         earlier = [(old, each[label]) for old, each in zip(things, overlaps, strict=True)]
         if earlier := [each for each in earlier if each[1]]:
             new = _after(earlier, new)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from unwrap360.footage.activity import Activity, Event, Span, joined, merged
+from unwrap360.footage.activity import ONE_EVENT, Activity, Span, merged
 
 from .differences import Difference, difference, patches
 from .glimpses import Glimpse
 from .light import Light, Lighting
 from .things import Thing, direction_of, updated
 from .ticking import Ticking
+from .tracks import Movement, Track, carried_on
 
 OFTEN, RARELY = 0.5, 2.4  # seconds between glimpses: enough, and the most that finds a 3 s visit
 _SPARSE_STEP = 1.5  # seconds between glimpses, from which a visitor may show in only one pair
@@ -28,7 +29,9 @@ class Watcher:
     def __init__(self) -> None:
         self.things: list[Thing] = []
         self.last: Glimpse | None = None
-        self._events: list[Event] = []
+        self.tracks: list[Track] = []
+        self._movements: list[Movement] = []
+        """At the start they wait for the small things that may be a clock, to stay in order."""
         self._unseen: list[Span] = []
         self._obscured: list[Span] = []
         """When the light or the camera's mode changed, so that a visitor could have been missed."""
@@ -88,12 +91,14 @@ class Watcher:
             return
         for thing in self.things:
             if thing.changed == step[1] and not (thing.could_tick or thing.moves):
-                self._add_event(thing, min(*step, *with_step), max(*step, *with_step))
+                self._note_movement(thing, min(*step, *with_step), max(*step, *with_step))
 
-    def _add_event(self, thing: Thing, start: float, end: float) -> None:
+    def _note_movement(self, thing: Thing, start: float, end: float) -> None:
         assert self.last
-        direction = direction_of(self.last.eye.rays[thing.cells])
-        self._events = joined([*self._events, Event(start, end, *direction)])
+        rays = self.last.eye.rays[thing.cells]
+        self._movements.append(
+            Movement(start, end, rays, min(thing.step, RARELY), thing.twice_running)
+        )
 
     def _ticks(self, thing: Thing) -> bool:
         """Tells whether a thing is only a clock.
@@ -113,7 +118,9 @@ class Watcher:
             is_news = thing.changed == glimpse.time or not thing.moves
             if is_news and thing.has_paired and (knows_ticking or not thing.could_tick):
                 self.things[place] = replace(thing, moves=True)
-                self._add_event(thing, thing.since, thing.changed)
+                self._note_movement(thing, thing.since, thing.changed)
+        if knows_ticking:
+            self.tracks, self._movements = carried_on(self.tracks, self._movements), []
 
     def _find_who_stays(self, glimpse: Glimpse) -> None:
         """Finds who stands still, by comparing with the last glimpse in which nobody was about."""
@@ -156,7 +163,8 @@ class Watcher:
             return -math.inf
         open_since = (each.changed if each.moves else each.since for each in self.things)
         may_pair = self._last_step[0][0] if self._last_step else self.last.time
-        return min([may_pair, *open_since]) - _UNSEEN_EDGE
+        waiting = (each.start for each in self._movements)
+        return min([may_pair, *open_since, *waiting]) - _UNSEEN_EDGE
 
     def between(self, start: float, end: float) -> Activity:
         """Gives the activity of a stretch, with times from `start`.
@@ -169,7 +177,7 @@ class Watcher:
 
         events = [
             each._replace(start=inside(each.start), end=inside(each.end))
-            for each in self._events
+            for each in sorted(track.event for track in self.tracks)
             if each.start - _UNSEEN_EDGE < end and each.end + _UNSEEN_EDGE > start
         ]
         missed = any(since < end and until >= start for since, until in self._unseen)
@@ -178,6 +186,6 @@ class Watcher:
         return Activity(end - start, is_whole, tuple(events), is_clear)
 
     def forget(self, before: float) -> None:
-        self._events = [each for each in self._events if each.end + _UNSEEN_EDGE >= before]
+        self.tracks = [each for each in self.tracks if each.event.end + ONE_EVENT >= before]
         self._unseen = [each for each in self._unseen if each[1] >= before]
         self._obscured = [each for each in self._obscured if each[1] >= before]

@@ -1,9 +1,11 @@
 """When and where something moved in a stretch of footage."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_ONE_EVENT = 2.0  # seconds of quiet that do not end it
+ONE_EVENT = 2.0  # seconds of quiet that do not end it
+_ONE_DIRECTION = 25.0  # degrees
 
 
 class Event(NamedTuple):
@@ -57,16 +59,27 @@ def merged(spans: Iterable[Span], within: float) -> list[Span]:
     return result
 
 
-def joined(events: Iterable[Event], within: float = _ONE_EVENT) -> list[Event]:
-    """Joins events that are close together, and gives them in order.
+def _degrees_apart(one: Event, other: Event) -> float:
+    turn, tilt, other_tilt = map(math.radians, (one.pan - other.pan, one.tilt, other.tilt))
+    across = math.cos(tilt) * math.cos(other_tilt) * math.cos(turn)
+    return math.degrees(math.acos(max(-1, min(1, across + math.sin(tilt) * math.sin(other_tilt)))))
 
-    Each keeps the direction of its first part.
+
+def joined(events: Iterable[Event]) -> list[Event]:
+    """Joins the parts into which segments have cut events, and gives them in order.
+
+    Each part has the direction in which its whole event began.
     """
     result: list[Event] = []
-    for event in sorted(events, key=lambda each: each.start):
-        if result and event.start <= result[-1].end + within:
-            if event.end > result[-1].end:
-                result[-1] = result[-1]._replace(end=event.end)
+    lasting: list[int] = []
+    for event in sorted(events):
+        lasting = [each for each in lasting if event.start <= result[each].end + ONE_EVENT]
+        apart, nearest = min(
+            ((_degrees_apart(result[each], event), each) for each in lasting), default=(math.inf, 0)
+        )
+        if apart < _ONE_DIRECTION:
+            result[nearest] = result[nearest]._replace(end=max(event.end, result[nearest].end))
         else:
+            lasting.append(len(result))
             result.append(event)
     return result

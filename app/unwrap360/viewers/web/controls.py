@@ -3,7 +3,7 @@
 from typing import Any, get_args
 
 from unwrap360.errors import UsageError
-from unwrap360.footage.activity import joined, merged
+from unwrap360.footage.activity import merged
 from unwrap360.geometry.camera import WITHOUT_CIRCLES, LensLaw, Mount, fov_of, masks_of, mount_of
 from unwrap360.geometry.checks import check_choice, check_range
 from unwrap360.geometry.view import ViewKind, kinds_for
@@ -140,7 +140,7 @@ def describe_time(session: Session, patience: float = 0) -> dict[str, Any] | Non
     return course._asdict() | {
         "position": player.position,
         "paused": player.paused,
-        "events": [(each.start, each.end) for each in joined(events, column)],
+        "events": merged(((each.start, each.end) for each in events), column),
         "unmeasured": merged(unmeasured, column),
         "measuring": finder.progress,
         "outcome": outcome,
