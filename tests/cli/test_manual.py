@@ -19,9 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def commands_in(page):
     blocks = re.findall(r"```(?:sh|ini)\n(.*?)```", page.read_text("utf-8"), re.S)
     lines = "".join(blocks).replace("\\\n", " ")
-    return re.findall(
-        r"\bunwrap360 ((?:convert|preview|record|detect|cameras|model)\b[^|\n]*)", lines
-    )
+    return re.findall(rf"\bunwrap360 ((?:{'|'.join(COMMANDS)})\b[^|\n]*)", lines)
 
 
 @pytest.mark.parametrize("line", [line for page in PAGES for line in commands_in(page)])

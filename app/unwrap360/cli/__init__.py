@@ -19,6 +19,7 @@ from . import console
 from .cameras import cameras
 from .convert import convert
 from .detect import detect
+from .events import events
 from .flags import ParserError
 from .help import GroupedHelp, ListOfCommands
 from .model import model
@@ -33,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (convert, preview, record, detect, cameras, model):
+for _command in (convert, preview, record, events, detect, cameras, model):
     app.command(cls=GroupedHelp)(_command)
 
 

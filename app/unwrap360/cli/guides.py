@@ -46,6 +46,13 @@ GUIDES = {
         },
         ["--output", "--keep-free", "--original", "--web", "--size", "--mount", "--duration"],
     ),
+    "events": Guide(
+        {
+            "What moved in the last day": "unwrap360 events footage/ --since 1d",
+            "All of it, for a script": "unwrap360 events footage/ --json",
+        },
+        ["--since", "--json"],
+    ),
     "detect": Guide(
         {
             "See where the circle is": "unwrap360 detect lobby.mp4 --overlay circle.png",

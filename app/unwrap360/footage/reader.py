@@ -67,6 +67,11 @@ class FolderReader:
         self._camera = self._choose()
         self._history = self._own_history()
 
+    @property
+    def camera_name(self) -> str | None:
+        """The harmless part of its address, or its file's name, if the notes tell."""
+        return self._camera.name
+
     def _cameras(self) -> list[Note]:
         """Gives a note for each camera. The first release knew it by another digest."""
         notes: dict[str, Note] = {}

@@ -87,6 +87,13 @@ RECORDING = Group(
     "Options", [_DURATION, Option("wait", "Wait for a camera that is off at the start.")]
 )
 DETECTING = Group("Options", [_SAVE, _OVERWRITE])
+LISTING = Group(
+    "Options",
+    [
+        Option("since", 'Only from "2026-03-29 14:05", or 2h ago.', "T", values.since),
+        _RECORDED_CAMERA,
+    ],
+)
 WATCHING = Group(
     "Watching", [Option("web", "Serve a page to watch and set up with.", "[HOST:]PORT"), _SAVE]
 )
@@ -222,5 +229,6 @@ STORING = Group(
     ],
 )
 
-_GROUPS = CONVERTING, RECORDING, DETECTING, WATCHING, SOURCE, CAMERA, VIEW, ENCODING, STORING
+_OF_COMMANDS = CONVERTING, RECORDING, DETECTING, LISTING, WATCHING
+_GROUPS = *_OF_COMMANDS, SOURCE, CAMERA, VIEW, ENCODING, STORING
 OPTIONS = {option.name: option for group in _GROUPS for option in group.options}

@@ -6,6 +6,7 @@ A reader that refuses a text says only what to give. `Settings` adds the option 
 import logging
 import math
 import re
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -21,6 +22,7 @@ _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _MOST_BYTES = 2**63
 _YEARS = range(1971, 2500)
+_SURELY_A_DATE = 10**9  # seconds
 _SWITCHES = {"": True, "1": True, "true": True, "0": False, "false": False}
 _BYTE_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
@@ -75,6 +77,20 @@ def moment(text: str) -> float | datetime:
     return _zoned(text, parsed, zone)
 
 
+def since(text: str) -> float:
+    """Reads a date and time, seconds since 1970, or how long ago. It gives seconds since 1970."""
+    text = re.sub(r"(T[\d:.]+) (\d\d:?\d\d)$", r"\1+\2", text)  # a URL turns a plus into a space
+    try:
+        given = moment(text.strip() or "?")
+    except UsageError:
+        raise UsageError(
+            'Give a date and time such as "2026-03-29 14:05", or 2h for ago.'
+        ) from None
+    if isinstance(given, datetime):
+        return given.timestamp()
+    return given if given > _SURELY_A_DATE else time.time() - given
+
+
 def bit_rate(text: str) -> float:
     """Reads 2M or 500k."""
     match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)(?:bps|bit/s|b/s)?", text.strip().lower())
@@ -85,9 +101,9 @@ def bit_rate(text: str) -> float:
 
 def length(text: str) -> float:
     """Reads a time that is longer than nothing."""
-    if not 0 < (time := seconds(text)) < 10**9:
+    if not 0 < (given := seconds(text)) < 10**9:
         raise UsageError("Give a time above zero, such as 10m.")
-    return time
+    return given
 
 
 def age(text: str) -> float:
@@ -188,10 +204,10 @@ def width_and_height(text: str) -> tuple[int, int]:
 
 def aim(text: str) -> list[float]:
     """Reads seconds, a pan, a tilt and perhaps a zoom."""
-    time, _, direction = text.partition("=")
+    start, _, direction = text.partition("=")
     count = 3 if direction.count(",") == 2 else 2
     try:
-        return [seconds(time), *numbers(direction, count, "")]
+        return [seconds(start), *numbers(direction, count, "")]
     except UsageError:
         raise UsageError(
             "Give a time, a pan, a tilt and perhaps a zoom, such as 5=90,-10 or 1:30=90,-10,2."
