@@ -95,7 +95,8 @@ LISTING = Group(
     ],
 )
 WATCHING = Group(
-    "Watching", [Option("web", "Serve a page to watch and set up with.", "[HOST:]PORT"), _SAVE]
+    "Watching",
+    [Option("web", "Serve a page to watch and set up with.", "[HOST:]PORT", values.binding), _SAVE],
 )
 
 SOURCE = Group(

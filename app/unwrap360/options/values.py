@@ -10,7 +10,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Circle
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _MOST_BYTES = 2**63
+_LAST_PORT = 65535
 _YEARS = range(1971, 2500)
 _SURELY_A_DATE = 10**9  # seconds
 _SWITCHES = {"": True, "1": True, "true": True, "0": False, "false": False}
@@ -129,6 +130,22 @@ def keep(text: str) -> dict[str, float]:
     with suppress(UsageError):
         return {"seconds": age(text)}
     raise UsageError("Give a size such as 50GB, or an age such as 7d.")
+
+
+class Binding(NamedTuple):
+    """A place for a server to listen."""
+
+    host: str | None
+    """None is this machine alone."""
+    port: int
+
+
+def binding(text: str) -> Binding:
+    """Reads [HOST:]PORT."""
+    match = re.fullmatch(r"(?:\[?([\w.:-]+?)\]?:)?(\d{1,5})", text, re.ASCII)
+    if not match or int(match[2]) > _LAST_PORT:
+        raise UsageError("Give a port such as 8360, or HOST:8360 to let others in.")
+    return Binding(match[1], int(match[2]))
 
 
 def word(text: str) -> str:

@@ -12,8 +12,8 @@ from unwrap360.footage.names import time_name
 from unwrap360.jobs.clips import write_clip
 from unwrap360.jobs.session import Session
 
+from ..listening import STALLED
 from ..steering import Steering
-from .guard import STALLED
 
 _CHUNK = 1 << 18
 

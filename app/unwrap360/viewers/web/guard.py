@@ -13,8 +13,7 @@ from aiohttp import web
 from unwrap360.errors import UsageError
 
 TOKEN_VARIABLE = "UNWRAP360_TOKEN"
-STALLED = 20.0  # seconds after which a client that takes or sends nothing loses its place
-HEADERS = {
+_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
         "default-src 'self'; media-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'"
@@ -105,3 +104,6 @@ class Guard:
         if self.token and request.path == "/":
             response.set_cookie(self._cookie, self.token, httponly=True, samesite="Strict")
         return response
+
+    async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS)

@@ -8,22 +8,20 @@ from importlib.resources import files
 
 from aiohttp import web
 
-from unwrap360.address.redaction import redacted
-from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.errors import UsageError
 from unwrap360.jobs.session import Session
 from unwrap360.media import Frame
 
+from ..listening import STALLED
 from ..steering import Steering
 from . import controls
 from .download import Download
-from .guard import HEADERS, STALLED, Guard, Handler
 from .parameters import Parameters
 from .pictures import Jpegs
 from .streams import VIDEO_FORMATS, Streams
 
 log = logging.getLogger(__name__)
 
-_LARGEST_REQUEST = 2048
 _SNAPSHOT_SIDE = 4096
 _AT_ONCE = 0.7  # seconds for which an answer waits for its outcome
 _PAGE = {
@@ -38,19 +36,6 @@ _PAGE = {
     "/server.js": ("server.js", "text/javascript"),
     "/icon.svg": ("icon.svg", "image/svg+xml"),
 }
-
-
-@web.middleware
-async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except Unwrap360Error as error:
-        status = 400 if isinstance(error, UsageError) else 500
-        return web.Response(status=status, text=redacted(str(error)))
-
-
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(HEADERS)
 
 
 async def _json(request: web.Request) -> object:
@@ -77,32 +62,25 @@ class Routes:
             session.player.course()  # a month's lists take a moment, the first time
         self._measuring = asyncio.Lock()
 
-    def application(self, guard: Guard) -> web.Application:
-        app = web.Application(
-            middlewares=[guard.check, _explain_errors], client_max_size=_LARGEST_REQUEST
-        )
-        app.on_response_prepare.append(_add_headers)
-        app.add_routes(web.get(path, self._page) for path in _PAGE)
-        app.add_routes(
-            [
-                web.get("/status", self._status),
-                web.get("/snapshot.jpg", self._snapshot),
-                web.get("/stream.mjpg", self._streams.jpegs, allow_head=False),
-                *(web.get(path, self._streams.video, allow_head=False) for path in VIDEO_FORMATS),
-                web.get("/page/look", self._look),
-                web.post("/page/look", self._look),
-                web.get("/page/time", self._time),
-                web.post("/page/time", self._time),
-                web.post("/page/events", self._events),
-                web.post("/page/clip", self._clip),
-                web.post("/page/aims", self._aims),
-                web.post("/page/masks", self._masks),
-                web.post("/page/level", partial(self._measure, self._steering.level_by)),
-                web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
-                web.post("/page/save", self._save),
-            ]
-        )
-        return app
+    def all(self) -> list[web.RouteDef]:
+        return [
+            *(web.get(path, self._page) for path in _PAGE),
+            web.get("/status", self._status),
+            web.get("/snapshot.jpg", self._snapshot),
+            web.get("/stream.mjpg", self._streams.jpegs, allow_head=False),
+            *(web.get(path, self._streams.video, allow_head=False) for path in VIDEO_FORMATS),
+            web.get("/page/look", self._look),
+            web.post("/page/look", self._look),
+            web.get("/page/time", self._time),
+            web.post("/page/time", self._time),
+            web.post("/page/events", self._events),
+            web.post("/page/clip", self._clip),
+            web.post("/page/aims", self._aims),
+            web.post("/page/masks", self._masks),
+            web.post("/page/level", partial(self._measure, self._steering.level_by)),
+            web.post("/page/fov", partial(self._measure, self._steering.measure_lens)),
+            web.post("/page/save", self._save),
+        ]
 
     async def _page(self, request: web.Request) -> web.Response:
         name, kind = _PAGE[request.path]

@@ -1,7 +1,6 @@
 """Answer with pictures that do not end: Motion JPEG, or H.264 as fragmented MP4 or MPEG-TS."""
 
 import asyncio
-import socket
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, closing, suppress
@@ -12,17 +11,16 @@ from unwrap360.errors import Unwrap360Error
 from unwrap360.jobs.session import Session
 from unwrap360.sinks.live.broadcast import Reader
 
+from ..listening import STALLED, limit_backlog
 from ..screen import Size, size_within
 from ..steering import Steering
 from .channel import Channel
-from .guard import STALLED
 from .parameters import Parameters
 from .pictures import Jpegs, Wanted
 
 MOST_JPEG_READERS, MOST_VIDEO_READERS, MOST_ENCODERS = 8, 32, 4
 VIDEO_FORMATS = {"/stream.mp4": ("mp4", "video/mp4"), "/stream.ts": ("mpegts", "video/mp2t")}
 _USUAL_SIDE = 1600
-_SEND_BUFFER = 1 << 17  # small, so that a slow client gets newer frames and not a backlog
 _REPEAT = 1.0
 _POLL = 0.02
 
@@ -36,8 +34,7 @@ async def _send(request: web.Request, kind: str, chunks: Chunks) -> web.StreamRe
         return response
     try:
         with suppress(OSError, Unwrap360Error):  # the client left or stalled, or its view did
-            connection = transport.get_extra_info("socket")
-            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+            limit_backlog(transport)
             await response.prepare(request)
             async with aclosing(chunks):
                 async for chunk in chunks:
