@@ -48,6 +48,10 @@ class ReaderGoneError(OutputError):
         super().__init__("The program reading standard output has closed it.")
 
 
+class UnavailableError(Unwrap360Error):
+    """The refusal of a viewer's request that may be granted later."""
+
+
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _WRITE_REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space, or write to another disk",

@@ -1,7 +1,7 @@
 """The figures of a running session, as the window, the page and /status show them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from unwrap360.media import RealTimeSource
 from unwrap360.sinks.live.forecast import Room
@@ -40,6 +40,9 @@ class Status(NamedTuple):
     moving: bool | None
     """None where that is not being measured."""
     moving_at: dict[str, float] | None
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"outputs": [each._asdict() for each in self.outputs]}
 
 
 def _disk(recorder: Recorder) -> int | None:

@@ -12,8 +12,8 @@ from unwrap360.geometry.view import View, kind_of
 from unwrap360.options.settings import Settings
 from unwrap360.options.table import VIEW
 
-from ..steering import Steering
-from .pictures import Wanted
+from ..gestures import Gestures
+from ..pulled.wanted import Wanted
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Parameters:
     One that it does not know is passed over, and named once.
     """
 
-    def __init__(self, steering: Steering) -> None:
+    def __init__(self, steering: Gestures) -> None:
         self._steering = steering
         self._told: set[str] = set()
 
@@ -55,21 +55,27 @@ class Parameters:
                 hint = f"Did you mean {nearest[0]}?" if nearest else f"Known: {', '.join(_KNOWN)}."
                 log.warning("An address has the parameter %r, which is not used. %s", name, hint)
 
-    def wanted_picture(self, query: Mapping[str, str], usual_side: int) -> Wanted:
-        """Reads which picture is asked for.
+    def applied_to(self, wanted: Wanted, query: Mapping[str, str]) -> Wanted:
+        """Gives the picture as the parameters change it.
 
         Any view option but the size fixes the picture, whatever the page does.
         """
         self._tell_of_unknown(query)
         texts = {name: query[name] for name in _VIEW_OPTIONS if name in query}
-        sides = _sides(texts.pop("size")) if "size" in texts else [usual_side]
-        wanted = Wanted(max(sides), size=(sides[0], sides[1]) if len(sides) == 2 else None)
-        if not texts or texts.get("view") == "raw":
-            return wanted._replace(raw=bool(texts))
-        changes = Settings(texts, prefix="").changes_to(View)
-        view = self._steering.view_of_kind(changes.pop("kind", None))
+        if "size" in texts:
+            sides = _sides(texts.pop("size"))
+            size = (sides[0], sides[1]) if len(sides) == 2 else None
+            wanted = wanted._replace(side=max(sides), size=size)
+        if not texts:
+            return wanted
+        if texts.get("view") == "raw":
+            return wanted._replace(view=None, raw=True)
+        changes, view = Settings(texts, prefix="").changes_to(View), wanted.view
+        kind = changes.pop("kind", None)
+        if not view or kind not in (None, view.kind):
+            view = self._steering.view_of_kind(kind)
         if changes.keys() & {"pan", "tilt", "zoom"}:
             view = replace(view, aim=(), follow=False)
         view = replace(view, **changes)
         kind_of(view, self._steering.look.camera)
-        return wanted._replace(view=view)
+        return wanted._replace(view=view, raw=False)

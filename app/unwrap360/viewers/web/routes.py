@@ -16,13 +16,11 @@ from ..listening import STALLED
 from ..steering import Steering
 from . import controls
 from .download import Download
-from .parameters import Parameters
-from .pictures import Jpegs
-from .streams import VIDEO_FORMATS, Streams
+from .streams import Streams
 
 log = logging.getLogger(__name__)
 
-_SNAPSHOT_SIDE = 4096
+_STREAMS = "/stream.mjpg", "/stream.mp4", "/stream.ts"
 _AT_ONCE = 0.7  # seconds for which an answer waits for its outcome
 _PAGE = {
     "/": ("index.html", "text/html"),
@@ -53,10 +51,7 @@ class Routes:
 
     def __init__(self, session: Session, steering: Steering) -> None:
         self._session, self._steering = session, steering
-        self._pictures = Jpegs(session, steering)
-        self._download = Download(session, steering)
-        self._parameters = Parameters(steering)
-        self._streams = Streams(session, steering, self._pictures, self._parameters)
+        self._download, self._streams = Download(session, steering), Streams(session, steering)
         session.monitor_activity()
         if session.player:
             session.player.course()  # a month's lists take a moment, the first time
@@ -66,9 +61,8 @@ class Routes:
         return [
             *(web.get(path, self._page) for path in _PAGE),
             web.get("/status", self._status),
-            web.get("/snapshot.jpg", self._snapshot),
-            web.get("/stream.mjpg", self._streams.jpegs, allow_head=False),
-            *(web.get(path, self._streams.video, allow_head=False) for path in VIDEO_FORMATS),
+            web.get("/snapshot.jpg", self._streams.answer),
+            *(web.get(path, self._streams.answer, allow_head=False) for path in _STREAMS),
             web.get("/page/look", self._look),
             web.post("/page/look", self._look),
             web.get("/page/time", self._time),
@@ -88,9 +82,7 @@ class Routes:
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     async def _status(self, request: web.Request) -> web.Response:
-        status = self._session.status()
-        outputs = {"outputs": [each._asdict() for each in status.outputs]}
-        return web.json_response(status._asdict() | outputs | self._streams.status())
+        return web.json_response(self._streams.status())
 
     async def _time(self, request: web.Request) -> web.Response:
         if request.method == "POST":
@@ -136,9 +128,3 @@ class Routes:
         path = await asyncio.to_thread(self._steering.save)
         log.info("Saved the profile %s", path)
         return web.json_response({"saved": str(path)})
-
-    async def _snapshot(self, request: web.Request) -> web.Response:
-        wanted = self._parameters.wanted_picture(request.query, _SNAPSHOT_SIDE)
-        if self._session.source.reconnecting:
-            raise web.HTTPServiceUnavailable(text="The camera is away.")
-        return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")

@@ -7,7 +7,7 @@ from typing import cast
 from aiohttp import web
 
 from unwrap360.address.redaction import redacted
-from unwrap360.errors import Unwrap360Error, UsageError
+from unwrap360.errors import UnavailableError, Unwrap360Error, UsageError
 
 from ..listening import Listener
 from .guard import Guard, Handler
@@ -26,7 +26,8 @@ async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamR
     try:
         return await handler(request)
     except Unwrap360Error as error:
-        status = 400 if isinstance(error, UsageError) else 500
+        is_passing = isinstance(error, UnavailableError)
+        status = 400 if isinstance(error, UsageError) else 503 if is_passing else 500
         return web.Response(status=status, text=redacted(str(error)))
 
 

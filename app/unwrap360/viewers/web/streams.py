@@ -1,26 +1,28 @@
-"""Answer with pictures that do not end: Motion JPEG, or H.264 as fragmented MP4 or MPEG-TS."""
+"""Answer with a live picture: one JPEG, Motion JPEG, or H.264 as fragmented MP4 or MPEG-TS."""
 
 import asyncio
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, closing, suppress
+from typing import Any
 
 from aiohttp import web
 
-from unwrap360.errors import Unwrap360Error
+from unwrap360.errors import UnavailableError, Unwrap360Error
 from unwrap360.jobs.session import Session
 from unwrap360.sinks.live.broadcast import Reader
 
+from ..gestures import Gestures
 from ..listening import STALLED, limit_backlog
-from ..screen import Size, size_within
-from ..steering import Steering
-from .channel import Channel
+from ..pulled.channel import Channel
+from ..pulled.channels import Channels
+from ..pulled.jpegs import Jpegs
+from ..pulled.wanted import SNAPSHOT_SIDE, STREAM_SIDE, Wanted
 from .parameters import Parameters
-from .pictures import Jpegs, Wanted
 
-MOST_JPEG_READERS, MOST_VIDEO_READERS, MOST_ENCODERS = 8, 32, 4
-VIDEO_FORMATS = {"/stream.mp4": ("mp4", "video/mp4"), "/stream.ts": ("mpegts", "video/mp2t")}
-_USUAL_SIDE = 1600
+ENDINGS = "jpg", "mjpg", "mp4", "ts"
+_VIDEO_FORMATS = {"mp4": ("mp4", "video/mp4"), "ts": ("mpegts", "video/mp2t")}
+_MOST_JPEG_READERS = 8
 _REPEAT = 1.0
 _POLL = 0.02
 
@@ -59,28 +61,49 @@ async def _video_chunks(channel: Channel, reader: Reader) -> Chunks:
         yield reader.take()
 
 
+def ending_of(request: web.Request) -> str:
+    return request.path.rpartition(".")[2]
+
+
+def usual_side(request: web.Request) -> int:
+    return SNAPSHOT_SIDE if ending_of(request) == "jpg" else STREAM_SIDE
+
+
 class Streams:
-    """The handlers of the endless answers, with their readers and encoders."""
+    """The answers to requests for one session's live pictures, with their readers and encoders."""
 
-    def __init__(
-        self, session: Session, steering: Steering, pictures: Jpegs, parameters: Parameters
-    ) -> None:
-        self._parameters = parameters
-        self._session, self._steering, self._pictures = session, steering, pictures
-        self._channels: dict[tuple[Wanted, Size], Channel] = {}
-        self._jpeg_readers = self._encoded_before = 0
+    def __init__(self, session: Session, steering: Gestures) -> None:
+        self.channels = Channels(session, steering)
+        self._session, self._pictures = session, Jpegs(session, steering)
+        self._parameters = Parameters(steering)
+        self._jpeg_readers = 0
 
-    @property
-    def _video_readers(self) -> int:
-        return sum(len(each.broadcast.readers) for each in self._channels.values())
-
-    def status(self) -> dict[str, int]:
-        encoded = self._encoded_before + sum(each.encoded for each in self._channels.values())
-        return {
-            "viewers": self._jpeg_readers + self._video_readers,
-            "web_frames": self._pictures.encoded + encoded,
-            "encoders": len(self._channels),
+    def status(self) -> dict[str, Any]:
+        """Gives the session's figures and its viewers', as /status does."""
+        return self._session.status().as_json() | {
+            "viewers": self._jpeg_readers + self.channels.readers,
+            "web_frames": self._pictures.encoded + self.channels.encoded,
+            "encoders": len(self.channels),
         }
+
+    async def answer(self, request: web.Request, named: Wanted | None = None) -> web.StreamResponse:
+        """Answers by the address's ending, with a named view or the page's, and its parameters."""
+        wanted = self._parameters.applied_to(named or Wanted(usual_side(request)), request.query)
+        if ending_of(request) == "jpg":
+            return await self._snapshot(wanted)
+        if ending_of(request) == "mjpg":
+            return await self._motion_jpeg(request, wanted)
+        format, kind = _VIDEO_FORMATS[ending_of(request)]
+        with (
+            self.channels.pulling(wanted, is_named=wanted == named) as channel,
+            closing(channel.broadcast.reader(format)) as reader,
+        ):
+            return await _send(request, kind, _video_chunks(channel, reader))
+
+    async def _snapshot(self, wanted: Wanted) -> web.Response:
+        if self._session.source.reconnecting:
+            raise UnavailableError("The camera is away.")
+        return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")
 
     async def _jpeg_chunks(self, wanted: Wanted) -> Chunks:
         yield b"--frame\r\n"
@@ -93,41 +116,12 @@ class Streams:
             else:
                 yield b""
 
-    async def jpegs(self, request: web.Request) -> web.StreamResponse:
-        wanted = self._parameters.wanted_picture(request.query, _USUAL_SIDE)
-        if self._jpeg_readers >= MOST_JPEG_READERS:
-            raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
+    async def _motion_jpeg(self, request: web.Request, wanted: Wanted) -> web.StreamResponse:
+        if self._jpeg_readers >= _MOST_JPEG_READERS:
+            raise UnavailableError("Too many viewers. Close another one.")
         self._jpeg_readers += 1
         try:
             kind = "multipart/x-mixed-replace; boundary=frame"
             return await _send(request, kind, self._jpeg_chunks(wanted))
         finally:
             self._jpeg_readers -= 1
-
-    def _key(self, wanted: Wanted) -> tuple[Wanted, Size]:
-        """Gives the key of a channel. Requests that come to the same pictures have the same one."""
-        frame = self._session.newest
-        look = wanted.look(self._steering, frame)
-        size = size_within(wanted.box, frame, None if wanted.raw else look)
-        return wanted._replace(side=0), size
-
-    async def video(self, request: web.Request) -> web.StreamResponse:
-        key = self._key(self._parameters.wanted_picture(request.query, _USUAL_SIDE))
-        if self._video_readers >= MOST_VIDEO_READERS:
-            raise web.HTTPServiceUnavailable(text="Too many viewers. Close another one.")
-        if key not in self._channels and len(self._channels) >= MOST_ENCODERS:
-            raise web.HTTPServiceUnavailable(
-                text=f"{MOST_ENCODERS} views are being encoded already, which is the most. "
-                "Ask for the same view and size as one of them, or close its readers."
-            )
-        if key not in self._channels or self._channels[key].has_ended:
-            self._channels[key] = Channel(self._session, self._steering, *key)
-        channel, (format, kind) = self._channels[key], VIDEO_FORMATS[request.path]
-        try:
-            with closing(channel.broadcast.reader(format)) as reader:
-                return await _send(request, kind, _video_chunks(channel, reader))
-        finally:
-            if not channel.broadcast.readers:
-                channel.has_ended = True
-                self._encoded_before += channel.encoded
-                self._channels = {k: e for k, e in self._channels.items() if e is not channel}

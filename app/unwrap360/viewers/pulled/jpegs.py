@@ -4,43 +4,20 @@ import asyncio
 import time
 from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
-from unwrap360.geometry.view import View
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
 from unwrap360.media import Frame
 
-from ..gestures import Look
-from ..screen import Screen, Size
-from ..steering import Steering
+from ..gestures import Gestures, Look
+from ..screen import Screen
+from .wanted import Wanted
 
 _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
 _FASTEST = 1 / 15
 _REST = 2.0  # times the work, so that all viewers together get a third of the time at most
 _KEPT_CACHES = 6
-
-
-class Wanted(NamedTuple):
-    """The picture that a request asks for."""
-
-    side: int
-    """The longest side in pixels."""
-    view: View | None = None
-    """None follows the page's steering."""
-    raw: bool = False
-    size: Size | None = None
-    """A width and a height, which the view takes and the raw picture fits within."""
-
-    @property
-    def box(self) -> Size:
-        return self.size or (self.side, self.side)
-
-    def look(self, steering: Steering, frame: Frame) -> Look:
-        camera, view = steering.show(frame)
-        view = self.view or view
-        return Look(camera, replace(view, size=self.size) if self.size else view)
 
 
 @dataclass
@@ -54,7 +31,7 @@ class _JpegCache:
 class Jpegs:
     """A maker of JPEGs, which clients that want the same picture share."""
 
-    def __init__(self, session: Session, steering: Steering) -> None:
+    def __init__(self, session: Session, steering: Gestures) -> None:
         self.encoded = 0
         self._session, self._steering = session, steering
         self._caches: OrderedDict[Wanted, _JpegCache] = OrderedDict()

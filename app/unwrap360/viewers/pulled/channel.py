@@ -23,9 +23,9 @@ from unwrap360.timing import latency
 from unwrap360.timing.bridging import Bridging
 from unwrap360.timing.thinning import Thinning
 
+from ..gestures import Gestures
 from ..screen import Screen, Size, black_like, with_bars
-from ..steering import Steering
-from .pictures import Wanted
+from .wanted import Wanted
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def _moment_of(frame: Frame) -> float:
 class Channel:
     """One view of a running job, encoded for the readers that pull it."""
 
-    def __init__(self, session: Session, steering: Steering, wanted: Wanted, size: Size) -> None:
+    def __init__(self, session: Session, steering: Gestures, wanted: Wanted, size: Size) -> None:
         self.broadcast, self.encoded, self.has_ended = Broadcast(), 0, False
         self._session, self._steering, self._wanted, self._size = session, steering, wanted, size
         source = session.source.clip
