@@ -13,6 +13,7 @@ from unwrap360.machine import Machine
 from unwrap360.media import Clip, Sound, SoundTrack
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.live.broadcast import Broadcast
+from unwrap360.sinks.live.muxed import MuxedReader
 from unwrap360.sinks.live.recording import RecordingSink
 from unwrap360.timing.bridging import Bridging
 
@@ -22,10 +23,10 @@ def test_late_and_slow_readers_begin_at_key_frames_and_cost_the_others_nothing(f
     broadcast, clip = Broadcast(), Clip(1 / STEP, sound_tracks=[SoundTrack(8000, 1)])
     machine = Machine(SetClock(0), worker=AtOnce)
     sink = RecordingSink(broadcast, Encoding(crf=10), clip, "stream", machine)
-    readers = {name: broadcast.reader(format) for name in ("quick", "slow")}
+    readers = {name: MuxedReader(broadcast, format) for name in ("quick", "slow")}
     for number in range(400):
         if number == 110:
-            readers["late"], sink.wants_key = broadcast.reader(format), True
+            readers["late"], sink.wants_key = MuxedReader(broadcast, format), True
         sink.write(numbered_frame(number, number * STEP))
         block = av.AudioFrame.from_ndarray(BEEP * (number % 25 == 12), "fltp", "mono")
         block.sample_rate = 8000

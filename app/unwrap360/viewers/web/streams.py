@@ -10,7 +10,7 @@ from aiohttp import web
 
 from unwrap360.errors import UnavailableError, Unwrap360Error
 from unwrap360.jobs.session import Session
-from unwrap360.sinks.live.broadcast import Reader
+from unwrap360.sinks.live.muxed import MuxedReader
 
 from ..gestures import Gestures
 from ..listening import STALLED, limit_backlog
@@ -56,7 +56,7 @@ def _part(jpeg: bytes) -> bytes:
     return head + jpeg + b"\r\n--frame\r\n"
 
 
-async def _video_chunks(channel: Channel, reader: Reader) -> Chunks:
+async def _video_chunks(channel: Channel, reader: MuxedReader) -> Chunks:
     while not channel.has_ended:
         yield reader.take()
 
@@ -96,7 +96,7 @@ class Streams:
         format, kind = _VIDEO_FORMATS[ending_of(request)]
         with (
             self.channels.pulling(wanted, is_named=wanted == named) as channel,
-            closing(channel.broadcast.reader(format)) as reader,
+            closing(MuxedReader(channel.broadcast, format)) as reader,
         ):
             return await _send(request, kind, _video_chunks(channel, reader))
 
