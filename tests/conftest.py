@@ -20,7 +20,7 @@ from forked import CAN_FORK, start_server
 from helpers import MODEL
 from priority import step_back
 from simulation.world import World
-from sites import launched
+from sites import TOKEN, VIEW_TOKEN, launched
 
 settings.register_profile(
     "seeded",
@@ -68,7 +68,8 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("UNWRAP360_CONFIG", str(tmp_path / "config"))
     monkeypatch.setenv("UNWRAP360_MODEL", str(MODEL or tmp_path))  # so that no test asks the hub
     monkeypatch.setenv("UNWRAP360_DEBUG", "1")  # so that a crash shows as a traceback
-    monkeypatch.delenv("UNWRAP360_PASSWORD", raising=False)
+    for secret in ("PASSWORD", "TOKEN", "VIEW_TOKEN"):
+        monkeypatch.delenv(f"UNWRAP360_{secret}", raising=False)
 
 
 @pytest.fixture(autouse=True)
@@ -92,6 +93,12 @@ def room_to_run(request, tmp_path_factory):
 def camera():
     with RtspCamera() as server:
         yield server
+
+
+@pytest.fixture
+def tokens(own_folders, monkeypatch):
+    monkeypatch.setenv("UNWRAP360_TOKEN", TOKEN)
+    monkeypatch.setenv("UNWRAP360_VIEW_TOKEN", VIEW_TOKEN)
 
 
 @pytest.fixture

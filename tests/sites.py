@@ -13,6 +13,7 @@ from helpers import running, wait_for
 from unwrap360.libraries import cv2
 
 JSON = {"Content-Type": "application/json"}
+TOKEN, VIEW_TOKEN = "a-token-for-everything", "a-token-that-only-views"
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 

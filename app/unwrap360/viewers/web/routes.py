@@ -14,8 +14,10 @@ from unwrap360.media import Frame
 
 from ..listening import STALLED
 from ..steering import Steering
+from ..tokens import Right
 from . import controls
 from .download import Download
+from .guard import Handler
 from .streams import Streams
 
 log = logging.getLogger(__name__)
@@ -56,6 +58,12 @@ class Routes:
         if session.player:
             session.player.course()  # a month's lists take a moment, the first time
         self._measuring = asyncio.Lock()
+
+    @property
+    def pictures(self) -> dict[Handler, Right]:
+        """The handlers of pictures, with the right that each needs."""
+        plays_footage = self._session.player and self._session.player.reader
+        return {self._streams.answer: Right.FULL if plays_footage else Right.VIEW}
 
     def all(self) -> list[web.RouteDef]:
         return [

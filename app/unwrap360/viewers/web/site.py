@@ -6,7 +6,9 @@ from unwrap360.options.values import Binding
 
 from ..listening import Listener, run_in_background
 from ..steering import Steering
-from .guard import TOKEN_VARIABLE, Guard
+from ..throttle import Throttle
+from ..tokens import Tokens
+from .guard import Guard, token_query
 from .routes import Routes
 from .server import serve_http
 
@@ -18,14 +20,11 @@ class WebServer:
 
     def __init__(self, binding: Binding) -> None:
         self._listener = Listener(binding, "--web")
-        self._guard = Guard(self._listener.host, self._listener.port)
+        self._tokens = Tokens(is_needed=binding.host is not None)
 
     def start(self, session: Session, settings: Settings) -> str:
         """Serves until the process ends. Gives the address to tell the user, once."""
-        routes = Routes(session, Steering(session, settings))
-        run_in_background(serve_http(self._listener, self._guard, routes.all(), _MOST_CONNECTIONS))
-        url = f"http://{self._listener.place}/"
-        if not self._guard.token:
-            return url
-        shown = self._guard.token if self._guard.token_is_new else f"${TOKEN_VARIABLE}"
-        return f"{url}?token={shown}"
+        listener, routes = self._listener, Routes(session, Steering(session, settings))
+        guard = Guard(listener, self._tokens, Throttle(), routes.pictures)
+        run_in_background(serve_http(listener, guard, routes.all(), _MOST_CONNECTIONS))
+        return f"http://{listener.place}/{token_query(listener, self._tokens.full)}"
