@@ -184,8 +184,9 @@ def test_other_sources_play_on_past_their_end(source):
         ffmpeg("-f lavfi -i testsrc2=s=128x128:d=1 -f lavfi -i sine=d=1 -ac 6", "out.mp4")
     given = ["out"] if source == "folder" else ["out.mp4", "--level", "0,0"]
     with serving("preview", *given) as site:
-        pull(site.open("/stream.ts"), 5, "pulled.mkv")
-    assert times("pulled.mkv")[-1] > 4 and len(times("pulled.mkv")) < 160 and "stopped" not in log()
+        # A stream gives way to all else, so beside a browser its last seconds may come late.
+        when = times(pull(site.open("/stream.ts"), 7, "pulled.mkv"))
+    assert when[-1] > 4 and len(when) < 35 * when[-1] and "stopped" not in log()
     if source == "folder":
         check_in_step("pulled.mkv")
 
