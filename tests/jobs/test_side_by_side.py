@@ -100,3 +100,12 @@ def test_one_jobs_outage_and_stalled_disk_are_nothing_to_another(world):
         world.disk.stalled = None
     recorded = numbers(*segments("good"))
     assert set(steps(recorded)) == {1} and len(recorded) > 6 * 25
+
+
+def test_a_session_that_fails_to_start_leaves_no_thread_behind(world):
+    world.camera.kill()
+    job = Job(parse_input(world.camera.url), PLAIN["camera"], (output("out/"),))
+    with pytest.raises(unwrap360.Unwrap360Error, match="refused"):
+        Session(job, world.machine)
+    world.sleep(1)
+    assert [each.name for each in world.threads.tasks if each.is_alive()] == []

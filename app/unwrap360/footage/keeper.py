@@ -233,6 +233,11 @@ class Keeper:
         surplus = to_delete(history, self.keep, now, index, self._age_check, is_being_written)
         self.held_bytes -= delete(index, takewhile(lambda _: self._may_go_on, surplus), self._stuck)
 
+    def release(self) -> None:
+        """Lets go of a folder that nothing was recorded into, and deletes nothing."""
+        self._stop_at = self._clock.steady()
+        self._worker.finish(0)
+
     def close(self) -> None:
         index = self._index
         is_large = index and len(index.segments) + len(index.unread) > _QUICKLY_TIDIED

@@ -175,6 +175,16 @@ class Recorder:
         running = self._machine.clock.steady() - self._started
         return self._duration is not None and running > self._duration
 
+    def _let_go(self) -> None:
+        """Frees what it has held since it was made, in place of the sink that never came."""
+
+    def release(self) -> None:
+        """Undoes it, since it or its session has failed to start."""
+        if self.branch:
+            self.branch.abort()
+        else:
+            self._let_go()
+
     def finish(self) -> None:
         if not self.branch:
             return

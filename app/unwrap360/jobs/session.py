@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from contextlib import ExitStack
 from functools import cached_property
 
 from unwrap360.activity.monitor import Monitor
@@ -41,17 +42,21 @@ class Session:
     def __init__(self, job: Job, machine: Machine) -> None:
         """Without any output, a file plays over and over, and can seek."""
         self.job, self.machine, self._clock = job, machine, machine.clock
-        self.recorders = [each.target.recorder(each, job, machine) for each in job.outputs]
-        playback = Playback(machine, loop=not job.outputs)
-        self.source, self.camera, clip, items = assemble_live(job, playback, self._earlier_camera)
-        layout = self.source.first.layout
-        try:
+        self.recorders: list[Recorder] = []
+        with ExitStack() as undoing:
+            for each in job.outputs:
+                self.recorders.append(each.target.recorder(each, job, machine))
+                undoing.callback(self.recorders[-1].release)
+            playback = Playback(machine, loop=not job.outputs)
+            self.source, self.camera, clip, items = assemble_live(
+                job, playback, self._earlier_camera
+            )
+            undoing.callback(self.source.close)
+            layout = self.source.first.layout
             for view in job.views:
                 Mapping(self.camera, view, layout.raster)  # refuses an impossible one now
             branches = [each.start(self.camera, clip, layout) for each in self.recorders]
-        except BaseException:
-            self.source.close()
-            raise
+            undoing.pop_all()
         self._watched_until, self._ticked = 0.0, self._clock.steady()
         self._monitor: Monitor | None = None
         self._failed: list[Recorder] = []
@@ -130,7 +135,11 @@ class Session:
         check_apart([*(each.output for each in self.recorders), output])
         self._check_has_stages_for(output.view)
         recorder = output.target.recorder(output, self.job, self.machine)
-        recorder.start(camera or self.camera, self.source.clip, self.newest.layout)
+        try:
+            recorder.start(camera or self.camera, self.source.clip, self.newest.layout)
+        except BaseException:
+            recorder.release()
+            raise
         self._run_only([*self.recorders, recorder])
         self.hold(False)
         return recorder

@@ -66,6 +66,9 @@ class _SegmentRecorder(DiskRecorder):
             return note.stored_camera(self.current) if note else None
         return None
 
+    def _let_go(self) -> None:
+        self._keeper.release()
+
     def _room(self, bytes_per_day: float, free: int, share: float) -> Room:
         if not (keep := self.output.keep):
             return super()._room(bytes_per_day, free, share)

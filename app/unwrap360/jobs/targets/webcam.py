@@ -44,6 +44,9 @@ class _WebcamRecorder(Recorder):
     def current(self) -> str:
         return self._webcam.current
 
+    def _let_go(self) -> None:
+        self._webcam.abandon()
+
     def _remapper(self, view: View, camera: Camera, layout: Layout) -> FrameRemapper:
         if view.size is None:
             # The two halves of a panorama fill a meeting's picture, and a thin strip would not.
