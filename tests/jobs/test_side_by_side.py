@@ -1,6 +1,7 @@
 """Jobs that run in one process know nothing of one another."""
 
 import random
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -47,11 +48,12 @@ def test_a_camera_is_not_given_the_cause_of_another_ones_failure():
     def log_for_another_camera():
         while not all(each.done() for each in causes):
             av.logging.log(av.logging.ERROR, "rtsp", "method PLAY failed: 500 Another camera")
+            time.sleep(0)  # or this loop keeps the interpreter, and the others time out
 
     with habits.camera("rtsp") as url, ThreadPoolExecutor(2) as pool:
         causes = [pool.submit(cause, f"{url}/full") for _ in range(6)]
         log_for_another_camera()
-    assert all("453" in each.result() for each in causes)
+    assert [each.result() for each in causes if "453" not in each.result()] == []
 
 
 def output(name, **options):
