@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 from unwrap360.footage.activity import Activity
 from unwrap360.geometry.camera import Camera
@@ -13,12 +14,26 @@ from unwrap360.media import Frame, Item, VideoPacket
 
 from .glimpses import Eyes, Glimpse
 from .skimming import Skimmer
+from .tracks import Track
 from .watcher import OFTEN, Watcher
 
 log = logging.getLogger(__name__)
 
 _MOST_WAITING = 20  # jobs, of half a second each
 _FINISHING = 5.0  # seconds
+
+
+class Observation(NamedTuple):
+    """What a monitor knows once it has looked at one more frame."""
+
+    frame: Frame
+    lasting: list[Track]
+    """The events that may still go on, with the frames' times."""
+    to_wall: float
+    """What to add to those times, to get seconds since 1970."""
+
+
+Observer = Callable[[Observation], None]
 
 
 class Monitor:
@@ -28,7 +43,9 @@ class Monitor:
     """
 
     def __init__(self, camera: Camera, machine: Machine, name: str, keeps: bool = True) -> None:
-        """Unless it `keeps` them, events are forgotten at once."""
+        """Unless it `keeps` them, events are forgotten once they are over."""
+        self.observer: Observer | None = None
+        """It is called on the monitor's thread."""
         self.moving_at: tuple[float, float] | None = None
         self.is_measuring = False
         self._eyes, self._name, self._keeps = Eyes(camera), name, keeps
@@ -36,6 +53,7 @@ class Monitor:
         self._watcher, self._lock = Watcher(), threading.RLock()
         self._skimmer = Skimmer(self._miss, machine.clock)
         self._taken_at = -math.inf
+        self._clock, self._to_wall = machine.clock, 0.0
         self._gathered: list[VideoPacket] = []
         self._has_dropped = self._has_failed = self._is_finished = self._has_told = False
 
@@ -59,11 +77,13 @@ class Monitor:
     def _hand_over(self, item: Frame | VideoPacket, time: float) -> None:
         pictures, self._gathered = self._gathered, []
         since, self._taken_at = self._taken_at, time
+        age = self._clock.steady() - (item.captured or item.arrived or self._clock.steady())
+        self._to_wall = self._clock.wall() - age - time
         had_dropped, self._has_dropped = self._has_dropped, self._worker.waiting > _MOST_WAITING
         if self._has_dropped:
             self._miss(since, time)
         elif isinstance(item, Frame):  # shrunk here, as its memory will soon be used again
-            self._submit(partial(self._see, self._eyes.glimpse(item, time)))
+            self._submit(partial(self._see, self._eyes.glimpse(item, time), item))
         else:
             self._submit(partial(self._skim, pictures, had_dropped))
 
@@ -77,16 +97,19 @@ class Monitor:
         except Exception as error:
             self._give_up(error)
 
-    def _see(self, glimpse: Glimpse) -> None:
+    def _see(self, glimpse: Glimpse, frame: Frame) -> None:
         with self._lock:
             self._watcher.see(glimpse)
             self.moving_at, self.is_measuring = self._watcher.moving_at, True
+            lasting = self._watcher.lasting
             if not self._keeps:
-                self._watcher.forget(math.inf)
+                self._watcher.forget(self._watcher.sure_until)
+        if observer := self.observer:
+            observer(Observation(frame, lasting, self._to_wall))
 
     def _see_all(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            self._see(self._eyes.glimpse(frame, float(frame.time)))
+            self._see(self._eyes.glimpse(frame, float(frame.time)), frame)
 
     def _skim(self, pictures: list[VideoPacket], after_a_loss: bool) -> None:
         if after_a_loss:
@@ -110,6 +133,10 @@ class Monitor:
     def finish(self) -> None:
         self._submit(self._conclude)
         self._worker.finish(_FINISHING)
+
+    def abandon(self) -> None:
+        """Ends it, without waiting for what it has not looked at yet."""
+        self._worker.finish(0)
 
     def take(self, start: float, end: float) -> Activity | None:
         """Gives the activity of a stretch, or None until that is sure.

@@ -106,12 +106,11 @@ def _pace(job: Job) -> Pace | None:
 def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assembly[Source]:
     """Opens a job that runs as fast as it can. Closing `stack` releases all that was opened."""
     options, outputs, pace = job.input.options, job.outputs, _pace(job)
-    needs_every_frame = any(is_steadied(each) or each.follow for each in job.views)
     reading = Reading(
         sound=options.speed == 1 and any(each.wants_sound for each in outputs),
         to_copy=not options.active_only,
         deep=bool(outputs) and not any(each.is_for_players for each in outputs),
-        pace=None if needs_every_frame else pace,
+        pace=None if job.needs_every_frame else pace,
     )
     settle = once_for_each_camera(partial(camera_of, job.camera))  # for each segment of a folder
     source = stack.enter_context(closing(job.input.open(reading, settle)))
@@ -152,14 +151,15 @@ def assemble_live(
     packets = [each.takes_packets for each in job.outputs]
     reading = Reading(
         sound=job.sound or any(each.sound for each in job.outputs),
-        packets=any(packets),
-        frames=bool(job.watched) or not all(packets),
+        packets=any(packets) or bool(job.offered),
+        frames=bool(job.watched or job.offered) or not all(packets),
+        on_demand=bool(job.offered) and all(packets) and not job.needs_every_frame,
         masked=has_polygons(job.camera),
     )
     settle, plays = partial(camera_of, job.camera), count()
     source = job.input.play(reading, settle, playback)
     try:
-        first_time = partial(settle, earlier=earlier(), hurried=bool(job.outputs))
+        first_time = partial(settle, earlier=earlier(), hurried=bool(job.outputs or job.offered))
         camera = _completed_camera(job, source, first_time)
     except BaseException:
         source.close()

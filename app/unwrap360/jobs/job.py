@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, is_steadied
 from unwrap360.sources.inputs.base import Input
 
 from .outputs import Output, check_apart
@@ -22,6 +22,8 @@ class Job:
     """The view that a window, a page or a Python loop begins with, if there is one."""
     sound: bool = False
     """Whoever watches wants the sound, whether or not an output does."""
+    offered: tuple[View, ...] = ()
+    """The views that a service may be asked for. Until it is, nothing is decoded for them."""
 
     def __post_init__(self) -> None:
         if any(each.deinterlace for each in self.outputs):
@@ -37,8 +39,17 @@ class Job:
             )
 
     @property
-    def views(self) -> list[View]:
+    def shown(self) -> list[View]:
+        """The views that are wanted from the start."""
         return [*filter(None, [self.watched]), *(each.view for each in self.outputs)]
+
+    @property
+    def views(self) -> list[View]:
+        return [*self.shown, *self.offered]
+
+    @property
+    def needs_every_frame(self) -> bool:
+        return any(is_steadied(each) or each.follow for each in self.views)
 
     def passes(self) -> list["Job"]:
         """Splits it where its outputs must read the input in different ways."""

@@ -5,14 +5,14 @@ import threading
 from contextlib import ExitStack
 from functools import cached_property
 
-from unwrap360.activity.monitor import Monitor
+from unwrap360.activity.monitor import Monitor, Observer
 from unwrap360.aiming.aims import home_of
 from unwrap360.errors import OutputError, ReaderGoneError, UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.machine import Machine
-from unwrap360.media import Frame, VideoPacket
+from unwrap360.media import Frame, Item, VideoPacket
 from unwrap360.pipeline import Capture
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.inputs.base import Playback
@@ -39,26 +39,31 @@ class Session:
     The first recorder's failure ends the session. Another's is reported, and the rest go on.
     """
 
-    def __init__(self, job: Job, machine: Machine) -> None:
-        """Without any output, a file plays over and over, and can seek."""
+    def __init__(self, job: Job, machine: Machine, closed: threading.Event | None = None) -> None:
+        """Without any output, or in a service, a file plays over and over.
+
+        `closed` lets another thread call off the wait for the camera.
+        """
+        self.is_closed = False
         self.job, self.machine, self._clock = job, machine, machine.clock
         self.recorders: list[Recorder] = []
         with ExitStack() as undoing:
             for each in job.outputs:
                 self.recorders.append(each.target.recorder(each, job, machine))
                 undoing.callback(self.recorders[-1].release)
-            playback = Playback(machine, loop=not job.outputs)
+            playback = Playback(machine, bool(job.offered) or not job.outputs, closed)
             self.source, self.camera, clip, items = assemble_live(
                 job, playback, self._earlier_camera
             )
             undoing.callback(self.source.close)
             layout = self.source.first.layout
-            for view in job.views:
+            for view in job.shown:
                 Mapping(self.camera, view, layout.raster)  # refuses an impossible one now
             branches = [each.start(self.camera, clip, layout) for each in self.recorders]
             undoing.pop_all()
         self._watched_until, self._ticked = 0.0, self._clock.steady()
         self._monitor: Monitor | None = None
+        self._monitoring, self._decodes_for_activity = ExitStack(), False
         self._failed: list[Recorder] = []
         self.source.frames_wanted = self._decodes
         self.capture = Capture(items, machine, branches, clip.has_packets)
@@ -70,18 +75,36 @@ class Session:
     @property
     def _always_decodes(self) -> bool:
         branches = [each.branch for each in self.recorders if each.branch]
-        return not branches or any(each.needs_frames for each in branches)
+        has_other_use = bool(branches or (self.job.offered and self.source.clip.has_packets))
+        is_needed = self._decodes_for_activity or any(each.needs_frames for each in branches)
+        return is_needed or not has_other_use
 
-    def monitor_activity(self) -> None:
-        """Has the status tell what moves. A folder of originals measures that already."""
+    def monitor_activity(self, observer: Observer | None = None, promptly: bool = False) -> None:
+        """Has the status tell what moves. Call it again when the outputs have changed.
+
+        To notice a mover `promptly`, and not only at a key frame, every frame is decoded.
+        """
+        self._monitoring.close()
+        self._decodes_for_activity = promptly
+        # A folder of originals measures that already, but an observer is to have the better look.
         shared = (each.monitor for each in self.recorders if each.output.original)
-        self._monitor = next(filter(None, shared), None)
-        if not self._monitor:
-            self._monitor = monitor = Monitor(self.camera, self.machine, self.source.name, False)
-            kind = Frame if self._always_decodes else VideoPacket
-            self.capture.listeners.add(
-                lambda item: monitor.put(item) if type(item) is kind else None
-            )
+        monitor = None if observer and self._always_decodes else next(filter(None, shared), None)
+        self._monitor = monitor = monitor or self._own_monitor()
+        monitor.observer = observer
+        self._monitoring.callback(setattr, monitor, "observer", None)
+
+    def _own_monitor(self) -> Monitor:
+        monitor = Monitor(self.camera, self.machine, self.source.name, keeps=False)
+        kind = Frame if self._always_decodes else VideoPacket
+
+        def listen(item: Item) -> None:
+            if isinstance(item, kind):
+                monitor.put(item)
+
+        self.capture.listeners.add(listen)
+        self._monitoring.callback(monitor.abandon)
+        self._monitoring.callback(self.capture.listeners.discard, listen)
+        return monitor
 
     @cached_property
     def finder(self) -> Finder | None:
@@ -148,6 +171,7 @@ class Session:
         """Finishes one output, while the rest go on. Raises whatever it has failed with."""
         self._run_only([each for each in self.recorders if each is not recorder])
         self._finish(recorder, is_alone=not self.recorders and len(self.job.outputs) < 2)
+        self._failed = [each for each in self._failed if each is not recorder]
 
     def _finish(self, recorder: Recorder, is_alone: bool) -> None:
         if recorder in self._failed:
@@ -218,9 +242,11 @@ class Session:
             self.tick()
 
     def close(self) -> None:
+        self.is_closed = True
         try:
             self._finish_all()
         finally:
+            self._monitoring.close()
             self.source.close()
             self.capture.stop(timeout=0.3)
         if self.capture.task.error:

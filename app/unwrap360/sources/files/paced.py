@@ -11,7 +11,7 @@ from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
 from unwrap360.footage.reader import FolderReader
 from unwrap360.machine import Machine
-from unwrap360.media import Frame, Item, Sound, Source, Stages, VideoPacket
+from unwrap360.media import Frame, Item, Sound, Source, Stages, VideoPacket, decoded
 from unwrap360.timing import latency
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
@@ -26,11 +26,12 @@ def _due(item: Item) -> Fraction:
 def _in_time_order(
     items: Iterable[Item], source: Source, pacer: type[Frame | VideoPacket]
 ) -> Iterator[Item]:
-    if not source.clip.sound_tracks:
+    if not (source.clip.sound_tracks or source.clip.has_packets):
         yield from items
         return
     pixels = source.first.image.width * source.first.image.height
-    lag = min(_SOUND_LAG, _HELD_PIXELS // pixels / source.clip.rate)
+    room = _HELD_PIXELS // pixels / source.clip.rate
+    lag = min(_SOUND_LAG, room) if source.clip.sound_tracks else 0
     held: list[tuple[Fraction, int, Item]] = []
     seen = heard = Fraction(0)
     for number, item in enumerate(items):
@@ -107,6 +108,11 @@ class PacedSource:
             self._change.wait_for(lambda: self._goal is not None or not self.paused)
             return self._goal is not None
 
+    def _if_wanted(self, item: Item) -> Item | None:
+        if not (isinstance(item, Frame) and item.pending):
+            return item
+        return decoded(item) if self.frames_wanted() else None
+
     def _play(self, shift: Fraction) -> Generator[Item, None, Fraction]:
         """Plays until the end or a seek. Gives the time at which the next item should come."""
         zero: float | None = None
@@ -131,7 +137,8 @@ class PacedSource:
                 shown, end = True, shift + item.time + item.duration
             if zero is not None and not isinstance(item, Sound):
                 item = replace(item, arrived=zero + float(item.time))
-            yield replace(item, time=item.time + shift)
+            if wanted := self._if_wanted(item):
+                yield replace(wanted, time=item.time + shift)
             asked = self._clock.steady()
         return end
 

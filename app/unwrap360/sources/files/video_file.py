@@ -67,6 +67,8 @@ class Reading:
     """Parts of the picture do not count, so the activity that a folder lists does not hold."""
     pace: Pace | None = None
     """If few frames are wanted, they may come undecoded."""
+    on_demand: bool = False
+    """All frames may come undecoded, since it is not known yet who will want them."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -180,9 +182,10 @@ class VideoFile:
     @property
     def _on_demand(self) -> bool:
         pace, rate = self._reading.pace, self.clip.rate
-        if not (pace and self._path) or self._reading.continues:
+        wants_few = self._reading.on_demand or (pace and pace.step(rate) * rate >= _WORTH_WAITING)
+        if not (wants_few and self._path) or self._reading.continues:
             return False
-        return pace.step(rate) * rate >= _WORTH_WAITING and can_wait(self._video)
+        return can_wait(self._video)
 
     @property
     def _hops(self) -> bool:
