@@ -27,9 +27,9 @@ class Bridging:
         self._has_repeated = False
         return is_in_time
 
-    def repeat(self, now: float) -> float | None:
-        """Gives the moment of a repeated frame, if one is due."""
-        if (moment := now - self._lag - self._patience) < self._last + _STEP:
+    def repeat(self, now: float, spacing: float = 0) -> float | None:
+        """Gives the moment of a repeated frame, if one is due. `spacing` is a slow stream's own."""
+        if (moment := now - self._lag - self._patience) < self._last + max(_STEP, spacing):
             return None
         self._last, self._has_repeated = moment, True
         return moment

@@ -29,7 +29,7 @@ from .wanted import Wanted
 
 log = logging.getLogger(__name__)
 
-_ENCODING = Encoding(preset="superfast", crf=25)
+_X264_PRESET, _X264_CRF = "superfast", 25
 _FASTEST = Fraction(30)
 _MOST_FRAMES, _MOST_SOUNDS = 16, 500
 _KEY_ON_REQUEST_EVERY = 0.4  # seconds
@@ -48,6 +48,13 @@ def _give_way() -> None:
             os.nice(_NICENESS)
 
 
+def _with_defaults(encoding: Encoding) -> Encoding:
+    if encoding.encoder() != "libx264":
+        return encoding
+    crf = _X264_CRF if encoding.crf is None else encoding.crf
+    return replace(encoding, crf=crf, preset=encoding.preset or _X264_PRESET)
+
+
 def _moment_of(frame: Frame) -> float:
     return frame.captured or frame.arrived or 0.0
 
@@ -59,22 +66,24 @@ class Channel:
         self.broadcast, self.encoded, self.has_ended = Broadcast(), 0, False
         self._session, self._steering, self._wanted, self._size = session, steering, wanted, size
         source = session.source.clip
-        tracks = [SoundTrack(each.rate, min(2, each.channels)) for each in source.sound_tracks[:1]]
-        self.clip = Clip(min(source.rate, _FASTEST), sound_tracks=tracks)
+        heard = source.sound_tracks[:1] if wanted.sound else []
+        tracks = [SoundTrack(each.rate, min(2, each.channels)) for each in heard]
+        self._fastest = Fraction(wanted.encoding.fps or _FASTEST).limit_denominator(10**5)
+        self.clip = Clip(min(source.rate, self._fastest), sound_tracks=tracks)
         self._frames: deque[tuple[Frame, float]] = deque(maxlen=_MOST_FRAMES)
         """Each with the time at which it came."""
         self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUNDS)
         self._shift: Fraction | None = None
         """From the source's times to the stream's."""
-        self._decoder, self._thinning = SoundDecoder(quiet=True), Thinning(_FASTEST)
+        self._decoder, self._thinning = SoundDecoder(quiet=True), Thinning(self._fastest)
         self._screen, self._news = Screen(enlarge=False), session.machine.threads.event()
         self._key_asked, self._steady = 0.0, session.machine.clock.steady
         self._stale: Frame | None = None
-        session.machine.threads.start("web-video", self._run)
+        session.machine.threads.start("channel", self._run)
 
     def _put_frame(self, frame: Frame) -> None:
         self._shift = in_ticks(_moment_of(frame)) - frame.time
-        is_too_fast = self._session.source.clip.rate > _FASTEST
+        is_too_fast = self._session.source.clip.rate > self._fastest
         if not is_too_fast or self._thinning.place(frame.time) is not None:
             self._frames.append((frame, self._steady()))
             self._news.set()
@@ -102,9 +111,12 @@ class Channel:
             shown = self._screen.frame(frame, look, self._size)
         return (black_like if frame is self._stale else with_bars)(shown, self._size)
 
+    @property
+    def _is_awaited(self) -> bool:
+        return any(each.is_new for each in self.broadcast.readers)
+
     def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
-        now, readers = self._steady(), self.broadcast.readers
-        if now - self._key_asked > _KEY_ON_REQUEST_EVERY and any(e.is_new for e in readers):
+        if (now := self._steady()) - self._key_asked > _KEY_ON_REQUEST_EVERY and self._is_awaited:
             sink.wants_key, self._key_asked = True, now
         sink.write(replace(self._shown(frame), time=in_ticks(moment), duration=1 / self.clip.rate))
         self.encoded += 1
@@ -122,9 +134,9 @@ class Channel:
         frame = self._first_frame()
         self._session.capture.listeners.add(self._put)
         moment = max(_moment_of(frame), self._steady() - _STARTING)  # it may be hours old
-        bridging = Bridging(moment, moment)
+        bridging, spacing = Bridging(moment, moment), float(1 / self._fastest)
         self._encode(sink, frame, moment)
-        while not self.has_ended:
+        while not (self.has_ended or self._session.is_closed):
             self._session.keep_decoding()
             while self._sounds:
                 sink.write(at_most_stereo(self._sounds.popleft()))
@@ -133,7 +145,7 @@ class Channel:
                 gives_way = self._frames and self._steady() - came > latency.VIEWER_FRAME
                 if not gives_way and bridging.admits(_moment_of(frame), came):
                     self._encode(sink, frame, _moment_of(frame))
-            elif repeat := bridging.repeat(self._steady()):
+            elif repeat := bridging.repeat(self._steady(), 0 if self._is_awaited else spacing):
                 self._encode(sink, frame, repeat)
             elif self._news.wait(_POLL):
                 self._news.clear()
@@ -144,16 +156,16 @@ class Channel:
             yield
         except Exception as error:  # which must cost a recording nothing
             self.has_ended = True
-            log.warning("A stream for the web has stopped: %s", error)
+            log.warning("A stream of %s has stopped: %s", self._session.source.name, error)
 
     def _run(self) -> None:
         _give_way()
         with self._ending_on_failure():
-            sink = RecordingSink(
-                self.broadcast, _ENCODING, self.clip, "stream", self._session.machine
-            )
+            encoding, machine = _with_defaults(self._wanted.encoding), self._session.machine
+            sink = RecordingSink(self.broadcast, encoding, self.clip, "stream", machine)
             try:
                 self._play(sink)
             finally:
+                self.has_ended = True
                 self._session.capture.listeners.discard(self._put)
                 sink.abandon()

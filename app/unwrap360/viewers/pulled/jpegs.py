@@ -6,9 +6,11 @@ from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from unwrap360.jobs.session import Session
 from unwrap360.libraries import cv2
-from unwrap360.media import Frame
+from unwrap360.media import Frame, Pixels
 
 from ..gestures import Gestures, Look
 from ..screen import Screen
@@ -18,6 +20,10 @@ _QUALITY = [cv2.IMWRITE_JPEG_QUALITY, 82]
 _FASTEST = 1 / 15
 _REST = 2.0  # times the work, so that all viewers together get a third of the time at most
 _KEPT_CACHES = 6
+
+
+def as_jpeg(picture: Pixels) -> bytes:
+    return cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
 
 
 @dataclass
@@ -45,7 +51,9 @@ class Jpegs:
         picture = (
             screen.raw(frame, look.camera, box) if wanted.raw else screen.view(frame, look, box)
         )
-        cache.jpeg = cv2.imencode(".jpg", picture, _QUALITY)[1].tobytes()
+        if self._session.source.reconnecting and self._session.is_stale(frame):
+            picture = np.zeros_like(picture)  # it may be from hours before the outage
+        cache.jpeg = as_jpeg(picture)
         cache.shows, cache.made = (frame, look), began
         self.encoded += 1
         if self._session.recorder:

@@ -108,7 +108,7 @@ class Streams:
     async def _jpeg_chunks(self, wanted: Wanted) -> Chunks:
         yield b"--frame\r\n"
         sent, sent_at = b"", 0.0
-        while True:
+        while not self._session.is_closed:
             jpeg = await self._pictures.newest(wanted)
             if jpeg is not sent or time.monotonic() - sent_at > _REPEAT:
                 yield _part(jpeg)
