@@ -52,10 +52,12 @@ def limit_backlog(transport: asyncio.BaseTransport) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
 
 
-def run_in_background(*servers: Coroutine[Any, Any, None]) -> None:
+def run_in_background(*servers: Coroutine[Any, Any, None]) -> asyncio.AbstractEventLoop:
     """Runs them on one event loop, until the process ends."""
 
     async def run_all() -> None:
         await asyncio.gather(*servers)
 
-    threading.Thread(target=asyncio.run, args=[run_all()], name="servers", daemon=True).start()
+    loop = asyncio.new_event_loop()
+    threading.Thread(None, loop.run_until_complete, "servers", [run_all()], daemon=True).start()
+    return loop
