@@ -1,6 +1,5 @@
 """Cameras saved as small TOML files."""
 
-import codecs
 import json
 import os
 import tomllib
@@ -11,6 +10,7 @@ from typing import Any
 import platformdirs
 
 from unwrap360.errors import SourceError, UsageError
+from unwrap360.formats.text import typed_text
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.document import from_document, to_document
 from unwrap360.paths.atomic import check_target, whole_or_nothing
@@ -18,10 +18,6 @@ from unwrap360.paths.atomic import check_target, whole_or_nothing
 from .opencv_files import CALIBRATION_ENDINGS, read_calibration
 
 _LARGEST = 1 << 20
-_BYTE_ORDER_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 
 
 def profile_folder() -> Path:
@@ -48,15 +44,6 @@ def is_calibration(profile: str | os.PathLike[str]) -> bool:
     return Path(profile).suffix.lower() in CALIBRATION_ENDINGS
 
 
-def _text(data: bytes) -> str:
-    encoding = next((name for marks, name in _BYTE_ORDER_MARKS if data.startswith(marks)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # Only comments can hold more than ASCII, so a legacy code page does no harm.
-    text = data.decode(encoding or "utf-8", errors="replace").replace("\ufeff", "")
-    return "\n".join(text.replace("\xa0", " ").rstrip("\x1a\0").splitlines())
-
-
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
@@ -81,8 +68,8 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
     data = _read(path)
     try:
         if is_calibration(path):
-            return read_calibration(path, _text(data), fov)
-        camera = from_document(tomllib.loads(_text(data).lower()))
+            return read_calibration(path, typed_text(data), fov)
+        camera = from_document(tomllib.loads(typed_text(data).lower()))
     except tomllib.TOMLDecodeError as error:
         raise SourceError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except UsageError as error:
