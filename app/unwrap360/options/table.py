@@ -106,6 +106,7 @@ SOURCE = Group(
         _INPUT_FPS,
         Option("input-format", "Ask a USB camera for mjpeg, yuyv422 or such.", "NAME"),
         Option("microphone", "Take the sound from this microphone.", "NAME"),
+        Option("password-env", "The variable that holds the camera's password.", "NAME"),
         Option("transport", "How RTSP travels. Default: tcp, else udp.", "tcp|udp", word),
         Option(
             "tls-ca",

@@ -40,6 +40,8 @@ class SourceOptions:
     input_fps: float | None = None
     input_format: str | None = None
     microphone: str | None = None
+    password_env: str | None = None
+    """The environment variable that holds the password, in place of the usual one."""
     transport: str | None = None
     tls_ca: str | None = None
     """A file of certificates to check the camera's against."""
@@ -124,6 +126,9 @@ class Input:
     def for_rate(self, fps: float | None) -> "Input":
         """Gives the input as an output of that frame rate reads it."""
         return self
+
+    def check(self) -> None:
+        """Refuses a name or options that can never work, without opening anything."""
 
     def check_can_be_numbered(self, pattern: str) -> None:
         """Refuses to be written as numbered stills, if that would make no sense."""

@@ -18,10 +18,14 @@ class NetworkInput(CameraInput):
     def claims(cls, name: Name) -> bool:
         return isinstance(name, str) and is_url(name)
 
+    def check(self) -> None:
+        self.endpoint()
+
     def endpoint(self) -> "Endpoint":
-        from unwrap360.sources.live.network import network_camera
+        from unwrap360.sources.live.network import address_with_password, network_camera
 
         given = self.options
+        address = address_with_password(self.name, given.password_env)
         return network_camera(
-            self.name, given.timeout, given.transport, given.input_fps, given.tls_ca
+            address, given.timeout, given.transport, given.input_fps, given.tls_ca
         )

@@ -125,11 +125,22 @@ class NetworkCamera:
         return explain_network_error(error)
 
 
+def address_with_password(url: str, variable: str | None) -> Address:
+    """Parses a URL, and adds the password from that environment variable, or the usual one."""
+    address, password = Address.parse(url), os.environ.get(variable or PASSWORD_VARIABLE)
+    if variable and not password:
+        # Whatever does not look like a variable's name may be the password itself.
+        name = f", {variable}," if re.fullmatch(r"[A-Z0-9]+_[A-Z0-9_]+", variable) else ""
+        raise UsageError(f"The variable of --password-env{name} is not set. Set it first.")
+    if variable and not address.user:
+        raise UsageError("--password-env needs a user name. Put USER@ before the camera's host.")
+    return address.with_password(password)
+
+
 def network_camera(
-    url: str, timeout: float, transport: str | None, rate: float | None, trusted: str | None
+    address: Address, timeout: float, transport: str | None, rate: float | None, trusted: str | None
 ) -> Endpoint:
-    """Gives the endpoint for a URL, or refuses it."""
-    address = Address.parse(url).with_password(os.environ.get(PASSWORD_VARIABLE))
+    """Gives the endpoint for an address, or refuses it."""
     if address.scheme not in _SCHEMES:
         raise UsageError(f"Cannot read {address}. Use one of: {', '.join(_SCHEMES)}.")
     listens = address.scheme in ("udp", "tcp") and address.port
