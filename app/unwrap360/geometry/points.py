@@ -52,14 +52,14 @@ def rays_at(mapping: Mapping, x: Floats, y: Floats) -> Floats:
     return mapping.to_body.T @ rays
 
 
-def to_view(mapping: Mapping, points: Floats) -> Floats:
-    """Carries points from the picture to the view.
+def places_of(mapping: Mapping, rays: Floats) -> Floats:
+    """Gives the points of the view that show these rays in the room, which are three rows.
 
     Where panes overlap, the point is in the one that has it nearest to its middle.
     """
-    panes, rays = mapping.canvas.panes, rays_at(mapping, points[:, 0], points[:, 1])
+    panes, count = mapping.canvas.panes, rays.shape[1]
     width, height = mapping.size[0] / len(panes[0]), mapping.size[1] / len(panes)
-    result, nearest = np.full(points.shape, np.nan), np.full(len(points), np.inf)
+    result, nearest = np.full((count, 2), np.nan), np.full(count, np.inf)
     for column, row in product(range(len(panes[0])), range(len(panes))):
         u, v = panes[row][column].places(rays)
         off_middle = np.hypot(u - 0.5, v - 0.5)
@@ -67,3 +67,8 @@ def to_view(mapping: Mapping, points: Floats) -> Floats:
         result[better] = np.column_stack([(column + u) * width, (row + v) * height])[better]
         nearest[better] = off_middle[better]
     return result
+
+
+def to_view(mapping: Mapping, points: Floats) -> Floats:
+    """Carries points from the picture to the view."""
+    return places_of(mapping, rays_at(mapping, points[:, 0], points[:, 1]))
