@@ -15,7 +15,7 @@ from typing import NoReturn, TypeVar
 
 from unwrap360.address.redaction import redacted, remember_addresses
 from unwrap360.errors import Unwrap360Error
-from unwrap360.machine.threads import THREADS, Threads
+from unwrap360.machine.threads import THREADS, Threads, job_name
 
 Result = TypeVar("Result")
 
@@ -66,7 +66,8 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = time.strftime("%Y-%m-%d %H:%M:%S ") if self.timestamps else ""
         kind = "Warning: " if record.levelno >= logging.WARNING else ""
-        say(f"{prefix}{kind}{record.getMessage()}")
+        whose = f"[{name}] " if (name := job_name.get()) else ""
+        say(f"{prefix}{whose}{kind}{record.getMessage()}")
 
 
 _handler = _Handler()
@@ -90,8 +91,12 @@ def set_up() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-            # Setting an event takes its lock, which the interrupted thread may hold.
-            signal.signal(number, lambda *_: threading.Thread(target=stop_requested.set).start())
+            set_on_signal(stop_requested, number)
+
+
+def set_on_signal(event: threading.Event, number: int) -> None:
+    """Has a signal set an event, on another thread: the interrupted one may hold its lock."""
+    signal.signal(number, lambda *_: threading.Thread(target=event.set).start())
 
 
 def interruptibly(work: Callable[[], Result], threads: Threads = THREADS) -> Result:

@@ -2,10 +2,14 @@
 
 import threading
 from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 Result = TypeVar("Result")
+
+job_name: ContextVar[str | None] = ContextVar("job_name", default=None)
+"""For the log, where several jobs run. A task has that of the thread which started it."""
 
 
 class Task(threading.Thread, Generic[Result]):
@@ -14,12 +18,12 @@ class Task(threading.Thread, Generic[Result]):
     def __init__(self, name: str, work: Callable[[], Result]) -> None:
         # A daemon, because one that is stuck in a device must not keep the process alive.
         super().__init__(name=name, daemon=True)
-        self._work = work
+        self._work, self._context = work, copy_context()
         self.error: BaseException | None = None
 
     def run(self) -> None:
         try:
-            self._result = self._work()
+            self._result = self._context.run(self._work)
         except BaseException as error:
             self.error = error
         del self._work
