@@ -11,7 +11,7 @@ from unwrap360.geometry.camera import Camera, given_fov, with_ignored, with_mask
 from unwrap360.geometry.checks import BadValueError
 from unwrap360.geometry.view import View
 
-from .table import OPTIONS, Group, Option
+from .table import OPTIONS, Group, Option, option_name
 from .values import switch
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Settings(dict[str, Any]):
         """`texts` are by the options' names, and `prefix` is what the user wrote before those."""
         self._as_written: dict[str, tuple[str, Text]] = {}
         for name, text in texts.items():
-            option = OPTIONS[name]
+            option = OPTIONS[option_name(name)]
             self._as_written[option.field] = prefix + name, text
             with self._naming(option.field):
                 self[option.field] = _parsed(option, text)

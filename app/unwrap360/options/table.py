@@ -98,6 +98,13 @@ WATCHING = Group(
     "Watching",
     [Option("web", "Serve a page to watch and set up with.", "[HOST:]PORT", values.binding), _SAVE],
 )
+SERVING = Group(
+    "Options",
+    [
+        Option("web", "Where to serve HTTP. Default: 8360.", "[HOST:]PORT", values.binding),
+        Option("rtsp", "Where to serve RTSP. Default: 8554.", "[HOST:]PORT", values.binding),
+    ],
+)
 
 SOURCE = Group(
     "The source",
@@ -231,6 +238,12 @@ STORING = Group(
     ],
 )
 
-_OF_COMMANDS = CONVERTING, RECORDING, DETECTING, LISTING, WATCHING
+_OF_COMMANDS = CONVERTING, RECORDING, DETECTING, LISTING, WATCHING, SERVING
 _GROUPS = *_OF_COMMANDS, SOURCE, CAMERA, VIEW, ENCODING, STORING
 OPTIONS = {option.name: option for group in _GROUPS for option in group.options}
+
+
+def option_name(written: str) -> str:
+    """Gives the table's spelling of a name that may have capitals, underscores or an alias."""
+    name = written.lower().replace("_", "-")
+    return next((each.name for each in OPTIONS.values() if each.alias == name), name)

@@ -28,6 +28,8 @@ class Target:
 
     is_folder = False
     holds_sound = True
+    can_restart = False
+    """A recording to it can begin again, and what it has got so far stays."""
 
     @classmethod
     def claims(cls, name: Name, several: bool) -> bool:

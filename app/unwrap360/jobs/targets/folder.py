@@ -33,7 +33,7 @@ _DEFAULT_SEGMENT = 600.0  # seconds
 class FolderTarget(Target):
     """A folder. A conversion goes to a file in it, which is a target of its own."""
 
-    is_folder = True
+    is_folder = can_restart = True
 
     @classmethod
     def claims(cls, name: Name, several: bool) -> bool:

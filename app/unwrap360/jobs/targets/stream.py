@@ -21,6 +21,8 @@ _SILENCE = SoundTrack(48000, 2)  # YouTube shows no RTMP stream that lacks a sou
 class StreamTarget(Target):
     """An address for RTSP, RTMP, SRT or UDP."""
 
+    can_restart = True
+
     @classmethod
     def claims(cls, name: Name, several: bool) -> bool:
         return isinstance(name, str) and is_url(name)

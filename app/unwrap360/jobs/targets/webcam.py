@@ -25,7 +25,7 @@ from .base import Target
 class WebcamTarget(Target):
     """The word "webcam", or a v4l2loopback device."""
 
-    is_raw = True
+    is_raw = can_restart = True
 
     @classmethod
     def claims(cls, name: Name, several: bool) -> bool:
