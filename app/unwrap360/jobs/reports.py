@@ -91,6 +91,7 @@ class Reports:
 
     def carry_over(self, recorder: Recorder) -> None:
         """Keeps what an output dropped in the count when it has ended."""
+        self._forecast.discard(recorder)
         self._dropped_before += (
             recorder.branch.dropped if recorder.branch else 0
         ) + recorder.unstored

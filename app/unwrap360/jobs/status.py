@@ -45,6 +45,10 @@ class Status(NamedTuple):
         return self._asdict() | {"outputs": [each._asdict() for each in self.outputs]}
 
 
+AWAY = Status(0, 0, 0, 0, True, False, None, None, None, None, (), None, None)
+"""The status of a camera that has no session yet."""
+
+
 def _disk(recorder: Recorder) -> int | None:
     return recorder.storage.identity[0] if recorder.storage else None
 

@@ -1,0 +1,165 @@
+"""Keep one camera of a service going, on a thread of its own, whatever happens to it."""
+
+import logging
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from unwrap360.errors import SourceError, UsageError
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.view import View
+from unwrap360.jobs.outputs import Output
+from unwrap360.jobs.session import Session
+from unwrap360.jobs.status import AWAY
+from unwrap360.machine import Machine
+from unwrap360.machine.threads import job_name
+from unwrap360.viewers.gestures import Gestures
+from unwrap360.viewers.web.streams import Streams
+
+from .journal import Journal, JournalEntry
+from .plan import CameraPlan
+from .recordings import Recording
+from .retries import Retries
+
+log = logging.getLogger(__name__)
+
+_TICK = 0.25  # seconds
+_STARTING = 10.0  # seconds for which a request waits for a camera's first picture
+_NO_VIEWERS: dict[str, Any] = {"viewers": 0, "web_frames": 0, "encoders": 0}
+
+
+class Live(NamedTuple):
+    """What a camera has while its session runs."""
+
+    session: Session
+    steering: Gestures
+    streams: Streams
+    mappings: dict[str, Mapping]
+    """Those of its views that it can give, by their names."""
+
+
+def _mappings(plan: CameraPlan, session: Session) -> dict[str, Mapping]:
+    mappings = {}
+    for name, wanted in plan.views.items():
+        try:
+            if wanted.view:
+                mappings[name] = Mapping(session.camera, wanted.view, session.newest.layout.raster)
+        except UsageError as error:  # which must not cost the recording, or the other views
+            log.warning("The view %s cannot be served. %s", name, error)
+    return mappings
+
+
+class ServedCamera:
+    """One camera of a service, with its recordings and its events."""
+
+    def __init__(
+        self,
+        name: str,
+        plan: CameraPlan,
+        machine: Machine,
+        on_event: Callable[["ServedCamera", JournalEntry], None],
+        after: "ServedCamera | None" = None,
+    ) -> None:
+        """It begins once the camera that it comes `after` has let go of the source."""
+        self.name, self.plan, self._machine = name, plan, machine
+        self.live: Live | None = None
+        self.journal = Journal(machine.clock, partial(on_event, self))
+        self.has_lost_footage = False
+        """Its recordings could not be finished when it was stopped."""
+        self._recordings = [Recording(each, machine) for each in plan.outputs]
+        self._retries, self._began = Retries(machine.clock), machine.clock.steady()
+        self._stopping, self._idle = machine.threads.event(), machine.threads.event()
+        self._opening: threading.Event | None = None
+        self._idle.set()
+        self._after = after
+        machine.threads.start("camera", self._run)
+
+    @property
+    def is_starting(self) -> bool:
+        is_new = self._machine.clock.steady() - self._began < _STARTING
+        return is_new and not (self.live or self._retries.problem)
+
+    def status(self) -> dict[str, Any]:
+        """Gives what /status says of it."""
+        live = self.live
+        status = live.streams.status() if live else AWAY.as_json() | _NO_VIEWERS
+        missing = [e for e in self._recordings if not (live and e.recorder_in(live.session))]
+        status["outputs"] += [each.status_without_recorder._asdict() for each in missing]
+        problems = [each.retries.problem for each in missing] if live else [self._retries.problem]
+        return status | {"problem": next(filter(None, problems), None)}
+
+    def _session_with(self, outputs: list[Output]) -> Session:
+        self._opening = closed = self._machine.threads.event()
+        if self._stopping.is_set():
+            closed.set()
+        try:
+            return Session(self.plan.job(outputs), self._machine, closed)
+        finally:
+            self._opening = None
+
+    def _open(self) -> Session:
+        if outputs := [each.output for each in self._recordings if each.may_start()]:
+            try:
+                return self._session_with(outputs)
+            except SourceError:
+                raise
+            except Exception:
+                log.debug("An output has failed to start. Each is now added on its own.")
+        return self._session_with([])
+
+    def _keep_going(self, session: Session) -> None:
+        steering = Gestures(session.camera, View(), session.source.first)
+        observe = partial(session.monitor_activity, self.journal.observe, bool(self.plan.notify))
+        self.journal.take_camera_of(session)
+        observe()
+        self.live = Live(
+            session, steering, Streams(session, steering), _mappings(self.plan, session)
+        )
+        while not self._stopping.is_set():
+            for recording in self._recordings:
+                if recording.tend(session):
+                    observe()
+            session.tick()
+            if session.capture.task.wait(_TICK):
+                return
+
+    def _run_once(self) -> None:
+        session = self._open()
+        self._idle.clear()
+        try:
+            self._keep_going(session)
+        finally:
+            self.live = None
+            session.close()
+        if not self._stopping.is_set():
+            raise SourceError(f"{session.source.name} has ended.")
+
+    def _run(self) -> None:
+        job_name.set(self.name)
+        if self._after:
+            self._after.wait_until_stopped()
+        self._after = None
+        while not self._stopping.wait(self._retries.wait):
+            try:
+                self._run_once()
+            except Exception as error:
+                self._note(error)
+            self._idle.set()
+
+    def _note(self, error: Exception) -> None:
+        if not self._stopping.is_set():
+            self._retries.note(error)
+        elif not self._idle.is_set():
+            self.has_lost_footage = True
+            log.warning("%s", error)
+
+    def stop(self) -> None:
+        """Returns at once. Its recordings are then finished."""
+        self._stopping.set()
+        if opening := self._opening:
+            opening.set()
+
+    def wait_until_stopped(self, patience: float = 40) -> bool:
+        """Tells whether it has finished its recordings. One that is still opening has none."""
+        return self._idle.wait(patience)
