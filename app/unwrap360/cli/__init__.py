@@ -25,6 +25,7 @@ from .help import GroupedHelp, ListOfCommands
 from .model import model
 from .preview import preview
 from .record import record
+from .serve import serve
 
 app = typer.Typer(
     cls=ListOfCommands,
@@ -34,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (convert, preview, record, events, detect, cameras, model):
+for _command in (convert, preview, record, serve, events, detect, cameras, model):
     app.command(cls=GroupedHelp)(_command)
 
 

@@ -46,6 +46,14 @@ GUIDES = {
         },
         ["--output", "--keep-free", "--original", "--web", "--size", "--mount", "--duration"],
     ),
+    "serve": Guide(
+        {
+            "Two cameras, for this machine alone": "unwrap360 serve 0 rtsp://192.0.2.7/stream",
+            "A camera for a recorder elsewhere": "unwrap360 serve 0 --rtsp 0.0.0.0:8554",
+            "Named views, recordings and events": "unwrap360 serve home.toml",
+        },
+        ["--rtsp", "--web", "--view", "--size", "--mount"],
+    ),
     "events": Guide(
         {
             "What moved in the last day": "unwrap360 events footage/ --since 1d",

@@ -1,0 +1,101 @@
+"""The `serve` command."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from unwrap360.errors import UsageError
+from unwrap360.options.settings import Settings
+from unwrap360.options.table import CAMERA, ENCODING, SERVING, SOURCE, VIEW
+
+from . import console
+from .flags import taking
+
+if TYPE_CHECKING:
+    from unwrap360.service.plan import ServicePlan
+    from unwrap360.service.service import Service
+
+log = logging.getLogger(__name__)
+
+_POLL = 0.1  # seconds
+_OPEN_FILES = 8192
+
+
+def _allow_many_open_files() -> None:
+    """Each reader by UDP takes five, and the usual limit of 1024 must not cost a recording."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _service_file(sources: list[str], settings: Settings) -> Path | None:
+    if not any(each.lower().endswith(".toml") for each in sources):
+        return None
+    if len(sources) > 1 or settings.keys() - {each.field for each in SERVING.options}:
+        raise UsageError("A service file takes only --web and --rtsp. Put all else into the file.")
+    return Path(sources[0])
+
+
+def _plan(sources: list[str], settings: Settings) -> "ServicePlan":
+    from unwrap360.service.file import read_service_file
+    from unwrap360.service.plan import plan_of_sources
+
+    file = _service_file(sources, settings)
+    plan = read_service_file(file) if file else plan_of_sources(sources, settings)
+    return replace(plan, web=settings.get("web", plan.web), rtsp=settings.get("rtsp", plan.rtsp))
+
+
+def _tell_addresses(service: "Service", cameras: Iterable[str]) -> None:
+    for line in service.addresses(cameras):
+        console.say_as_it_is(f"  {line}")
+
+
+@taking(SERVING, SOURCE, CAMERA, VIEW, ENCODING)
+def serve(
+    context: typer.Context,
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE.toml | SOURCE...", help="A service file, or cameras and files."
+        ),
+    ],
+    *,
+    settings: Settings,
+) -> None:
+    """Run several cameras, and offer their views to recorders by RTSP and HTTP."""
+    file, reread = _service_file(sources, settings), threading.Event()
+    if file and sys.platform != "win32":
+        console.set_on_signal(reread, signal.SIGHUP)
+    from unwrap360.service.service import Service
+
+    read_plan = partial(console.interruptibly, partial(_plan, sources, settings))
+    _allow_many_open_files()
+    console.stamp_messages()
+    with (
+        suppress(console.StopRequestedError),
+        closing(Service(plan := read_plan(), context.obj, "" if file else "--")) as service,
+    ):
+        console.say_as_it_is("Each view has a stream and a still. Add /small for a detector:")
+        _tell_addresses(service, plan.cameras)
+        console.say_as_it_is(f"Watch at {service.page_address}")
+        while not console.stop_requested.wait(_POLL):
+            if not reread.is_set():
+                continue
+            reread.clear()
+            try:
+                _tell_addresses(service, service.change_to(read_plan()))
+            except Exception as error:
+                log.warning("%s All goes on as it was.", console.explained(error))

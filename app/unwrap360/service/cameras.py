@@ -1,0 +1,86 @@
+"""The cameras that a service runs now, and their views by the names in an address."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+from unwrap360.errors import UnavailableError
+from unwrap360.machine import Machine
+from unwrap360.viewers.pulled.channel import Channel
+from unwrap360.viewers.pulled.wanted import STREAM_SIDE, Wanted
+from unwrap360.viewers.web.streams import Streams
+
+from .camera import ServedCamera
+from .events import CameraEvents
+from .journal import JournalEntry
+from .plan import CameraPlan
+
+SMALL = "small"
+_SMALL_SIDE, _SMALLEST_SIDE = 640, 16  # pixels
+_POLL = 0.05
+
+
+class Found(NamedTuple):
+    """A view, and what serves it."""
+
+    streams: Streams
+    wanted: Wanted
+
+
+class Cameras:
+    """The running cameras. One thread changes them, and the servers' reads them."""
+
+    def __init__(
+        self, machine: Machine, on_event: Callable[[ServedCamera, JournalEntry], None]
+    ) -> None:
+        self.by_name: dict[str, ServedCamera] = {}
+        self.events: dict[str, CameraEvents] = {}
+        """Both are replaced, and never changed, since another thread goes through them."""
+        self._machine, self._on_event = machine, on_event
+        self._leaving: list[ServedCamera] = []
+
+    def run_only(self, plans: Mapping[str, CameraPlan]) -> list[str]:
+        """Stops and starts cameras until these plans run. Gives the names of those it started."""
+        old = self.by_name
+        kept = {name: each for name, each in old.items() if each.plan == plans.get(name)}
+        leaving = [each for name, each in old.items() if name not in kept]
+        for each in leaving:
+            each.stop()
+        self._leaving = [e for e in self._leaving if not e.wait_until_stopped(0)] + leaving
+        started = {
+            name: ServedCamera(name, plan, self._machine, self._on_event, after=old.get(name))
+            for name, plan in plans.items()
+            if name not in kept
+        }
+        events = self.events | {name: CameraEvents(each) for name, each in started.items()}
+        self.events = {name: events[name] for name in plans}
+        self.by_name = {name: (kept | started)[name] for name in plans}
+        return [*started]
+
+    def stop(self) -> list[str]:
+        """Finishes all recordings. Gives the names of the cameras whose footage is not all safe."""
+        self.run_only({})
+        return [e.name for e in self._leaving if not e.wait_until_stopped() or e.has_lost_footage]
+
+    async def find(self, names: list[str], usual_side: int) -> Found | None:
+        """Finds a view by a camera's name, its own, and perhaps "small"."""
+        if len(names) < 2 or names[2:] not in ([], [SMALL]):
+            return None
+        camera = self.by_name.get(names[0])
+        if not (camera and (wanted := camera.plan.views.get(names[1]))):
+            return None
+        while camera.is_starting:
+            await asyncio.sleep(_POLL)
+        if not (live := camera.live):
+            raise UnavailableError("The camera is away.")
+        if names[2:]:
+            whole = wanted._replace(side=wanted.side or STREAM_SIDE)
+            half = max(whole.size_for(live.steering, live.session.newest)) // 2
+            wanted = wanted._replace(side=max(_SMALLEST_SIDE, min(half, _SMALL_SIDE)))
+        return Found(live.streams, wanted._replace(side=wanted.side or usual_side))
+
+    async def pull(self, names: list[str]) -> AbstractContextManager[Channel] | None:
+        """Gives what keeps that view's encoder running for an RTSP client."""
+        found = await self.find(names, STREAM_SIDE)
+        return found and found.streams.channels.pulling(found.wanted, is_named=True)

@@ -1,0 +1,87 @@
+"""A running service: its ports, its tokens, its cameras, and the addresses to tell the user."""
+
+import asyncio
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any
+from urllib.parse import unquote
+
+from unwrap360.errors import OutputError
+from unwrap360.machine import Machine
+from unwrap360.viewers.listening import Listener, run_in_background
+from unwrap360.viewers.rtsp.server import serve_rtsp
+from unwrap360.viewers.throttle import Throttle
+from unwrap360.viewers.tokens import Tokens
+from unwrap360.viewers.web.guard import Guard, signature, token_query
+from unwrap360.viewers.web.server import serve_http
+
+from .camera import ServedCamera
+from .cameras import Cameras
+from .journal import JournalEntry
+from .notify import Notifier
+from .plan import ServicePlan
+from .routes import ServiceRoutes, view_path
+
+log = logging.getLogger(__name__)
+
+_MOST_HTTP_CONNECTIONS = 256
+
+
+class Service:
+    """All that `serve` runs."""
+
+    def __init__(self, plan: ServicePlan, machine: Machine, prefix: str) -> None:
+        """Takes the ports, and then starts. `prefix` is what stands before `web` and `rtsp`."""
+        self._bindings = plan.web, plan.rtsp
+        self._web = web = Listener(plan.web, f"{prefix}web")
+        self._rtsp = Listener(plan.rtsp, f"{prefix}rtsp")
+        self._tokens = Tokens(is_needed=bool(plan.web.host or plan.rtsp.host), lasting=True)
+        self._cameras, self._notifier = Cameras(machine, self._notify), Notifier(web)
+        routes, throttle = ServiceRoutes(self._cameras), Throttle()
+        guard = Guard(web, self._tokens, throttle, routes.pictures)
+        self._loop = run_in_background(
+            serve_http(web, guard, routes.all(), _MOST_HTTP_CONNECTIONS),
+            serve_rtsp(self._rtsp, self._tokens, throttle, self._cameras.pull),
+        )
+        self._cameras.run_only(plan.cameras)
+
+    def _notify(self, camera: ServedCamera, entry: JournalEntry) -> None:
+        if not (camera.plan.notify and (events := self._cameras.events.get(camera.name))):
+            return
+        key = self._web.host and signature(self._tokens, unquote(events.snapshot_path(entry.event)))
+
+        def describe(origin: str) -> dict[str, Any]:
+            event = events.as_json(entry, origin)
+            if key and event["snapshot"]:
+                event["snapshot"] += f"?key={key}"
+            return event
+
+        posting = self._notifier.post(camera.plan.notify, describe)
+        asyncio.run_coroutine_threadsafe(posting, self._loop)
+
+    @property
+    def page_address(self) -> str:
+        return f"http://{self._web.place}/{token_query(self._web, self._tokens.full)}"
+
+    def addresses(self, names: Iterable[str]) -> Iterator[str]:
+        """Gives a line for each view of those cameras, with its stream and its still."""
+        token = self._tokens.view
+        login = f"view:{token.shown}@" if token and self._rtsp.host else ""
+        for name in names:
+            for path in (view_path(name, each) for each in self._cameras.by_name[name].plan.views):
+                still = f"http://{self._web.place}/{path}.jpg{token_query(self._web, token)}"
+                yield f"rtsp://{login}{self._rtsp.place}/{path}  {still}"
+
+    def change_to(self, plan: ServicePlan) -> list[str]:
+        """Restarts the cameras that differ. Gives the names of those that have been started."""
+        if (plan.web, plan.rtsp) != self._bindings:
+            log.warning("web and rtsp stay as they are until the service is restarted.")
+        gone = [name for name in self._cameras.by_name if name not in plan.cameras]
+        started = self._cameras.run_only(plan.cameras)
+        names = (", ".join(each) or "none" for each in (started, gone))
+        log.info("The file has been read again. Started anew: %s. Stopped: %s.", *names)
+        return started
+
+    def close(self) -> None:
+        if lost := self._cameras.stop():
+            raise OutputError(f"The recording of {', '.join(lost)} is not whole. Check its disk.")
