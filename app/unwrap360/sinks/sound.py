@@ -83,6 +83,8 @@ class SoundEncoder:
         self._layout = layouts.get(track.channels, f"{track.channels} channels")
         self._channels = track.channels
         options = {"mapping_family": "255"} if self._numbered and codec == "libopus" else {}
+        if live and codec == "aac":  # a third of the work, which otherwise exceeds an original's
+            options["aac_coder"] = "fast"
         stream = container.add_stream(codec, self._rate, options, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
         # PyAV's resamplers are cycles, also the encoder's own, so their threads would stay behind.
