@@ -84,7 +84,7 @@ class _Stopwatch:
 class Branch:
     """One output's part of the capture loop, which remaps frames and writes them to a sink.
 
-    With no `remap`, it writes packets.
+    With no `remap`, it writes packets, and has only the one thread.
     """
 
     def __init__(
@@ -102,7 +102,7 @@ class Branch:
         threads, self._clock = machine.threads, machine.clock
         self.done = threads.event()
         self._remapping, self._writing = _Stopwatch(self._clock), _Stopwatch(self._clock)
-        self._remap, self._sink, self._duration = remap, sink, duration
+        self._sink, self._duration = sink, duration
         self.needs_frames = remap is not None
         self._thinning, self._sound, self._share = thinning, sound, Share()
         self._live, self._overloaded_until = False, 0.0
@@ -111,11 +111,10 @@ class Branch:
         self.error: BaseException | None = None
         self._ended = False
         self._aborted = threads.event()
-        self._input, self._output = _Queue(self._aborted, machine), _Queue(self._aborted, machine)
-        self._tasks = (
-            threads.start("remap", self._remap_all),
-            threads.start("write", self._write_all),
-        )
+        self._input = _Queue(self._aborted, machine)
+        self._output = _Queue(self._aborted, machine) if remap else self._input
+        self._tasks = [threads.start("remap", partial(self._remap_all, remap))] if remap else []
+        self._tasks.append(threads.start("write", self._write_all))
 
     @property
     def seconds_a_frame(self) -> float:
@@ -167,12 +166,12 @@ class Branch:
         if not self._input.put(frame, deadline):
             self.dropped, self._overloaded_until = self.dropped + 1, now + _OVERLOADED_FOR
 
-    def _remap_all(self) -> None:
+    def _remap_all(self, remap: Callable[[Frame], Frame]) -> None:
         try:
             for item in self._input:
-                if self._remap and isinstance(item, Frame):
+                if isinstance(item, Frame):
                     with self._remapping.lap():
-                        item = self._remap(item)
+                        item = remap(item)
                 self._output.put(item)
         except BaseException as error:
             self.abort(error)

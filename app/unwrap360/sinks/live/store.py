@@ -18,6 +18,7 @@ from .parts import Destination, Parts
 log = logging.getLogger(__name__)
 
 _TEND_EVERY = 1.0  # seconds
+_SOUND_WAITS = 0.1  # seconds, for a picture: waking the thread costs more than a sound does
 
 
 class Store:
@@ -31,7 +32,7 @@ class Store:
         self.sound_bit_rate = self._parts.sound_bit_rate
         self._worker = machine.worker("store")
         self._next_tending, self._left_over = 0.0, 0
-        self._closed = False
+        self._closed, self._woken = False, 0.0
         self._dropped_at_stall: int | None = None
         self._told_of_drops = False
 
@@ -47,8 +48,10 @@ class Store:
     def put(self, item: VideoPacket | Sound, begins_part: bool = False) -> None:
         """Queues an item, and never waits."""
         self._worker.raise_failure()
-        self._backlog.put(Entry(item, begins_part, self._clock.steady()))
-        self._wake()
+        self._backlog.put(Entry(item, begins_part, now := self._clock.steady()))
+        if isinstance(item, VideoPacket) or now - self._woken > _SOUND_WAITS:
+            self._woken = now
+            self._wake()
 
     def _wake(self) -> None:
         if not self._worker.waiting:
