@@ -51,7 +51,7 @@ class Monitor:
         self._eyes, self._name, self._keeps = Eyes(camera), name, keeps
         self._worker = machine.worker("activity")
         self._watcher, self._lock = Watcher(), threading.RLock()
-        self._skimmer = Skimmer(self._miss, machine.clock)
+        self._skimmer = Skimmer(self._miss, machine)
         self._taken_at = -math.inf
         self._clock, self._to_wall = machine.clock, 0.0
         self._gathered: list[VideoPacket] = []

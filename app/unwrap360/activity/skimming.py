@@ -13,14 +13,14 @@ from contextlib import suppress
 
 from unwrap360.decoding.video import decoder_like, is_whole
 from unwrap360.libraries import av
-from unwrap360.machine.clock import Clock
+from unwrap360.machine import Machine
 from unwrap360.media import LIVE_TICK, CodecParameters, Frame, VideoPacket
 from unwrap360.media.streams import copy_of
 
 from .watcher import OFTEN, RARELY
 
-# Of one core: what the whole process should stay within, and what this gets in any case.
-_WHOLE_SHARE, _LEAST_SHARE = 0.13, 0.03
+# Of one core: what a job should stay within, and all jobs together; and what this gets in any case.
+_JOBS_SHARE, _WHOLE_SHARE, _LEAST_SHARE = 0.13, 0.72, 0.03
 _HARD_AT_WORK = 0.3  # of a core, for an encoder or a viewer, beside which this hardly counts
 _SAVED_UP, _TO_SPARE = 0.4, 0.36  # seconds of processor time
 _ACCOUNT_EVERY = 1.0  # seconds; pictures come in batches, which a shorter time would show
@@ -47,9 +47,16 @@ class _Budget:
     All that it does counts, also what is done with the frames.
     """
 
-    def __init__(self, clock: Clock) -> None:
-        self.credit, self._clock = _SAVED_UP, clock
+    def __init__(self, machine: Machine) -> None:
+        self.credit, self._clock, self._jobs = _SAVED_UP, machine.clock, machine.jobs
         self._last: tuple[float, float, float] | None = None
+
+    def _share(self, own: float, whole: float) -> float:
+        """Gives what is left of a job's share, if the other jobs are like this one."""
+        jobs = max(1, self._jobs())
+        share, rest = min(_JOBS_SHARE, _WHOLE_SHARE / jobs), whole / jobs - own
+        is_hard_at_work = rest * jobs - share * (jobs - 1) > _HARD_AT_WORK
+        return max(share if is_hard_at_work else share - rest, _LEAST_SHARE)
 
     def account(self, now: float) -> None:
         if self._last and now - self._last[0] < _ACCOUNT_EVERY:
@@ -57,16 +64,14 @@ class _Budget:
         last, self._last = self._last, (now, *self._clock.busy())
         if last:
             passed, own, whole = (new - old for new, old in zip(self._last, last, strict=True))
-            others = (whole - own) / passed
-            share = _WHOLE_SHARE if others > _HARD_AT_WORK else _WHOLE_SHARE - others
-            gained = max(share, _LEAST_SHARE) * passed - own
+            gained = self._share(own / passed, whole / passed) * passed - own
             self.credit = min(max(self.credit + gained, -_SAVED_UP), _SAVED_UP)
 
 
 class Skimmer:
     """A decoder that gives only the few frames of a live stream that activity is measured in."""
 
-    def __init__(self, on_miss: Callable[[float, float], None], clock: Clock) -> None:
+    def __init__(self, on_miss: Callable[[float, float], None], machine: Machine) -> None:
         self.has_run_short = False
         self._on_miss = on_miss
         self._parameters: CodecParameters | None = None
@@ -78,7 +83,7 @@ class Skimmer:
         self._held: Frame | None = None
         self._decoded_at = self._given_at = self._now = -math.inf
         self._key_at = -math.inf
-        self._budget = _Budget(clock)
+        self._budget = _Budget(machine)
 
     def _frames(self, images: list[av.VideoFrame]) -> Iterator[Frame]:
         for image in images:

@@ -79,8 +79,10 @@ def serve(
     file, reread = _service_file(sources, settings), threading.Event()
     if file and sys.platform != "win32":
         console.set_on_signal(reread, signal.SIGHUP)
+    from unwrap360.libraries import cv2
     from unwrap360.service.service import Service
 
+    cv2.setNumThreads(1)  # the cameras are side by side already, and its spare threads spin
     read_plan = partial(console.interruptibly, partial(_plan, sources, settings))
     _allow_many_open_files()
     console.stamp_messages()

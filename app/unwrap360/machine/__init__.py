@@ -20,3 +20,5 @@ class Machine:
     disk: Disk = field(default_factory=Disk)
     worker: Callable[[str], Worker] = Worker
     threads: Threads = THREADS
+    jobs: Callable[[], int] = lambda: 1
+    """Gives the number of jobs that share this process, and so its processor time."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import NamedTuple
 
 from unwrap360.errors import UnavailableError
@@ -37,7 +38,8 @@ class Cameras:
         self.by_name: dict[str, ServedCamera] = {}
         self.events: dict[str, CameraEvents] = {}
         """Both are replaced, and never changed, since another thread goes through them."""
-        self._machine, self._on_event = machine, on_event
+        self._machine = replace(machine, jobs=lambda: len(self.by_name))
+        self._on_event = on_event
         self._leaving: list[ServedCamera] = []
 
     def run_only(self, plans: Mapping[str, CameraPlan]) -> list[str]:
