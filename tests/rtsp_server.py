@@ -28,9 +28,11 @@ parser.add_argument("--login")
 parser.add_argument("--mute", action="store_true", help="announce sound, and then stop sending it")
 parser.add_argument("--udp-only", action="store_true")
 parser.add_argument("--clip")
+parser.add_argument("--rate", type=int, default=30, help="of the clip")
 parser.add_argument("--receive", help="take a stream, and write its video to this file")
 parser.add_argument("--seconds", type=int, default=300)
 options = parser.parse_args()
+connections = itertools.count()
 
 
 def picture(number):
@@ -45,12 +47,12 @@ def sound(number):
     return BEEP if number % RATE == 0 else bytes(2 * SAMPLES)
 
 
-def feed(source, make, first, rate=RATE, limit=math.inf):
+def feed(source, make, first, rate=RATE, limit=math.inf, phase=0):
     counter = itertools.count()
 
     def push(*_):
         step = next(counter)
-        time.sleep(max(0, (first + step + 1) / rate - time.time()))
+        time.sleep(max(0, (first + step + 1) / rate + phase - time.time()))
         if step < limit:
             buffer = Gst.Buffer.new_wrapped(make(first + step))
             buffer.pts, buffer.duration = step * Gst.SECOND // rate, Gst.SECOND // rate
@@ -73,12 +75,20 @@ def access_units(path):
 
 def configure(_, media):
     named, first = media.get_element().get_by_name, int(time.time() * RATE)
-    if options.clip:
-        start = int(time.time() * 30)
-        feed(named("picture"), lambda number: units[(number - start) % len(units)], start, 30)
+    phase = 0
+    if options.clip:  # each connection stands for a camera, and those do not tick together
+        phase = next(connections) * 0.618 % 1 / options.rate
+        start = int(time.time() * options.rate)
+        feed(
+            named("picture"),
+            lambda number: units[(number - start) % len(units)],
+            start,
+            options.rate,
+            phase=phase,
+        )
     else:
         feed(named("picture"), picture, first)
-    feed(named("sound"), sound, first, limit=10 if options.mute else math.inf)
+    feed(named("sound"), sound, first, limit=10 if options.mute else math.inf, phase=phase)
 
 
 Gst.init(None)
@@ -93,7 +103,8 @@ if options.receive:
     )
 else:
     units = list(access_units(options.clip)) if options.clip else []
-    encoded = "video/x-h264,stream-format=byte-stream,alignment=au,framerate=30/1 ! h264parse"
+    bare = "video/x-h264,stream-format=byte-stream,alignment=au"
+    encoded = f"{bare},framerate={options.rate}/1 ! h264parse"
     raw = (
         f"video/x-raw,format=I420,width={options.size},height={options.size},framerate={RATE}/1"
         " ! x264enc tune=zerolatency speed-preset=ultrafast threads=1 key-int-max=25"

@@ -54,6 +54,34 @@ def serving(*arguments, address="0", log="log.txt", **options):
         yield Site(process, Path(log))
 
 
+class ServiceSite(Site):
+    def __init__(self, process, log):
+        super().__init__(process, log)
+        self.rtsp_port = int(
+            re.search(r"rtsp://(?:\S+@)?127.0.0.1:(\d+)/\S+  http", log.read_text())[1]
+        )
+
+    def rtsp(self, path, token=None):
+        return f"rtsp://{f'anyone:{token}@' if token else ''}127.0.0.1:{self.rtsp_port}/{path}"
+
+    def cameras(self):
+        return self.report()["cameras"]
+
+    def events(self, query=""):
+        return json.loads(self.get(f"/events?{query}"))
+
+
+@contextmanager
+def served(text=None, *arguments, address="0", log="log.txt", **options):
+    """Runs `serve` with that text as its file, or else with the arguments alone."""
+    if text:
+        Path("home.toml").write_text(text, "utf-8")
+    ports = "--web", address, "--rtsp", address
+    given = ["home.toml"] if text else arguments
+    with running("serve", *given, *ports, log=log, **options) as process:
+        yield ServiceSite(process, Path(log))
+
+
 @contextmanager
 def launched():
     from playwright.sync_api import sync_playwright
