@@ -24,6 +24,7 @@ _JOBS_SHARE, _WHOLE_SHARE, _LEAST_SHARE = 0.13, 0.72, 0.03
 _HARD_AT_WORK = 0.3  # of a core, for an encoder or a viewer, beside which this hardly counts
 _SAVED_UP, _TO_SPARE = 0.4, 0.36  # seconds of processor time
 _ACCOUNT_EVERY = 1.0  # seconds; pictures come in batches, which a shorter time would show
+_SMOOTHED_OVER = 8  # of those, since the key frames of all cameras may come together
 _TOO_LONG = 2.8  # seconds without a decoded picture
 _MOST_UNDECODED = 2000
 
@@ -50,12 +51,15 @@ class _Budget:
     def __init__(self, machine: Machine) -> None:
         self.credit, self._clock, self._jobs = _SAVED_UP, machine.clock, machine.jobs
         self._last: tuple[float, float, float] | None = None
+        self._rest = 0.0
+        """The share of a core that the rest of its job has lately taken."""
 
     def _share(self, own: float, whole: float) -> float:
         """Gives what is left of a job's share, if the other jobs are like this one."""
         jobs = max(1, self._jobs())
-        share, rest = min(_JOBS_SHARE, _WHOLE_SHARE / jobs), whole / jobs - own
-        is_hard_at_work = rest * jobs - share * (jobs - 1) > _HARD_AT_WORK
+        self._rest += (whole / jobs - own - self._rest) / _SMOOTHED_OVER
+        share, rest = min(_JOBS_SHARE, _WHOLE_SHARE / jobs), self._rest
+        is_hard_at_work = jobs * rest - (jobs - 1) * _JOBS_SHARE > _HARD_AT_WORK
         return max(share if is_hard_at_work else share - rest, _LEAST_SHARE)
 
     def account(self, now: float) -> None:
