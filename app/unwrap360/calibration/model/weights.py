@@ -5,6 +5,8 @@ import json
 import os
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +20,8 @@ SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 _LENGTH_BYTES = 8
 
 Weights = dict[str, Floats]
+
+_in_use: WeakValueDictionary[object, Any] = WeakValueDictionary()
 
 
 def chosen_folder() -> Path | None:
@@ -46,8 +50,14 @@ def cached_files() -> list[Path]:
         return []
 
 
+def _version(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+
+
 def _mapped(path: Path) -> Floats:
-    return np.asarray(np.memmap(path, np.uint8, "r"))
+    """Maps a file once for all who use it now. Each mapping would count as memory anew."""
+    return np.asarray(_in_use.setdefault((path, _version(path)), np.memmap(path, np.uint8, "r")))
 
 
 @lru_cache(8)
@@ -57,9 +67,7 @@ def _has_checksum(path: Path, *version: int) -> bool:
 
 def is_whole(path: Path) -> bool:
     try:
-        status = path.stat()
-        version = status.st_ino, status.st_mtime_ns, status.st_ctime_ns
-        return status.st_size == _SIZE and _has_checksum(path, *version)
+        return path.stat().st_size == _SIZE and _has_checksum(path, *_version(path))
     except OSError:
         return False
 
