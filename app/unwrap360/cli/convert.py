@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,24 +16,12 @@ from unwrap360.options.table import CAMERA, CONVERTING, ENCODING, VIEW
 from . import console
 from .also import Also, further_outputs
 from .flags import output_flag, taking
+from .process import share_one_heap
 from .progress import progress_bar
 
 if TYPE_CHECKING:
     from unwrap360.jobs.batch import Conversion
     from unwrap360.jobs.outputs import Output
-
-_M_ARENA_MAX = -8
-
-
-def _share_one_heap() -> None:
-    """Has all threads share one heap.
-
-    glibc gives each thread a heap, so what calibration frees would be lost to the encoder.
-    """
-    import ctypes
-
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
 
 
 @taking(CONVERTING, CAMERA, VIEW, ENCODING)
@@ -56,7 +43,7 @@ def convert(
     """Unwrap videos and stills, join chapters or a recording folder, or make a time-lapse."""
     from unwrap360.calibration.model.weights import check_ahead
 
-    _share_one_heap()
+    share_one_heap()
     camera = settings.camera()
     if mount_is_open(camera):
         check_ahead()  # while the libraries below load, which keeps only one core busy

@@ -19,6 +19,7 @@ from unwrap360.options.table import CAMERA, ENCODING, SERVING, SOURCE, VIEW
 
 from . import console
 from .flags import taking
+from .process import allow_many_open_files, share_one_heap
 
 if TYPE_CHECKING:
     from unwrap360.service.plan import ServicePlan
@@ -27,18 +28,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _POLL = 0.1  # seconds
-_OPEN_FILES = 8192
-
-
-def _allow_many_open_files() -> None:
-    """Each reader by UDP takes five, and the usual limit of 1024 must not cost a recording."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with suppress(ValueError, OSError):
-            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def _service_file(sources: list[str], settings: Settings) -> Path | None:
@@ -79,12 +68,13 @@ def serve(
     file, reread = _service_file(sources, settings), threading.Event()
     if file and sys.platform != "win32":
         console.set_on_signal(reread, signal.SIGHUP)
+    share_one_heap()
+    allow_many_open_files()
     from unwrap360.libraries import cv2
     from unwrap360.service.service import Service
 
     cv2.setNumThreads(1)  # the cameras are side by side already, and its spare threads spin
     read_plan = partial(console.interruptibly, partial(_plan, sources, settings))
-    _allow_many_open_files()
     console.stamp_messages()
     with (
         suppress(console.StopRequestedError),
