@@ -36,6 +36,7 @@ record = {{output = "footage/{number}/", original = true, segment = "20s", keep 
 views.door = {{view = "ptz", pan = 90, tilt = -30, size = "1280x720"}}
 """
 V360 = "v360=fisheye:flat:ih_fov=180:iv_fov=180:pitch=60:h_fov=90:v_fov=58.7:w=1280:h=720"
+COPY = "-c:v copy -c:a aac -ar 48000"
 X264 = "-c:v libx264 -preset superfast -tune zerolatency -crf 25 -g 30 -c:a aac -ar 48000"
 
 
@@ -83,15 +84,20 @@ def cameras(counts: list[int], key_seconds: int) -> None:
     for count in counts:
         with camera_server(key_seconds) as server, service_of([server.url] * count) as site:
             process = psutil.Process(site.process.pid)
-            cores, memory, peak = cores_of(process), process.memory_info().rss, peak_memory(process)
+            with ffmpeg_reading(server.url, COPY) as peer:
+                time.sleep(3)
+                peer.cpu_percent()
+                cores, theirs = cores_of(process), peer.cpu_percent() / 100
+            memory, peak = process.memory_info().rss, peak_memory(process)
             report = site.cameras().values()
             site.process.terminate()
             site.process.wait(60)
             found = [FolderReader(each).happenings() for each in Path("footage").iterdir()]
         print(
-            f"  {count:2} cameras: {cores:.2f} cores, {memory / 1e6:.0f} MB ({peak / 1e6:.0f} at"
-            f" most), {sum(e['dropped'] for e in report)} of {sum(e['frames'] for e in report)}"
-            f" dropped, {sum(len(e.events) for e in found)} events,"
+            f"  {count:2} cameras: {cores:.2f} cores, or {cores / count / theirs:.1f} times as many"
+            f" FFmpegs; {memory / 1e6:.0f} MB ({peak / 1e6:.0f} at most);"
+            f" {sum(e['dropped'] for e in report)} of {sum(e['frames'] for e in report)} dropped;"
+            f" {sum(len(e.events) for e in found)} events;"
             f" {sum(end - start for e in found for start, end in e.unmeasured):.0f} s not measured"
         )
 
