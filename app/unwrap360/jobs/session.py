@@ -10,6 +10,7 @@ from unwrap360.aiming.aims import home_of
 from unwrap360.errors import OutputError, ReaderGoneError, UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.machine import Machine
 from unwrap360.media import Frame, Item, VideoPacket
@@ -79,13 +80,19 @@ class Session:
         is_needed = self._decodes_for_activity or any(each.needs_frames for each in branches)
         return is_needed or not has_other_use
 
+    @property
+    def _tags_change_picture(self) -> bool:
+        """Whether it is a file that is shown otherwise than its packets alone would tell."""
+        raster = self.source.first.layout.raster
+        return not self.job.input.is_live and raster != Raster(raster.width, raster.height)
+
     def monitor_activity(self, observer: Observer | None = None, promptly: bool = False) -> None:
         """Has the status tell what moves. Call it again when the outputs have changed.
 
         To notice a mover `promptly`, and not only at a key frame, every frame is decoded.
         """
         self._monitoring.close()
-        self._decodes_for_activity = promptly
+        self._decodes_for_activity = promptly or bool(observer and self._tags_change_picture)
         # A folder of originals measures that already, but an observer is to have the better look.
         shared = (each.monitor for each in self.recorders if each.output.original)
         monitor = None if observer and self._always_decodes else next(filter(None, shared), None)
