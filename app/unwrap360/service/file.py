@@ -108,8 +108,8 @@ def _output(table: FileTable, camera: Camera) -> Output:
 
 def _record_tables(table: FileTable) -> list[FileTable]:
     """There may be several, and a text alone is a folder."""
-    given = table.get("record") or []
-    values = given if isinstance(given, list) else [given]
+    given = table.get("record")
+    values = given if isinstance(given, list) else [] if given in (None, False) else [given]
     tables = ({"output": each} if isinstance(each, str) else each for each in values)
     return [table.inner(each, table.place_of("record"), _RECORD) for each in tables]
 

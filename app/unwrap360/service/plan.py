@@ -68,15 +68,21 @@ def with_usual_views(views: Mapping[str, Wanted]) -> dict[str, Wanted]:
     return {DEFAULT: Wanted(_USUAL_SIDE, View()), **views, RAW: Wanted(_USUAL_SIDE, raw=True)}
 
 
+def _holds_a_login(source: str) -> bool:
+    return bool(re.match(r"[^/\\]{2,}:.*@", source))
+
+
 def names_a_file(source: str) -> bool:
     """Tells whether a source is meant as a path, and not as a camera that may be off for now."""
     has_ending = Path(source).suffix.lower() in VIDEO_ENDINGS | STILL_ENDINGS
     has_folder = re.search(r"[/\\]", source) and not source.startswith("/dev/")
-    return not is_url(source) and bool(has_ending or has_folder)
+    return not (is_url(source) or _holds_a_login(source)) and bool(has_ending or has_folder)
 
 
 def lasting_input(source: str, settings: Settings) -> Input:
     """Gives the input of a camera that is waited for, and opened again whenever it has to be."""
+    if _holds_a_login(source) and not (is_url(source) or Path(source).exists()):
+        raise UsageError("That looks like an address. Begin it with rtsp:// or http://.")
     if names_a_file(source) and not Path(source).exists():
         raise UsageError(f"There is no file {source}. Check it, or begin an address with rtsp://.")
     input = settings.input(source).with_options(wait=True)
@@ -99,8 +105,8 @@ def plan_of_sources(sources: list[str], settings: Settings) -> ServicePlan:
     cameras: dict[str, CameraPlan] = {}
     camera, views = settings.camera(), with_usual_views({DEFAULT: named_view(settings)})
     for source in sources:
-        stem = _name_for(source)
+        input, stem = lasting_input(source, settings), _name_for(source)
         names = (stem, *(f"{stem}-{number}" for number in range(2, len(sources) + 2)))
         name = next(each for each in names if each not in cameras)
-        cameras[name] = CameraPlan(lasting_input(source, settings), camera, views)
+        cameras[name] = CameraPlan(input, camera, views)
     return ServicePlan(cameras)
