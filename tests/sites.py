@@ -60,6 +60,17 @@ class ServiceSite(Site):
         self.rtsp_port = int(
             re.search(r"rtsp://(?:\S+@)?127.0.0.1:(\d+)/\S+  http", log.read_text())[1]
         )
+        self.token = self.url.partition("token=")[2].replace("$UNWRAP360_TOKEN", TOKEN)
+        """It is sent with each request."""
+
+    def open(self, path, body=None, headers=None):
+        """`path` may be a whole address that the service has given."""
+        login = {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        path = path.removeprefix(f"http://127.0.0.1:{self.port}")
+        return super().open(path, body, login | (headers or {}))
+
+    def picture(self, path):
+        return decoded(self.get(path))
 
     def rtsp(self, path, token=None):
         return f"rtsp://{f'anyone:{token}@' if token else ''}127.0.0.1:{self.rtsp_port}/{path}"
