@@ -33,7 +33,7 @@ class Token(NamedTuple):
 
 
 def _new_token() -> Token:
-    text = secrets.token_urlsafe(18)
+    text = secrets.token_hex(16)  # a sign at its end would be lost when a link is clicked
     return Token(text, text)
 
 
