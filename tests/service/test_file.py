@@ -85,6 +85,12 @@ def test_a_file_as_people_type_it_reads_like_a_clean_one(clean, typed):
     assert clean in CLEAN and read(CLEAN.replace(clean, typed)) == read(CLEAN)
 
 
+def test_a_value_may_be_longer_than_a_file_name():
+    corners = ",".join(f"{100 + n},{n * n}" for n in range(60))
+    camera = read(f'{SHOP[:-2]}?token={"x" * 300}"\nmask = "{corners}"').cameras["shop"]
+    assert len(camera.camera.mask[0]) == 60
+
+
 @pytest.mark.parametrize("coding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_so_does_one_as_editors_save_it(coding):
     assert read(CLEAN.encode(coding)) == read(CLEAN)

@@ -1,5 +1,6 @@
 """Read a service file into a plan. All of it is checked, and nothing is opened or made."""
 
+import os
 import re
 import tomllib
 from dataclasses import replace
@@ -120,7 +121,7 @@ def _source(table: FileTable) -> str:
             f"{table.place_of('source')} is missing. Give a URL, a camera or a file."
         )
     remember_addresses([text])
-    is_path = names_a_file(text) or (not text.isdigit() and table.path(text).exists())
+    is_path = names_a_file(text) or (not text.isdigit() and os.path.exists(table.path(text)))
     return str(table.path(text)) if is_path else text
 
 

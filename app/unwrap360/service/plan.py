@@ -1,5 +1,6 @@
 """What a service is to run. A camera is restarted if its plan compares unequal to the last."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -81,9 +82,9 @@ def names_a_file(source: str) -> bool:
 
 def lasting_input(source: str, settings: Settings) -> Input:
     """Gives the input of a camera that is waited for, and opened again whenever it has to be."""
-    if _holds_a_login(source) and not (is_url(source) or Path(source).exists()):
+    if _holds_a_login(source) and not (is_url(source) or os.path.exists(source)):
         raise UsageError("That looks like an address. Begin it with rtsp:// or http://.")
-    if names_a_file(source) and not Path(source).exists():
+    if names_a_file(source) and not os.path.exists(source):
         raise UsageError(f"There is no file {source}. Check it, or begin an address with rtsp://.")
     input = settings.input(source).with_options(wait=True)
     if not (input.is_live or input.can_reopen or input.is_still):

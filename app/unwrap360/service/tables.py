@@ -110,7 +110,17 @@ class FileTable:
         return text
 
     def path(self, text: str) -> Path:
+        try:
+            os.fsencode(text)
+        except UnicodeError:
+            raise MistakeError(
+                f"{self._place} has a name that this locale cannot spell. Set LANG=C.UTF-8."
+            ) from None
         return self._folder / os.path.expanduser(text)
+
+    def _is_path(self, text: str) -> bool:
+        """A bare word is a profile's name or a choice, unless there is such a file."""
+        return bool(Path(text).suffix or Path(text).name != text or os.path.isfile(self.path(text)))
 
     def _option_text(self, option: Option) -> Text:
         name, value = option.name, self.get(option.name)
@@ -119,9 +129,7 @@ class FileTable:
         if isinstance(value, list) and _is_one_of_several(option, value):
             return [self._checked(name, _flat(each)) for each in value]
         text = self._checked(name, _flat(value, "x" if "WxH" in (option.metavar or "") else ","))
-        # A bare word may be a profile's name or a choice, unless there is such a file.
-        is_path = Path(text).suffix or Path(text).name != text or self.path(text).is_file()
-        if "FILE" in (option.metavar or "") and is_path:
+        if "FILE" in (option.metavar or "") and self._is_path(text):
             return str(self.path(text))
         return [text] if option.repeats else text
 
