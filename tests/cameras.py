@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import frames, free_port, plane, wait_for
+from helpers import beeps, frames, free_port, plane, times, wait_for
 from priority import promptly
 from unwrap360.libraries import cv2
 
@@ -68,6 +68,15 @@ def after(later, earlier):
 
 def steps(run):
     return [after(later, earlier) for earlier, later in pairwise(run)]
+
+
+def check_in_step(path):
+    """Each beep begins with a frame whose number divides by 25."""
+    run, when = numbers(path), times(path)
+    heard = [each for each in beeps(path) if when[0] + 0.1 < each < when[-1] - 0.1]
+    assert len(heard) >= 2
+    for moment in heard:
+        assert abs((np.interp(moment, when, np.unwrap(run, period=25)) + 12) % 25 - 12) < 1.5
 
 
 @contextmanager

@@ -13,12 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cameras import RtspCamera, needs_rtsp, numbers, steps
+from cameras import RtspCamera, check_in_step, needs_rtsp, numbers, steps
 from helpers import (
     FOOTAGE,
     SAMPLES,
     THOROUGH,
-    beeps,
     bgr,
     ffmpeg,
     frames,
@@ -49,15 +48,6 @@ def pull(stream, seconds, name):
         data += stream.read1()
     Path(f"{name}.cut").write_bytes(data)
     return ffmpeg(f"-v quiet -i {name}.cut -t {seconds - 0.5} -c copy", name)
-
-
-def check_in_step(path):
-    """Each beep begins with a frame whose number divides by 25."""
-    run, when = numbers(path), times(path)
-    heard = [each for each in beeps(path) if when[0] + 0.1 < each < when[-1] - 0.1]
-    assert len(heard) >= 2
-    for moment in heard:
-        assert abs((np.interp(moment, when, np.unwrap(run, period=25)) + 12) % 25 - 12) < 1.5
 
 
 def by_ffmpeg(url, name):
