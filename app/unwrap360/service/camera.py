@@ -1,5 +1,6 @@
 """Keep one camera of a service going, on a thread of its own, whatever happens to it."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -146,6 +147,7 @@ class ServedCamera:
             except Exception as error:
                 self._note(error)
             self._idle.set()
+            gc.collect()  # a session is a cycle, which would keep its codecs and frames for hours
 
     def _note(self, error: Exception) -> None:
         if not self._stopping.is_set():
