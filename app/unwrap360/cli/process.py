@@ -27,3 +27,12 @@ def allow_many_open_files() -> None:
         with suppress(ValueError, OSError):
             wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def spare_shared_work() -> None:
+    """Sets the libraries, once they are loaded, for many cameras side by side."""
+    from unwrap360.libraries import av, cv2
+
+    cv2.setNumThreads(1)  # its spare threads spin
+    # At any level, each line that FFmpeg might log takes the interpreter's lock: three a datagram.
+    av.logging.set_level(None)

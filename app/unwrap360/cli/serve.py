@@ -19,7 +19,7 @@ from unwrap360.options.table import CAMERA, ENCODING, SERVING, SOURCE, VIEW
 
 from . import console
 from .flags import taking
-from .process import allow_many_open_files, share_one_heap
+from .process import allow_many_open_files, share_one_heap, spare_shared_work
 
 if TYPE_CHECKING:
     from unwrap360.service.plan import ServicePlan
@@ -70,10 +70,9 @@ def serve(
         console.set_on_signal(reread, signal.SIGHUP)
     share_one_heap()
     allow_many_open_files()
-    from unwrap360.libraries import cv2
     from unwrap360.service.service import Service
 
-    cv2.setNumThreads(1)  # the cameras are side by side already, and its spare threads spin
+    spare_shared_work()
     read_plan = partial(console.interruptibly, partial(_plan, sources, settings))
     console.stamp_messages()
     with (
