@@ -137,6 +137,9 @@ class _Rtsp(socketserver.StreamRequestHandler):
                 )
                 frame = struct.pack(">cBH", b"$", 2 * track, len(head + payload))
                 self.request.sendall(frame + head + payload)
+                while "freezes" in habits and due > 0.5:  # and sends only its reports
+                    self.request.sendall(b"$\1\0\x08\x80\xc9\0\1" + bytes(4))
+                    time.sleep(0.1)
 
     def _answer(self, verb, url, habits):
         if "sha256" in habits:

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import habits
@@ -60,6 +61,14 @@ def test_slow_cameras(path, step, options):
     record(path, *options, duration=1.5 * step)
     assert len(frames("out.mp4")) == 2
     assert_at_true_times(step, 2, slack=0.15)
+
+
+def test_a_camera_that_freezes_and_goes_on_reporting_is_reopened_and_few_connections_stay():
+    with habits.camera("rtsp") as url:
+        options = "-o", "out.mp4", "--circle", "inscribed", "--timeout", "0.5"
+        with running("record", f"{url}/freezes", *options) as process:
+            wait_for(lambda: Path("log.txt").read_text().count("does not answer. Reconn") >= 6)
+            assert len(psutil.Process(process.pid).net_connections("tcp")) <= 3
 
 
 def test_a_late_key_frame_is_waited_for():

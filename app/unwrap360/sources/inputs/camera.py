@@ -41,10 +41,11 @@ class CameraInput(Input):
         raise NotImplementedError
 
     def play(self, reading: Reading, settle: Settle, playback: Playback) -> RealTimeSource:
-        told = set()
+        told, endpoint = set(), None
         while True:
             try:
-                return connect(self.endpoint(), self.options, reading, playback)
+                endpoint = endpoint or self.endpoint()
+                return connect(endpoint, self.options, reading, playback)
             except AwayError as error:
                 if not self.options.wait or (playback.closed and playback.closed.is_set()):
                     raise

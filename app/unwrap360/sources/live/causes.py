@@ -34,6 +34,11 @@ def status_of(error: BaseException) -> int | None:
     return error.code if isinstance(error, HTTPError) else _STATUS_OF.get(type(error))
 
 
+def is_silence(error: av.FFmpegError) -> bool:
+    """Tells whether nothing has answered."""
+    return isinstance(error, av.ExitError | TimeoutError) or error.errno in _UNREACHABLE
+
+
 @contextmanager
 def noting_last_words() -> Iterator[None]:
     """Adds to FFmpeg's error what it logged last. PyAV's own `log` may be another camera's."""

@@ -21,6 +21,8 @@ class Feed:
     packets: Arrivals
     hang_up: Callable[[], None] = lambda: None
     states_rate: bool = False
+    times_out: bool = True
+    """Its packets raise in time by themselves. If not, whoever reads them must keep watch."""
 
     @property
     def timed(self) -> bool:

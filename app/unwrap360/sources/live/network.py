@@ -6,7 +6,8 @@ import socket
 import ssl
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any
 
 from unwrap360.address import Address
@@ -15,13 +16,20 @@ from unwrap360.errors import LoginError, UsageError
 from unwrap360.libraries import av
 from unwrap360.sources.reading.opening import SELF_CONTAINED
 
-from .causes import PASSWORD_VARIABLE, explain_network_error, last_words, noting_last_words
+from .causes import (
+    PASSWORD_VARIABLE,
+    explain_network_error,
+    is_silence,
+    last_words,
+    noting_last_words,
+)
 from .endpoint import Endpoint, Feed, as_they_come
 from .http_camera import HttpCamera
 
 _SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "udp", "tcp")
 _RTSP_PORTS = {"rtsp": 554, "rtsps": 322}
 _OPEN_TIMEOUT = 5.0
+_MOST_STUCK = 2  # connections that were given up and have not ended
 _NO_TCP = re.compile(r"SETUP failed: 461|Nonmatching transport")
 
 
@@ -54,7 +62,8 @@ class NetworkCamera:
         self.name, self.timeout = str(address), timeout
         self._address, self._trusted = address, trusted
         self._given_transport = transport
-        self._fell_back = False
+        self._fell_back = self._was_silent = False
+        self._connections: set[object] = set()
 
     def _options(self, transport: str) -> dict[str, str]:
         scheme = self._address.scheme
@@ -70,16 +79,20 @@ class NetworkCamera:
         options["analyzeduration"] = "3000000" if joins_midway else "300000"
         return options | {"fpsprobesize": "3", "format_whitelist": SELF_CONTAINED}
 
-    def _open(self, transport: str) -> av.container.InputContainer:
+    def _open(self, transport: str, times_out: bool) -> av.container.InputContainer:
         # A frame is known to be whole only when the next one begins.
-        timeouts = max(_OPEN_TIMEOUT, 2 * self.timeout), self.timeout
+        timeouts = max(_OPEN_TIMEOUT, 2 * self.timeout), self.timeout if times_out else None
         began, options = time.monotonic(), self._options(transport)
+        options |= {} if times_out else {"timeout": str(round(timeouts[0] * 1e6))}
+        # Listening to FFmpeg's log slows all cameras down, and one that is silent logs nothing.
+        was_silent, self._was_silent = self._was_silent, False
         try:
-            with noting_last_words():
+            with nullcontext() if was_silent else noting_last_words():
                 url = self._address.url
                 return av.open(url, options=options, timeout=timeouts, metadata_errors="replace")
         except av.InvalidDataError:
             if time.monotonic() - began >= timeouts[0]:  # which is how RTSP reports a time-out
+                self._was_silent = True
                 raise TimeoutError from None
             raise
         except av.HTTPUnauthorizedError:
@@ -90,17 +103,26 @@ class NetworkCamera:
                     "be answered over RTSP. Set its RTSP digest algorithm to MD5 alone."
                 ) from None
             raise
+        except av.FFmpegError as error:
+            self._was_silent = is_silence(error)
+            raise
 
     def open(self) -> Feed:
+        """PyAV's time-out takes the interpreter's lock at each read, and RTSP reads thousands of
+        times a second. So it gets only its socket's, which a frozen camera's reports can put off.
+        """
+        times_out = self._address.scheme not in _RTSP_PORTS or len(self._connections) >= _MOST_STUCK
         self._fell_back = False
         try:
-            container = self._open(self._given_transport or "tcp")
+            container = self._open(self._given_transport or "tcp", times_out)
         except av.FFmpegError as error:
             if self._given_transport or not _NO_TCP.search(last_words(error)):
                 raise
             self._fell_back = True
-            container = self._open("udp")
-        return Feed(container, as_they_come(self._packets(container)))
+            container = self._open("udp", times_out)
+        self._connections.add(connection := object())
+        hang_up = partial(self._connections.discard, connection)
+        return Feed(container, as_they_come(self._packets(container)), hang_up, times_out=times_out)
 
     def _packets(self, container: av.container.InputContainer) -> Iterator["av.Packet[Any]"]:
         asked = time.monotonic()

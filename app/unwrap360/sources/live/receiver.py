@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -34,6 +35,7 @@ _LONGEST_OPENING = 86400.0
 _FAILURES = (av.FFmpegError, OSError, EOFError, HTTPException, Unwrap360Error)
 _HOLD_A_FRAME = ("rtsp", "mpegts")  # their parsers let a frame go only when the next one begins
 _LONG_HOLD = 0.12
+_LOOKS = 15  # within a time-out
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Receiver:
         self._stopping, self._clock, self._threads = stopping, machine.clock, machine.threads
         self._causes: set[str] = set()
         self._told_of_sound = False
-        self._wait = _SHORTEST_WAIT
+        self._wait, self._packets_read = _SHORTEST_WAIT, 0
         try:
             first = self._open()
         except Unwrap360Error:
@@ -131,20 +133,36 @@ class Receiver:
             self._stopping.wait(self._wait)
             self._wait = min(_LONGEST_WAIT, 2 * self._wait)
 
+    def _read(self, opened: Opened, given_up: threading.Event) -> None:
+        with closing(opened[0]):
+            for arrival in opened[1]:
+                if self._stopping.is_set() or given_up.is_set():
+                    return
+                self._deliver(arrival)
+
+    def _read_under_watch(self, opened: Opened, given_up: threading.Event) -> None:
+        """Reads on another thread, which is left behind if nothing comes in time.
+
+        Looks are counted and not seconds, so that a pause of this process is not the camera's.
+        """
+        reading = self._threads.start("read", partial(self._read, opened, given_up))
+        looks = seen = 0
+        while not reading.wait(self._endpoint.timeout / _LOOKS):
+            looks, seen = looks + 1 if self._packets_read == seen else 0, self._packets_read
+            if looks >= _LOOKS:
+                given_up.set()
+                raise TimeoutError
+        reading.result()
+
     def _attempt(self, opened: Opened | None) -> None:
         try:
             opened = opened or self._open()
             self._note_return()
-            for arrival in opened[1]:
-                if self._stopping.is_set():
-                    return
-                self._deliver(arrival)
+            read = self._read if opened[0].times_out else self._read_under_watch
+            read(opened, self._threads.event())
         except _FAILURES as error:
             if self._endpoint.can_reopen and not self._stopping.is_set():
                 self._note_outage(error)
-        finally:
-            if opened:
-                opened[0].close()
 
     def _note_return(self) -> None:
         if self.down_since is not None:
@@ -195,6 +213,7 @@ class Receiver:
         last_picture: float | None = None
         keys, key_timestamps = video and KeyFrames(video), KeyFrameTimestamps()
         for packet, now in feed.packets:
+            self._packets_read += 1
             if not packet.size:
                 continue
             timestamp = (
