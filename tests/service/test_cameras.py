@@ -71,7 +71,8 @@ def test_a_folder_a_still_and_two_lenses_are_cameras_too():
     write_folder(range(7810, 7850))
     ffmpeg(f"-i {CLIP} -frames 1", "still.jpg")
     ffmpeg("-f lavfi -i testsrc2=s=128x128:d=1 -map 0 -map 0", "pair.mp4")
-    with served(None, "out", "still.jpg", "pair.mp4", "--size", "256") as site:
+    with served(None, "out", "still.jpg", "pair.mp4", "--size", "256", "--level", "0,0") as site:
+        wait_for(lambda: all(each["frames"] for each in site.cameras().values()))
         for name in ("out", "still", "pair"):
             assert still_by_rtsp(site, f"{name}/default").mean() > 30
         assert all(each["moving"] is not None for each in site.cameras().values())
