@@ -89,7 +89,7 @@ def cameras(counts: list[int], key_seconds: int) -> None:
                 peer.cpu_percent()
                 cores, theirs = cores_of(process), peer.cpu_percent() / 100
             memory, peak = process.memory_info().rss, peak_memory(process)
-            report = site.cameras().values()
+            report, is_told = site.cameras().values(), "too few" in Path("log.txt").read_text()
             site.process.terminate()
             site.process.wait(60)
             found = [FolderReader(each).happenings() for each in Path("footage").iterdir()]
@@ -98,7 +98,8 @@ def cameras(counts: list[int], key_seconds: int) -> None:
             f" FFmpegs; {memory / 1e6:.0f} MB ({peak / 1e6:.0f} at most);"
             f" {sum(e['dropped'] for e in report)} of {sum(e['frames'] for e in report)} dropped;"
             f" {sum(len(e.events) for e in found)} events;"
-            f" {sum(end - start for e in found for start, end in e.unmeasured):.0f} s not measured"
+            f" {sum(end - start for e in found for start, end in e.unmeasured):.0f} s not measured;"
+            f" {sum(e['fps'] for e in report) / count:.0f} fps{', with a warning' * is_told}"
         )
 
 

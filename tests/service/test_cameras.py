@@ -9,6 +9,7 @@ import socket
 import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import Mock
 from urllib.parse import quote
 
 import pytest
@@ -34,6 +35,7 @@ from sites import served
 from unwrap360.decoding.video import VideoDecoder
 from unwrap360.service.cameras import Cameras
 from unwrap360.service.file import read_service_file
+from unwrap360.service.overload import Overload
 
 pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
@@ -285,3 +287,18 @@ def test_a_recording_that_starts_again_does_not_go_to_the_disk_below(world, monk
         Path("disk").rmdir()
         Path("unmounted").rename("disk")
         world.wait_for(lambda: len(segments("disk/out")) == 2, 60)
+
+
+@pytest.mark.parametrize(("cores", "is_told"), [(1.5, True), (0.2, False)])
+def test_cameras_that_a_busy_service_reads_too_slowly_are_named(world, caplog, cores, is_told):
+    world.clock.busy = lambda: (0, cores * world.threads.now)
+    overload = Overload(world.clock)
+    for second in range(60):
+        world.sleep(1)
+        overload.judge(
+            {
+                name: Mock(**{"capture.count": fps * second, "source.clip.rate": 15})
+                for name, fps in {"slow": 8, "well": 15, "away": 0}.items()
+            }
+        )
+    assert caplog.text.count("too few frames from slow. ") == len(caplog.records) == is_told

@@ -83,6 +83,7 @@ def serve(
         _tell_addresses(service, plan.cameras)
         console.say_as_it_is(f"Watch at {service.page_address}")
         while not console.stop_requested.wait(_POLL):
+            service.tick()
             if not reread.is_set():
                 continue
             reread.clear()

@@ -2,7 +2,7 @@
 
     file        reads the TOML file, with `tables`, into
     plan        what is to run, as values that can be compared
-    service     starts the servers and the cameras
+    service     starts the servers and the cameras, and tells of `overload`
     cameras     keeps a camera running for each plan, and finds a view by its address
     camera      keeps one session going, and its `recordings`, with `retries`
     journal     notes each event as it begins, with one of the `snapshots`

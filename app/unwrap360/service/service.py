@@ -19,6 +19,7 @@ from .camera import ServedCamera
 from .cameras import Cameras
 from .journal import JournalEntry
 from .notify import Notifier
+from .overload import Overload
 from .plan import ServicePlan
 from .routes import ServiceRoutes, view_path
 
@@ -37,6 +38,7 @@ class Service:
         self._rtsp = Listener(plan.rtsp, f"{prefix}rtsp")
         self._tokens = Tokens(is_needed=bool(plan.web.host or plan.rtsp.host), lasting=True)
         self._cameras, self._notifier = Cameras(machine, self._notify), Notifier(web)
+        self._overload = Overload(machine.clock)
         routes, throttle = ServiceRoutes(self._cameras), Throttle()
         guard = Guard(web, self._tokens, throttle, routes.pictures)
         self._loop = run_in_background(
@@ -71,6 +73,11 @@ class Service:
             for path in (view_path(name, each) for each in self._cameras.by_name[name].plan.views):
                 still = f"http://{self._web.place}/{path}.jpg{token_query(self._web, token)}"
                 yield f"rtsp://{login}{self._rtsp.place}/{path}  {still}"
+
+    def tick(self) -> None:
+        """Looks after the whole. Call it now and then."""
+        running = ((name, each.live) for name, each in self._cameras.by_name.items())
+        self._overload.judge({name: live.session for name, live in running if live})
 
     def change_to(self, plan: ServicePlan) -> list[str]:
         """Restarts the cameras that differ. Gives the names of those that have been started."""
