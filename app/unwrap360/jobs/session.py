@@ -3,7 +3,7 @@
 import logging
 import threading
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 
 from unwrap360.activity.monitor import Monitor, Observer
 from unwrap360.aiming.aims import home_of
@@ -13,7 +13,7 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, is_steadied
 from unwrap360.machine import Machine
-from unwrap360.media import Frame, Item, VideoPacket
+from unwrap360.media import Frame, VideoPacket
 from unwrap360.pipeline import Capture
 from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.inputs.base import Playback
@@ -22,6 +22,7 @@ from unwrap360.timing import latency
 from .assembly import assemble_live
 from .finder import Finder
 from .job import Job
+from .monitoring import Monitoring
 from .outputs import Output, check_apart
 from .recorder import Recorder
 from .reports import Reports
@@ -63,12 +64,13 @@ class Session:
             branches = [each.start(self.camera, clip, layout) for each in self.recorders]
             undoing.pop_all()
         self._watched_until, self._ticked = 0.0, self._clock.steady()
-        self._monitor: Monitor | None = None
-        self._monitoring, self._decodes_for_activity = ExitStack(), False
+        self._decodes_for_activity = False
         self._failed: list[Recorder] = []
         self.source.frames_wanted = self._decodes
         self.capture = Capture(items, machine, branches, clip.has_packets)
         self._reports = Reports(self.source, self.capture, self._clock)
+        new_monitor = partial(Monitor, self.camera, machine, self.source.name, keeps=False)
+        self._monitoring = Monitoring(self.capture, new_monitor)
 
     def _earlier_camera(self) -> Camera | None:
         return next(filter(None, (each.earlier_camera() for each in self.recorders)), None)
@@ -91,27 +93,14 @@ class Session:
 
         To notice a mover `promptly`, and not only at a key frame, every frame is decoded.
         """
-        self._monitoring.close()
         self._decodes_for_activity = promptly or bool(observer and self._tags_change_picture)
         # A folder of originals measures that already, but an observer is to have the better look.
         shared = (each.monitor for each in self.recorders if each.output.original)
         monitor = None if observer and self._always_decodes else next(filter(None, shared), None)
-        self._monitor = monitor = monitor or self._own_monitor()
-        monitor.observer = observer
-        self._monitoring.callback(setattr, monitor, "observer", None)
-
-    def _own_monitor(self) -> Monitor:
-        monitor = Monitor(self.camera, self.machine, self.source.name, keeps=False)
-        kind = Frame if self._always_decodes else VideoPacket
-
-        def listen(item: Item) -> None:
-            if isinstance(item, kind):
-                monitor.put(item)
-
-        self.capture.listeners.add(listen)
-        self._monitoring.callback(monitor.abandon)
-        self._monitoring.callback(self.capture.listeners.discard, listen)
-        return monitor
+        if monitor:
+            self._monitoring.share(monitor, observer)
+        else:
+            self._monitoring.measure(Frame if self._always_decodes else VideoPacket, observer)
 
     @cached_property
     def finder(self) -> Finder | None:
@@ -229,7 +218,7 @@ class Session:
         return ended or (self.recorders[0].overdue and silent)
 
     def status(self) -> Status:
-        return self._reports.status(self.recorders, self._monitor)
+        return self._reports.status(self.recorders, self._monitoring.monitor)
 
     def tick(self) -> None:
         """Looks after the outputs and the reports. Call it several times a second."""
