@@ -119,7 +119,7 @@ class Watcher:
             if is_news and thing.has_paired and (knows_ticking or not thing.could_tick):
                 self.things[place] = replace(thing, moves=True)
                 self._note_movement(thing, thing.since, thing.changed)
-        if knows_ticking:
+        if knows_ticking or all(each.moves for each in self.things if each.has_paired):
             self._tracks, self._movements = carried_on(self._tracks, self._movements), []
 
     def _find_who_stays(self, glimpse: Glimpse) -> None:
