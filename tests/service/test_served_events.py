@@ -7,14 +7,21 @@ import time
 from contextlib import contextmanager
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest.mock import Mock
 from urllib.parse import quote
 
 import numpy as np
 import pytest
 
 from helpers import free_port, log, wait_for
+from recordings import numbered_frame
 from room import Room, Visit
 from sites import served
+from unwrap360 import Camera, Circle
+from unwrap360.activity.monitor import Observation
+from unwrap360.activity.tracks import Track
+from unwrap360.footage.activity import Event
+from unwrap360.service.journal import Journal
 
 pytestmark = pytest.mark.slow
 MAGENTA = 255, 0, 255
@@ -121,3 +128,17 @@ def test_events_are_listed_also_after_a_restart(room, original):
         assert site.status_of("/events?since=lately") == 400
         assert site.status_of("/events?camera=yard") == 404
         assert site.status_of("/hall/events/1700000000.00_0_0.jpg") == 404
+
+
+def test_an_event_does_not_begin_before_an_outage(world):
+    journal, rays = Journal(world.clock, lambda entry: None), np.array([[0, 0, 1.0]])
+    first = numbered_frame(0, 0)
+    camera = Camera(Circle(32, 32, 32), mount="ceiling", picture_size=(64, 64))
+    journal.take_camera_of(Mock(camera=camera, **{"source.first": first}))
+    journal.observe(Observation(first, [], 1000))
+    journal.observe(Observation(numbered_frame(0, 600), [], 1000))
+    journal.observe(Observation(numbered_frame(0, 602), [Track(Event(0, 602, 0, 0), rays)], 1000))
+    [entry] = journal.entries
+    assert entry.event[:2] == (1600, 1602) and journal.lasts(entry) and entry.snapshot
+    world.sleep(15)
+    assert not journal.lasts(entry)

@@ -46,6 +46,8 @@ class Journal:
         self._entries: deque[JournalEntry] = deque()
         self._open: dict[Track, JournalEntry] = {}
         self._before: Frame | None = None
+        self._watching_since = 0.0
+        """By the frames' times. The last quiet picture may be from before an outage."""
 
     @property
     def entries(self) -> list[JournalEntry]:
@@ -88,6 +90,8 @@ class Journal:
 
     def observe(self, observation: Observation) -> None:
         frame, lasting, to_wall = observation
+        if not (self._before and 0 <= frame.time - self._before.time < _UNOBSERVED):
+            self._watching_since, self._before = float(frame.time), None
         for track in self._open.keys() - lasting:
             self._open.pop(track).lasts_until = 0
         for track in lasting:
@@ -95,7 +99,7 @@ class Journal:
                 self._update(entry, track, to_wall)
                 continue
             start, end, pan, tilt = track.event
-            event = Event(start + to_wall, end + to_wall, pan, tilt)
+            event = Event(max(start, self._watching_since) + to_wall, end + to_wall, pan, tilt)
             entry = JournalEntry(event, self._snapshot(frame, event), frozenset([(pan, tilt)]))
             self._update(entry, track, to_wall)
             self._open[track] = entry
