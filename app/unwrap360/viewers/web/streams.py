@@ -101,9 +101,11 @@ class Streams:
             return await _send(request, kind, _video_chunks(channel, reader))
 
     async def _snapshot(self, wanted: Wanted) -> web.Response:
-        if self._session.source.reconnecting:
+        source = self._session.source
+        jpeg = None if source.reconnecting else await self._pictures.newest(wanted)
+        if source.reconnecting or not jpeg:  # which waiting for a picture may have shown
             raise UnavailableError("The camera is away.")
-        return web.Response(body=await self._pictures.newest(wanted), content_type="image/jpeg")
+        return web.Response(body=jpeg, content_type="image/jpeg")
 
     async def _jpeg_chunks(self, wanted: Wanted) -> Chunks:
         yield b"--frame\r\n"
