@@ -19,7 +19,7 @@ from room import Room, Visit
 from sites import served
 from unwrap360 import Camera, Circle
 from unwrap360.activity.monitor import Observation
-from unwrap360.activity.tracks import Track
+from unwrap360.activity.trails import Trail
 from unwrap360.footage.activity import Event
 from unwrap360.service.journal import Journal
 
@@ -137,7 +137,7 @@ def test_an_event_does_not_begin_before_an_outage(world):
     journal.take_camera_of(Mock(camera=camera, **{"source.first": first}))
     journal.observe(Observation(first, [], 1000))
     journal.observe(Observation(numbered_frame(0, 600), [], 1000))
-    journal.observe(Observation(numbered_frame(0, 602), [Track(Event(0, 602, 0, 0), rays)], 1000))
+    journal.observe(Observation(numbered_frame(0, 602), [Trail(Event(0, 602, 0, 0), rays)], 1000))
     [entry] = journal.entries
     assert entry.event[:2] == (1600, 1602) and journal.lasts(entry) and entry.snapshot
     world.sleep(15)

@@ -6,7 +6,7 @@
     light        tells a change of the light that excuses a difference, or could hide a visitor
     ticking      learns where a clock or a blinking light changes all the time
     things       links changes that overlap. One change alone may be a lamp, and two are movement
-    tracks       follows each mover from glimpse to glimpse, as one event
+    trails       follows each mover from glimpse to glimpse, as one event
     watcher      runs all those on each picture that it is shown, and lists the events
 
 A recorder's `monitor` shows it enough of what is stored. For coded pictures, `skimming` decodes

@@ -14,7 +14,7 @@ from unwrap360.media import Frame, Item, VideoPacket
 
 from .glimpses import Eyes, Glimpse
 from .skimming import Skimmer
-from .tracks import Track
+from .trails import Trail
 from .watcher import OFTEN, Watcher
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class Observation(NamedTuple):
     """What a monitor knows once it has looked at one more frame."""
 
     frame: Frame
-    lasting: list[Track]
+    lasting: list[Trail]
     """The events that may still go on, with the frames' times."""
     to_wall: float
     """What to add to those times, to get seconds since 1970."""

@@ -12,7 +12,7 @@ from .glimpses import Glimpse
 from .light import Light, Lighting
 from .things import Thing, direction_of, updated
 from .ticking import Ticking
-from .tracks import Movement, Track, carried_on
+from .trails import Movement, Trail, carried_on
 
 OFTEN, RARELY = 0.5, 2.4  # seconds between glimpses: enough, and the most that finds a 3 s visit
 _SPARSE_STEP = 1.5  # seconds between glimpses, from which a visitor may show in only one pair
@@ -29,7 +29,7 @@ class Watcher:
     def __init__(self) -> None:
         self.things: list[Thing] = []
         self.last: Glimpse | None = None
-        self._tracks: list[Track] = []
+        self._trails: list[Trail] = []
         self._movements: list[Movement] = []
         """At the start they wait for the small things that may be a clock, to stay in order."""
         self._unseen: list[Span] = []
@@ -120,7 +120,7 @@ class Watcher:
                 self.things[place] = replace(thing, moves=True)
                 self._note_movement(thing, thing.since, thing.changed)
         if knows_ticking or all(each.moves for each in self.things if each.has_paired):
-            self._tracks, self._movements = carried_on(self._tracks, self._movements), []
+            self._trails, self._movements = carried_on(self._trails, self._movements), []
 
     def _find_who_stays(self, glimpse: Glimpse) -> None:
         """Finds who stands still, by comparing with the last glimpse in which nobody was about."""
@@ -167,10 +167,10 @@ class Watcher:
         return min([may_pair, *open_since, *waiting]) - _UNSEEN_EDGE
 
     @property
-    def lasting(self) -> list[Track]:
-        """The tracks whose events may still go on."""
+    def lasting(self) -> list[Trail]:
+        """The trails whose events may still go on."""
         until = self.sure_until
-        return [each for each in self._tracks if each.event.end + ONE_EVENT >= until]
+        return [each for each in self._trails if each.event.end + ONE_EVENT >= until]
 
     def between(self, start: float, end: float) -> Activity:
         """Gives the activity of a stretch, with times from `start`.
@@ -183,7 +183,7 @@ class Watcher:
 
         events = [
             each._replace(start=inside(each.start), end=inside(each.end))
-            for each in sorted(track.event for track in self._tracks)
+            for each in sorted(trail.event for trail in self._trails)
             if each.start - _UNSEEN_EDGE < end and each.end + _UNSEEN_EDGE > start
         ]
         missed = any(since < end and until >= start for since, until in self._unseen)
@@ -192,6 +192,6 @@ class Watcher:
         return Activity(end - start, is_whole, tuple(events), is_clear)
 
     def forget(self, before: float) -> None:
-        self._tracks = [each for each in self._tracks if each.event.end + ONE_EVENT >= before]
+        self._trails = [each for each in self._trails if each.event.end + ONE_EVENT >= before]
         self._unseen = [each for each in self._unseen if each[1] >= before]
         self._obscured = [each for each in self._obscured if each[1] >= before]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from unwrap360.activity.monitor import Observation
 from unwrap360.activity.things import direction_of
-from unwrap360.activity.tracks import Track
+from unwrap360.activity.trails import Trail
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.footage.activity import Event
 from unwrap360.jobs.session import Session
@@ -44,7 +44,7 @@ class Journal:
         """No event is missing that began after this."""
         self._clock, self._on_begin = clock, on_begin
         self._entries: deque[JournalEntry] = deque()
-        self._open: dict[Track, JournalEntry] = {}
+        self._open: dict[Trail, JournalEntry] = {}
         self._before: Frame | None = None
         self._watching_since = 0.0
         """By the frames' times. The last quiet picture may be from before an outage."""
@@ -82,9 +82,9 @@ class Journal:
             self._entries.popleft()
             self.since = self._entries[0].event.start
 
-    def _update(self, entry: JournalEntry, track: Track, to_wall: float) -> None:
-        pan, tilt = (_DIRECTION_STEP * round(e / _DIRECTION_STEP) for e in direction_of(track.rays))
-        entry.event = entry.event._replace(end=max(entry.event.end, track.event.end + to_wall))
+    def _update(self, entry: JournalEntry, trail: Trail, to_wall: float) -> None:
+        pan, tilt = (_DIRECTION_STEP * round(e / _DIRECTION_STEP) for e in direction_of(trail.rays))
+        entry.event = entry.event._replace(end=max(entry.event.end, trail.event.end + to_wall))
         entry.directions |= {(pan, tilt)}
         entry.lasts_until = self._clock.steady() + _UNOBSERVED
 
@@ -92,17 +92,17 @@ class Journal:
         frame, lasting, to_wall = observation
         if not (self._before and 0 <= frame.time - self._before.time < _UNOBSERVED):
             self._watching_since, self._before = float(frame.time), None
-        for track in self._open.keys() - lasting:
-            self._open.pop(track).lasts_until = 0
-        for track in lasting:
-            if entry := self._open.get(track):
-                self._update(entry, track, to_wall)
+        for trail in self._open.keys() - lasting:
+            self._open.pop(trail).lasts_until = 0
+        for trail in lasting:
+            if entry := self._open.get(trail):
+                self._update(entry, trail, to_wall)
                 continue
-            start, end, pan, tilt = track.event
+            start, end, pan, tilt = trail.event
             event = Event(max(start, self._watching_since) + to_wall, end + to_wall, pan, tilt)
             entry = JournalEntry(event, self._snapshot(frame, event), frozenset([(pan, tilt)]))
-            self._update(entry, track, to_wall)
-            self._open[track] = entry
+            self._update(entry, trail, to_wall)
+            self._open[trail] = entry
             self._add(entry)
             self._on_begin(entry)
         self._before = frame
