@@ -147,6 +147,18 @@ def test_what_there_was_no_time_for_is_not_idle(caplog):
     assert caplog.text.count("key frames of test are too far apart") == 1
 
 
+@pytest.mark.parametrize(("jobs", "most"), [(1, 0.13), (4, 0.13), (8, 0.09)])
+def test_cameras_whose_key_frames_come_together_keep_to_their_share(jobs, most):
+    """Each takes 0.05 cores anyway, and decodes for a fifth of a second whenever it may."""
+    clock, own = SetClock(0), 0
+    budget = skimming._Budget(Machine(clock, jobs=lambda: jobs))
+    for second in range(1000):
+        own += 0.2 * (budget.credit > 0 and second % 2)
+        clock.busy = lambda own=own, second=second: (own, jobs * (own + 0.05 * second))
+        budget.account(second)
+    assert own / 1000 + 0.05 == pytest.approx(most, abs=0.01)
+
+
 def test_what_does_not_decode_is_not_idle():
     data = bytearray(Room(320).write("idle.mp4", 20).read_bytes())
     data[len(data) // 3 : 2 * len(data) // 3] = bytes(2 * len(data) // 3 - len(data) // 3)
