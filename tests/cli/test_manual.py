@@ -1,6 +1,7 @@
 """Every command in the README and the manual is one that the program takes, and its unit holds."""
 
 import configparser
+import json
 import os
 import re
 import shlex
@@ -30,7 +31,8 @@ def test_it_parses(line):
 
 def test_links_lead_to_files_and_headings():
     for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
             if anchor:
@@ -64,3 +66,12 @@ def test_the_service_starts_only_on_a_mounted_disk(tmp_path):
     if not os.path.exists(check[0]):
         pytest.skip(f"needs {check[0]}")
     assert subprocess.call([*check, "/proc"]) == 0 != subprocess.call([*check, tmp_path])
+
+
+def test_the_container_and_the_unit_run_commands_that_parse():
+    image = (ROOT / "Containerfile").read_text("utf-8")
+    unit = (ROOT / "deploy" / "unwrap360.service").read_text("utf-8")
+    in_image = json.loads(re.search(r"^CMD (.*)", image, re.M)[1])
+    for name, *arguments in (in_image, re.search(r"ExecStart=\S+ (.*)", unit)[1].split()):
+        assert not COMMANDS[name].make_context(name, arguments).args
+    assert int(re.findall(r"^USER (.*)", image, re.M)[-1]) != 0
