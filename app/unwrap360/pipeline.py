@@ -245,18 +245,22 @@ class Capture:
         for item in items:
             if self._stopping:
                 break
-            for listener in self.listeners.copy():
-                listener(item)
-            if not isinstance(item, Sound) and isinstance(item, VideoPacket) == self._has_packets:
-                self.count, self.last_arrived = self.count + 1, item.arrived or 0
-                self.seconds_a_frame = self._clock.busy()[0] / self.count
-            if isinstance(item, Frame):
-                with self._news:
-                    self.newest = item
-                    self._news.notify_all()
-            branches = self.branches
-            for branch in branches:
-                branch.offer(item, alone=len(branches) == 1)
+            self._hand_on(item)
+
+    def _hand_on(self, item: Item) -> None:
+        """Hands one item on. Within the long loop, a listener that has left would stay alive."""
+        for listener in self.listeners.copy():
+            listener(item)
+        if not isinstance(item, Sound) and isinstance(item, VideoPacket) == self._has_packets:
+            self.count, self.last_arrived = self.count + 1, item.arrived or 0
+            self.seconds_a_frame = self._clock.busy()[0] / self.count
+        if isinstance(item, Frame):
+            with self._news:
+                self.newest = item
+                self._news.notify_all()
+        branches = self.branches
+        for branch in branches:
+            branch.offer(item, alone=len(branches) == 1)
 
     def next_frame(self, seen: Frame | None, timeout: float) -> Frame | None:
         """Gives the newest frame, after waiting a while for one other than `seen`."""

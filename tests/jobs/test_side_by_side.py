@@ -2,6 +2,7 @@
 
 import random
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -111,3 +112,13 @@ def test_a_session_that_fails_to_start_leaves_no_thread_behind(world):
         Session(job, world.machine)
     world.sleep(1)
     assert [each.name for each in world.threads.tasks if each.is_alive()] == []
+
+
+def test_a_listener_that_has_left_is_not_kept_alive(world):
+    with closing(Session(Job(parse_input(world.camera.url), **PLAIN), world.machine)) as session:
+        session.capture.listeners.add(listener := lambda item: None)
+        world.sleep(1)
+        session.capture.listeners.clear()
+        kept, listener = weakref.ref(listener), None
+        world.sleep(1)
+        assert kept() is None
