@@ -18,6 +18,14 @@ def share_one_heap() -> None:
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
 
 
+def give_back_free_memory() -> None:
+    """glibc keeps what a view that is no longer pulled has freed, unless it is told to trim."""
+    import ctypes
+
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 def allow_many_open_files() -> None:
     """Each reader by UDP takes five, and the usual limit of 1024 must not cost a recording."""
     if sys.platform != "win32":

@@ -4,10 +4,11 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +20,7 @@ from unwrap360.options.table import CAMERA, ENCODING, SERVING, SOURCE, VIEW
 
 from . import console
 from .flags import taking
-from .process import allow_many_open_files, share_one_heap, spare_shared_work
+from .process import allow_many_open_files, give_back_free_memory, share_one_heap, spare_shared_work
 
 if TYPE_CHECKING:
     from unwrap360.service.plan import ServicePlan
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _POLL = 0.1  # seconds
+_TRIM_EVERY = 200  # polls
 
 
 def _service_file(sources: list[str], settings: Settings) -> Path | None:
@@ -50,6 +52,13 @@ def _plan(sources: list[str], settings: Settings) -> "ServicePlan":
 def _tell_addresses(service: "Service", cameras: Iterable[str]) -> None:
     for line in service.addresses(cameras):
         console.say_as_it_is(f"  {line}")
+
+
+def _read_again(service: "Service", read_plan: Callable[[], "ServicePlan"]) -> None:
+    try:
+        _tell_addresses(service, service.change_to(read_plan()))
+    except Exception as error:
+        log.warning("%s All goes on as it was.", console.explained(error))
 
 
 @taking(SERVING, SOURCE, CAMERA, VIEW, ENCODING)
@@ -82,12 +91,12 @@ def serve(
         console.say_as_it_is("Each view has a stream and a still. Add /small for a detector:")
         _tell_addresses(service, plan.cameras)
         console.say_as_it_is(f"Watch at {service.page_address}")
-        while not console.stop_requested.wait(_POLL):
+        for polls in count(1):
+            if console.stop_requested.wait(_POLL):
+                break
             service.tick()
-            if not reread.is_set():
-                continue
-            reread.clear()
-            try:
-                _tell_addresses(service, service.change_to(read_plan()))
-            except Exception as error:
-                log.warning("%s All goes on as it was.", console.explained(error))
+            if polls % _TRIM_EVERY == 0:
+                give_back_free_memory()
+            if reread.is_set():
+                reread.clear()
+                _read_again(service, read_plan)
