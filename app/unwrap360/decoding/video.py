@@ -63,6 +63,14 @@ def decode_alone(stream: av.VideoStream, key_frame: "av.Packet[Any]") -> av.Vide
     return None
 
 
+def _set_up(context: av.VideoCodecContext, live: bool) -> av.VideoCodecContext:
+    # Frame threads are faster, but each holds a frame back.
+    context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
+    context.options = _LIMITS
+    context.framerate = Fraction(0)  # until the stream itself states one
+    return context
+
+
 class VideoDecoder:
     """A decoder of one video stream. It holds nothing of the container, so it can outlive it."""
 
@@ -78,11 +86,7 @@ class VideoDecoder:
         and not one that is the decoder's own."""
         self.failures = 0
         self._tick = LIVE_TICK if live else Fraction(stream.time_base or LIVE_TICK)
-        self._context = (detached(stream) if own_codec else stream).codec_context
-        # Frame threads are faster, but each holds a frame back.
-        self._context.thread_type = av.codec.context.ThreadType["SLICE" if live else "AUTO"]
-        self._context.options = _LIMITS
-        self._context.framerate = Fraction(0)  # until the stream itself states one
+        self._context = _set_up((detached(stream) if own_codec else stream).codec_context, live)
         shares = self._context.name == "mjpeg" and not (live or own_codec)
         helpers = min(cores(), MOST_LANES) - 1 if shares else 0
         self._helpers = [detached(stream).codec_context for _ in range(helpers)]
@@ -111,6 +115,10 @@ class VideoDecoder:
         """Makes ready to go on at any key frame."""
         self._context.flush_buffers()
         self._unanswered, self._last_pts, self._latest = 0, None, None
+
+    def renew(self, stream: av.VideoStream) -> None:
+        """Goes on at a live key frame with a fresh codec. The old one never frees its frames."""
+        self._context = _set_up(detached(stream).codec_context, live=True)
 
     def lead_in(self, packets: list["av.Packet[Any]"]) -> None:
         """Decodes what the next pictures refer to. None of it is given out."""

@@ -22,6 +22,7 @@ class LiveDecoder:
         self.key_frames, self._clock = 0, clock
         self.catching_up = False
         self._decoder = VideoDecoder(stream, rate, live=True, has_dts_only=not timed)
+        self._stream, self._holds_frames = stream, False
         self._without_key_frame: int | None = 0
         self._patience = _CATCHING_UP / float(rate)
         self._put_off: deque[av.Packet[Any]] = deque()
@@ -43,6 +44,9 @@ class LiveDecoder:
 
     def put_off(self, packet: "av.Packet[Any]") -> None:
         """Keeps what is needed to give a picture soon, when one is wanted again."""
+        if packet.is_keyframe and self._holds_frames:  # up to 100 MB, after a viewer
+            self._decoder.renew(self._stream)
+            self._holds_frames = False
         if packet.is_keyframe or self._put_off_bytes > _KEPT_BYTES:
             self._put_off, self._put_off_bytes = deque(), 0
         self._put_off.append(packet)
@@ -51,7 +55,7 @@ class LiveDecoder:
     def decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         """Gives the frames that are due. None drains the decoder."""
         if packet is None or not self._put_off:
-            frames = self._decoder.decode(packet)
+            frames, self._holds_frames = self._decoder.decode(packet), True
             yield from (each for each in frames if each.time >= (self._shown_from or each.time))
             return
         self.put_off(packet)
