@@ -36,6 +36,7 @@ from unwrap360.decoding.video import VideoDecoder
 from unwrap360.service.cameras import Cameras
 from unwrap360.service.file import read_service_file
 from unwrap360.service.overload import Overload
+from unwrap360.sinks.live.parts import Parts
 
 pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
@@ -297,8 +298,28 @@ def test_cameras_that_a_busy_service_reads_too_slowly_are_named(world, caplog, c
         world.sleep(1)
         overload.judge(
             {
-                name: Mock(**{"capture.count": fps * second, "source.clip.rate": 15})
+                name: Mock(recorders=[], **{"capture.count": fps * second, "source.clip.rate": 15})
                 for name, fps in {"slow": 8, "well": 15, "away": 0}.items()
             }
         )
     assert caplog.text.count("too few frames from slow. ") == len(caplog.records) == is_told
+
+
+@pytest.mark.parametrize("short_of", ["processor", "disk"])
+def test_views_give_way_to_footage_that_waits_for_the_processor_alone(world, short_of):
+    overload, is_short = Overload(world.clock), True
+    world.disk.stalled = "out" if short_of == "disk" else None
+    world.slow_down(Parts, "write_picture", lambda *_: 0.08 * (is_short and short_of != "disk"))
+    text = table("a", world.camera.url, originals("out")) + table("b", world.camera.url)
+    with simulated(world, text) as cameras:
+        world.sleep(3)
+        sessions = {name: each.live.session for name, each in cameras.items()}
+        for is_short in (True, False):
+            for _ in range(300 if is_short else 30):
+                sessions["b"].keep_decoding()
+                overload.judge(sessions)
+                world.sleep(0.1)
+            is_held = sessions["b"].is_stale(sessions["b"].newest)
+            assert is_held == (is_short and short_of == "processor")
+            world.disk.stalled = None
+    assert set(steps(numbers(*segments()))) == {1}

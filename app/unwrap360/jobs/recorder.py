@@ -146,6 +146,11 @@ class Recorder:
             self._recording.store.watch()
 
     @property
+    def lag(self) -> float:
+        """The seconds of footage that wait for the processor, on their way to the disk."""
+        return self._recording.store.lag if self._recording else 0.0
+
+    @property
     def unstored(self) -> int:
         """The number of pictures that reached the sink, and not the disk or the server."""
         return self._recording.store.dropped if self._recording else 0

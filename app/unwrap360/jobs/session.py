@@ -46,7 +46,8 @@ class Session:
 
         `closed` lets another thread call off the wait for the camera.
         """
-        self.is_closed = False
+        self.is_closed = self.holds_views = False
+        """While it `holds_views`, nothing is decoded or encoded anew for viewers."""
         self.job, self.machine, self._clock = job, machine, machine.clock
         self.recorders: list[Recorder] = []
         with ExitStack() as undoing:
@@ -118,7 +119,8 @@ class Session:
         return source if isinstance(source, PacedSource) and source.can_seek else None
 
     def _decodes(self) -> bool:
-        return self._always_decodes or self._clock.steady() < self._watched_until
+        is_watched = self._clock.steady() < self._watched_until and not self.holds_views
+        return self._always_decodes or is_watched
 
     @property
     def newest(self) -> Frame:

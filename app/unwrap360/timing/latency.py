@@ -26,5 +26,7 @@ RELAY_BACKLOG = 2.5
 """So does a server that a stream is sent to."""
 DISK_STALLED, DISK_CAUGHT_UP = 3.0, 0.5
 """A disk is reported when footage has waited for it this long, and again when it is that short."""
+HOLD_VIEWS, RESUME_VIEWS = 10.0, 1.0
+"""A service's views hold still once footage has waited this long for the processor, until that."""
 SILENCE = 1.0
 """A camera that has sent nothing for this long is not just late."""

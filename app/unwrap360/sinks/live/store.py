@@ -18,6 +18,7 @@ from .parts import Destination, Parts
 log = logging.getLogger(__name__)
 
 _TEND_EVERY = 1.0  # seconds
+_AT_WORK = 1.0  # seconds since it last wrote
 _SOUND_WAITS = 0.1  # seconds, for a picture: waking the thread costs more than a sound does
 
 
@@ -32,7 +33,7 @@ class Store:
         self.sound_bit_rate = self._parts.sound_bit_rate
         self._worker = machine.worker("store")
         self._next_tending, self._left_over = 0.0, 0
-        self._closed, self._woken = False, 0.0
+        self._closed, self._woken, self._wrote = False, 0.0, 0.0
         self._dropped_at_stall: int | None = None
         self._told_of_drops = False
 
@@ -44,6 +45,12 @@ class Store:
     @property
     def is_stalled(self) -> bool:
         return self._dropped_at_stall is not None
+
+    @property
+    def lag(self) -> float:
+        """The seconds by which it is behind while it is at work, and not waiting for a disk."""
+        now, oldest = self._clock.steady(), self._backlog.oldest
+        return now - oldest if oldest is not None and now - self._wrote < _AT_WORK else 0.0
 
     def put(self, item: VideoPacket | Sound, begins_part: bool = False) -> None:
         """Queues an item, and never waits."""
@@ -110,6 +117,7 @@ class Store:
         self._worker.raise_failure()
         while self._is_ready() and (entry := self._backlog.take()):
             self._write(entry)
+            self._wrote = self._clock.steady()
 
     def _write_rest(self) -> None:
         self._worker.raise_failure()

@@ -34,6 +34,7 @@ _FASTEST = Fraction(30)
 _MOST_FRAMES, _MOST_SOUNDS = 16, 500
 _KEY_ON_REQUEST_EVERY = 0.4  # seconds
 _STARTING = 0.5  # seconds for decoding to catch up, after which black stands in until it has
+_HELD_SPACING = 1.0  # seconds
 _POLL = 0.02
 _NICENESS = 10
 
@@ -84,6 +85,8 @@ class Channel:
     def _put_frame(self, frame: Frame) -> None:
         self._shift = in_ticks(_moment_of(frame)) - frame.time
         is_too_fast = self._session.source.clip.rate > self._fastest
+        if self._session.holds_views:
+            return
         if not is_too_fast or self._thinning.place(frame.time) is not None:
             self._frames.append((frame, self._steady()))
             self._news.set()
@@ -115,6 +118,12 @@ class Channel:
     def _is_awaited(self) -> bool:
         return any(each.is_new for each in self.broadcast.readers)
 
+    @property
+    def _repeat_spacing(self) -> float:
+        if self._is_awaited:
+            return 0
+        return max(float(1 / self._fastest), _HELD_SPACING * self._session.holds_views)
+
     def _encode(self, sink: RecordingSink, frame: Frame, moment: float) -> None:
         if (now := self._steady()) - self._key_asked > _KEY_ON_REQUEST_EVERY and self._is_awaited:
             sink.wants_key, self._key_asked = True, now
@@ -134,7 +143,7 @@ class Channel:
         frame = self._first_frame()
         self._session.capture.listeners.add(self._put)
         moment = max(_moment_of(frame), self._steady() - _STARTING)  # it may be hours old
-        bridging, spacing = Bridging(moment, moment), float(1 / self._fastest)
+        bridging = Bridging(moment, moment)
         self._encode(sink, frame, moment)
         while not (self.has_ended or self._session.is_closed):
             self._session.keep_decoding()
@@ -145,7 +154,7 @@ class Channel:
                 gives_way = self._frames and self._steady() - came > latency.VIEWER_FRAME
                 if not gives_way and bridging.admits(_moment_of(frame), came):
                     self._encode(sink, frame, _moment_of(frame))
-            elif repeat := bridging.repeat(self._steady(), 0 if self._is_awaited else spacing):
+            elif repeat := bridging.repeat(self._steady(), self._repeat_spacing):
                 self._encode(sink, frame, repeat)
             elif self._news.wait(_POLL):
                 self._news.clear()

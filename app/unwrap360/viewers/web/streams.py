@@ -101,6 +101,8 @@ class Streams:
             return await _send(request, kind, _video_chunks(channel, reader))
 
     async def _snapshot(self, wanted: Wanted) -> web.Response:
+        if self._session.holds_views:
+            raise UnavailableError("The recordings need all the time for now. Try again.")
         source = self._session.source
         jpeg = None if source.reconnecting else await self._pictures.newest(wanted)
         if source.reconnecting or not jpeg:  # which waiting for a picture may have shown
