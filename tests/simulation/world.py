@@ -79,7 +79,8 @@ class _Disk(Disk):
 
     def write(self, descriptor, place, data):
         folder = self._paths[descriptor].parent
-        self._threads.wait_until(lambda: folder.name != self.stalled)
+        if folder.name == self.stalled:  # no other turn is given up: the file's real lock is held
+            self._threads.wait_until(lambda: folder.name != self.stalled)
         room = self.free(folder) + os.fstat(descriptor).st_size - place if self.size else len(data)
         super().write(descriptor, place, data[: max(0, room)])
         if room < len(data):
