@@ -14,6 +14,7 @@ from unwrap360.geometry.camera import Camera, ignored_parts
 from unwrap360.geometry.raster import flat_extent
 from unwrap360.geometry.view import View, moves
 from unwrap360.machine import Machine
+from unwrap360.machine.disk import Disk
 from unwrap360.machine.storage import Storage
 from unwrap360.media import Clip, Frame, Item, Layout, Sink
 from unwrap360.paths.atomic import check_writable
@@ -201,6 +202,15 @@ class Recorder:
         self.branch.join()
 
 
+def writable_storage(folder: Path, disk: Disk, may_be_full: bool) -> Storage:
+    """Makes a folder if need be, and notes which disk it is on."""
+    check_writable(folder, may_be_full)
+    try:
+        return Storage(folder, disk)
+    except OSError as error:
+        raise write_failure(f"in {folder}", error) from None
+
+
 class DiskRecorder(Recorder):
     """A recorder that writes files into a folder."""
 
@@ -211,8 +221,4 @@ class DiskRecorder(Recorder):
         self, output: Output, job: Job, machine: Machine, container: str, folder: Path
     ) -> None:
         super().__init__(output, job, machine, container)
-        check_writable(folder, may_be_full=output.keep is not None)
-        try:
-            self.storage = Storage(folder, machine.disk)
-        except OSError as error:
-            raise write_failure(f"in {folder}", error) from None
+        self.storage = writable_storage(folder, machine.disk, may_be_full=output.keep is not None)

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from unwrap360.errors import OutputError, write_failure
+from unwrap360.errors import OutputError
 from unwrap360.jobs.outputs import Output
-from unwrap360.jobs.recorder import Recorder
+from unwrap360.jobs.recorder import Recorder, writable_storage
 from unwrap360.jobs.session import Session
 from unwrap360.jobs.status import OutputStatus
 from unwrap360.machine import Machine
 from unwrap360.machine.storage import Storage
-from unwrap360.paths.atomic import check_writable
 
 from .retries import Retries
 
@@ -27,12 +26,7 @@ class Recording:
         folder = Path(self.output.target.name)
         if self._storage and not self._storage.look():
             raise OutputError(f"{folder} has gone, or its disk has.")
-        if not self._storage:
-            check_writable(folder, may_be_full=True)
-            try:
-                self._storage = Storage(folder, self._disk)
-            except OSError as error:
-                raise write_failure(f"in {folder}", error) from None
+        self._storage = self._storage or writable_storage(folder, self._disk, may_be_full=True)
 
     def may_start(self) -> bool:
         if self.retries.wait:
