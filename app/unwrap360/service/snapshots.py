@@ -15,7 +15,8 @@ from unwrap360.viewers.pulled.jpegs import as_jpeg
 from unwrap360.viewers.screen import Screen
 
 _SIZE = 960, 540
-_SOON = 0.2, 1.0  # seconds after an event's start, which is the last quiet picture
+# Seconds after an event's start, which is the last quiet picture.
+_PAST_THE_START, _MOVER_IS_THERE = 0.2, 1.0
 
 
 def facing(frame: Frame, camera: Camera, pan: float, tilt: float) -> bytes:
@@ -26,6 +27,13 @@ def facing(frame: Frame, camera: Camera, pan: float, tilt: float) -> bytes:
     return as_jpeg(Screen().view(frame, look, _SIZE))
 
 
+def _shows_the_mover(frame: Frame, is_original: bool) -> bool:
+    """An original was measured at its key frames, so the next of those shows the mover."""
+    if is_original:
+        return frame.image.key_frame and frame.time > _PAST_THE_START
+    return frame.time > _MOVER_IS_THERE
+
+
 def from_footage(
     folder: Input, camera: Camera, start: float, pan: float, tilt: float
 ) -> bytes | None:
@@ -34,17 +42,12 @@ def from_footage(
     if not (found := reader and next(reader.between(start, start + RARELY), None)):
         return None
     stretch = folder.with_options(start=datetime.fromtimestamp(start, UTC), duration=RARELY)
-    is_original, (least, usual) = found.note.original, _SOON
+    is_original = found.note.original
     with ExitStack() as stack:
         # What is stored unwrapped has had its masks, and cannot take them again.
         opened = assemble(Job(stretch, camera if is_original else Camera()), stack)
         shown = opened.source.first
         for shown in (each for each in opened.items if isinstance(each, Frame)):
-            # An original was measured at its key frames, so the next one shows the mover there.
-            if (
-                (shown.image.key_frame and shown.time > least)
-                if is_original
-                else shown.time > usual
-            ):
+            if _shows_the_mover(shown, is_original):
                 break
         return facing(shown, opened.camera, pan, tilt)
