@@ -5,7 +5,6 @@ Needs what the tests need: GStreamer's RTSP server, and for `delay` Xvfb, openbo
 
 import argparse
 import os
-import signal
 import subprocess
 import threading
 import time
@@ -88,14 +87,7 @@ def soak(camera: RtspCamera, minutes: float) -> None:
     with TemporaryDirectory() as folder, recording(camera, folder, *options) as process:
         for minute in range(1, round(minutes) + 1):
             time.sleep(24)
-            if minute % 2:
-                camera.kill()
-                time.sleep(6)
-                camera.start()
-            else:
-                camera.process.send_signal(signal.SIGSTOP)
-                time.sleep(6)
-                camera.process.send_signal(signal.SIGCONT)
+            camera.be_away(6, frozen=minute % 2 == 0)
             time.sleep(30)
             memory, threads, files = (
                 process.memory_info().rss,

@@ -8,7 +8,6 @@ import argparse
 import os
 import random
 import re
-import signal
 import subprocess
 import time
 from collections.abc import Iterator
@@ -171,14 +170,7 @@ def soak(counts: list[int], key_seconds: int, minutes: int = 30) -> None:
                         for transport in ("tcp", "udp")
                     ]
                     time.sleep(12)
-                    if minute % 2:
-                        failing.kill()
-                        time.sleep(6)
-                        failing.start()
-                    else:
-                        failing.process.send_signal(signal.SIGSTOP)
-                        time.sleep(6)
-                        failing.process.send_signal(signal.SIGCONT)
+                    failing.be_away(6, frozen=minute % 2 == 0)
                     time.sleep(14)
                     site.get(f"/c{chance.randrange(count)}/raw.jpg")
                     site.get("/events")

@@ -1,6 +1,7 @@
 """Real cameras and a real screen, on this machine only."""
 
 import os
+import signal
 import subprocess
 import threading
 import time
@@ -45,6 +46,17 @@ class RtspCamera:
         self.process.kill()
         self.process.wait()
         self.process.stdout.close()
+
+    def be_away(self, seconds, frozen):
+        """A frozen camera keeps its connections. Any other is killed, and started again."""
+        if frozen:
+            self.process.send_signal(signal.SIGSTOP)
+            time.sleep(seconds)
+            self.process.send_signal(signal.SIGCONT)
+        else:
+            self.kill()
+            time.sleep(seconds)
+            self.start()
 
     __enter__, __exit__ = start, kill
 
