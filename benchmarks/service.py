@@ -160,7 +160,7 @@ def soak(counts: list[int], key_seconds: int, minutes: int = 30) -> None:
     with camera_server(key_seconds) as steady, camera_server(key_seconds) as failing:
         urls = [(steady, failing)[number % 2].url for number in range(count)]
         with service_of(urls, "100MB") as site:
-            process, ended_early = psutil.Process(site.process.pid), 0
+            process, ended_early, refused = psutil.Process(site.process.pid), 0, 0
             for minute in range(1, minutes + 1):
                 with ExitStack() as stack:
                     paths = [f"c{chance.randrange(count)}/{e}" for e in ("door", "default/small")]
@@ -172,18 +172,20 @@ def soak(counts: list[int], key_seconds: int, minutes: int = 30) -> None:
                     time.sleep(12)
                     failing.be_away(6, frozen=minute % 2 == 0)
                     time.sleep(14)
-                    site.get(f"/c{chance.randrange(count)}/raw.jpg")
+                    refused += site.status_of(f"/c{chance.randrange(count)}/raw.jpg") != 200
                     site.get("/events")
                     ended_early += sum(each.poll() is not None for each in readers)
                 time.sleep(27)
                 report = site.cameras().values()
+                held = Path("log.txt").read_text().count("views hold still")
                 print(
                     f"minute {minute}: {process.memory_info().rss / 1e6:.0f} MB,"
                     f" {process.num_threads()} threads, {process.num_fds()} open files,"
                     f" {sum(e['outages'] for e in report)} outages,"
                     f" {sum(e['dropped'] for e in report)} of {sum(e['frames'] for e in report)}"
                     f" dropped, {ended_early} streams ended, {sum(e['viewers'] for e in report)}"
-                    " viewers left",
+                    f" viewers left, views held {held} times, {refused} stills refused,"
+                    f" {peak_memory(process) / 1e6:.0f} MB at most",
                     flush=True,
                 )
 
