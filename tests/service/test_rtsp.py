@@ -59,6 +59,17 @@ def test_a_view_has_its_own_rate_and_sound(site):
     assert np.median(steps) == pytest.approx(0.5, abs=0.03)
 
 
+def test_both_tracks_report_one_canonical_name(site):
+    with RtspClient(site, VIEW) as client:
+        client.ask("SETUP", "/trackID=1", Transport="RTP/AVP/TCP;interleaved=2-3")
+        client.play()
+        reports = {}
+        while not reports.keys() >= {1, 3}:
+            reports.update([client.packet()])
+    picture, sound = (reports[channel][28:] for channel in (1, 3))  # after the sender report
+    assert (picture[1], picture[8]) == (202, 1) and picture[8:] == sound[8:]  # RFC 3550, 6.5.1
+
+
 def test_mistakes_get_their_status(site):
     with RtspClient(site, VIEW) as client:
         assert "PLAY" in client.ask("OPTIONS").headers["Public"]

@@ -81,6 +81,7 @@ class _Packetiser:
             "payload_type": str(_FIRST_PAYLOAD_TYPE + track),
             "seq": str(FIRST_SEQUENCE_NUMBER),
             "max_delay": "0",
+            "cname": "unwrap360",  # GStreamer brings only tracks of one name into step
             "start_time_realtime": str(round(began * 1e6)),  # one clock for both tracks' reports
         }
         self._output, self._zero = Writes(), zero
