@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest.mock import Mock
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 
 from cameras import RtspCamera, needs_rtsp, numbers, steps
@@ -77,7 +78,7 @@ def test_a_folder_a_still_and_two_lenses_are_cameras_too():
     with served(None, "out", "still.jpg", "pair.mp4", "--size", "256", "--level", "0,0") as site:
         wait_for(lambda: all(each["frames"] for each in site.cameras().values()))
         for name in ("out", "still", "pair"):
-            assert still_by_rtsp(site, f"{name}/default").mean() > 30
+            assert still_by_rtsp(site, f"{name}/default").mean() > 5  # the folder has dark frames
         assert all(each["moving"] is not None for each in site.cameras().values())
     assert "tried again" not in log()
 
@@ -107,7 +108,10 @@ def test_masks_hold_in_every_view_and_in_an_events_snapshot(rotation):
         event = wait_for(site.events)[0]
         turned = f"view=ptz&pan={event['pan']}&tilt={event['tilt']}&size=960x540"
         snapshot, live = site.picture(event["snapshot"]), site.picture(f"/a/default.jpg?{turned}")
-        assert psnr(snapshot, live) > 22 and (live.max(axis=2) < 10).mean() > 0.02
+    # They are of different moments, so the mover is elsewhere. All else must agree.
+    blank = live.max(axis=2) < 10
+    assert blank.mean() > 0.02 and (blank != (snapshot.max(axis=2) < 10)).mean() < 0.005
+    assert np.median(abs(snapshot.astype(int) - live)[~blank]) < 3
 
 
 def test_names_stay_text():
