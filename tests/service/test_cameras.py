@@ -310,7 +310,7 @@ def test_cameras_that_a_busy_service_reads_too_slowly_are_named(world, caplog, c
 
 
 @pytest.mark.parametrize("short_of", ["processor", "disk"])
-def test_views_give_way_to_footage_that_waits_for_the_processor_alone(world, short_of):
+def test_views_give_way_to_footage_that_waits_for_the_processor_alone(world, short_of, caplog):
     overload, is_short = Overload(world.clock), True
     world.disk.stalled = "out" if short_of == "disk" else None
     world.slow_down(Parts, "write_picture", lambda *_: 0.08 * (is_short and short_of != "disk"))
@@ -327,3 +327,4 @@ def test_views_give_way_to_footage_that_waits_for_the_processor_alone(world, sho
             assert is_held == (is_short and short_of == "processor")
             world.disk.stalled = None
     assert set(steps(numbers(*segments()))) == {1}
+    assert ("is not taking" if short_of == "disk" else "the processor or its disk") in caplog.text

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 _TEND_EVERY = 1.0  # seconds
 _AT_WORK = 1.0  # seconds since it last wrote
 _SOUND_WAITS = 0.1  # seconds, for a picture: waking the thread costs more than a sound does
+_STUCK = "is not taking what is written"
+_SLOW = "is falling behind, since the processor or its disk is too busy"
 
 
 class Store:
@@ -80,7 +82,7 @@ class Store:
             self._dropped_at_stall, self._told_of_drops = self._backlog.dropped, False
             log.warning(
                 "%s %s. Waiting for it, with up to %s of footage in memory.",
-                name, trouble or "is not taking what is written", size_in_words(backlog.LIMIT),
+                name, trouble or (_SLOW if self.lag else _STUCK), size_in_words(backlog.LIMIT),
             )  # fmt: skip
         elif self._dropped_at_stall is None:
             return
