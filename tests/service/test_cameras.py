@@ -1,5 +1,6 @@
 """Several cameras in one process: each goes its own way, and each is tried again."""
 
+import asyncio
 import json
 import os
 import re
@@ -31,13 +32,17 @@ from helpers import (
     wait_for,
     world_for,
 )
-from recordings import write_folder
-from sites import served
+from recordings import numbered_frame, write_folder
+from sites import decoded, served
+from unwrap360 import Camera, Circle, View
 from unwrap360.decoding.video import VideoDecoder
 from unwrap360.service.cameras import Cameras
 from unwrap360.service.file import read_service_file
 from unwrap360.service.overload import Overload
 from unwrap360.sinks.live.parts import Parts
+from unwrap360.viewers.gestures import Gestures
+from unwrap360.viewers.pulled.jpegs import Jpegs
+from unwrap360.viewers.pulled.wanted import Wanted
 
 pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
@@ -328,3 +333,12 @@ def test_views_give_way_to_footage_that_waits_for_the_processor_alone(world, sho
             world.disk.stalled = None
     assert set(steps(numbers(*segments()))) == {1}
     assert ("is not taking" if short_of == "disk" else "the processor or its disk") in caplog.text
+
+
+@pytest.mark.parametrize("is_stale", [False, True])
+def test_a_picture_from_long_before_the_views_were_held_is_not_shown(is_stale):
+    frame = numbered_frame(0, 0)
+    session = Mock(newest=frame, holds_views=True, **{"source.reconnecting": False})
+    session.is_stale.return_value = is_stale
+    jpegs = Jpegs(session, Gestures(Camera(Circle(32, 32, 32)), View(), frame))
+    assert decoded(asyncio.run(jpegs.newest(Wanted(64, raw=True)))).any() != is_stale

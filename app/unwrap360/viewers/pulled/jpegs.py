@@ -51,8 +51,9 @@ class Jpegs:
         picture = (
             screen.raw(frame, look.camera, box) if wanted.raw else screen.view(frame, look, box)
         )
-        if self._session.source.reconnecting and self._session.is_stale(frame):
-            picture = np.zeros_like(picture)  # it may be from hours before the outage
+        gets_no_frames = self._session.source.reconnecting or self._session.holds_views
+        if gets_no_frames and self._session.is_stale(frame):
+            picture = np.zeros_like(picture)  # it may be hours old
         cache.jpeg = as_jpeg(picture)
         cache.shows, cache.made = (frame, look), began
         self.encoded += 1
