@@ -17,6 +17,7 @@ import pytest
 
 import habits
 import unwrap360
+from cameras import needs_rtsp
 from helpers import PATTERN, SAMPLES, STORED, TONE, ffmpeg, linux_only, wait_for
 from unwrap360 import Camera, View
 from unwrap360.libraries import av
@@ -133,6 +134,17 @@ def test_so_do_a_cameras(kind):
         next(unwrap360.frames(url, **PLAIN))
         with leaving_nothing_behind(), unwrap360.frames(url, **PLAIN) as pictures:
             next(pictures)
+
+
+@pytest.mark.slow
+@needs_rtsp
+@pytest.mark.parametrize("frozen", [False, True])
+def test_so_do_those_of_a_connection_that_was_lost(camera, frozen):
+    next(unwrap360.frames(camera.url, **PLAIN))
+    with leaving_nothing_behind(), unwrap360.frames(camera.url, **PLAIN) as pictures:
+        next(pictures)
+        camera.be_away(6 if frozen else 1, frozen=frozen)
+        next(each for each in pictures if each.time > (7 if frozen else 2))
 
 
 def test_a_with_block_closes_the_frames():

@@ -1,6 +1,7 @@
 """Threads, and the things that they wait on. A simulation hands a job others, in its own time."""
 
 import threading
+import traceback
 from collections.abc import Callable
 from contextvars import ContextVar, copy_context
 from queue import SimpleQueue
@@ -25,6 +26,7 @@ class Task(threading.Thread, Generic[Result]):
         try:
             self._result = self._context.run(self._work)
         except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # a cycle, which would keep their codecs
             self.error = error
         del self._work
 

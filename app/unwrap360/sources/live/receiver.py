@@ -163,6 +163,7 @@ class Receiver:
         except _FAILURES as error:
             if self._endpoint.can_reopen and not self._stopping.is_set():
                 self._note_outage(error)
+            error.__traceback__ = None  # a cycle with its task, which would keep the connection
 
     def _note_return(self) -> None:
         if self.down_since is not None:
