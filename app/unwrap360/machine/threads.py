@@ -26,7 +26,8 @@ class Task(threading.Thread, Generic[Result]):
         try:
             self._result = self._context.run(self._work)
         except BaseException as error:
-            traceback.clear_frames(error.__traceback__)  # a cycle, which would keep their codecs
+            # The traceback leads back to this task, so its locals would keep their codecs open.
+            traceback.clear_frames(error.__traceback__)
             self.error = error
         del self._work
 

@@ -163,7 +163,8 @@ class Receiver:
         except _FAILURES as error:
             if self._endpoint.can_reopen and not self._stopping.is_set():
                 self._note_outage(error)
-            error.__traceback__ = None  # a cycle with its task, which would keep the connection
+            # The task keeps the error, and the traceback keeps the task and the lost connection.
+            error.__traceback__ = None
 
     def _note_return(self) -> None:
         if self.down_since is not None:
