@@ -175,8 +175,11 @@ class Fisheye:
         inside = self.circle.radius - distance
         return np.where(distance < self.circle.inner_radius, -1, inside)
 
-    def project(self, rays: Rays) -> Hits:
-        """Finds where rays land in the picture. Rays are in the lens's own axes."""
+    def project(self, rays: Rays, past_rim: float = 0) -> Hits:
+        """Finds where rays land in the picture. Rays are in the lens's own axes.
+
+        Those that it does not see land on the rim, or up to `past_rim` radians beyond it.
+        """
         x, y, z = self._with_parallax(rays) if self._seam.parallax else rays
         if x.ndim == 2 and z.shape[-1] == 1 < x.shape[-1] and x.shape == y.shape:
             # Each row is a ring round the axis, so one column gives every radius.
@@ -185,7 +188,7 @@ class Fisheye:
             off_axis = np.sqrt(x * x + y * y)
         off_axis = np.maximum(off_axis, 1e-12)
         angle = np.arctan2(off_axis, z)
-        scale = self._law(np.minimum(angle, self.rim_angle)) * (self._focal / off_axis)
+        scale = self._law(np.minimum(angle, self.rim_angle + past_rim)) * (self._focal / off_axis)
         margin = (self.rim_angle + _RIM_TOLERANCE) - angle
         if self.inner_angle:
             margin = np.minimum(margin, angle - (self.inner_angle - _RIM_TOLERANCE))
