@@ -23,6 +23,16 @@ _OPTIONS = {
 }
 
 
+def add_for_browsers(
+    container: av.container.OutputContainer, model: av.stream.Stream, tick: Fraction | None
+) -> av.stream.Stream:
+    """Adds a stream to copy packets into. Safari takes HEVC only by Apple's tag."""
+    stream = container.add_stream_from_template(model, True, time_base=tick)
+    if model.codec_context.codec.canonical_name == "hevc":
+        stream.codec_context.codec_tag = "hvc1"
+    return stream
+
+
 class _Muxer:
     def __init__(self, format: str, models: list[av.stream.Stream]) -> None:
         self.output = Writes()
@@ -30,20 +40,23 @@ class _Muxer:
         self._container = av.open(self.output, "w", format, container_options=options)
         ticks = [LIVE_TICK, *(each.codec_context.time_base for each in models[1:])]
         self._streams = [
-            self._container.add_stream_from_template(model, True, time_base=tick)
+            add_for_browsers(self._container, model, tick)
             for model, tick in zip(models, ticks, strict=True)
         ]
         self._from = self._shift = self._end = Fraction(0)
         self._held: av.Packet[Any] | None = None
 
     def go_on_at(self, key: TrackPacket) -> None:
-        self._from, self._shift = key.time, key.time - self._end
+        self._from = (key.packet.dts or 0) * key.packet.time_base
+        self._shift = self._from - self._end
 
     def write(self, entry: TrackPacket) -> None:
         if entry.time < self._from:
             return
         packet = copy_of(entry.packet)
-        packet.pts = packet.dts = round((entry.time - self._shift) / packet.time_base)
+        delay = (packet.pts or 0) - (packet.dts or 0)
+        packet.pts = round((entry.time - self._shift) / packet.time_base)
+        packet.dts = packet.pts - delay
         packet.stream = self._streams[entry.track]
         self._end = max(self._end, (packet.pts + (packet.duration or 1)) * packet.time_base)
         if entry.track:
@@ -51,7 +64,7 @@ class _Muxer:
             return
         held, self._held = self._held, packet
         if held:  # a browser stops where a picture does not last until the next
-            held.duration = packet.pts - (held.pts or 0)
+            held.duration = packet.dts - (held.dts or 0)
             self._container.mux(held)
 
     def close(self) -> None:
