@@ -102,6 +102,13 @@ class ActivityLists:
             return activity
         return known
 
+    def of_beginning(self, segment: Segment) -> Activity | None:
+        """Gives what has been measured of a segment that has grown since."""
+        measured, known = self._known.get(segment.file, (None, None))
+        if not measured or measured.size >= segment.size:
+            return None
+        return known if measured == segment._replace(size=measured.size) else None
+
     def add(self, segment: Segment, activity: Activity) -> None:
         """Notes a segment's activity. Where nothing can be written, it is only remembered."""
         self._known[segment.file] = segment, activity

@@ -49,12 +49,14 @@ def spans_of(history: History, index: Index) -> list[SegmentSpan]:
     for place in odd_first[: min(odd + _USUAL_MEASURED, _MEASURED)]:
         lengths[place] = index.length(segments[place])
     longest = max(lengths.values())
-    return [
-        SegmentSpan(
-            start, start + lengths.get(place, min(steps[place], longest)), activities[place]
-        )
-        for place, start in enumerate(starts)
-    ]
+    spans = []
+    for place, start in enumerate(starts):
+        end, activity = start + lengths.get(place, min(steps[place], longest)), activities[place]
+        if not activity and (beginning := index.activity.of_beginning(segments[place])):
+            spans.append(SegmentSpan(start, min(end, start + beginning.length), beginning))
+            start = spans[-1].end
+        spans.append(SegmentSpan(start, end, activity))
+    return spans
 
 
 def happenings_in(spans: list[SegmentSpan]) -> Happenings:
