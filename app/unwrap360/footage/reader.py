@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _SHOWN_DIGITS = 6
 _NEIGHBOURS = 20  # segments on either side of a stretch whose notes are read with it
 _FRESH = 5.0  # seconds for which a course is kept
+JUST_RECORDED = 15.0  # seconds by which a folder that is being recorded may be behind
 
 
 class FoundSegment(NamedTuple):
@@ -235,6 +236,13 @@ class FolderReader:
 
     def course(self) -> Course:
         return self._surveyed().course
+
+    def growing_file(self) -> Path | None:
+        """Gives the segment that a recorder is writing, if its footage reaches up to now."""
+        with self._lock:
+            if abs(time.time() - self.course().end) > JUST_RECORDED:
+                return None
+            return self.folder / max(self._history.segments, key=self._history.time).file
 
     def happenings(self) -> Happenings:
         return self._surveyed().happenings

@@ -9,13 +9,15 @@ from functools import partial
 
 from unwrap360.errors import SourceError
 from unwrap360.footage.course import Course
-from unwrap360.footage.reader import FolderReader
+from unwrap360.footage.reader import JUST_RECORDED, FolderReader
 from unwrap360.machine import Machine
 from unwrap360.media import Frame, Item, Sound, Source, Stages, VideoPacket, decoded
 from unwrap360.timing import latency
 
 _SOUND_LAG = Fraction(6, 5)  # seconds by which files may store sound after its picture
 _HELD_PIXELS = 200_000_000
+_LOOK_FOR_MORE = 1.0  # seconds between looks at a folder that is being recorded
+_PAST_A_FRAME = 0.005  # seconds
 _STEPS_BACK = (0, 1, 10)  # seconds, from a goal at which there is no frame
 
 
@@ -59,12 +61,17 @@ class PacedSource:
         frames: bool = True,
         can_reopen: bool = False,
         reader: FolderReader | None = None,
+        replay_from: float | None = None,
     ) -> None:
-        """Only a source that loops can seek. Without `frames`, packets set the pace."""
+        """Only a source that loops can seek. Without `frames`, packets set the pace.
+
+        A folder that is replayed from a moment waits for more at its end, and does not start over.
+        """
         self._open_at, self._loop, self._can_reopen = open_at, loop, can_reopen
         self.reader = reader
         self.frames_wanted: Callable[[], bool] = lambda: True
-        self._source = source = open_at(None)
+        self._source = source = open_at(replay_from)
+        self._is_replay, self._began = replay_from is not None, machine.clock.wall()
         self.name, self.clip, self.first = source.name, source.clip, source.first
         self._pacer: type[Frame | VideoPacket] = (
             VideoPacket if self.clip.has_packets and not frames else Frame
@@ -73,7 +80,7 @@ class PacedSource:
         """Its positions are seconds since 1970."""
         self.position, self.paused = (self.by_clock and self.first.taken) or 0.0, False
         self._goal: float | None = None
-        self._opened_at: float | None = None
+        self._opened_at = replay_from
         self._stages: Stages = lambda source, reopen: source
         self._clock, self._change = machine.clock, machine.threads.condition()
 
@@ -142,10 +149,27 @@ class PacedSource:
             asked = self._clock.steady()
         return end
 
+    def _opens_what_is_new(self) -> bool:
+        """Goes on after the last frame of a folder that grows, unless a seek comes first."""
+        while self.reader and self._goal is None:
+            end = self.reader.course().end
+            has_grown = self._is_replay or end > self._began - JUST_RECORDED
+            if has_grown and end > self.position + _LOOK_FOR_MORE:
+                with suppress(SourceError):
+                    self._source = self._open_at(moment := self.position + _PAST_A_FRAME)
+                    self._opened_at = moment
+                    return True
+            if not (self._is_replay or self.reader.growing_file()):
+                break
+            self._interrupted(self._clock.steady() + _LOOK_FOR_MORE)
+        return False
+
     def _reopen(self) -> None:
+        self._source.close()
+        if self._opens_what_is_new():
+            return
         with self._change:
             goal, self._goal = self._goal, None
-        self._source.close()
         if goal is not None:
             course = self.course()
             for back in _STEPS_BACK:

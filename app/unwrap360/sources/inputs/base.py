@@ -73,6 +73,8 @@ class Playback:
     """A file plays over and over, and can seek."""
     closed: threading.Event | None = None
     """Another thread sets it to call off the wait for a camera."""
+    replay_from: float | None = None
+    """The moment at which a recording folder begins, if not at its first."""
 
 
 @dataclass(frozen=True)

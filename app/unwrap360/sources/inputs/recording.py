@@ -58,4 +58,5 @@ class RecordingInput(Input):
         def open_at(moment: float | None) -> Source:
             return Footage(reader, moment, math.inf, decoded, settle, joining=False)
 
-        return PacedSource(open_at, playback.machine, playback.loop, True, True, reader)
+        machine, loop = playback.machine, playback.loop
+        return PacedSource(open_at, machine, loop, True, True, reader, playback.replay_from)
