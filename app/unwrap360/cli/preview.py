@@ -28,8 +28,9 @@ def preview(
     from unwrap360.viewers.display import require_screen
     from unwrap360.viewers.window import Window
 
-    sound = "no_audio" not in settings
-    job = Job(settings.input(source), settings.camera(), watched=settings.view(), sound=sound)
+    input, camera, view = settings.input(source), settings.camera(), settings.view()
+    sound, has_page = "no_audio" not in settings, "web" in settings
+    job = Job(input, camera, watched=view, sound=sound, has_page=has_page)
     settings.make(Encoding).check()
     server = web_server(settings)
     with suppress(console.StopRequestedError):

@@ -33,7 +33,7 @@ def record(
 
     outputs = settings.output(output), *further_outputs(also, settings, STORING)
     watched = outputs[0].view if "web" in settings else None  # the first one's is the page's too
-    job = Job(settings.input(source), settings.camera(), outputs, watched)
+    job = Job(settings.input(source), settings.camera(), outputs, watched, has_page=bool(watched))
     server = web_server(settings)
     console.stamp_messages()
     if any(each.original and each.view != View() for each in outputs[1 if watched else 0 :]):

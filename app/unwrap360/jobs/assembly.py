@@ -149,9 +149,11 @@ def assemble_live(
     `earlier` gives what the camera was found to be before, in case it is too dark to tell now.
     """
     packets = [each.takes_packets for each in job.outputs]
+    # A page takes a previewed file's packets from the disk, at its own pace.
+    relays = job.has_page and (job.input.is_live or bool(job.outputs))
     reading = Reading(
         sound=job.sound or any(each.sound for each in job.outputs),
-        packets=any(packets) or bool(job.offered),
+        packets=any(packets) or bool(job.offered) or relays,
         frames=bool(job.watched or job.offered) or not all(packets),
         on_demand=bool(job.offered) and all(packets) and not job.needs_every_frame,
         masked=has_polygons(job.camera),

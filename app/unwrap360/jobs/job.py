@@ -24,6 +24,8 @@ class Job:
     """Whoever watches wants the sound, whether or not an output does."""
     offered: tuple[View, ...] = ()
     """The views that a service may be asked for. Until it is, nothing is decoded for them."""
+    has_page: bool = False
+    """Browsers may want the camera's own packets, to unwrap them themselves."""
 
     def __post_init__(self) -> None:
         if any(each.deinterlace for each in self.outputs):
