@@ -56,6 +56,13 @@ def once_for_each_camera(settle: Settle) -> Settle:
     return remembering
 
 
+def as_recorded(layout: Layout, camera: Camera | None) -> Layout:
+    """Gives the layout of a segment's frame. Only an original has a camera."""
+    if layout.spherical and not camera:
+        return replace(layout, raster=replace(layout.raster, extent=Extent()))
+    return replace(layout, camera=camera)
+
+
 class Footage:
     """A source that plays a stretch of a recording folder."""
 
@@ -136,10 +143,7 @@ class Footage:
         return video, segment.start + skipped - video.picture_start
 
     def _layout(self, segment: FoundSegment, video: VideoFile, layout: Layout) -> Layout:
-        if not segment.note.original:
-            whole = replace(layout.raster, extent=Extent()) if layout.spherical else layout.raster
-            return replace(layout, raster=whole)
-        return replace(layout, camera=self._settle(video))
+        return as_recorded(layout, self._settle(video) if segment.note.original else None)
 
     def _report_gap(self, since: float, until: float) -> None:
         if self._joining:
