@@ -49,7 +49,7 @@ def _flat(value: object, separator: str = ",") -> str:
     return str(value).lower() if isinstance(value, bool) else str(value).strip()
 
 
-def _is_one_of_several(option: Option, value: list[object]) -> bool:
+def is_one_of_several(option: Option, value: list[object]) -> bool:
     """Tells a list of polygons or aims from one polygon, as its numbers or its corners."""
     corners = all(isinstance(each, list) and len(each) == 2 for each in value)
     numbers = all(isinstance(each, int | float) for each in value)
@@ -126,7 +126,7 @@ class FileTable:
         name, value = option.name, self.get(option.name)
         if isinstance(value, dict):
             raise MistakeError(f"{self.place_of(name)} cannot be a table. Give it one value.")
-        if isinstance(value, list) and _is_one_of_several(option, value):
+        if isinstance(value, list) and is_one_of_several(option, value):
             return [self._checked(name, _flat(each)) for each in value]
         text = self._checked(name, _flat(value, "x" if "WxH" in (option.metavar or "") else ","))
         if "FILE" in (option.metavar or "") and self._is_path(text):
