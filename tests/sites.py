@@ -15,6 +15,10 @@ from unwrap360.libraries import cv2
 JSON = {"Content-Type": "application/json"}
 TOKEN, VIEW_TOKEN = "a-token-for-everything", "a-token-that-only-views"
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+WITHOUT_A_GPU = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+DESKTOP = {"viewport": {"width": 1100, "height": 640}}
+PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
+PHONE_ON_ITS_SIDE = PHONE | {"viewport": {"width": 844, "height": 390}}
 
 
 class Site:
@@ -44,8 +48,21 @@ class Site:
     def report(self):
         return json.loads(self.get("/status"))
 
+    def ask(self, path):
+        return json.loads(self.get(path))
+
+    def post(self, path, **request):
+        """Gives the status, and the answer as JSON or as text."""
+        with self.open(path, json.dumps(request), JSON) as response:
+            data, kind = response.read(), response.headers["Content-Type"]
+        is_text = kind.startswith("text")
+        return response.status, json.loads(
+            data
+        ) if "json" in kind else data.decode() if is_text else data
+
     def steer(self, **request):
-        assert self.status_of("/page/look", json.dumps(request), JSON) == 200
+        status, answer = self.post("/page/look", **request)
+        assert status == 200, answer
 
 
 @contextmanager
@@ -98,24 +115,65 @@ def launched():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
+        arguments = QUIET_BROWSER + WITHOUT_A_GPU
+        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=arguments)
 
 
 @contextmanager
-def visiting(browser, site, **device):
-    problems = []
-    with browser.new_context(**device) as context:
+def visiting(browser, site, link="", script="", **device):
+    """Opens the page, which must then throw no error and ask no other server."""
+    problems, origin = [], site.url.split("?")[0]
+    options = DESKTOP | {"timezone_id": "UTC", "locale": "en-GB"} | device
+    with browser.new_context(**options) as context:
         page = context.new_page()
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-        page.on(
-            "request", lambda r: r.url.startswith(site.url.split("?")[0]) or problems.append(r.url)
-        )
-        page.goto(site.url, wait_until="domcontentloaded")
-        wait_for(lambda: page.evaluate("view.naturalWidth || !video.hidden"))
-        page.get_by_role("button", name="Panorama").wait_for()
-        yield page
-    assert problems == []
+        page.add_init_script(script)
+        page.on("pageerror", lambda error: problems.append(error.stack))
+        # A refused request is logged as an error too, and the page has to deal with those.
+        is_own_error = lambda line: line.type == "error" and "Failed to load" not in line.text  # noqa: E731
+        page.on("console", lambda line: is_own_error(line) and problems.append(line.text))
+        page.on("request", lambda r: origin in r.url or problems.append(r.url))
+        try:
+            page.goto(site.url.replace("$UNWRAP360_TOKEN", TOKEN) + link)
+            page.locator("body[data-shows=grid], body[data-shows=camera]").wait_for()
+            yield page
+        finally:
+            assert problems == []
+
+
+def page_state(page, expression):
+    """Evaluates an expression on the page's `state`."""
+    return page.evaluate(f"import('./state.js').then(({{ state }}) => {expression})")
+
+
+def drawer(page):
+    """Waits for a picture, and tells who makes it: "browser", "server" or "set-up"."""
+    page.locator("#stage[data-drawer]:not(.empty)").wait_for()
+    return page.get_attribute("#stage", "data-drawer")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def middle(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def drag(page, x, y, right, down):
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + right, y + down, steps=4)
+    page.mouse.up()
+
+
+def touch(page, *steps):
+    """Each step lists the places of all fingers."""
+    session = page.context.new_cdp_session(page)
+    kinds = ["touchStart", *["touchMove"] * (len(steps) - 1), "touchEnd"]
+    for kind, places in zip(kinds, [*steps, []], strict=True):
+        fingers = [{"x": x, "y": y, "id": number} for number, (x, y) in enumerate(places)]
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
 
 
 def decoded(data):
@@ -123,7 +181,8 @@ def decoded(data):
 
 
 def shown(page):
-    return decoded(page.locator("#stage").screenshot())
+    """Gives the view as it is on the screen, with any words that lie over it."""
+    return decoded(page.screenshot(clip=page.locator("#view").bounding_box()))
 
 
 def spans_on_the_bar(page, name):

@@ -21,7 +21,7 @@ from unwrap360 import Camera, Circle
 from unwrap360.activity.monitor import Observation
 from unwrap360.activity.trails import Trail
 from unwrap360.footage.activity import Event
-from unwrap360.service.journal import Journal
+from unwrap360.viewers.past.journal import Journal
 
 pytestmark = pytest.mark.slow
 MAGENTA = 255, 0, 255

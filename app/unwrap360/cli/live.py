@@ -11,14 +11,14 @@ from . import console
 if TYPE_CHECKING:
     from unwrap360.jobs.job import Job
     from unwrap360.jobs.session import Session
-    from unwrap360.viewers.web.site import WebServer
+    from unwrap360.viewers.page.site import WebServer
 
 
 def web_server(settings: Settings) -> "WebServer | None":
     """Takes the port that --web names, if it is given."""
     if "web" not in settings:
         return None
-    from unwrap360.viewers.web.site import WebServer
+    from unwrap360.viewers.page.site import WebServer
 
     return WebServer(settings["web"])
 

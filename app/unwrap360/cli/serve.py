@@ -86,7 +86,7 @@ def serve(
     console.stamp_messages()
     with (
         suppress(console.StopRequestedError),
-        closing(Service(plan := read_plan(), context.obj, "" if file else "--")) as service,
+        closing(Service(plan := read_plan(), context.obj, file)) as service,
     ):
         console.say_as_it_is("Each view has a stream and a still. Add /small for a detector:")
         _tell_addresses(service, plan.cameras)

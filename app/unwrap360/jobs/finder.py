@@ -1,4 +1,4 @@
-"""Take a preview from event to event. What lies in between is measured first, if it has to be."""
+"""Take a viewer from event to event. What lies in between is measured first, if it has to be."""
 
 import math
 import threading
@@ -11,13 +11,12 @@ from unwrap360.footage.activity import Activity, Event, Happenings, joined
 from unwrap360.footage.reader import FolderReader
 from unwrap360.geometry.camera import Camera
 from unwrap360.machine.threads import THREADS
-from unwrap360.sources.files.paced import PacedSource
 from unwrap360.sources.inputs.base import Input
 from unwrap360.timing.words import length_in_words
 
 from .measuring import SCANNING, measure_segments, measure_video, unmeasured
 
-_LEAD = 0.5  # seconds before an event at which playing begins
+LEAD = 0.5  # seconds before an event at which playing begins
 _JUST_BEGUN = 3.0  # seconds in which "previous" means the one before this
 _AT_A_TIME = 6  # segments that are measured between two looks for an event
 
@@ -32,28 +31,32 @@ class Finder:
     It works on a thread of its own, on one request at a time. A new one calls off the last.
     """
 
-    def __init__(self, player: PacedSource, input: Input, camera: Camera) -> None:
+    def __init__(
+        self, input: Input, camera: Camera, reader: FolderReader | None, length: float = 0
+    ) -> None:
+        """A folder has a `reader`, and a file a `length`."""
         self.progress: float | None = None
         """From 0 to 1, while it measures."""
-        self._player, self._input, self._camera = player, input, camera
+        self._input, self._camera, self._reader, self._length = input, camera, reader, length
+        self._found: Event | None = None
         self._of_file: Activity | None = None
         self._request: Callable[[], str] | None = None
         self._is_running, self._outcome = False, ""
         self._change = threading.Condition()
 
     def happenings(self) -> Happenings:
-        if reader := self._player.reader:
+        if reader := self._reader:
             return reader.happenings()
         whole = self._of_file and self._of_file.is_whole
         events = self._of_file.events_from(0) if self._of_file else []
-        return Happenings(events, [] if whole else [(0, self._player.course().end)])
+        return Happenings(events, [] if whole else [(0, self._length)])
 
     def measure_all(self) -> None:
         self._ask(self._measure_all)
 
-    def go(self, forwards: bool, turn_to: Callable[[float, float], None]) -> None:
-        """Seeks to the next or the previous event. `turn_to` takes the event's pan and tilt."""
-        self._ask(partial(self._go, self._player.position, forwards, turn_to))
+    def go(self, position: float, forwards: bool, arrive: Callable[[Event], None]) -> None:
+        """Finds the next or the previous event, and hands it to `arrive`."""
+        self._ask(partial(self._go, position, forwards, arrive))
 
     def stop(self) -> None:
         self._ask(lambda: "Stopped. What has been measured is kept.")
@@ -102,7 +105,7 @@ class Finder:
         return self._of_file.events_from(0)
 
     def _measure_all(self) -> str:
-        if reader := self._player.reader:
+        if reader := self._reader:
             lacking = unmeasured(reader, reader.between(0, math.inf))
             list(measure_segments(reader, lacking, self._camera, partial(self._report, 0, 1)))
         else:
@@ -111,7 +114,7 @@ class Finder:
 
     def _in_folder(self, reader: FolderReader, position: float, forwards: bool) -> Event | None:
         events, spans = reader.happenings()
-        event = _nearest(events, position, forwards)
+        event = self._nearest(events, position, forwards)
         limit = event.start if event else math.inf if forwards else 0
         since, until = sorted((position, limit))
         lacking = []
@@ -123,25 +126,28 @@ class Finder:
             for found in measure_segments(reader, batch, self._camera, report):
                 activity = reader.activity(found)
                 events = joined([*events, *(activity.events_from(found.start) if activity else ())])
-            if (nearer := _nearest(events, position, forwards)) != event:
+            if (nearer := self._nearest(events, position, forwards)) != event:
                 return nearer
         return event
 
-    def _go(self, position: float, forwards: bool, turn_to: Callable[[float, float], None]) -> str:
-        if reader := self._player.reader:
+    def _go(self, position: float, forwards: bool, arrive: Callable[[Event], None]) -> str:
+        if reader := self._reader:
             event = self._in_folder(reader, position, forwards)
         else:
-            event = _nearest(self._measure_file(), position, forwards)
+            event = self._nearest(self._measure_file(), position, forwards)
         if not event:
             return f"There is no {'later' if forwards else 'earlier'} event."
-        turn_to(event.pan, event.tilt)
-        self._player.seek(max(event.start - _LEAD, self._player.course().start))
+        self._found = event
+        arrive(event)
         return (
             f"An event of {length_in_words(event.end - event.start)}, at a pan of {event.pan:.0f}°."
         )
 
-
-def _nearest(events: list[Event], position: float, forwards: bool) -> Event | None:
-    if forwards:
-        return next((each for each in events if each.start > position + 2 * _LEAD), None)
-    return next((each for each in reversed(events) if each.start < position - _JUST_BEGUN), None)
+    def _nearest(self, events: list[Event], position: float, forwards: bool) -> Event | None:
+        """From the event that was found last, it goes by their order: two may begin together."""
+        if (found := self._found) and -2 * LEAD < position - found.start < _JUST_BEGUN:
+            later, earlier = (e for e in events if e > found), (e for e in events if e < found)
+        else:
+            later = (each for each in events if each.start > position + LEAD)
+            earlier = (each for each in events if each.start < position - _JUST_BEGUN)
+        return min(later, default=None) if forwards else max(earlier, default=None)

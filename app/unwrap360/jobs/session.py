@@ -2,12 +2,14 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property, partial
 
 from unwrap360.activity.monitor import Monitor, Observer
 from unwrap360.aiming.aims import home_of
 from unwrap360.errors import OutputError, ReaderGoneError, UsageError
+from unwrap360.footage.activity import Event
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
@@ -20,7 +22,7 @@ from unwrap360.sources.inputs.base import Playback
 from unwrap360.timing import latency
 
 from .assembly import assemble_live
-from .finder import Finder
+from .finder import LEAD, Finder
 from .job import Job
 from .monitoring import Monitoring
 from .outputs import Output, check_apart
@@ -41,7 +43,13 @@ class Session:
     The first recorder's failure ends the session. Another's is reported, and the rest go on.
     """
 
-    def __init__(self, job: Job, machine: Machine, closed: threading.Event | None = None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        machine: Machine,
+        closed: threading.Event | None = None,
+        replay_from: float | None = None,
+    ) -> None:
         """Without any output, or in a service, a file plays over and over.
 
         `closed` lets another thread call off the wait for the camera.
@@ -54,7 +62,7 @@ class Session:
             for each in job.outputs:
                 self.recorders.append(each.target.recorder(each, job, machine))
                 undoing.callback(self.recorders[-1].release)
-            playback = Playback(machine, bool(job.offered) or not job.outputs, closed)
+            playback = Playback(machine, bool(job.offered) or not job.outputs, closed, replay_from)
             self.source, self.camera, clip, items = assemble_live(
                 job, playback, self._earlier_camera
             )
@@ -105,8 +113,20 @@ class Session:
 
     @cached_property
     def finder(self) -> Finder | None:
-        player = self.player
-        return Finder(player, self.job.input, self.camera) if player else None
+        if not (player := self.player):
+            return None
+        return Finder(self.job.input, self.camera, player.reader, player.clip.duration or 0)
+
+    def go_to_event(self, forwards: bool, turn_to: Callable[[float, float], None]) -> None:
+        """Seeks to the next or the previous event, once that is found, and faces it."""
+        if not ((player := self.player) and self.finder):
+            raise UsageError("Events are for a file or a recording folder.")
+
+        def arrive(event: Event) -> None:
+            turn_to(event.pan, event.tilt)
+            player.seek(max(event.start - LEAD, player.course().start))
+
+        self.finder.go(player.position, forwards, arrive)
 
     @property
     def recorder(self) -> Recorder | None:
@@ -220,7 +240,8 @@ class Session:
         return ended or (self.recorders[0].overdue and silent)
 
     def status(self) -> Status:
-        return self._reports.status(self.recorders, self._monitoring.monitor)
+        is_paused = self.player and self.player.paused
+        return self._reports.status(self.recorders, None if is_paused else self._monitoring.monitor)
 
     def tick(self) -> None:
         """Looks after the outputs and the reports. Call it several times a second."""

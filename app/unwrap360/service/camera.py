@@ -4,21 +4,25 @@ import gc
 import logging
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, moves
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.session import Session
 from unwrap360.jobs.status import AWAY
 from unwrap360.machine import Machine
 from unwrap360.machine.threads import job_name
 from unwrap360.viewers.gestures import Gestures
+from unwrap360.viewers.page.watched import Described, Watched
+from unwrap360.viewers.past.archive import Archive
+from unwrap360.viewers.past.journal import Journal, JournalEntry
+from unwrap360.viewers.set_up.editor import SetUp
 from unwrap360.viewers.web.streams import Streams
 
-from .journal import Journal, JournalEntry
 from .plan import CameraPlan
 from .recordings import Recording
 from .retries import Retries
@@ -66,6 +70,10 @@ class ServedCamera:
         self.name, self.plan, self._machine = name, plan, machine
         self.live: Live | None = None
         self.journal = Journal(machine.clock, partial(on_event, self))
+        job = plan.job(plan.outputs)
+        described = Described(name, job, plan.unwrapped_views, plan.options)
+        archive = Archive.of_recording(job)
+        self.watched = Watched(described, machine, archive, self.journal, self._figures)
         self.has_lost_footage = False
         """Its recordings could not be finished when it was stopped."""
         self._recordings = [Recording(each, machine) for each in plan.outputs]
@@ -81,8 +89,21 @@ class ServedCamera:
         is_new = self._machine.clock.steady() - self._began < _STARTING
         return is_new and not (self.live or self._retries.problem)
 
-    def status(self) -> dict[str, Any]:
-        """Gives what /status says of it."""
+    def takes_views_of(self, plan: CameraPlan) -> bool:
+        """Takes a plan that differs only in views that stand still, and goes on recording."""
+        old = self.plan
+        changed = [each for name, each in plan.views.items() if each != old.views.get(name)]
+        needs_stage = any(each.view and moves(each.view) for each in changed)
+        if needs_stage or replace(plan, views=old.views) != old:
+            return False
+        self.plan, self.watched.views = plan, plan.unwrapped_views
+        if live := self.live:
+            self.live = live._replace(mappings=_mappings(plan, live.session))
+            gone = (each for name, each in old.views.items() if each != plan.views.get(name))
+            live.streams.channels.end_those_of([each.view for each in gone])
+        return True
+
+    def _figures(self) -> dict[str, Any]:
         live = self.live
         status = live.streams.status() if live else AWAY.as_json() | _NO_VIEWERS
         missing = [e for e in self._recordings if not (live and e.recorder_in(live.session))]
@@ -110,10 +131,11 @@ class ServedCamera:
         return self._session_with([])
 
     def _keep_going(self, session: Session) -> None:
-        steering = Gestures(session.camera, View(), session.source.first)
+        steering = Gestures(SetUp(session.camera).camera_in, View(), session.source.first)
         observe = partial(session.monitor_activity, self.journal.observe, bool(self.plan.notify))
         self.journal.take_camera_of(session)
         observe()
+        self.watched.take(session)
         self.live = Live(
             session, steering, Streams(session, steering), _mappings(self.plan, session)
         )
@@ -131,7 +153,7 @@ class ServedCamera:
         try:
             self._keep_going(session)
         finally:
-            self.live = None
+            self.live = self.watched.running = None
             session.close()
         if not self._stopping.is_set():
             raise SourceError(f"{session.source.name} has ended.")

@@ -1,6 +1,7 @@
 """The cameras that a service runs now, and their views by the names in an address."""
 
 import asyncio
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -8,13 +9,14 @@ from typing import NamedTuple
 
 from unwrap360.errors import UnavailableError
 from unwrap360.machine import Machine
+from unwrap360.viewers.page.watched import Watched
+from unwrap360.viewers.past.journal import JournalEntry
 from unwrap360.viewers.pulled.channel import Channel
 from unwrap360.viewers.pulled.wanted import STREAM_SIDE, Wanted
 from unwrap360.viewers.web.streams import Streams
 
 from .camera import ServedCamera
 from .events import CameraEvents
-from .journal import JournalEntry
 from .plan import CameraPlan
 
 SMALL = "small"
@@ -30,7 +32,7 @@ class Found(NamedTuple):
 
 
 class Cameras:
-    """The running cameras. One thread changes them, and the servers' reads them."""
+    """The running cameras. One thread at a time changes them, and the servers' reads them."""
 
     def __init__(
         self, machine: Machine, on_event: Callable[[ServedCamera, JournalEntry], None]
@@ -41,9 +43,25 @@ class Cameras:
         self._machine = replace(machine, jobs=lambda: len(self.by_name))
         self._on_event = on_event
         self._leaving: list[ServedCamera] = []
+        self._changing = threading.Lock()
+
+    def watched(self) -> dict[str, Watched]:
+        return {name: each.watched for name, each in self.by_name.items()}
+
+    def change_one(self, name: str, plan: CameraPlan) -> None:
+        """Gives a running camera another plan, and restarts it only if it must."""
+        with self._changing:
+            if name in self.by_name and not self.by_name[name].takes_views_of(plan):
+                self._run_only(
+                    {key: each.plan for key, each in self.by_name.items()} | {name: plan}
+                )
 
     def run_only(self, plans: Mapping[str, CameraPlan]) -> list[str]:
         """Stops and starts cameras until these plans run. Gives the names of those it started."""
+        with self._changing:
+            return self._run_only(plans)
+
+    def _run_only(self, plans: Mapping[str, CameraPlan]) -> list[str]:
         old = self.by_name
         kept = {name: each for name, each in old.items() if each.plan == plans.get(name)}
         leaving = [each for name, each in old.items() if name not in kept]

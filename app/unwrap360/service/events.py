@@ -1,32 +1,27 @@
 """A camera's events as they are listed and posted: those of its journal, and then its folder's."""
 
+import re
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from unwrap360.address.identity import identify
-from unwrap360.errors import Unwrap360Error
+from unwrap360.errors import SourceError, UsageError
 from unwrap360.footage.activity import Event
-from unwrap360.footage.reader import FolderReader
 from unwrap360.geometry.points import places_of
 from unwrap360.geometry.view import View
 from unwrap360.jobs.events import event_as_json
-from unwrap360.sources.inputs.base import SourceOptions
-from unwrap360.sources.inputs.recording import RecordingInput
+from unwrap360.viewers.past.journal import JournalEntry
+from unwrap360.viewers.past.snapshots import SNAPSHOT_SIZE, from_footage
+from unwrap360.viewers.set_up.editor import SetUp
 
 from .camera import ServedCamera
-from .journal import JournalEntry
-from .snapshots import from_footage
 
 SNAPSHOT_NAME = r"(\d{1,10}\.\d\d)_(-?\d{1,3})_(-?\d{1,2})\.jpg"
 """Its start, its pan and its tilt."""
-_SAME_START = 0.1  # seconds
 
 
 def _snapshot_name(event: Event) -> str:
@@ -42,19 +37,8 @@ class CameraEvents:
     """The events of one served camera."""
 
     def __init__(self, camera: ServedCamera) -> None:
-        self.disk_thread = ThreadPoolExecutor(1, "events")
-        """For all that reads its folder, so that a disk which hangs holds up no other camera."""
-        self._camera = camera
-        folders = [each for each in camera.plan.outputs if each.target.is_folder]
-        self._output = min(folders, key=lambda each: not each.original, default=None)
-        self._reader: FolderReader | None = None
-
-    @cached_property
-    def _folder(self) -> RecordingInput | None:
-        if not self._output:
-            return None
-        own = SourceOptions(recorded_camera=identify(self._camera.plan.input.name).digest)
-        return RecordingInput(self._output.target.name, own)
+        self._camera, self._archive = camera, camera.watched.archive
+        self._output = self._archive.output if self._archive else None
 
     def _seen(self, directions: Collection[tuple[float, float]]) -> dict[str, list[bool]]:
         """Tells, for each view, whether it shows each of these pans and tilts."""
@@ -93,14 +77,8 @@ class CameraEvents:
 
     def _stored(self, since: float, origin: str) -> list[dict[str, Any]]:
         """Lists those of the folder that are older than the journal."""
-        until, events = self._camera.journal.since - _SAME_START, []
-        if self._folder and not self._reader:
-            with suppress(Unwrap360Error):  # nothing is recorded yet
-                self._reader = self._folder.reader()
-        if self._reader:
-            events = [
-                e for e in self._reader.happenings().events if since <= e.end and e.start < until
-            ]
+        stored = self._archive.happenings().events if self._archive else []
+        events = [each for each in self._camera.journal.older(stored) if since <= each.end]
         seen = self._seen([(e.pan, e.tilt) for e in events]) if self._keeps_directions() else {}
         return [
             event_as_json(
@@ -112,17 +90,20 @@ class CameraEvents:
             for number, event in enumerate(events)
         ]
 
-    def all(self, since: float, origin: str) -> list[dict[str, Any]]:
-        """Lists all that had not ended by then. This waits for the disk."""
-        return self._stored(since, origin) + self._recent(since, origin)
+    async def all(self, since: float, origin: str) -> list[dict[str, Any]]:
+        """Lists all that had not ended by then."""
+        stored = await self._archive.on_disk(self._stored, since, origin) if self._archive else []
+        return stored + self._recent(since, origin)
 
-    def recent_snapshot(self, name: str) -> bytes | None:
-        entries = self._camera.journal.entries
-        return next((e.snapshot for e in entries if _snapshot_name(e.event) == name), None)
-
-    def stored_snapshot(self, start: float, pan: float, tilt: float) -> bytes | None:
-        """Makes one from the footage, if that is still there. This waits for the disk."""
-        with suppress(Unwrap360Error):
-            if folder := self._folder:
-                return from_footage(folder, self._camera.plan.camera, start, pan, tilt)
+    async def snapshot(self, name: str) -> bytes | None:
+        """Gives one that the journal has, or makes it from the footage, if that is still there."""
+        entries, numbers = self._camera.journal.entries, re.fullmatch(SNAPSHOT_NAME, name)
+        jpeg = next((e.snapshot for e in entries if _snapshot_name(e.event) == name), None)
+        if jpeg or not (numbers and self._archive):
+            return jpeg
+        camera_in = SetUp(self._camera.watched.set_up.found).camera_in_own_footage
+        event = (*map(float, numbers.groups()),)
+        with suppress(SourceError, UsageError):
+            arguments = self._archive, camera_in, event, SNAPSHOT_SIZE
+            return await self._archive.on_disk(from_footage, *arguments)
         return None

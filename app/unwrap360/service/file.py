@@ -47,7 +47,8 @@ _RECORD = Kind(
 )
 
 
-def _document(path: Path) -> dict[str, Any]:
+def bytes_of(path: Path) -> bytes:
+    """Reads a service file, and refuses one that is too large."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)
@@ -55,6 +56,10 @@ def _document(path: Path) -> dict[str, Any]:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
     if len(data) > _LARGEST:
         raise UsageError(f"{path} is over 1 MB, and so no service file. Check its name.")
+    return data
+
+
+def _document(path: Path, data: bytes) -> dict[str, Any]:
     text = typed_text(data)
     try:
         return tomllib.loads(text)
@@ -149,7 +154,7 @@ def _camera(table: FileTable) -> CameraPlan:
     views = with_usual_views({name: _view(each, camera) for name, each in view_tables.items()})
     outputs = tuple(_output(each, camera) for each in _record_tables(table))
     with table.naming("record"):
-        return CameraPlan(input, camera, views, outputs, _receiver(table))
+        return CameraPlan(input, camera, views, outputs, _receiver(table), settings)
 
 
 def _plan(top: FileTable) -> ServicePlan:
@@ -163,7 +168,12 @@ def _plan(top: FileTable) -> ServicePlan:
 
 def read_service_file(path: Path) -> ServicePlan:
     """Reads and checks a service file."""
-    document = _document(path)
+    return plan_in(path, bytes_of(path))
+
+
+def plan_in(path: Path, data: bytes) -> ServicePlan:
+    """Checks what a service file holds, or is about to."""
+    document = _document(path, data)
     if str(version := document.get("version", 1)) not in ("1", "1.0"):
         raise UsageError(f"{path} has version {version}, and this release reads 1. Upgrade it.")
     kinds = [_TOP, _CAMERA, _VIEW, _RECORD]

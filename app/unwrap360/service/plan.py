@@ -3,8 +3,9 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from unwrap360.address import Address, is_url
 from unwrap360.errors import UsageError
@@ -19,9 +20,10 @@ from unwrap360.options.settings import Settings
 from unwrap360.options.values import Binding
 from unwrap360.sinks.encoding import Encoding
 from unwrap360.sources.inputs.base import Input
+from unwrap360.viewers.page.watched import DEFAULT_VIEW
 from unwrap360.viewers.pulled.wanted import Wanted
 
-DEFAULT, RAW = "default", "raw"
+RAW = "raw"
 _USUAL_SIDE = 0  # which stands for that of a stream or of a snapshot
 
 
@@ -34,14 +36,19 @@ class CameraPlan:
     views: Mapping[str, Wanted]
     outputs: tuple[Output, ...] = ()
     notify: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The values that the input and the camera were made of, by their fields."""
 
     def __post_init__(self) -> None:
         self.job(self.outputs)
 
+    @property
+    def unwrapped_views(self) -> dict[str, View]:
+        return {name: each.view for name, each in self.views.items() if each.view}
+
     def job(self, outputs: Sequence[Output]) -> Job:
         """Gives the job that begins with these outputs, and can take on the others."""
-        views = [each.view for each in self.views.values() if each.view]
-        views += [each.view for each in self.outputs]
+        views = [*self.unwrapped_views.values(), *(each.view for each in self.outputs)]
         return Job(self.input, self.camera, (*outputs,), sound=True, offered=(*views,))
 
 
@@ -66,7 +73,7 @@ def named_view(settings: Settings) -> Wanted:
 
 def with_usual_views(views: Mapping[str, Wanted]) -> dict[str, Wanted]:
     """Adds the two that every camera has."""
-    return {DEFAULT: Wanted(_USUAL_SIDE, View()), **views, RAW: Wanted(_USUAL_SIDE, raw=True)}
+    return {DEFAULT_VIEW: Wanted(_USUAL_SIDE, View()), **views, RAW: Wanted(_USUAL_SIDE, raw=True)}
 
 
 def _holds_a_login(source: str) -> bool:
@@ -104,10 +111,10 @@ def _name_for(source: str) -> str:
 def plan_of_sources(sources: list[str], settings: Settings) -> ServicePlan:
     """Gives a plan with a camera for each source. The options are those of them all."""
     cameras: dict[str, CameraPlan] = {}
-    camera, views = settings.camera(), with_usual_views({DEFAULT: named_view(settings)})
+    camera, views = settings.camera(), with_usual_views({DEFAULT_VIEW: named_view(settings)})
     for source in sources:
         input, stem = lasting_input(source, settings), _name_for(source)
         names = (stem, *(f"{stem}-{number}" for number in range(2, len(sources) + 2)))
         name = next(each for each in names if each not in cameras)
-        cameras[name] = CameraPlan(input, camera, views)
+        cameras[name] = CameraPlan(input, camera, views, options=settings)
     return ServicePlan(cameras)

@@ -3,12 +3,15 @@
 import asyncio
 import logging
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from unwrap360.errors import OutputError
 from unwrap360.machine import Machine
 from unwrap360.viewers.listening import Listener, run_in_background
+from unwrap360.viewers.page.routes import PageRoutes
+from unwrap360.viewers.past.journal import JournalEntry
 from unwrap360.viewers.rtsp.server import serve_rtsp
 from unwrap360.viewers.throttle import Throttle
 from unwrap360.viewers.tokens import Tokens
@@ -17,11 +20,11 @@ from unwrap360.viewers.web.server import serve_http
 
 from .camera import ServedCamera
 from .cameras import Cameras
-from .journal import JournalEntry
 from .notify import Notifier
 from .overload import Overload
 from .plan import ServicePlan
 from .routes import ServiceRoutes, view_path
+from .saving import FileSaver
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +34,9 @@ _MOST_HTTP_CONNECTIONS = 256
 class Service:
     """All that `serve` runs."""
 
-    def __init__(self, plan: ServicePlan, machine: Machine, prefix: str) -> None:
-        """Takes the ports, and then starts. `prefix` is what stands before `web` and `rtsp`."""
+    def __init__(self, plan: ServicePlan, machine: Machine, file: Path | None) -> None:
+        """Takes the ports, and then starts. `file` is what the plan was read from, if any."""
+        prefix = "" if file else "--"
         self._bindings = plan.web, plan.rtsp
         self._web = web = Listener(plan.web, f"{prefix}web")
         self._rtsp = Listener(plan.rtsp, f"{prefix}rtsp")
@@ -40,9 +44,10 @@ class Service:
         self._cameras, self._notifier = Cameras(machine, self._notify), Notifier(web)
         self._overload = Overload(machine.clock)
         routes, throttle = ServiceRoutes(self._cameras), Throttle()
+        page = PageRoutes(self._cameras.watched, FileSaver(file, self._cameras), is_service=True)
         guard = Guard(web, self._tokens, throttle, routes.pictures)
         self._loop = run_in_background(
-            serve_http(web, guard, routes.all(), _MOST_HTTP_CONNECTIONS),
+            serve_http(web, guard, [*page.all(), *routes.all()], _MOST_HTTP_CONNECTIONS),
             serve_rtsp(self._rtsp, self._tokens, throttle, self._cameras.pull),
         )
         self._cameras.run_only(plan.cameras)

@@ -1,21 +1,18 @@
 """What a viewer has chosen to look at, and how gestures change it. Recordings never follow it."""
 
 import math
-import threading
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from unwrap360.aiming.aims import aim_for, held
-from unwrap360.geometry.camera import (
-    Camera,
-    for_panorama,
-    reframed,
-)
+from unwrap360.geometry.camera import Camera, Mount, mount_of
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
-from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kind_of, kinds_for, zooms_of
-from unwrap360.media import Frame
+from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kinds_for
+from unwrap360.media import Frame, Layout
 
+BANDS = "panorama", "cylinder", "double"
 _WIDEST_PERSPECTIVE = 0.5
 _PLANET_DRAG = 270  # degrees from edge to edge
 
@@ -27,167 +24,139 @@ class Look(NamedTuple):
     view: View
 
 
+def zoom_range(kind: ViewKind) -> tuple[float, float]:
+    if kind == "sphere":
+        return 1, 1
+    return 1 if kind in BANDS else _WIDEST_PERSPECTIVE, MAX_ZOOM
+
+
+def tilt_within_picture(mapping: Mapping, tilt: float, zoom: float) -> float:
+    """A band moves up and down only as far as there is more picture."""
+    seen = mapping.field
+    spare = max(0.0, math.degrees(mapping.sight.reach(seen) - (seen.top - seen.bottom) / zoom))
+    limit = spare / 2 if mapping.kind in BANDS else 90.0
+    return min(limit, max(-limit, tilt))
+
+
 class Gestures:
     """The view that a viewer has steered to."""
 
-    def __init__(self, camera: Camera, view: View, first: Frame) -> None:
-        self._frame = first
-        self._showing = threading.Lock()
-        self._adopt(camera, view)
-        self.found_camera = camera
-        """The camera before a viewer set it up."""
-        self.given_masks = len(camera.mask)
-        """So many of the camera's masks, the first, are there to stay."""
-        self._start = Look(camera, replace(view, kind=self.kind))
-        self.aims = view.aim
-        """From the flags, and added since. The view plays them until it is steered."""
+    def __init__(self, camera_in: Callable[[Layout], Camera], view: View, first: Frame) -> None:
+        """`camera_in` is asked each time, since the camera may be set up meanwhile."""
+        self._camera_in, self.frame = camera_in, first
+        camera = camera_in(first.layout)
+        fitting = view if view.kind in kinds_for(camera) else replace(view, kind=None)
+        self.start = replace(fitting, kind=Mapping(camera, fitting, first.layout.raster).kind)
+        self._steered: tuple[View, Mount] = view, mount_of(camera)
+        """With the mount that its tilt was chosen for."""
 
-    def _adopt(self, camera: Camera, view: View) -> None:
-        """Raises, and changes nothing, if the two don't go together."""
-        self._mapping = Mapping(camera, view, self._frame.layout.raster)
-        self.look = Look(camera, view)  # one assignment, as other threads read it
+    def look_in(self, frame: Frame) -> Look:
+        camera, (view, mount) = self._camera_in(frame.layout), self._steered
+        if view.kind and view.kind not in kinds_for(camera):
+            view = self.view_of_kind("panorama")
+        elif mount_of(camera) != mount and not view.follow:
+            view = replace(view, tilt=None)
+        return Look(camera, view)
 
     def show(self, frame: Frame) -> Look:
-        """Takes the frame that is on show, and gives the look for it.
-
-        Each segment of a recording folder may have a camera of its own, or be a panorama.
-        """
-        with self._showing:
-            old, layout, (last, view) = self._frame.layout, frame.layout, self.look
-            if (layout.camera, layout.raster.extent) != (old.camera, old.raster.extent):
-                if not layout.camera:
-                    for_panorama(last)  # refuses the masks of a round picture
-                camera = layout.camera or Camera(lens="equirectangular")
-                camera = reframed(camera, layout.raster.framing, layout.raster.refits)
-                given = [*dict.fromkeys([*last.mask[: self.given_masks], *camera.mask])]
-                camera = replace(camera, mask=[*given, *last.mask[self.given_masks :]])
-                self._frame, self.given_masks, self.found_camera = frame, len(given), camera
-                view = view if view.kind in kinds_for(camera) else replace(view, kind=None)
-                self._adopt(camera, view)
-            self._frame = frame
-            return self.look
+        """Takes the frame that is on show, and gives the look for it."""
+        self.frame = frame
+        return self.look_in(frame)
 
     @property
-    def view_options(self) -> dict[str, object]:
-        """The values, by their fields, that give the view on show and the aims collected."""
+    def look(self) -> Look:
+        return self.look_in(self.frame)
+
+    @property
+    def mapping(self) -> Mapping:
+        frame = self.frame
+        return Mapping(*self.look_in(frame), frame.layout.raster)
+
+    @property
+    def held_view(self) -> View:
+        """The view as it is at this moment, for a gesture to go on from."""
         view = self.look.view
-        aims = [aim[:3] if aim[3] == 1 else aim for aim in self._whole_aims()]
+        return held(view, aim_for(view, self.frame))
+
+    @property
+    def tilt(self) -> float:
+        """The tilt at this moment, also where none is given."""
+        mapping, tilt = self.mapping, self.held_view.tilt
+        return resting_tilt(mapping.kind, mapping.field) if tilt is None else tilt
+
+    def adopt(self, view: View) -> None:
+        """Raises, and changes nothing, if the camera cannot give that view."""
+        camera = self.look.camera
+        Mapping(camera, view, self.frame.layout.raster)
+        self._steered = view, mount_of(camera)
+
+    @property
+    def view_options(self) -> dict[str, Any]:
+        """The values, by their fields, that give the view on show."""
+        view, mapping = self.look.view, self.mapping
         view = replace(
             view,
-            kind=self.kind,
-            size=view.size and self.size,
-            aim=(),
-            follow=view.follow and not aims,
+            kind=mapping.kind,
+            size=view.size and mapping.size,
+            pan=round(view.pan, 1),
+            tilt=None if view.tilt is None else round(view.tilt, 1),
+            zoom=float(f"{view.zoom:.3g}"),
         )
-        tilt = None if view.tilt is None else round(view.tilt, 1)
-        view = replace(view, pan=round(view.pan, 1), tilt=tilt, zoom=float(f"{view.zoom:.3g}"))
         plain = vars(View())
         options = {field: value for field, value in vars(view).items() if value != plain[field]}
-        if not aims:
-            return options | {"pan": view.pan}
-        return {k: v for k, v in options.items() if k not in ("pan", "tilt", "zoom")} | {
-            "aim": aims
-        }
-
-    def _whole_aims(self) -> list[tuple[float, ...]]:
-        """Gives each aim with its zoom. A sphere has none."""
-        aimed = replace(self._start.view, aim=self.aims, follow=False)
-        zooms = [1.0] * len(self.aims) if self.kind == "sphere" else zooms_of(aimed)
-        return [(*aim[:3], zoom) for aim, zoom in zip(self.aims, zooms, strict=True)]
-
-    def _held(self) -> Look:
-        """Gives the look as it is at this moment, for a gesture to go on from."""
-        camera, view = self.look
-        return Look(camera, held(view, aim_for(view, self._frame)))
-
-    def add_aim(self) -> str:
-        """Adds an aim, in place of one at the same moment. Gives the words for what happened."""
-        view, time = self._held().view, round(self._frame.position, 2)
-        tilt = resting_tilt(self.kind, self._mapping.field) if view.tilt is None else view.tilt
-        aim = time, round(view.pan, 1) + 0, round(tilt, 1) + 0, round(view.zoom, 2)
-        self.aims = sorted([*(tuple(each) for each in self.aims if each[0] != time), aim])
-        return f"Added aim {len(self.aims)}, at {time:g} s."
-
-    def remove_aim(self) -> str:
-        if not self.aims:
-            return "There is no aim to remove."
-        nearest = min(self.aims, key=lambda aim: abs(aim[0] - self._frame.position))
-        self.aims = [aim for aim in self.aims if aim is not nearest]
-        self._adopt(*self._held())
-        return f"Removed the aim at {nearest[0]:g} s."
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self._mapping.size
-
-    @property
-    def kind(self) -> ViewKind:
-        return self._mapping.kind
+        return options if view.aim else options | {"pan": view.pan}
 
     def drag(self, right: float, down: float) -> None:
         """Drags the picture by these fractions of its width and height."""
-        camera, view = self._held()
-        seen, (width, height) = self._mapping.field, self._mapping.size
-        tilt = resting_tilt(self.kind, seen) if view.tilt is None else view.tilt
-        if self.kind in ("ptz", "quad"):
-            across = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if self.kind == "quad" else 1)
-            tall, limit = across * height / width, 90.0
-        elif self.kind == "planet":
-            across = _PLANET_DRAG / view.zoom
-            tall, limit = across * height / width, 90
-        elif self.kind == "sphere":
-            across, tall, limit = 360, 180, 90
-        else:
-            strips = 2 if self.kind == "double" else 1
+        view, mapping = self.held_view, self.mapping
+        kind, seen, (width, height) = mapping.kind, mapping.field, mapping.size
+        if kind in BANDS:
+            strips = 2 if kind == "double" else 1
             across = math.degrees(seen.span) / view.zoom / strips
             tall = math.degrees(seen.top - seen.bottom) / view.zoom * strips
-            # A band moves up and down only as far as there is more picture.
-            limit = max(0.0, math.degrees(self._mapping.sight.reach(seen)) - tall / strips) / 2
-        pan = (view.pan - right * across + 180) % 360 - 180
+        elif kind == "sphere":
+            across, tall = 360, 180
+        else:
+            pane = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if kind == "quad" else 1)
+            across = _PLANET_DRAG / view.zoom if kind == "planet" else pane
+            tall = across * height / width
         if down:
-            view = replace(view, tilt=min(limit, max(-limit, tilt + down * tall)))
-        self._adopt(camera, replace(view, pan=pan))
+            tilt = tilt_within_picture(mapping, self.tilt + down * tall, view.zoom)
+            view = replace(view, tilt=tilt)
+        self.adopt(replace(view, pan=(view.pan - right * across + 180) % 360 - 180))
 
     def zoom_by(self, factor: float) -> None:
-        camera, view = self._held()
-        if self.kind != "sphere":
-            least = _WIDEST_PERSPECTIVE if self.kind in ("ptz", "quad", "planet") else 1
-            self._adopt(camera, replace(view, zoom=min(MAX_ZOOM, max(least, view.zoom * factor))))
-            if view.tilt is not None:
-                self.drag(0, 1e-9)  # brings a band back inside the picture
+        view, mapping = self.held_view, self.mapping
+        least, most = zoom_range(mapping.kind)
+        zoom = min(most, max(least, view.zoom * factor))
+        tilt = None if view.tilt is None else tilt_within_picture(mapping, view.tilt, zoom)
+        self.adopt(replace(view, zoom=zoom, tilt=tilt))
 
     def view_of_kind(self, kind: ViewKind | None) -> View:
         """Gives the view to begin with for a kind.
 
         The flags' size and aim belong to the view that they were given for.
         """
-        camera, view = self._start
-        if kind in (None, kind_of(view, camera)):
-            return replace(view, kind=kind_of(view, camera))
-        return replace(view, kind=kind, size=None, tilt=None, zoom=1.0, aim=(), follow=False)
+        if kind in (None, self.start.kind):
+            return self.start
+        return replace(self.start, kind=kind, size=None, tilt=None, zoom=1.0, aim=(), follow=False)
 
     def choose(self, kind: ViewKind) -> None:
-        camera, view = self._held()
         chosen = self.view_of_kind(kind)
-        self._adopt(camera, chosen if chosen.follow else replace(chosen, pan=view.pan, aim=()))
+        self.adopt(chosen if chosen.follow else replace(chosen, pan=self.held_view.pan, aim=()))
 
     def reset_view(self) -> None:
-        """Goes back to the view at the start. If there are aims, it plays them."""
-        view, aims = self.view_of_kind(self.kind), self._whole_aims()
-        self._adopt(self.look.camera, replace(view, aim=aims, follow=view.follow and not aims))
+        self.adopt(self.view_of_kind(self.mapping.kind))
 
     def turn_to(self, pan: float, tilt: float) -> None:
         """Faces that way, unless the view follows, or shows all there is and has no way round."""
-        camera, view = self._held()
+        view, mapping = self.held_view, self.mapping
         if self.look.view.follow:
             return
-        if self.kind in ("ptz", "quad"):
-            self._adopt(camera, replace(view, pan=pan, tilt=tilt))
-        elif self._mapping.field.span == math.tau or view.zoom > 1:
-            self._adopt(camera, replace(view, pan=pan + 90 if self.kind == "double" else pan))
-            if view.zoom > 1 and self.kind != "planet":
-                self._adopt(
-                    camera,
-                    replace(self.look.view, tilt=tilt - math.degrees(self._mapping.field.middle)),
-                )
-                self.drag(0, 1e-9)  # brings a band back inside the picture
+        if mapping.kind in ("ptz", "quad"):
+            self.adopt(replace(view, pan=pan, tilt=tilt))
+        elif mapping.field.span == math.tau or view.zoom > 1:
+            if view.zoom > 1 and mapping.kind in BANDS:
+                from_middle = tilt - math.degrees(mapping.field.middle)
+                view = replace(view, tilt=tilt_within_picture(mapping, from_middle, view.zoom))
+            self.adopt(replace(view, pan=pan + 90 if mapping.kind == "double" else pan))

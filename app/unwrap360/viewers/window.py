@@ -13,8 +13,7 @@ import numpy as np
 from unwrap360.calibration.circle.overlay import draw_circles
 from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.footage.names import TIME_NAME
-from unwrap360.geometry.camera import level_of, mount_of
-from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.camera import Circle, Mount, level_of, mount_of
 from unwrap360.geometry.raster import Raster, fitted
 from unwrap360.geometry.view import ViewKind
 from unwrap360.jobs.outputs import Output
@@ -28,10 +27,15 @@ from unwrap360.sinks.encoding import Encoding
 from unwrap360.sinks.files.stills import write_still
 from unwrap360.timing.words import time_in_words
 
+from .aim_list import AimList
 from .captions import STATUS_HEIGHT, draw_help, draw_progress, draw_status
+from .gestures import Gestures
 from .qt_zoom import zoom_resetter
 from .screen import Screen, Size
-from .steering import Steering
+from .set_up.editor import SetUp
+from .set_up.measures import Measures
+from .set_up.options import camera_options, command_line
+from .set_up.profile import ProfileFile
 from .window_system import is_closed, visible_size, wheel_notches
 
 log = logging.getLogger(__name__)
@@ -55,7 +59,13 @@ class Window:
 
     def __init__(self, session: Session, settings: Settings, folder: Path) -> None:
         """Snapshots and recordings go to `folder`."""
-        self._session, self._steering = session, Steering(session, settings)
+        view = session.job.views[0]
+        self._session, self._settings = session, settings
+        self._set_up = SetUp(session.camera, view.rows)
+        self._steering = Gestures(self._set_up.camera_in, view, session.source.first)
+        self._aims = AimList(self._steering.start)
+        self._measures = Measures(self._set_up, session.job.camera)
+        self._profile = ProfileFile(settings, session.job)
         self._folder, self._encoding = folder, settings.make(Encoding)
         self._screen = Screen()
         self._frame: Frame = session.source.first
@@ -64,6 +74,7 @@ class Window:
         self._note, self._note_until = "", 0.0
         self._pointer: tuple[int, int] | None = None
         self._picture: Pixels = np.zeros((2, 2, 3), np.uint8)
+        self._look, self._kind = self._steering.look, self._steering.start.kind
         self._pictured: object = None
         self._drawn: object = None
         self._keys = self._key_table()
@@ -75,14 +86,14 @@ class Window:
             "right": partial(steering.drag, -_STEP, 0),
             "up": partial(steering.drag, 0, 2 * _STEP),
             "down": partial(steering.drag, 0, -2 * _STEP),
-            "0": steering.reset_view,
-            "m": steering.next_mount,
-            "v": lambda: self._tell(steering.level_by(self._frame)),
-            "b": lambda: self._tell(steering.measure_lens(self._frame)),
+            "0": partial(self._aims.play_in, steering),
+            "m": self._next_mount,
+            "v": lambda: self._tell(self._measures.level(self._frame)),
+            "b": lambda: self._tell(self._measures.lens(self._frame)),
             "n": self._other_lens,
-            "w": lambda: self._tell(f"Saved the profile {steering.save()}"),
-            "p": partial(self._change_aims, steering.add_aim),
-            "u": partial(self._change_aims, steering.remove_aim),
+            "w": self._save,
+            "p": partial(self._change_aims, partial(self._aims.add, steering)),
+            "u": partial(self._change_aims, self._aims.remove_nearest),
             "y": partial(self._go_to_event, forwards=False),
             "e": partial(self._go_to_event, forwards=True),
             "s": self._snapshot,
@@ -130,9 +141,7 @@ class Window:
         return time_in_words(player.position, player.by_clock) if player else ""
 
     def _go_to_event(self, forwards: bool) -> None:
-        if not (finder := self._session.finder):
-            raise UsageError("Events are for a file or a recording folder.")
-        finder.go(forwards, self._steering.turn_to)
+        self._session.go_to_event(forwards, self._steering.turn_to)
 
     def _measuring(self) -> float | None:
         """Tells how far the search for events is, and at its end the outcome."""
@@ -142,24 +151,46 @@ class Window:
             self._tell(outcome)
         return None if (done := finder.progress) is None else round(done, 2)
 
-    def _change_aims(self, change: Callable[[], str]) -> None:
+    def _change_aims(self, change: Callable[[float], str]) -> None:
         if not self._session.player:
             raise UsageError("Aims are for a file or a recording folder.")
-        self._tell(change())
-        log.info("The flags are now: %s", self._steering.flags)
+        self._tell(change(self._frame.position))
+        self._steering.adopt(self._steering.held_view)
+        camera = camera_options(self._set_up, self._frame.layout, self._settings)
+        flags = command_line(self._aims.view_options(self._steering), camera)
+        log.info("The flags are now: %s", flags)
+
+    def _next_mount(self) -> None:
+        mounts, mount = get_args(Mount), mount_of(self._steering.look.camera)
+        self._set_up.set_mount(self._frame.layout, mounts[(mounts.index(mount) + 1) % len(mounts)])
 
     def _other_lens(self) -> None:
         self._lens = (self._lens + 1) % max(1, len(self._steering.look.camera.circles))
-        self._nudge_circle(0, 0, 0)
+        self._tell_circle()
 
-    def _nudge_circle(self, right: int, down: int, outward: int) -> None:
-        self._steering.nudge_circle(self._lens, right, down, outward)
-        for circle in self._steering.look.camera.circles[self._lens : self._lens + 1]:
+    def _circle(self) -> Circle | None:
+        circles = self._set_up.placed_in(self._frame.layout).circles
+        return circles[self._lens] if self._lens < len(circles) else None
+
+    def _tell_circle(self) -> None:
+        if circle := self._circle():
             self._tell(f"circle {circle.x:.1f},{circle.y:.1f},{circle.radius:.1f}", logging.DEBUG)
 
+    def _nudge_circle(self, right: float, down: float, outward: float) -> None:
+        if circle := self._circle():
+            x, y, radius = circle.x + right, circle.y + down, circle.radius + outward
+            self._set_up.set_circle(self._frame.layout, self._lens, x=x, y=y, radius=radius)
+        self._tell_circle()
+
     def _nudge_level(self, pitch: float, roll: float) -> None:
-        self._steering.nudge_level(pitch, roll)
-        self._tell("level {:g},{:g}".format(*level_of(self._steering.look.camera)), logging.DEBUG)
+        old_pitch, old_roll = level_of(self._steering.look.camera)
+        level = round(old_pitch + pitch, 2), round(old_roll + roll, 2)
+        self._set_up.change(self._frame.layout, level=level)
+        self._tell("level {:g},{:g}".format(*level), logging.DEBUG)
+
+    def _save(self) -> None:
+        self._measures.align(self._frame)
+        self._tell(f"Saved the profile {self._profile.save(self._steering.look.camera)}")
 
     def _new_file(self, ending: str) -> Path:
         stem = f"unwrap360-{time.strftime(TIME_NAME, time.gmtime())}"
@@ -168,7 +199,8 @@ class Window:
     def _snapshot(self) -> None:
         path = self._new_file(".jpg")
         rgb = cv2.cvtColor(Screen().view(self._frame, self._steering.look, None), cv2.COLOR_BGR2RGB)
-        still = Still(rgb, Raster(*rgb.shape[1::-1]), spherical=self._steering.kind == "sphere")
+        is_sphere = self._steering.mapping.kind == "sphere"
+        still = Still(rgb, Raster(*rgb.shape[1::-1]), spherical=is_sphere)
         write_still(path, still, overwrite=False)
         self._tell(f"Saved {path}")
 
@@ -205,15 +237,16 @@ class Window:
         height, width = self._picture.shape[:2]
         right, down = (x - last[0]) / width, (y - last[1]) / height
         if self._switches["raw"]:
-            across, tall = self._steering.look.camera.picture_size or (0, 0)
-            move = partial(self._steering.nudge_circle, self._lens, right * across, down * tall, 0)
-            self._attempt(move)
+            across, tall = self._frame.layout.raster.shown_size
+            self._attempt(partial(self._nudge_circle, right * across, down * tall, 0))
         else:
             self._attempt(partial(self._steering.drag, right, down))
 
     def _update_picture(self, box: Size) -> None:
         look, raw = self._steering.look, self._switches["raw"]
         wanted = self._frame.image, look, box, raw
+        if look != self._look:
+            self._look, self._kind = look, self._steering.mapping.kind
         if wanted != self._pictured:
             self._pictured = wanted
             if raw:
@@ -240,7 +273,7 @@ class Window:
         canvas[top : top + tall, left : left + wide] = self._picture
         if self._switches["help"]:
             draw_help(canvas)
-        look = f"{self._steering.kind}, {mount_of(self._steering.look.camera)}"
+        look = f"{self._kind}, {mount_of(self._steering.look.camera)}"
         draw_status(canvas, status, self._position(), look, note)
         draw_progress(canvas, measuring or 0)
         cv2.imshow(TITLE, canvas)
@@ -248,7 +281,7 @@ class Window:
     def _open(self, screen: Size) -> None:
         cv2.namedWindow(TITLE, cv2.WINDOW_NORMAL | cv2.WINDOW_FREERATIO | cv2.WINDOW_GUI_NORMAL)
         across, down = screen
-        full = Mapping(*self._steering.look, self._frame.layout.raster).size
+        full = self._steering.mapping.size
         box = min(int(0.9 * across), max(960, full[0])), int(0.8 * down) - STATUS_HEIGHT
         width, height = fitted(full, box)
         size = width, max(height, min(box[1], 400)) + STATUS_HEIGHT  # with room for the help

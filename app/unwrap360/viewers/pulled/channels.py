@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from unwrap360.errors import UnavailableError
+from unwrap360.geometry.view import View
 from unwrap360.jobs.session import Session
 
 from ..gestures import Gestures
@@ -55,6 +56,11 @@ class Channels:
         self._channels = {key: each for key, each in self._channels.items() if each is not channel}
         self._limited.discard(channel)
         del self._readers[channel]
+
+    def end_those_of(self, views: list[View | None]) -> None:
+        """Ends their streams, so that their readers come back for what has taken their place."""
+        for (wanted, _), channel in self._channels.copy().items():
+            channel.has_ended |= wanted.view in views
 
     @contextmanager
     def pulling(self, wanted: Wanted, is_named: bool = False) -> Iterator[Channel]:

@@ -40,7 +40,7 @@ class Jpegs:
     def __init__(self, session: Session, steering: Gestures) -> None:
         self.encoded = 0
         self._session, self._steering = session, steering
-        self._caches: OrderedDict[Wanted, _JpegCache] = OrderedDict()
+        self._caches: OrderedDict[tuple[Wanted, str], _JpegCache] = OrderedDict()
         self._worker = ThreadPoolExecutor(1, "web-pictures")
         self._turn = asyncio.Lock()
         self._rest_until = 0.0
@@ -65,10 +65,14 @@ class Jpegs:
         frame = self._session.newest
         return frame, wanted.look(self._steering, frame)
 
-    async def newest(self, wanted: Wanted) -> bytes:
-        """Gives the newest JPEG: the same object as before, if there is nothing new."""
-        cache = self._caches.setdefault(wanted, _JpegCache())
-        self._caches.move_to_end(wanted)
+    async def newest(self, wanted: Wanted, page: str = "") -> bytes:
+        """Gives the newest JPEG: the same object as before, if there is nothing new.
+
+        A `page` keeps its screen while it steers, so that no tables are built for each step.
+        """
+        key = wanted._replace(view=None) if page else wanted, page
+        cache = self._caches.setdefault(key, _JpegCache())
+        self._caches.move_to_end(key)
         if len(self._caches) > _KEPT_CACHES:
             self._caches.popitem(last=False)
         async with self._turn:

@@ -1,1 +1,1 @@
-"""One page, a picture stream and a status report, served from the running process."""
+"""The HTTP server, its guard, and the live pictures that other programs pull from it."""

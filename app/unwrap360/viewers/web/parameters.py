@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _SMALLEST_SIDE, _LARGEST_SIDE = 16, 4096
 _VIEW_OPTIONS = [each.name for each in VIEW.options if not each.needs_stage]
 _KNOWN = *_VIEW_OPTIONS, "token"
-_NOT_WORTH_A_LINE = re.compile(r"opened|[\d._]*|.{21,}", re.S)  # the page's own, and cache busters
+_NOT_WORTH_A_LINE = re.compile(r"[\d._]*|.{21,}", re.S)  # cache busters
 _MOST_TOLD = 20
 
 

@@ -30,7 +30,8 @@ Chunks = AsyncGenerator[bytes, None]
 """Empty ones too, between which it is noticed that the client has left."""
 
 
-async def _send(request: web.Request, kind: str, chunks: Chunks) -> web.StreamResponse:
+async def send(request: web.Request, kind: str, chunks: Chunks) -> web.StreamResponse:
+    """Sends chunks until they end, or the client leaves or stalls."""
     response = web.StreamResponse(headers={"Content-Type": kind})
     if not (transport := request.transport):
         return response
@@ -74,17 +75,20 @@ class Streams:
 
     def __init__(self, session: Session, steering: Gestures) -> None:
         self.channels = Channels(session, steering)
-        self._session, self._pictures = session, Jpegs(session, steering)
+        self.session, self.steering, self.jpegs = session, steering, Jpegs(session, steering)
         self._parameters = Parameters(steering)
         self._jpeg_readers = 0
 
-    def status(self) -> dict[str, Any]:
-        """Gives the session's figures and its viewers', as /status does."""
-        return self._session.status().as_json() | {
-            "viewers": self._jpeg_readers + self.channels.readers,
-            "web_frames": self._pictures.encoded + self.channels.encoded,
+    def work(self) -> dict[str, int]:
+        return {
+            "web_frames": self.jpegs.encoded + self.channels.encoded,
             "encoders": len(self.channels),
         }
+
+    def status(self) -> dict[str, Any]:
+        """Gives the session's figures and its viewers', as /status does."""
+        viewers = self._jpeg_readers + self.channels.readers
+        return self.session.status().as_json() | {"viewers": viewers} | self.work()
 
     async def answer(self, request: web.Request, named: Wanted | None = None) -> web.StreamResponse:
         """Answers by the address's ending, with a named view or the page's, and its parameters."""
@@ -94,17 +98,22 @@ class Streams:
         if ending_of(request) == "mjpg":
             return await self._motion_jpeg(request, wanted)
         format, kind = _VIDEO_FORMATS[ending_of(request)]
+        return await self.video(request, wanted, format, kind, is_named=wanted == named)
+
+    async def video(
+        self, request: web.Request, wanted: Wanted, format: str, kind: str, is_named: bool = False
+    ) -> web.StreamResponse:
         with (
-            self.channels.pulling(wanted, is_named=wanted == named) as channel,
+            self.channels.pulling(wanted, is_named) as channel,
             closing(MuxedReader(channel.broadcast, format)) as reader,
         ):
-            return await _send(request, kind, _video_chunks(channel, reader))
+            return await send(request, kind, _video_chunks(channel, reader))
 
     async def _snapshot(self, wanted: Wanted) -> web.Response:
-        if self._session.holds_views:
+        if self.session.holds_views:
             raise UnavailableError("The recordings need all the time for now. Try again.")
-        source = self._session.source
-        jpeg = None if source.reconnecting else await self._pictures.newest(wanted)
+        source = self.session.source
+        jpeg = None if source.reconnecting else await self.jpegs.newest(wanted)
         if source.reconnecting or not jpeg:  # which waiting for a picture may have shown
             raise UnavailableError("The camera is away.")
         return web.Response(body=jpeg, content_type="image/jpeg")
@@ -112,8 +121,8 @@ class Streams:
     async def _jpeg_chunks(self, wanted: Wanted) -> Chunks:
         yield b"--frame\r\n"
         sent, sent_at = b"", 0.0
-        while not self._session.is_closed:
-            jpeg = await self._pictures.newest(wanted)
+        while not self.session.is_closed:
+            jpeg = await self.jpegs.newest(wanted)
             if jpeg is not sent or time.monotonic() - sent_at > _REPEAT:
                 yield _part(jpeg)
                 sent, sent_at = jpeg, time.monotonic()
@@ -126,6 +135,6 @@ class Streams:
         self._jpeg_readers += 1
         try:
             kind = "multipart/x-mixed-replace; boundary=frame"
-            return await _send(request, kind, self._jpeg_chunks(wanted))
+            return await send(request, kind, self._jpeg_chunks(wanted))
         finally:
             self._jpeg_readers -= 1

@@ -14,7 +14,8 @@ from unwrap360.jobs.session import Session
 from unwrap360.machine.clock import Clock
 from unwrap360.media import Frame
 
-from .snapshots import facing
+from ..set_up.editor import SetUp
+from .snapshots import SNAPSHOT_SIZE, facing
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ _MOST_ENTRIES, _MOST_SNAPSHOTS = 1000, 50
 _UNOBSERVED = 12.0  # seconds, after which an event counts as over, as in an outage
 _SPARSE_STEP = 1.0  # seconds between observations, in which a mover may leave a pane
 _DIRECTION_STEP = 5  # degrees
+_SAME_START = 0.1  # seconds
 
 
 @dataclass(eq=False)
@@ -53,12 +55,16 @@ class Journal:
     def entries(self) -> list[JournalEntry]:
         return [*self._entries.copy()]
 
+    def older(self, stored: list[Event]) -> list[Event]:
+        """Gives those of a folder's events that are from before its own."""
+        return [each for each in stored if each.start < self.since - _SAME_START]
+
     def lasts(self, entry: JournalEntry) -> bool:
         return self._clock.steady() < entry.lasts_until
 
     def take_camera_of(self, session: Session) -> None:
         """Makes ready for a session's observations."""
-        self._camera, self._before = session.camera, None
+        self._camera_in, self._before = SetUp(session.camera).camera_in, None
         # A frame that was decoded only to be measured has passed no stage, and masks must hold.
         self._refit = Refitter(session.camera)
         self._refit(session.source.first)
@@ -68,7 +74,8 @@ class Journal:
         if self._before and frame.time - self._before.time > _SPARSE_STEP:
             frame = self._before
         try:
-            return facing(self._refit(frame), self._camera, event.pan, event.tilt)
+            camera = self._camera_in(frame.layout)
+            return facing(self._refit(frame), camera, event.pan, event.tilt, SNAPSHOT_SIZE)
         except Exception as error:  # which must not end the measuring
             log.warning("An event has no snapshot: %s", error)
             return None
