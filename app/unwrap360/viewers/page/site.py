@@ -1,5 +1,7 @@
 """What --web serves: one session's page and streams."""
 
+from pathlib import Path
+
 from aiohttp import web
 
 from unwrap360.jobs.session import Session
@@ -33,7 +35,8 @@ class _Site:
         archive = Archive.of_preview(session) or Archive.of_recording(job)
         if session.player:
             session.player.course()  # a month's lists take a moment, the first time
-        described = Described(session.source.name, job, {DEFAULT_VIEW: job.views[0]}, settings)
+        name = session.source.name if job.input.is_live else Path(job.input.name).resolve().name
+        described = Described(name, job, {DEFAULT_VIEW: job.views[0]}, settings)
         self._watched = watched = Watched(
             described, session.machine, archive, journal, lambda: self._streams.status()
         )

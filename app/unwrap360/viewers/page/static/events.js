@@ -6,7 +6,7 @@ import { inOrder } from "./polling.js";
 import { request, send } from "./server.js";
 import { state, timeline, update, watch } from "./state.js";
 import { measure } from "./transport.js";
-import { clockTime, count, dayName, dayOf, gapInWords, length } from "./words.js";
+import { clockTime, dayName, dayOf, gapInWords, length } from "./words.js";
 
 const AT_A_TIME = 60; // entries
 const list = $("events");
@@ -109,7 +109,7 @@ function showList(isOpen) {
   const day = days.has(state.day) ? state.day : [...days.keys()][0];
   const chosen = days.get(day) ?? [];
   const words = (events) =>
-    `${dayName(events[0].start)} · ${count(events.filter((e) => !e.gap).length, "event")}`;
+    `${dayName(events[0].start)} (${events.filter((e) => !e.gap).length})`;
   $("day").parentElement.hidden = !(byClock && days.size);
   if (byClock)
     setOptions(

@@ -3,7 +3,6 @@
 import { steerTo, tell } from "./actions.js";
 import { $, button, clamp, element, percent, refill, shape } from "./dom.js";
 import { placeOf, showHandles } from "./handles.js";
-import { viewQuery } from "./server.js";
 import { change, POLYGON_NAMES } from "./setup.js";
 import { aim, state, update, watch } from "./state.js";
 import { capital } from "./words.js";
@@ -54,7 +53,7 @@ function addCorner(on, event) {
   if (corners.length > 2 && (isRepeat || closes(press, corners, apart))) return finish();
   if (isRepeat) return;
   if (on === "view" && state.look.moves) steerTo(aim());
-  update({ draft: { ...state.draft, on, corners: [...corners, press], shape: viewQuery().shape } });
+  update({ draft: { ...state.draft, on, corners: [...corners, press] } });
   if (corners.length + 1 === MOST_CORNERS) finish();
 }
 

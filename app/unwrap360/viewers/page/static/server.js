@@ -25,7 +25,7 @@ export function withoutFlags(text) {
 export function viewQuery() {
   const [width, height] = state.stageSize;
   const shape = Math.min(Math.max(width / height, 0.25), 4).toFixed(2);
-  return { ...state.choice, shape: state.draft?.shape ?? shape };
+  return state.panel === "setup" ? state.choice : { ...state.choice, shape };
 }
 
 // With the moment too, for what depends on the segment that it lies in.

@@ -68,6 +68,7 @@ onKey((key, { target }) => {
   return true;
 });
 
+const showsPast = () => state.report?.has_past && (state.report.is_preview || state.panel !== "setup");
 const goTo = $("go-to");
 let isEdited = false;
 goTo.oninput = () => (isEdited = true);
@@ -79,7 +80,7 @@ $("go-to-form").onsubmit = (event) => {
 };
 
 watch(
-  () => [state.report?.has_past, state.report?.is_preview, isLive(), state.paused],
+  () => [showsPast(), state.report?.is_preview, isLive(), state.paused],
   (hasPast, isPreview, live, paused) => {
     $("past").hidden = !hasPast;
     Object.assign($("now"), { hidden: isPreview, ariaPressed: live });
