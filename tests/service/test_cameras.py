@@ -263,9 +263,7 @@ def test_only_key_frames_are_decoded_while_nobody_pulls(world, source, monkeypat
         world.sleep(5)
         packets.clear()
         world.sleep(20)
-        assert len(packets) < 20 and cameras["a"].watched.status()["fps"] == pytest.approx(
-            25, abs=2
-        )
+        assert len(packets) < 20 and cameras["a"].status()["fps"] == pytest.approx(25, abs=2)
         session = cameras["a"].live.session
         assert not session.is_stale(session.watch())
 
@@ -276,17 +274,12 @@ def test_a_full_disk_stops_one_recording_until_there_is_room(world):
     keeps = "record = {output = 'other/', original = true, segment = 2, keep_free = '100kB'}"
     text = table("a", world.camera.url, originals("out")) + table("b", other.url, keeps)
     with simulated(world, text) as cameras:
-        world.wait_for(
-            lambda: "disk is full" in (cameras["a"].watched.status()["problem"] or ""), 300
-        )
+        world.wait_for(lambda: "disk is full" in (cameras["a"].status()["problem"] or ""), 300)
         world.sleep(100)
-        assert (
-            cameras["a"].watched.status()["fps"] > 20
-            and cameras["b"].watched.status()["dropped"] == 0
-        )
+        assert cameras["a"].status()["fps"] > 20 and cameras["b"].status()["dropped"] == 0
         world.disk.size, full = None, segments()
         world.sleep(40)
-        assert cameras["a"].watched.status()["problem"] is None
+        assert cameras["a"].status()["problem"] is None
     assert len(numbers(*(each for each in segments() if each not in full))) > 200
     assert len([each for each in world.threads.tasks if each.is_alive()]) < 6
 
@@ -347,5 +340,5 @@ def test_a_picture_from_long_before_the_views_were_held_is_not_shown(is_stale):
     frame = numbered_frame(0, 0)
     session = Mock(newest=frame, holds_views=True, **{"source.reconnecting": False})
     session.is_stale.return_value = is_stale
-    jpegs = Jpegs(session, Gestures(lambda _: Camera(Circle(32, 32, 32)), View(), frame))
+    jpegs = Jpegs(session, Gestures(Camera(Circle(32, 32, 32)), View(), frame))
     assert decoded(asyncio.run(jpegs.newest(Wanted(64, raw=True)))).any() != is_stale
