@@ -11,6 +11,7 @@ from unwrap360.calibration.two_lenses.joining import joined, with_seam
 from unwrap360.calibration.up.level import level_all_round, level_by_lines
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera, inscribed, masks_of, sees_all_round
+from unwrap360.geometry.seam import Seam
 from unwrap360.media import Frame
 
 from .editor import SetUp
@@ -69,7 +70,8 @@ class Measures:
         if (corrections := self._set_up.corrections).is_aligned:
             return
         camera, evidence = self._set_up.placed_in(frame.layout), self._evidence(frame)
-        aligned = joined(replace(camera, mask=()), evidence, detected=False)
+        # The old seam's parallax was measured with the wrong circle, and would mislead.
+        aligned = joined(replace(camera, mask=(), _seam=Seam()), evidence, detected=False)
         self._set_up.take_alignment(corrections, with_seam(aligned, evidence))
 
     def _locate(self, frame: Frame, camera: Camera, two_lenses: bool) -> None:
