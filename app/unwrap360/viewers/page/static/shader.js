@@ -45,14 +45,16 @@ vec3 entryFor(vec3 ray) {
 void main() {
   vec3 entry = entryFor(rayAt(place * halves));
   vec2 right = dFdx(entry.xy), down = dFdy(entry.xy), size = vec2(textureSize(picture, 0));
+  bool isSeen = entry.z >= 0.0 && all(lessThanEqual(abs(entry.xy - 0.5), vec2(0.5001)));
   // A pixel that covers several of the camera's takes four samples of them, and beyond that mipmaps.
   vec2 covered = vec2(length(right * size), length(down * size));
   vec2 apart = 0.25 * clamp(covered - 1.0, 0.0, 1.0);
+  float level = log2(max(1.0, 0.4 * max(covered.x, covered.y)));
+  int sides = apart == vec2(0) ? 1 : 2;
   vec3 sum = vec3(0);
-  for (int corner = 0; corner < 4; corner++) {
+  for (int corner = 0; corner < sides * sides; corner++) {
     vec2 step = (vec2(corner & 1, corner >> 1) * 2.0 - 1.0) * apart;
-    sum += textureGrad(picture, entry.xy + step.x * right + step.y * down, 0.4 * right, 0.4 * down).rgb;
+    sum += textureLod(picture, entry.xy + step.x * right + step.y * down, level).rgb;
   }
-  bool isSeen = entry.z >= 0.0 && all(lessThanEqual(abs(entry.xy - 0.5), vec2(0.5001)));
-  colour = vec4(isSeen ? sum / 4.0 : vec3(0), 1);
+  colour = vec4(isSeen ? sum / float(sides * sides) : vec3(0), 1);
 }`;
