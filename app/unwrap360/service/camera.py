@@ -73,7 +73,7 @@ class ServedCamera:
         job = plan.job(plan.outputs)
         described = Described(name, job, plan.unwrapped_views, plan.options)
         archive = Archive.of_recording(job)
-        self.watched = Watched(described, machine, archive, self.journal, self._figures)
+        self.watched = Watched(described, machine, archive, self.journal, self.status)
         self.has_lost_footage = False
         """Its recordings could not be finished when it was stopped."""
         self._recordings = [Recording(each, machine) for each in plan.outputs]
@@ -103,7 +103,8 @@ class ServedCamera:
             live.streams.channels.end_those_of([each.view for each in gone])
         return True
 
-    def _figures(self) -> dict[str, Any]:
+    def status(self) -> dict[str, Any]:
+        """Gives what /status says of it, but for the open pages."""
         live = self.live
         status = live.streams.status() if live else AWAY.as_json() | _NO_VIEWERS
         missing = [e for e in self._recordings if not (live and e.recorder_in(live.session))]

@@ -66,14 +66,14 @@ def describe_player(visit: Visit) -> dict[str, Any]:
 def _revision(visit: Visit) -> str:
     """Gives a word that changes whenever the page's look may have."""
     watched, running = visit.watched, visit.watched.running
-    parts: list[object] = [id(watched), id(watched.set_up.corrections), *watched.aims.aims]
-    parts += watched.views
+    parts: list[object] = [running and running.began, watched.set_up.revision]
+    parts += *watched.aims.aims, *watched.views.items()
     replay = watched.replays.of(visit.page) if watched.replays and visit.is_replay else None
     if running and (key := running.originals.key):
         parts += key.parameters.codec, key.parameters.layout.raster
     if streams := replay or (running and running.streams):
         layout = streams.session.newest.layout
-        parts += id(streams), layout.camera, layout.raster
+        parts += bool(replay), layout.camera, layout.raster
     return f"{hash((*parts,)):x}"
 
 

@@ -50,7 +50,7 @@ async def table(visit: Visit, request: web.Request) -> web.Response:
 
 async def original(visit: Visit, request: web.Request) -> web.StreamResponse:
     """Sends the live camera's packets, until it is away or has got a mask."""
-    session, _, originals = visit.running
+    session, originals = visit.running.session, visit.running.originals
 
     def may_go_on(reader: OriginalReader) -> bool:
         layout = session.newest.layout

@@ -132,8 +132,8 @@ class PageRoutes:
 
     async def _change_look(self, visit: Visit, request: web.Request) -> web.Response:
         key, value = controls.only_entry(await _json(request))
-        watched, (session, streams, _) = visit.watched, visit.running
-        shared = streams.steering
+        watched, session = visit.watched, visit.running.session
+        shared = visit.running.streams.steering
         shared.show(session.newest)
         if key == "share":
             shared.adopt(visit.gestures(session.newest, takes_shape=False).look.view)

@@ -45,6 +45,7 @@ class Running(NamedTuple):
     session: Session
     streams: Streams
     originals: LiveOriginals
+    began: float
 
 
 class Watched:
@@ -76,7 +77,8 @@ class Watched:
         self.set_up.found = session.camera
         shared = Gestures(self.set_up.camera_in, self.views[DEFAULT_VIEW], session.source.first)
         self.aims = AimList(shared.start)
-        self.running = Running(session, Streams(session, shared), LiveOriginals(session))
+        streams, originals = Streams(session, shared), LiveOriginals(session)
+        self.running = Running(session, streams, originals, time.time())
         return shared
 
     @property

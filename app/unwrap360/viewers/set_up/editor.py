@@ -40,6 +40,8 @@ class SetUp:
         self.found = camera
         """The camera of the source, before a viewer has set it up."""
         self.corrections = Corrections()
+        self.revision = 0
+        """Counts the changes, also those that undo."""
         self._earlier: deque[Corrections] = deque(maxlen=_MOST_STEPS)
         self._lock, self._rows = threading.Lock(), rows
 
@@ -71,17 +73,20 @@ class SetUp:
         with self._lock:
             yield self.corrections.to_go_on_with(self.found_in(layout))
 
+    def _set(self, corrections: Corrections) -> None:
+        self.corrections, self.revision = corrections, self.revision + 1
+
     def _adopt(self, layout: Layout, corrections: Corrections) -> None:
         Mapping(corrections.over(self.found_in(layout)), View(rows=self._rows), layout.raster)
         if corrections != self.corrections:
             self._earlier.append(self.corrections)
-            self.corrections = corrections
+            self._set(corrections)
 
     def undo(self) -> None:
         with self._lock:
             if not self._earlier:
                 raise UsageError("There is nothing to undo.")
-            self.corrections = self._earlier.pop()
+            self._set(self._earlier.pop())
 
     def change(self, layout: Layout, **fields: Any) -> None:
         with self._changing(layout) as old:
@@ -119,7 +124,7 @@ class SetUp:
         with self._lock:
             if self.corrections is of:
                 fields = {key: getattr(aligned, key) for key in ("circle", "picture_size", "_seam")}
-                self.corrections = replace(of.with_fields(**fields), is_aligned=True)
+                self._set(replace(of.with_fields(**fields), is_aligned=True))
 
     def add_polygons(self, layout: Layout, kind: PolygonKind, polygons: list[Mask]) -> None:
         if all(each.misses(layout.raster.shown_size) for each in polygons):

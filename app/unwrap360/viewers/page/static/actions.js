@@ -23,7 +23,8 @@ export async function attempt(work, action) {
 
 export function openCamera(camera, more = {}) {
   const panel = state.panel === "events" ? "events" : null;
-  update({ ...OF_ONE_CAMERA, cue: state.cue + 1, camera, eventsOf: camera, panel, ...more });
+  const counts = { cue: state.cue + 1, opened: state.opened + 1 };
+  update({ ...OF_ONE_CAMERA, ...counts, camera, eventsOf: camera, panel, ...more });
 }
 
 export function togglePanel(name) {

@@ -108,8 +108,7 @@ function showList(isOpen) {
   const days = byClock ? byDay(all.sort(inOrder).reverse()) : new Map([["", all]]);
   const day = days.has(state.day) ? state.day : [...days.keys()][0];
   const chosen = days.get(day) ?? [];
-  const words = (events) =>
-    `${dayName(events[0].start)} (${events.filter((e) => !e.gap).length})`;
+  const words = (events) => `${dayName(events[0].start)} (${events.filter((e) => !e.gap).length})`;
   $("day").parentElement.hidden = !(byClock && days.size);
   if (byClock)
     setOptions(

@@ -20,12 +20,12 @@ function takeReport(report) {
 }
 
 const poll = oneAtATime(async () => {
-  const { camera } = state;
+  const { camera, opened } = state;
   if (state.isHidden && state.site && !state.sound) return;
   try {
     const answer = await ask(camera === null ? "cameras" : "state", {}, SILENCE);
     if (camera === null) update({ site: answer });
-    else if (camera === state.camera) takeReport(answer);
+    else if (opened === state.opened) takeReport(answer);
     update({ trouble: "" });
   } catch (error) {
     if (error.status !== 404) return update({ trouble: error.message });
@@ -47,19 +47,19 @@ function takeLook(look, choice) {
 }
 
 export const refreshLook = oneAtATime(async () => {
-  const { camera, choice, report, isSteered } = state;
+  const { opened, choice, report, isSteered } = state;
   if (!report) return;
   const wasLive = isLive();
   // Where a view that moves by itself is looking, only the server's own playing knows.
   const followsServer = state.look?.moves && !("zoom" in choice) && report.position !== null;
   try {
     const look = await ask("look", followsServer ? viewQuery() : momentQuery());
-    if (camera !== state.camera || wasLive !== isLive()) return;
+    if (opened !== state.opened || wasLive !== isLive()) return;
     takeLook({ ...look, isLive: wasLive }, choice);
     update({ hindrance: "" });
     if (isSteered) await share();
   } catch (error) {
-    if (camera !== state.camera) return;
+    if (opened !== state.opened) return;
     if (error.status === 400 && Object.keys(choice).length) update({ choice: {} });
     update({ hindrance: error.message });
   }
@@ -101,7 +101,7 @@ const settledLook = oneAtATime(async () => {
   await sleep(SETTLING);
 });
 
-watch(() => [state.camera, state.isHidden], poll);
+watch(() => [state.opened, state.isHidden], poll);
 watch(() => {
   const { report, look, hindrance, storedPicture } = state;
   const isDue = (look?.moves || hindrance) && report;

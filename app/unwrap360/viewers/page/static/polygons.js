@@ -136,6 +136,9 @@ $("cancel-drawing").onclick = () => update({ draft: null });
 watch(() => [state.draft], showDraft);
 watch(() => [state.look?.set_up, state.selected, state.moving], showOutlines);
 watch(
-  () => [JSON.stringify(state.look?.set_up?.polygons), state.selected],
+  () => [
+    JSON.stringify(state.look?.set_up, ["polygons", "given", "mask", "ignore"]),
+    state.selected,
+  ],
   () => refill($("polygons"), eachPolygon(state.look?.set_up).map(listEntry)),
 );

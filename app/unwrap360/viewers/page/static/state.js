@@ -31,6 +31,7 @@ export const OF_ONE_CAMERA = {
 export const state = {
   site: null, // the cameras, with their states
   camera: null, // a name, or null for the grid
+  opened: 0, // counts the cameras that were opened, so that a late answer is known
   panel: null,
   isImmersive: false,
   isHidden: document.hidden,

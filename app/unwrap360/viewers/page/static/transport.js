@@ -35,7 +35,7 @@ function neighbour(isForwards, time, current) {
 
 function goToNeighbour(isForwards) {
   if (!timeline() || state.work) return;
-  const { camera, event: current } = state;
+  const { opened, event: current } = state;
   const time = state.moment ?? state.report.now;
   attempt("Looking for an event", async () => {
     const limit = neighbour(isForwards, time, current)?.start ?? (isForwards ? Infinity : 0);
@@ -43,7 +43,7 @@ function goToNeighbour(isForwards) {
     if (timeline().unmeasured.some(([start, end]) => start < until && end > since)) {
       await measure(isForwards ? "next" : "previous", { at: time });
     }
-    if (camera !== state.camera) return;
+    if (opened !== state.opened) return;
     const event = neighbour(isForwards, time, current);
     if (!event) return `There is no ${isForwards ? "later" : "earlier"} event.`;
     goToEvent(event);
@@ -68,7 +68,8 @@ onKey((key, { target }) => {
   return true;
 });
 
-const showsPast = () => state.report?.has_past && (state.report.is_preview || state.panel !== "setup");
+const showsPast = () =>
+  state.report?.has_past && (state.report.is_preview || state.panel !== "setup");
 const goTo = $("go-to");
 let isEdited = false;
 goTo.oninput = () => (isEdited = true);
