@@ -1,8 +1,10 @@
 """What the page may change. Every value is checked here or by the geometry."""
 
+import asyncio
 from typing import Any, get_args
 
 import numpy as np
+from aiohttp import web
 
 from unwrap360.aiming.aims import aim_for
 from unwrap360.errors import UsageError
@@ -15,12 +17,27 @@ from unwrap360.media import Layout
 
 from ..aim_list import AimList
 from ..gestures import Gestures
+from ..listening import STALLED
 from ..outlines import masks_under
 from ..set_up.corrections import PolygonKind
 from ..set_up.editor import SetUp
 from .looks import CIRCLE_KEYS, lenses_of
 
 GESTURES = "drag", "zoom", "reset", "view"
+
+
+async def json_of(request: web.Request) -> dict[str, Any]:
+    """Reads a request's body, which must be a JSON object."""
+    # Other sites can send forms without asking, but not JSON.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    try:
+        body = await asyncio.wait_for(request.json(), STALLED)
+    except (ValueError, LookupError, RecursionError, TimeoutError):
+        raise UsageError("That is not JSON.") from None
+    if not isinstance(body, dict):
+        raise UsageError("Send a JSON object.")
+    return body
 
 
 def _number(name: str, value: object, low: float, high: float) -> float:
