@@ -55,10 +55,9 @@ class Site:
         """Gives the status, and the answer as JSON or as text."""
         with self.open(path, json.dumps(request), JSON) as response:
             data, kind = response.read(), response.headers["Content-Type"]
-        is_text = kind.startswith("text")
-        return response.status, json.loads(
-            data
-        ) if "json" in kind else data.decode() if is_text else data
+        if "json" in kind:
+            return response.status, json.loads(data)
+        return response.status, data.decode() if "text" in kind else data
 
     def steer(self, **request):
         status, answer = self.post("/page/look", **request)
@@ -137,7 +136,7 @@ def visiting(browser, site, link="", script="", **device):
             page.locator("body[data-shows=grid], body[data-shows=camera]").wait_for()
             yield page
         finally:
-            assert problems == []
+            assert problems == [], problems
 
 
 def page_state(page, expression):
@@ -151,6 +150,10 @@ def drawer(page):
     return page.get_attribute("#stage", "data-drawer")
 
 
+def told(page, words, where="#message"):
+    page.locator(where, has_text=words).wait_for()
+
+
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
@@ -160,10 +163,10 @@ def middle(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
-def drag(page, x, y, right, down):
+def drag(page, x, y, right, down, steps=2):
     page.mouse.move(x, y)
     page.mouse.down()
-    page.mouse.move(x + right, y + down, steps=4)
+    page.mouse.move(x + right, y + down, steps=steps)
     page.mouse.up()
 
 
@@ -187,7 +190,7 @@ def shown(page):
 
 def spans_on_the_bar(page, name):
     """Gives their ends as shares of the bar, read in one step, since each poll draws them anew."""
-    page.locator("#footage").wait_for()
+    page.locator("#footage > *").first.wait_for()
     bar = page.locator("#footage").bounding_box()
     boxes = f"[...document.querySelectorAll('#{name} > *')].map(x => x.getBoundingClientRect())"
     ends = page.evaluate(f"{boxes}.map(box => [box.left, box.right])")

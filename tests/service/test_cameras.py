@@ -340,5 +340,5 @@ def test_a_picture_from_long_before_the_views_were_held_is_not_shown(is_stale):
     frame = numbered_frame(0, 0)
     session = Mock(newest=frame, holds_views=True, **{"source.reconnecting": False})
     session.is_stale.return_value = is_stale
-    jpegs = Jpegs(session, Gestures(Camera(Circle(32, 32, 32)), View(), frame))
+    jpegs = Jpegs(session, Gestures(lambda _: Camera(Circle(32, 32, 32)), View(), frame))
     assert decoded(asyncio.run(jpegs.newest(Wanted(64, raw=True)))).any() != is_stale

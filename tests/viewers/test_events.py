@@ -1,88 +1,31 @@
-"""Events and clips on the page, and movement in the status."""
+"""Events and clips as the server gives them, and movement in the status."""
 
 import json
 import os
-import re
-import shutil
 import socket
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from helpers import beeps, ffmpeg, frames, needs, times, wait_for
+from helpers import ffmpeg, frames, times, wait_for
 from recordings import TWO_O_CLOCK, forget_activity, record_room
 from room import Room, Visit
-from sites import JSON, decoded, serving, shown, spans_on_the_bar, visiting
+from sites import JSON, decoded, serving
+from visitors import PINK, TWO_VISITS, is_in_the_middle
 
 pytestmark = pytest.mark.slow
-PINK = 255, 0, 255
-VISITS = [Visit(13, 17, ((-3, 1), (-2, 2)), PINK), Visit(45, 49, ((3, -2), (2, -2)), PINK)]
 ROUND = "--circle", "inscribed", "--mount", "ceiling"
-DEVICES = {
-    "desktop": {"viewport": {"width": 1280, "height": 800}},
-    "phone": {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobile": True},
-}
-
-
-@pytest.fixture(scope="module")
-def recorded(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("recorded") / "out"
-    record_room(Room(320, VISITS), 70, folder)
-    return folder
 
 
 @pytest.fixture
-def folder(recorded):
-    return shutil.copytree(recorded, Path("out"))
-
-
-def visitor_in(picture):
-    """Across and down, from -1 to 1. None if there is none."""
-    blue, green, red = np.moveaxis(picture.astype(int), 2, 0)
-    places = np.argwhere(np.minimum(blue, red) > green + 100)
-    return (2 * places.mean(axis=0) / picture.shape[:2] - 1)[::-1] if len(places) > 20 else None
-
-
-def is_in_the_middle(picture):
-    return (place := visitor_in(picture)) is not None and abs(place).max() < 0.5
-
-
-def spans(page, name):
-    return spans_on_the_bar(page, name) * 70  # seconds
+def folder():
+    record_room(Room(320, TWO_VISITS), 70)
+    return Path("out")
 
 
 def post(site, path, **request):
     with site.open(path, json.dumps(request), JSON) as response:
         return response.status, response.read()
-
-
-@needs("chromium")
-@pytest.mark.parametrize("device", DEVICES)
-def test_the_bar_shows_events_and_the_buttons_turn_to_them(browser, folder, device):
-    with (
-        serving("preview", folder, "--view", "ptz") as site,
-        visiting(browser, site, timezone_id="UTC", **DEVICES[device]) as page,
-    ):
-        assert abs(spans(page, "events") - [[13, 17], [45, 49]]).max() < 1
-        assert not len(spans(page, "unmeasured")) and page.locator("#measure").is_hidden()
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        for button, second in (("Next", 12), ("Next", 44), ("Previous", 12)):
-            page.get_by_role("button", name=f"{button} event").click()
-            page.locator("#time", has_text=re.compile(f":00:({second}|{second + 1})")).wait_for()
-            wait_for(lambda: is_in_the_middle(shown(page)), 10)
-        page.screenshot(path=f"{device}.png", full_page=True)
-
-
-@needs("chromium")
-def test_what_is_not_measured_is_shown_so_and_measured_when_asked(browser, folder):
-    forget_activity()
-    with serving("preview", folder) as site, visiting(browser, site) as page:
-        assert abs(spans(page, "unmeasured") - [[0, 70]]).max() < 0.5
-        assert not len(spans(page, "events"))
-        page.get_by_role("button", name="Measure").click()
-        page.get_by_text("Events found: 2.").wait_for()
-        wait_for(lambda: len(spans(page, "events")) == 2 and not len(spans(page, "unmeasured")))
 
 
 def test_going_to_an_event_measures_what_lies_before_it(folder):
@@ -101,28 +44,6 @@ def test_going_to_an_event_measures_what_lies_before_it(folder):
         assert go("previous")[0] == "There is no earlier event."
         assert 43 < go("next")[1] < 45 and go("next")[0] == "There is no later event."
         assert post(site, "/page/events", find="out")[0] == 400
-
-
-@needs("chromium")
-def test_a_marked_stretch_is_downloaded_in_the_view_on_show(browser, folder):
-    with serving("preview", folder) as site, visiting(browser, site) as page:
-        page.get_by_role("button", name="Pause").click()
-        page.get_by_role("button", name="PTZ").click()
-        wait_for(lambda: b'"ptz",' in site.get("/page/look")[:16])
-        site.steer(drag=[-1.5, 0.3])
-        assert page.locator("#download").is_disabled()
-        for name, second in (("Mark start", 38), ("Mark end", 48)):
-            post(site, "/page/time", seek=TWO_O_CLOCK + second)
-            page.get_by_role("button", name=name).click()
-            wait_for(lambda n=second: len(at := spans(page, "marked")) and abs(at[0, 1] - n) < 0.5)
-        with page.expect_download() as download:
-            page.get_by_role("button", name="Download").click()
-        assert download.value.suggested_filename == "unwrap360-2026-03-29T14-00-38Z.mp4"
-        download.value.save_as("clip.mp4")
-    pictures = [each.to_ndarray(format="bgr24") for each in frames("clip.mp4")]
-    assert len(pictures) == 50 and pictures[0].shape == (180, 320, 3)
-    assert visitor_in(pictures[34]) is None and all(map(is_in_the_middle, pictures[35:]))
-    assert len(beeps("clip.mp4")) == 10
 
 
 def test_the_work_for_a_clip_is_bounded(tmp_path):

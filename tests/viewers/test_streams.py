@@ -33,7 +33,7 @@ from helpers import (
     world_for,
 )
 from recordings import write_folder
-from sites import JSON, serving, shown, visiting
+from sites import JSON, serving
 
 pytestmark = pytest.mark.slow
 CLIP = SAMPLES / "ceiling.mp4"
@@ -203,49 +203,6 @@ def test_a_clip_of_a_folder_has_the_masks_of_the_flags_and_of_the_page(original)
             dark.append((bgr("clip.mp4").max(axis=2) < 30).mean())
             assert site.status_of("/page/masks", json.dumps(right_half), JSON) == 200
     assert 0.5 <= dark[0] < 0.75 and dark[1] == 1
-
-
-def plays(page):
-    return page.evaluate("!video.hidden && video.currentTime > 1 && !view.src")
-
-
-@needs("chromium")
-def test_the_page_plays_muted_video_and_steers_by_jpegs(browser):
-    with serving("preview", CLIP) as site, visiting(browser, site) as page:
-        wait_for(lambda: plays(page))
-        assert page.evaluate("video.muted && video.webkitAudioDecodedByteCount > 0")
-        page.get_by_role("button", name="Sound").click()
-        assert page.evaluate("!video.muted && !video.paused")
-        page.locator("#stage").press("ArrowRight")
-        assert "stream.mjpg" in page.evaluate("view.src")
-        page.get_by_role("button", name="PTZ").click()
-        wait_for(lambda: plays(page) and page.evaluate("video.videoWidth") == 960)
-        wait_for(lambda: (each := site.report())["viewers"] == each["encoders"] == 1)
-        page.get_by_role("button", name="Pause").click()
-        paused_at = page.evaluate("video.currentTime")
-        wait_for(lambda: page.evaluate("video.currentTime") > paused_at + 3)
-        page.get_by_role("button", name="Play").click()
-        wait_for(lambda: plays(page))
-        assert page.evaluate("video.buffered.length") == 1
-
-
-@needs("chromium")
-@pytest.mark.parametrize(
-    "fault",
-    [
-        "delete window.MediaSource",
-        "MediaSource.prototype.addSourceBuffer = () => { throw new Error() }",
-    ],
-)
-def test_a_browser_that_cannot_play_it_shows_motion_jpeg(browser, fault):
-    with serving("preview", CLIP) as site, visiting(browser, site) as page:
-        page.add_init_script(fault)
-        page.reload(wait_until="domcontentloaded")
-        time.sleep(3)
-        first = shown(page)
-        wait_for(lambda: abs(shown(page).astype(int) - first).max() > 100)
-        assert page.evaluate("video.hidden && !view.hidden")
-        wait_for(lambda: site.report()["encoders"] == 0)
 
 
 @needs_footage

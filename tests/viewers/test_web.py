@@ -1,8 +1,7 @@
-"""The page in a real browser, and the server's refusals. Everything stays on this machine."""
+"""What --web serves to other programs, and its refusals. Everything stays on this machine."""
 
 import json
 import os
-import re
 import shutil
 import socket
 import time
@@ -10,18 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import scene
 from cameras import CYCLE, RtspCamera, needs_rtsp, number_now, numbers, steps
 from helpers import (
     SAMPLES,
-    bgr,
     ffmpeg,
     frames,
     linux_only,
-    needs,
     psnr,
     run,
     shrunk,
@@ -29,10 +24,8 @@ from helpers import (
     wait_for,
     world_for,
 )
-from recordings import numbered_frame, write_folder
-from sites import JSON, decoded, serving, shown, spans_on_the_bar, visiting
-from unwrap360 import load_profile
-from unwrap360.libraries import cv2
+from recordings import numbered_frame
+from sites import JSON, decoded, serving
 
 pytestmark = pytest.mark.slow
 STREAMS = "/stream.mjpg", "/stream.mp4", "/stream.ts"
@@ -60,148 +53,6 @@ def is_panorama(picture, pan=0):
         )
         > 22
     )
-
-
-def drag(page, x, y, right, down):
-    page.mouse.move(x, y)
-    page.mouse.down()
-    page.mouse.move(x + right, y + down, steps=5)
-    page.mouse.up()
-
-
-def middle(box):
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-@needs("chromium")
-def test_the_picture_moves_and_pans_by_mouse_and_keyboard(browser, site):
-    with visiting(browser, site) as page:
-        first = shown(page)
-        assert is_panorama(first)
-        wait_for(lambda: cv2.absdiff(shown(page), first).max() > 100)
-        box = page.locator("#stage").bounding_box()
-        drag(page, *middle(box), -box["width"] / 4, 0)
-        wait_for(lambda: is_panorama(shown(page), 90))
-        for _ in range(4):
-            page.keyboard.press("ArrowLeft")
-        wait_for(lambda: is_panorama(shown(page), 50))
-        page.mouse.wheel(0, -300)
-        wait_for(lambda: not is_panorama(shown(page), 50))
-        page.get_by_role("button", name="PTZ").press("Enter")
-        wait_for(lambda: decoded(site.get("/snapshot.jpg")).shape == (540, 960, 3))
-        wait_for(
-            lambda: re.search(
-                r"Playback\s+2\d fps\s+0 dropped\s+0 outages", page.inner_text("footer")
-            )
-        )
-
-
-@needs("chromium")
-def test_a_dragged_circle_is_saved_and_convert_uses_it(browser, site):
-    with visiting(browser, site) as page:
-        page.get_by_role("tab", name="Set-up").click()
-        wait_for(lambda: page.locator("#raw").evaluate("image => image.naturalWidth"))
-        rim = page.locator(".rim").bounding_box()
-        scale = rim["width"] / 960
-        drag(page, *middle(rim), 40 * scale, -20 * scale)
-        inward = -80 * scale / 2**0.5
-        drag(page, *middle(page.locator(".handle").bounding_box()), inward, inward)
-        page.locator("#circles g").press("Shift+ArrowDown")
-        page.get_by_label("Mount").select_option("desk")
-        page.get_by_label("Level: roll").fill("2.5")
-        page.get_by_role("button", name="Save profile").click()
-        page.get_by_role("status").filter(has_text="Saved").wait_for()
-        live = decoded(site.get("/snapshot.jpg"))
-    camera = load_profile("square")
-    [circle] = camera.circles
-    assert (circle.x, circle.y, circle.radius) == pytest.approx((520, 470, 400), abs=4)
-    assert (camera.mount, camera.level) == ("desk", (0, 2.5))
-    run("convert", CLIP, "--profile", "square", "--duration", "0.1", "-o", "out.mp4")
-    assert psnr(bgr("out.mp4"), live) > 22
-
-
-@needs("chromium")
-def test_masks_are_drawn_on_either_picture_removed_and_saved(browser):
-    def draw(on, *corners):
-        page.get_by_role("button", name="Draw a mask").click()
-        sheet = page.locator(f"#{on}-sheet")
-        for x, y in (*corners, corners[0]):
-            sheet.scroll_into_view_if_needed()
-            to_screen = """(sheet, [x, y]) => new DOMPoint(x * sheet.viewBox.baseVal.width,
-                y * sheet.viewBox.baseVal.height).matrixTransform(sheet.getScreenCTM()).toJSON()"""
-            place = sheet.evaluate(to_screen, [x, y])
-            page.mouse.click(place["x"], place["y"])
-
-    cv2.imwrite("in.png", np.full((400, 400, 3), 255, np.uint8))
-    options = "--circle", "inscribed", "--mask", "190,190,210,190,200,210", "--save", "p.toml"
-    with serving("preview", "in.png", *options) as site, visiting(browser, site) as page:
-        page.get_by_role("tab", name="Set-up").click()
-        assert page.get_by_role("button", name="Mask 1 stays").is_disabled()
-        draw("raw", (0.1, 0.4), (0.3, 0.4), (0.3, 0.6))
-        page.get_by_role("button", name="Remove mask 2").wait_for()
-        assert decoded(site.get("/snapshot.jpg?view=raw"))[170:190, 90:115].max() < 20
-        page.get_by_role("button", name="Remove mask 2").click()
-        wait_for(lambda: decoded(site.get("/snapshot.jpg?view=raw"))[170:190, 90:115].min() > 230)
-        draw("view", (0.25, 0.2), (0.5, 0.2), (0.5, 0.6), (0.25, 0.6))
-        page.get_by_role("button", name="Remove mask 2").wait_for()
-        page.get_by_role("button", name="Save profile").click()
-        page.get_by_role("status").filter(has_text="Saved").wait_for()
-    run("convert", "in.png", "--profile", "p.toml", "-o", "out.png")
-    result = cv2.imread("out.png")
-    assert result[40:120, 200:400].max() == 0
-    result[30:130, 175:425] = 255
-    assert result[2:165].min() == 255
-
-
-@needs("chromium")
-def test_level_it(browser):
-    cv2.imwrite(
-        "in.png", scene.fisheye(world_for("wall"), (500, 500), axes=scene.mount_axes("wall", 9, -6))
-    )
-    with serving("preview", "in.png", "--mount", "wall") as site, visiting(browser, site) as page:
-        page.click("#setup-tab")
-        page.click("#level")
-        wait_for(lambda: "Levelled" in page.inner_text("#message"))
-        angles = [float(page.input_value(f"[name={name}]")) for name in ("pitch", "roll")]
-    assert angles == pytest.approx([9, -6], abs=0.5)
-
-
-@needs("chromium")
-def test_find_the_field_of_view(browser):
-    picture = scene.fisheye(world_for("wall"), (700, 700), axes="wall", lens="equisolid", fov=215)
-    cv2.imwrite("in.png", picture)
-    with serving("preview", "in.png", "--mount", "wall") as site, visiting(browser, site) as page:
-        page.click("#setup-tab")
-        page.click("#find-fov")
-        wait_for(lambda: "lines give" in page.inner_text("#message"))
-        assert float(page.input_value("[name=fov]")) == pytest.approx(215, abs=2)
-        assert page.input_value("[name=lens]") == "equisolid"
-
-
-@needs("chromium")
-def test_a_phone_with_a_token_fits_the_page_and_pinches(browser):
-    phone = {
-        "viewport": {"width": 375, "height": 700},
-        "device_scale_factor": 2,
-        "has_touch": True,
-        "is_mobile": True,
-    }
-    with (
-        serving("preview", CLIP, address="127.0.0.1:0") as site,
-        visiting(browser, site, **phone) as page,
-    ):
-        assert "token" in site.url and "token" not in page.url
-        x, y = middle(page.locator("#stage").bounding_box())
-        touch = page.context.new_cdp_session(page)
-        for kind, apart in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
-            fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1)]
-            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
-        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
-        snapshot = f"/snapshot.jpg?size=200&{site.url.split('?')[1]}"
-        doubled = true_band(world_for("ceiling"), (200, 50), -22.5, -67.5, span=180)
-        wait_for(lambda: psnr(decoded(site.get(snapshot)), doubled) > 22)
-        page.get_by_role("tab", name="Set-up").tap()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def next_picture(stream):
@@ -237,7 +88,20 @@ def test_other_programs_get_the_chosen_view_or_one_of_their_own(site):
         ("/page/save", "{}", JSON | {"Origin": "null"}, 403),
         ("/page/save", "{}", {"Content-Type": "text/plain"}, 415),
         ("/page/save", '{"path": "elsewhere.toml"}', JSON, 400),
+        ("/page/save", '{"view": "till", "source": "0"}', JSON, 400),
+        ("/page/save", '{"view": "till"}', JSON, 400),
         ("/page/save", None, {}, 405),
+        ("/page/undo", "{}", JSON, 400),
+        ("/page/time", '{"paused": []}', JSON, 400),
+        ("/page/aims", '{"aim": [1]}', JSON, 400),
+        ("/page/masks", '{"kind": "fields", "remove": 0}', JSON, 400),
+        ("/page/masks", '{"move": {"index": 0, "corner": 0, "to": [0, 0]}}', JSON, 400),
+        *(
+            (f"/page/look?page=1&{query}", None, {}, 400)
+            for query in ("at=nan", "shape=0", "face=1", "face=0,100", "view=raw", "zoom=0")
+        ),
+        ("/page/thumbnail?event=1,2", None, {}, 400),
+        ("/page/thumbnail?event=1e30,2,3", None, {}, 400),
         ("/page/look", json.dumps({"view": "x" * 5000}), JSON, 413),
         ("/status", None, {"X-Long": "x" * 20000}, 400),
         ("/../pyproject.toml", None, {}, 404),
@@ -389,54 +253,8 @@ def test_five_viewers_one_of_them_stalled_do_not_disturb_a_recording():
     assert b"hunter2" not in served + Path("log.txt").read_bytes()
 
 
-def number_shown(page):
-    """Of a frame from `write_folder`: its luma counts frames, and its blue counts seconds."""
-    blue, green, red = shown(page)[20:-20, 20:-20].mean(axis=(0, 1))
-    light = 0.299 * red + 0.587 * green + 0.114 * blue
-    return (128 + (blue - light) / 1.772 * 224 / 255 - 24) / 8
-
-
-@needs("chromium")
-def test_dragging_to_a_time_in_a_folder_with_a_gap(browser):
-    middle_tones = 12 * 625 + 10 * 25  # numbers whose colours a screen can show
-    write_folder([middle_tones + n for n in (*range(50), *range(125, 175))])
-    with (
-        serving("preview", "out") as site,
-        visiting(browser, site, timezone_id="Europe/Berlin", locale="en-GB") as page,
-    ):
-        page.get_by_role("button", name="Pause").click()
-        page.get_by_role("button", name="Play").wait_for()
-        assert page.inner_text("#first-time") == "29 Mar 2026, 16:05:10"
-        [(left, right)] = spans_on_the_bar(page, "gaps")
-        assert (left, right - left) == pytest.approx((2 / 7, 3 / 7), abs=0.01)
-        bar = page.locator("#gaps").bounding_box()
-        for seconds, second_shown in ((6.5, 16), (1.5, 11)):
-            x, y = middle(bar)
-            drag(page, x, y, bar["width"] * (seconds / 7 - 0.5), 0)
-            wait_for(lambda n=second_shown: abs(number_shown(page) - n) < 0.5)
-            assert page.inner_text("#time").endswith(f"16:05:{second_shown}")
-        page.fill("#go-to", "2026-03-29T16:05")
-        wait_for(lambda: page.inner_text("#time").endswith("16:05:10"))
-
-
-@needs("chromium")
-def test_the_view_is_copied_as_flags(browser, site):
-    with visiting(browser, site, permissions=["clipboard-read", "clipboard-write"]) as page:
-        page.get_by_role("button", name="Pause").click()
-        page.locator("#time-bar").press("ArrowLeft")
-        page.get_by_role("button", name="PTZ").click()
-        drag(page, *middle(page.locator("#stage").bounding_box()), 200, 40)
-        page.click("#zoom-in")
-        page.click("#copy")
-        wait_for(lambda: "Copied" in page.inner_text("#message"))
-        flags = page.evaluate("navigator.clipboard.readText()").split()
-    run("convert", CLIP, "-o", "out.mp4", "--duration", "0.1", *flags)
-    on_page, converted = decoded(site.get("/snapshot.jpg")), bgr("out.mp4")
-    assert psnr(shrunk(on_page, (160, 90)), shrunk(converted, (160, 90))) > 30
-
-
 @needs_rtsp
-def test_an_original_recording_decodes_only_for_viewers_and_cannot_seek():
+def test_an_original_recording_decodes_only_for_viewers_and_its_present_cannot_seek():
     options = "-o", "out/", "--original", "--keep", "2d", "--circle", "inscribed"
     with RtspCamera() as camera, serving("record", camera.url, *options) as site:
         wait_for(lambda: site.report()["gb_per_day"])
@@ -461,29 +279,3 @@ def test_an_address_takes_the_view_options_and_a_mistake_is_named_as_written():
         assert site.get("/snapshot.jpg?interp=nearest") != site.get("/snapshot.jpg?interp=cubic")
         with site.open("/snapshot.jpg?zoom=900") as refusal:
             assert refusal.read().startswith(b"zoom cannot be '900'. Give a number from 0.25")
-
-
-@needs("chromium")
-def test_aims_are_added_copied_and_played(browser):
-    def aim_at(seconds, *keys):
-        shown = site.report()["frames"]
-        assert site.status_of("/page/time", json.dumps({"seek": seconds}), JSON) == 200
-        wait_for(lambda: site.report()["frames"] > shown)
-        for key in keys:
-            page.locator("#stage").press(key)
-        page.get_by_role("button", name="Add aim").click()
-        page.get_by_text(f"at {seconds} s").wait_for()
-
-    with serving("preview", CLIP, "--fixed-heading") as site, visiting(browser, site) as page:
-        assert site.status_of("/page/time", '{"paused": true}', JSON) == 200
-        wait_for(lambda: not site.report()["fps"] and site.report()["frames"])
-        aim_at(1, "ArrowRight", "ArrowRight")
-        aim_at(3, "ArrowLeft")
-        aim_at(2)
-        page.locator("#stage").press("u")
-        page.get_by_text("Removed the aim at 2 s").wait_for()
-        flags = json.loads(site.get("/page/look"))["flags"]
-        assert flags == "--view panorama --fixed-heading --aim 1=20,0 --aim 3=10,0"
-        page.get_by_role("button", name="Reset").click()
-        wait_for(lambda: is_panorama(decoded(site.get("/snapshot.jpg")), pan=15))
-        assert site.status_of("/page/aims", '{"aim": [1]}', JSON) == 400

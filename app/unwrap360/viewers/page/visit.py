@@ -10,15 +10,16 @@ aims                    that it plays the aims
 shape                   its stage's width over its height
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from unwrap360.errors import UnavailableError, UsageError
 from unwrap360.footage.notes import LAST_TIME
-from unwrap360.geometry.camera import mount_of
+from unwrap360.geometry.camera import mount_of, sees_all_round
 from unwrap360.geometry.checks import check_range
 from unwrap360.geometry.raster import fitted
-from unwrap360.geometry.view import View, kinds_for
+from unwrap360.geometry.view import View, kinds_for, moves
 from unwrap360.media import Frame
 from unwrap360.options.settings import Settings
 from unwrap360.options.values import numbers
@@ -110,6 +111,8 @@ class Visit:
             gestures.turn_to(*numbers(self.query["face"], 2, "a pan and a tilt to face"))
         if takes_shape and (shape := self.number("shape", 0.05, 20)):
             _give_shape(gestures, shape)
+        if self.query.get("face") or ("shape" in self.query and gestures.look.view.tilt is None):
+            _keep_below_rim(gestures)
         return gestures
 
     def _steer(self, gestures: Gestures) -> None:
@@ -127,3 +130,15 @@ def _give_shape(gestures: Gestures, shape: float) -> None:
     if mapping.kind in _OF_ANY_SHAPE and not (isinstance(view.size, tuple) or view.follow):
         side = max(mapping.size)
         gestures.adopt(replace(view, size=fitted((shape, 1), (side, side))))
+
+
+def _keep_below_rim(gestures: Gestures) -> None:
+    """Tilts a pane that nobody has tilted, if it would reach past a ceiling or desk lens's rim."""
+    (camera, view), mapping, tilt = gestures.look, gestures.mapping, gestures.tilt
+    if mapping.kind not in ("ptz", "quad") or moves(view) or sees_all_round(camera):
+        return
+    half = math.degrees(math.atan(mapping.size[1] / mapping.size[0] / view.zoom))
+    if mount_of(camera) == "ceiling" and tilt + half > (rim := math.degrees(mapping.field.top)):
+        gestures.adopt(replace(view, tilt=max(-90, rim - half)))
+    elif mount_of(camera) == "desk" and tilt - half < (rim := math.degrees(mapping.field.bottom)):
+        gestures.adopt(replace(view, tilt=min(90, rim + half)))

@@ -52,6 +52,10 @@ class StoredFile(NamedTuple):
     coding: Coding | None
 
 
+def _coding_for_browsers(path: Path, first: Frame) -> Coding | None:
+    return None if first.image.interlaced_frame else coding_of(path)
+
+
 def _as_stated(camera: Camera) -> Camera:
     """Leaves out what would be sought anew in each segment, and the polygons."""
     sought = {name for name in _MAY_BE_SOUGHT if getattr(camera, name) == "auto"}
@@ -66,6 +70,8 @@ class Archive:
         self.input, self.camera = input, camera
         self.output = output
         """What records it, if it is a running camera's own."""
+        self.origin = 0.0
+        """The time from which a preview's aims count."""
         self._reader: FolderReader | None = None
         self._finder: Finder | None = None
         self._only_file: StoredFile | None = None
@@ -80,9 +86,9 @@ class Archive:
             return None
         archive, clip = cls(session.job.input, session.job.camera), player.clip
         archive._reader, archive._finder = player.reader, session.finder
-        archive._length = clip.duration or 0
+        archive._length, archive.origin = clip.duration or 0, clip.began or 0
         if (path := session.job.input.file) and not clip.two_lenses:
-            coding = coding_of(path)
+            coding = _coding_for_browsers(path, player.first)
             start = coding.picture_start if coding else 0
             archive._only_file = StoredFile(path, start, player.first, coding)
         return archive
@@ -131,11 +137,6 @@ class Archive:
         finder = self.finder()
         return finder.happenings() if finder else Happenings([], [])
 
-    @property
-    def origin(self) -> float:
-        """The time from which aims count."""
-        return self._reader.first_time if self._reader else 0
-
     def stretch(self, start: float, length: float) -> Input:
         begin = datetime.fromtimestamp(start, UTC) if self.by_clock else start
         return self.input.with_options(start=begin, duration=length)
@@ -148,7 +149,7 @@ class Archive:
         with closing(VideoFile(path, Reading(sound=False))) as video:
             camera = camera_of(self.camera, video) if is_original else None
             frame = replace(video.first, layout=as_recorded(video.first.layout, camera))
-        return StoredFile(path, start, frame, coding_of(path))
+        return StoredFile(path, start, frame, _coding_for_browsers(path, frame))
 
     def files_from(self, moment: float) -> Iterator[StoredFile]:
         """Lists the file that holds the moment or comes next, and those after it."""

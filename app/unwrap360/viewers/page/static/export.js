@@ -100,7 +100,8 @@ function timeEntry(name, time, remove) {
   );
 }
 
-$("copy-link").onclick = () => copy("The link to this moment and view:", link());
+$("copy-link").onclick = () =>
+  copy("The link to this moment and view:", link(state.report?.has_past ? moment() : null));
 $("copy-flags").onclick = () => copyFlags("flags");
 $("copy-aims").onclick = () => copyFlags("aim_flags");
 $("snapshot").onclick = singly(() => attempt("", snapshot));

@@ -11,8 +11,8 @@ const EVERY = 1000; // milliseconds; browsers refuse an address that changes all
 
 const rounded = (value) => (typeof value === "number" ? Number(value.toFixed(3)) : value);
 
-export function link() {
-  const { site, camera, choice, moment, paused, markStart, markEnd } = state;
+export function link(moment = state.moment) {
+  const { site, camera, choice, paused, markStart, markEnd } = state;
   const values = {
     camera: site?.is_service ? camera : null,
     at: moment,

@@ -68,8 +68,8 @@ export const refreshLook = oneAtATime(async () => {
 // The streams of --web show the view that a page has chosen last.
 async function share() {
   update({ isSteered: false });
-  if (state.site.is_service) return;
-  await send("look", { share: true }, viewQuery()).catch(() => {}); // the past may have other views
+  if (state.site.is_service || !(isLive() || state.report.is_preview)) return;
+  await send("look", { share: true }, viewQuery()).catch(() => {});
 }
 
 export async function refreshTimeline(camera, isWhole = false) {

@@ -15,10 +15,12 @@ export class Failure extends Error {
   }
 }
 
+// Leaves out the advice that needs a command line.
 export function withoutFlags(text) {
-  const sentences = text.split(/(?<=\.) (?=[A-Z-])/);
-  const kept = sentences.filter((each, place) => !place || !/(^|\s)--?[a-z]/.test(each));
-  return kept.join(" ");
+  const [cause, ...remedies] = text.split(/(?<=\.) (?=[A-Z-])/);
+  const hasFlag = (words) => /(^|\s)--?[a-z]/.test(words);
+  const usable = remedies.map((each) => (hasFlag(each) ? `${each.split(", or ")[0]}.` : each));
+  return [cause, ...usable.filter((each) => !hasFlag(each))].join(" ");
 }
 
 // The parameters that name the view on show. `viewers/page/visit.py` explains them.

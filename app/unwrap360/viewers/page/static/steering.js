@@ -128,6 +128,8 @@ watch(
     const kind = (view) =>
       button(capital(view), () => chooseKind(view), { ariaPressed: view === chosen });
     refill($("views"), state.look?.views.map(kind) ?? []);
+    const pressed = $("views").querySelector("[aria-pressed=true]");
+    $("views").scrollLeft = pressed ? pressed.offsetLeft - $("views").clientWidth / 3 : 0;
   },
 );
 watch(
