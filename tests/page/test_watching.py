@@ -90,7 +90,7 @@ def test_the_service_opens_on_its_cameras_with_their_states_and_events(browser, 
                 page_state(page, "state.moment && state.choice.pan") == pytest.approx(128, abs=15)
             )
         )
-        wait_for(lambda: "camera=" in page.url and "at=" in page.url)
+        page.wait_for_url("**/#camera=*&at=*")
         page.reload()
         assert drawer(page) == "browser" and page.inner_text("h1") == odd
         page.click("#home")

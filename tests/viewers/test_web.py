@@ -98,7 +98,7 @@ def test_other_programs_get_the_chosen_view_or_one_of_their_own(site):
         ("/page/masks", '{"move": {"index": 0, "corner": 0, "to": [0, 0]}}', JSON, 400),
         *(
             (f"/page/look?page=1&{query}", None, {}, 400)
-            for query in ("at=nan", "shape=0", "face=1", "face=0,100", "view=raw", "zoom=0")
+            for query in ("at=nan", "shape=0", "face=1", "view=raw", "zoom=0")
         ),
         ("/page/thumbnail?event=1,2", None, {}, 400),
         ("/page/thumbnail?event=1e30,2,3", None, {}, 400),

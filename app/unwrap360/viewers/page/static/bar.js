@@ -143,10 +143,12 @@ function timeAt({ clientX }) {
   return since + (until - since) * clamp((clientX - left) / width, 0, 1);
 }
 
-function zoomBy(factor, around = clamp(playhead(), ...shown())) {
+// Keeps the time `around` where it is. Without one, the playhead comes to the middle.
+function zoomBy(factor, around) {
   const [since, until] = shown();
   const span = clamp((until - since) / factor, ...spanRange());
-  const middle = around + (((since + until) / 2 - around) * span) / (until - since);
+  const offMiddle = (((since + until) / 2 - around) * span) / (until - since);
+  const middle = around === undefined ? playhead() : around + offMiddle;
   update({ span, middle: middle + span / 2 >= extent()[1] - 1 ? null : middle });
 }
 
