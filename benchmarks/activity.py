@@ -77,7 +77,7 @@ def time_bar() -> None:
     for found in reader.between(0, float("inf")):
         reader.note_activity(found, Activity(600, True, events))
     with launched() as browser:
-        for name in ("events", "unmeasured"):
+        for name in ("activity", "unmeasured"):
             with serving("preview", "out") as site, browser.new_page() as page:
                 began = time.perf_counter()
                 page.goto(site.url, wait_until="commit")

@@ -1,4 +1,4 @@
-"""The page and the pulled streams: python benchmarks/streams.py page|readers [CLIP]
+"""The page and the pulled streams: python benchmarks/streams.py cost|page|readers [CLIP]
 
 CLIP is an H.264 MP4, and by default a rendered one of 1920×1920. Needs what the tests need:
 GStreamer's RTSP server and Chromium.
@@ -18,19 +18,26 @@ from common import clip, print_machine
 
 # isort: split
 from cameras import RtspCamera
-from sites import Site, launched, serving, visiting
+from helpers import wait_for
+from sites import Site, drawer, launched, serving, visiting
 
 SECONDS = 20
-# The clock's last digit changes at each whole second of a frame's arrival.
-CHANGES = """async ([left, top, width, height, seconds]) => {
-  const context = new OffscreenCanvas(16, 16).getContext("2d", { willReadFrequently: true });
+TINY = {"width": 420, "height": 240}
+ORIGINALS = "-o", "out/", "--original"
+WAYS = {
+    "unwrapped in the browser": "",
+    "the server's video": "delete HTMLVideoElement.prototype.requestVideoFrameCallback",
+    "the server's JPEGs": "delete window.MediaSource",
+}
+# The numbered camera turns dark at each whole second.
+CHANGES = """async (seconds) => {
+  const context = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
   const [moments, end] = [[], Date.now() + 1000 * seconds];
   for (let last; Date.now() < end; await new Promise((done) => setTimeout(done, 15))) {
-    const [shown, side] = video.hidden ? [view, view.naturalWidth] : [video, video.videoWidth];
-    context.drawImage(shown, left * side, top * side, width * side, height * side, 0, 0, 16, 16);
-    const { data } = context.getImageData(0, 0, 16, 16);
-    if (last && data.some((level, at) => Math.abs(level - last[at]) > 90)) moments.push(Date.now());
-    last = data;
+    context.drawImage(drawn.checkVisibility() ? drawn : video, 0, 0, 1, 1);
+    const [red, green, blue] = context.getImageData(0, 0, 1, 1).data;
+    if (red + green + blue < last - 200) moments.push(Date.now());
+    last = red + green + blue;
   }
   return moments;
 }"""
@@ -38,7 +45,7 @@ CHANGES = """async ([left, top, width, height, seconds]) => {
 DRAG = """async () => {
   const context = new OffscreenCanvas(16, 16).getContext("2d", { willReadFrequently: true });
   const look = () => {
-    context.drawImage(video.hidden ? view : video, 0, 0, 16, 16);
+    context.drawImage(drawn.hidden ? video : drawn, 0, 0, 16, 16);
     return context.getImageData(0, 0, 16, 16).data;
   };
   const before = look();
@@ -80,29 +87,54 @@ def drag_delays(page) -> list[float]:
     return delays
 
 
+def cores(site: Site) -> float:
+    time.sleep(8)  # after which nothing is being decoded for an earlier viewer
+    process = psutil.Process(site.process.pid)
+    process.cpu_percent()
+    time.sleep(SECONDS)
+    return process.cpu_percent() / 100
+
+
+def cost(camera: RtspCamera, source: str) -> None:
+    """The page is tiny, since it is drawn without a graphics card, on the recorder's cores."""
+    with serving("record", camera.url, *ORIGINALS) as site, launched() as browser:
+        alone = [cores(site)]
+        for name, script in [*WAYS.items()][:2]:
+            with visiting(browser, site, script=script, viewport=TINY) as shown:
+                busy = cores(site)
+                assert drawer(shown) == ("server" if script else "browser")
+            alone.append(cores(site))
+            base = np.mean(alone[-2:])
+            print(f"{name}: {busy - base:.3f} cores more than {base:.3f}, {busy / base:.2f} times")
+        print(f"{site.report()['dropped']} frames dropped")
+
+
 def page(camera: RtspCamera, source: str) -> None:
-    with serving("preview", source) as site:
-        video, jpeg = (megabits(site, path) for path in ("/stream.mp4", "/stream.mjpg"))
-    print(f"video {video:.2f} Mbit/s, Motion JPEG {jpeg:.2f}: {video / jpeg:.2f} times")
-    with serving("preview", camera.url, "--clock") as site, launched() as browser:
-        for name, script in (("video", ""), ("Motion JPEG", "delete window.MediaSource")):
-            with visiting(browser, site) as shown:
-                shown.add_init_script(script)
-                shown.reload(wait_until="domcontentloaded")
-                time.sleep(5)
-                assert shown.evaluate("video.hidden") == bool(script)
-                delays = np.array(shown.evaluate(CHANGES, [0.2, 0, 0.03, 0.015, SECONDS])) % 1000
-                print(
-                    f"{name}: {np.median(delays):.0f} ms behind the arrival, at most "
-                    f"{delays.max():.0f}; a drag shows in {np.median(drag_delays(shown)):.0f} ms"
-                )
+    with serving("record", camera.url, *ORIGINALS) as site:
+        for path in ("/page/original", "/stream.mp4", "/stream.mjpg"):
+            wait_for(lambda path=path: site.status_of(path) == 200)
+            print(f"{path}: {megabits(site, path):.1f} Mbit/s")
+        by_server = "#view=ptz&zoom=2", WAYS["the server's video"]
+        with launched() as browser, visiting(browser, site, *by_server) as shown:
+            drawer(shown)
+            print(f"the server shows a drag in {np.median(drag_delays(shown)):.0f} ms")
+    with (
+        RtspCamera("--size", "960") as numbered,
+        serving("preview", numbered.url, "--circle", "inscribed") as site,
+        launched() as browser,
+    ):
+        for name, script in WAYS.items():
+            with visiting(browser, site, script=script, viewport=TINY) as shown:
+                time.sleep(8)
+                delays = np.array(shown.evaluate(CHANGES, SECONDS)) % 1000
+                print(f"{name}: {np.median(delays):.0f} ms behind, at most {delays.max():.0f}")
 
 
 def readers(camera: RtspCamera, source: str) -> None:
     paths = [
         f"/stream.{kind}?view={view}" for view in ("ptz", "panorama") for kind in ("mp4", "ts")
     ]
-    with serving("record", camera.url, "-o", "out/", "--original") as site:
+    with serving("record", camera.url, *ORIGINALS) as site:
         starts = []
         for _ in range(5):
             time.sleep(8.3)  # after which nothing is being decoded
@@ -124,11 +156,11 @@ def readers(camera: RtspCamera, source: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["page", "readers"])
+    parser.add_argument("what", choices=["cost", "page", "readers"])
     parser.add_argument("clip", nargs="?")
     options = parser.parse_args()
     print_machine()
     path = os.path.abspath(options.clip or clip(1920))
     with TemporaryDirectory() as folder, RtspCamera("--clip", path) as server:
         os.chdir(folder)
-        {"page": page, "readers": readers}[options.what](server, path)
+        {"cost": cost, "page": page, "readers": readers}[options.what](server, path)

@@ -25,6 +25,7 @@ from .looks import may_be_sent, media_type, picture_key
 from .timelines import as_recorded
 from .visit import Visit
 
+_BATCH = 0.1  # seconds of packets that are sent together, since waking costs more than they do
 _THUMBNAIL = 384, 216
 _SERVER_DRAWS = "The server has to draw this picture."
 
@@ -66,7 +67,7 @@ async def original(visit: Visit, request: web.Request) -> web.StreamResponse:
         if not may_go_on(reader):
             raise UsageError(_SERVER_DRAWS)
         kind = media_type(reader.parameters.codec, bool(reader.tracks))
-        return await send(request, kind, chunks(reader))
+        return await send(request, kind, chunks(reader), _BATCH)
 
 
 def _piece_of(visit: Visit, stored: StoredFile, may_grow: bool) -> StoredPiece | None:

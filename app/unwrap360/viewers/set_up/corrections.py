@@ -46,6 +46,8 @@ class Corrections:
 
     def over(self, found: Camera) -> Camera:
         """Gives the corrected camera. It refuses one in which the masks would have no place."""
+        if not (self.fields or self.mask or self.ignore):
+            return found
         if bool(found.circles) == self.of_round_picture:
             found = replace(found, **self.fields)
         elif self.of_round_picture and self.mask:

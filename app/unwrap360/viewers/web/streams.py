@@ -30,7 +30,9 @@ Chunks = AsyncGenerator[bytes, None]
 """Empty ones too, between which it is noticed that the client has left."""
 
 
-async def send(request: web.Request, kind: str, chunks: Chunks) -> web.StreamResponse:
+async def send(
+    request: web.Request, kind: str, chunks: Chunks, poll: float = _POLL
+) -> web.StreamResponse:
     """Sends chunks until they end, or the client leaves or stalls."""
     response = web.StreamResponse(headers={"Content-Type": kind})
     if not (transport := request.transport):
@@ -44,8 +46,9 @@ async def send(request: web.Request, kind: str, chunks: Chunks) -> web.StreamRes
                     if transport.is_closing():
                         break
                     if chunk:
-                        await asyncio.wait_for(response.write(chunk), STALLED)
-                    await asyncio.sleep(_POLL)
+                        async with asyncio.timeout(STALLED):
+                            await response.write(chunk)
+                    await asyncio.sleep(poll)
     finally:
         transport.abort()
     return response
