@@ -112,7 +112,7 @@ def test_the_grabbed_point_stays_under_the_hand_in_every_view(browser, by):
         "cylinder&pan=20&tilt=-20&zoom=2": (-60, 20),
         "double&pan=70&tilt=0&zoom=2": (60, -20),
         "quad&pan=10&tilt=-55&zoom=1": (-40, 20),
-        "ptz&pan=20&tilt=-50&zoom=1": (90, -40),
+        "ptz&tilt=-50&zoom=1": (90, -40),
         "sphere&pan=20&tilt=0&zoom=1": (50, -30),
         "planet&pan=160&tilt=-75&zoom=1.6": (40, 0),
     }

@@ -52,7 +52,7 @@ function shown() {
 }
 
 export function footageRuns({ start, end, gaps }) {
-  const isGrowing = state.report?.state === "Recording" && state.report.now - end < 30;
+  const isGrowing = state.report?.state === "Recording" && state.report.now - end < 40;
   const edges = [start, ...gaps.flat(), isGrowing ? state.report.now : end];
   return end ? gaps.concat([null]).map((_, place) => edges.slice(2 * place, 2 * place + 2)) : [];
 }

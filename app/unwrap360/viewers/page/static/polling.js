@@ -6,7 +6,7 @@ import { ask, momentQuery, send, viewQuery } from "./server.js";
 import { isLive, state, update, watch } from "./state.js";
 
 const [EACH_SECOND, SILENCE, SETTLING] = [1000, 6000, 120]; // milliseconds
-const TIMELINE_EVERY = 10000;
+const TIMELINE_EVERY = 15000;
 const RECENT = 7200; // seconds of events that are asked for again
 
 function takeReport(report) {

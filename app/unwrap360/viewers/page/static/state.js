@@ -78,5 +78,6 @@ export const isAway = () => isLive() && Boolean(state.report?.status.reconnectin
 // The pan, tilt and zoom on show, which are ahead of the server's look during a gesture.
 export function aim() {
   const { look, choice } = state;
-  return choice.view === look.view && "zoom" in choice ? choice : look.aim;
+  const isWhole = ["pan", "tilt", "zoom"].every((key) => key in choice);
+  return choice.view === look.view && isWhole ? choice : look.aim;
 }
