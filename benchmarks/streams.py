@@ -114,10 +114,13 @@ def page(camera: RtspCamera, source: str) -> None:
         for path in ("/page/original", "/stream.mp4", "/stream.mjpg"):
             wait_for(lambda path=path: site.status_of(path) == 200)
             print(f"{path}: {megabits(site, path):.1f} Mbit/s")
-        by_server = "#view=ptz&zoom=2", WAYS["the server's video"]
-        with launched() as browser, visiting(browser, site, *by_server) as shown:
-            drawer(shown)
-            print(f"the server shows a drag in {np.median(drag_delays(shown)):.0f} ms")
+    with (
+        serving("preview", camera.url) as site,
+        launched() as browser,
+        visiting(browser, site, "#view=ptz&zoom=2", WAYS["the server's video"]) as shown,
+    ):
+        drawer(shown)
+        print(f"the server shows a drag in {np.median(drag_delays(shown)):.0f} ms")
     with (
         RtspCamera("--size", "960") as numbered,
         serving("preview", numbered.url, "--circle", "inscribed") as site,

@@ -92,7 +92,7 @@ function emptyWords(timelines) {
   if (!timelines.length) return "Loading…";
   const isMeasured = timelines.every(({ unmeasured }) => !unmeasured.length);
   return isMeasured
-    ? "Nothing has moved."
+    ? "There are no events yet."
     : "No events are known. Some footage is not measured yet.";
 }
 

@@ -6,7 +6,7 @@ import { ask, momentQuery, send, viewQuery } from "./server.js";
 import { isLive, state, update, watch } from "./state.js";
 
 const [EACH_SECOND, SILENCE, SETTLING] = [1000, 6000, 120]; // milliseconds
-const TIMELINE_EVERY = 15000;
+const [TIMELINE_EVERY, LIST_EVERY] = [15000, 4000];
 const RECENT = 7200; // seconds of events that are asked for again
 
 function takeReport(report) {
@@ -119,3 +119,4 @@ watch(
 );
 setInterval(poll, EACH_SECOND);
 setInterval(refreshTimelines, TIMELINE_EVERY);
+setInterval(() => state.panel === "events" && refreshTimelines(), LIST_EVERY);
