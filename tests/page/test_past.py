@@ -301,6 +301,10 @@ def test_a_recorders_page_goes_back_plays_on_and_returns_to_now(browser, origina
         press(page, "Live")
         page.locator("#stage[data-drawer=browser]").wait_for()
         assert moment(page) is None and site.report()["dropped"] == 0
+        press(page, "Back ten seconds")
+        page.wait_for_timeout(1000)
+        site.process.terminate()
+        assert site.process.wait(15) == 0
 
 
 @pytest.mark.parametrize("by", BY)

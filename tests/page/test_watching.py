@@ -147,7 +147,7 @@ def test_faults_of_the_camera_the_disk_and_the_connection_show_on_the_picture(br
 def test_the_first_outputs_trouble_is_an_alarm(output, state, free, dropping, word, fault):
     outputs = (OutputStatus(output, state, 2, 2, True, 0, 0, None, None),)
     status = AWAY._replace(reconnecting=False, outputs=outputs, free_bytes=free).as_json()
-    watched = Mock(running=None, status=lambda: status, is_dropping=lambda _: dropping)
+    watched = Mock(status=lambda: status, is_dropping=lambda _: dropping)
     watched.job.input.is_still = False
     described = describe_state(watched)
     assert described["state"] == word and fault in described["faults"][0]

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -30,7 +31,16 @@ class _Replay:
 class Replays:
     """The replays of one camera, by their pages. Only the servers' thread may use them."""
 
-    def __init__(self, archive: Archive, set_up: SetUp, view: View, machine: Machine) -> None:
+    def __init__(
+        self,
+        archive: Archive,
+        set_up: SetUp,
+        view: View,
+        machine: Machine,
+        is_busy: Callable[[], bool],
+    ) -> None:
+        """While the machine `is_busy` with recordings that have fallen behind, none runs."""
+        self._is_busy = is_busy
         self._archive, self._set_up, self._machine = archive, set_up, machine
         self._view = View(stabilise=view.stabilise, fixed_heading=view.fixed_heading)
         self._replays: dict[str, _Replay] = {}
@@ -53,6 +63,8 @@ class Replays:
         async with self._opening:
             if streams := self.of(page):
                 return streams
+            if self._is_busy():
+                raise UnavailableError("The recordings need all the time for now.")
             if len(self._replays) >= _MOST_REPLAYS:
                 raise UnavailableError("Too many pages show this camera's past. Close another one.")
             # Without a time-out, which would leave a session that nobody closes.
@@ -62,7 +74,7 @@ class Replays:
 
     def _end_if_abandoned(self, page: str) -> None:
         loop, replay = asyncio.get_running_loop(), self._replays[page]
-        is_running = replay.streams.session.capture.task.is_alive()
+        is_running = replay.streams.session.capture.task.is_alive() and not self._is_busy()
         if is_running and time.monotonic() - replay.asked < _ABANDONED:
             loop.call_later(1, self._end_if_abandoned, page)
             return

@@ -47,7 +47,7 @@ def _word(watched: Watched, status: dict[str, Any], is_dropping: bool) -> str:
 
 def describe_state(watched: Watched) -> dict[str, Any]:
     """Gives a camera's name, its `state` in a word, its `faults`, and the figures of /status."""
-    status, running = watched.status(), watched.running
+    status = watched.status()
     is_dropping = watched.is_dropping(status["dropped"]) and bool(status["outputs"])
     if status["reconnecting"]:
         faults = [status.get("problem") or _AWAY]
@@ -55,7 +55,7 @@ def describe_state(watched: Watched) -> dict[str, Any]:
         faults = [*filter(None, (_fault_of(each, status) for each in status["outputs"]))]
     if is_dropping and not faults:
         faults.append(_DROPPING.format(status["dropped"]))
-    if running and running.session.holds_views:
+    if watched.holds_views():
         faults.append(_HELD)
     word = _word(watched, status, is_dropping)
     return {"name": watched.name, "state": word, "faults": faults, "status": status}

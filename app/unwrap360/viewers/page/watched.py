@@ -65,8 +65,9 @@ class Watched:
         start = self.views[DEFAULT_VIEW]
         self.set_up = SetUp(self.job.camera, start.rows)
         self.measures, self.aims = Measures(self.set_up, self.job.camera), AimList(View())
-        is_own = archive and archive.output
-        self.replays = Replays(archive, self.set_up, start, machine) if archive and is_own else None
+        self.replays: Replays | None = None
+        if archive and archive.output:
+            self.replays = Replays(archive, self.set_up, start, machine, self.holds_views)
         self.running: Running | None = None
         self._pages: dict[str, float] = {}
         self._dropped, self._dropped_at = 0, -_STILL_DROPPING
@@ -85,6 +86,10 @@ class Watched:
     def is_preview(self) -> bool:
         """Whether it is a file or a folder, and has no present to return to."""
         return bool(self.archive and not self.archive.output)
+
+    def holds_views(self) -> bool:
+        running = self.running
+        return bool(running and running.session.holds_views)
 
     def _open_pages(self) -> dict[str, float]:
         now = time.monotonic()
