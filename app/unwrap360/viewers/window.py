@@ -93,7 +93,7 @@ class Window:
             "n": self._other_lens,
             "w": self._save,
             "p": partial(self._change_aims, partial(self._aims.add, steering)),
-            "u": partial(self._change_aims, self._aims.remove_nearest),
+            "u": partial(self._change_aims, self._remove_aim),
             "y": partial(self._go_to_event, forwards=False),
             "e": partial(self._go_to_event, forwards=True),
             "s": self._snapshot,
@@ -155,10 +155,13 @@ class Window:
         if not self._session.player:
             raise UsageError("Aims are for a file or a recording folder.")
         self._tell(change(self._frame.position))
-        self._steering.adopt(self._steering.held_view)
         camera = camera_options(self._set_up, self._frame.layout, self._settings)
         flags = command_line(self._aims.view_options(self._steering), camera)
         log.info("The flags are now: %s", flags)
+
+    def _remove_aim(self, time: float) -> str:
+        self._steering.adopt(self._steering.held_view)  # which may be playing that aim
+        return self._aims.remove_nearest(time)
 
     def _next_mount(self) -> None:
         mounts, mount = get_args(Mount), mount_of(self._steering.look.camera)
