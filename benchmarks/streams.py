@@ -116,7 +116,7 @@ def page(camera: RtspCamera, source: str) -> None:
             print(f"{path}: {megabits(site, path):.1f} Mbit/s")
     with (
         serving("preview", camera.url) as site,
-        launched() as browser,
+        launched(webgl=False) as browser,
         visiting(browser, site, "#view=ptz&zoom=2", WAYS["the server's video"]) as shown,
     ):
         drawer(shown)
@@ -124,10 +124,12 @@ def page(camera: RtspCamera, source: str) -> None:
     with (
         RtspCamera("--size", "960") as numbered,
         serving("preview", numbered.url, "--circle", "inscribed") as site,
-        launched() as browser,
     ):
         for name, script in WAYS.items():
-            with visiting(browser, site, script=script, viewport=TINY) as shown:
+            with (
+                launched(webgl=not script) as browser,
+                visiting(browser, site, script=script, viewport=TINY) as shown,
+            ):
                 time.sleep(8)
                 delays = np.array(shown.evaluate(CHANGES, SECONDS)) % 1000
                 print(f"{name}: {np.median(delays):.0f} ms behind, at most {delays.max():.0f}")

@@ -15,7 +15,7 @@ from unwrap360.libraries import cv2
 JSON = {"Content-Type": "application/json"}
 TOKEN, VIEW_TOKEN = "a-token-for-everything", "a-token-that-only-views"
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-WITHOUT_A_GPU = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+EMULATED_GPU = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
 DESKTOP = {"viewport": {"width": 1100, "height": 640}}
 PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
 PHONE_ON_ITS_SIDE = PHONE | {"viewport": {"width": 844, "height": 390}}
@@ -110,11 +110,12 @@ def served(text=None, *arguments, address="0", log="log.txt", **options):
 
 
 @contextmanager
-def launched():
+def launched(webgl=True):
+    """WebGL is emulated on the processor, which slows all that the browser shows."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
-        arguments = QUIET_BROWSER + WITHOUT_A_GPU
+        arguments = QUIET_BROWSER + (EMULATED_GPU if webgl else ["--disable-gpu"])
         yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=arguments)
 
 
