@@ -1,6 +1,6 @@
 """Make the pictures in docs/images from the sample videos: python docs/figures.py
 
-The screenshot needs Chromium.
+The screenshots need Chromium.
 """
 
 import re
@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 
 from unwrap360 import Camera, Circle, Unwrapper, View, frames
 from unwrap360.libraries import av, cv2
@@ -26,6 +26,7 @@ import scene  # noqa: E402
 import steadiness  # noqa: E402
 import walk  # noqa: E402
 from render import write_clip  # noqa: E402
+from room import Room, Visit  # noqa: E402
 
 CEILING = Camera(mount="ceiling")
 WHITE = 255, 255, 255
@@ -91,22 +92,77 @@ def symptoms() -> None:
         save(f"wrong-{name}", cv2.resize(result, None, None, scale, scale, cv2.INTER_AREA))
 
 
-def screenshot() -> None:
-    command = [sys.executable, "-m", "unwrap360", "record", SAMPLES / "ceiling.mp4"]
+SERVICE = f"""
+[cameras.square]
+source = "square.mp4"
+mount = "ceiling"
+record = {{output = "square/", original = true}}
+
+[cameras.table]
+source = '{SAMPLES / "desk.mp4"}'
+
+[cameras.street]
+source = '{SAMPLES / "two_lenses.mp4"}'
+views.default = {{view = "ptz"}}
+"""
+WALKS = [
+    Visit(4, 9, ((-3, 1), (-2, 2)), (60, 60, 200)),
+    Visit(16, 22, ((3, -2), (2, -2)), (190, 110, 40)),
+    Visit(28, 34, ((1, 3), (2, 2)), (60, 150, 60)),
+    Visit(41, 46, ((-2, -3), (-2, -1)), (40, 160, 230)),
+]
+
+
+def page_on(browser: Browser, url: str, width: int, height: int) -> Page:
+    page = browser.new_page(viewport={"width": width, "height": height}, locale="en-GB")
+    page.goto(url)
+    return page
+
+
+def screenshot(page: Page) -> Pixels:
+    page.wait_for_timeout(3000)
+    return cv2.imdecode(np.frombuffer(page.screenshot(), np.uint8), cv2.IMREAD_COLOR)
+
+
+def pages_of(browser: Browser, url: str) -> None:
+    phone = page_on(browser, url, 360, 720)
+    cameras = screenshot(phone)
+    phone.close()
+    page = page_on(browser, f"{url}#camera=square&view=ptz", 1200, 720)
+    page.get_by_role("button", name="Events").click()
+    page.locator("#events button").nth(2).click()
+    page.wait_for_timeout(2500)
+    page.get_by_role("button", name="Pause").click()
+    save("page", np.hstack([screenshot(page), np.full((720, 16, 3), WHITE, np.uint8), cameras]))
+    page.close()
+    page = page_on(browser, f"{url}#camera=table", 1200, 800)
+    page.get_by_role("button", name="Set-up").click()
+    page.get_by_role("button", name="Draw a mask").click()
+    for x, y in ((250, 110), (310, 90), (320, 150), (270, 170)):
+        page.locator("#raw").click(position={"x": x, "y": y})
+    page.get_by_role("button", name="Finish").click()
+    save("web", screenshot(page))
+
+
+def pages() -> None:
+    command = [sys.executable, "-m", "unwrap360", "serve", "home.toml", "--web", "0", "--rtsp", "0"]
     with TemporaryDirectory() as folder, sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 760})
-        arguments = ["-o", "footage/", "--web", "0", "--mask", "700,130,830,290,640,370,580,250"]
-        with subprocess.Popen([*command, *arguments], cwd=folder, stderr=subprocess.PIPE) as server:
-            found = (re.search(rb"http://\S+", line) for line in server.stderr or ())
-            page.goto(next(filter(None, found))[0].decode(), wait_until="domcontentloaded")
-            page.get_by_role("tab", name="Set-up").click()
-            time.sleep(3)
-            page.screenshot(path=IMAGES / "web.jpg", quality=85)
+        Room(1440, WALKS, clock=False).write(Path(folder, "square.mp4"), 56)
+        Path(folder, "home.toml").write_text(SERVICE)
+        arguments = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=arguments)
+        with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE) as server:
+            try:
+                found = (re.search(rb"Watch at (\S+)", line) for line in server.stderr or ())
+                url = next(filter(None, found))[1].decode()
+                time.sleep(48)
+                pages_of(browser, url)
+            finally:
+                server.terminate()
 
 
 if __name__ == "__main__":
     gallery()
     steadied()
     symptoms()
-    screenshot()
+    pages()
