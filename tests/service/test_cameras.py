@@ -243,6 +243,8 @@ def test_a_view_that_the_camera_cannot_give_costs_no_other():
     with served(text) as site:
         assert [site.status_of(f"/a/{each}.jpg") for each in ("near", "default")] == [400, 200]
     assert "The view near cannot be served" in log()
+    with served(text.replace("near", "default")) as site:
+        assert site.status_of("/a/raw.jpg") == site.status_of("/page/look?camera=a") == 200
 
 
 @contextmanager

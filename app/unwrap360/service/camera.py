@@ -17,7 +17,7 @@ from unwrap360.jobs.status import AWAY
 from unwrap360.machine import Machine
 from unwrap360.machine.threads import job_name
 from unwrap360.viewers.gestures import Gestures
-from unwrap360.viewers.page.watched import Described, Watched
+from unwrap360.viewers.page.watched import DEFAULT_VIEW, Described, Watched
 from unwrap360.viewers.past.archive import Archive
 from unwrap360.viewers.past.journal import Journal, JournalEntry
 from unwrap360.viewers.set_up.editor import SetUp
@@ -96,12 +96,18 @@ class ServedCamera:
         needs_stage = any(each.view and moves(each.view) for each in changed)
         if needs_stage or replace(plan, views=old.views) != old:
             return False
-        self.plan, self.watched.views = plan, plan.unwrapped_views
+        self.plan = plan
         if live := self.live:
-            self.live = live._replace(mappings=_mappings(plan, live.session))
+            self.live = live._replace(mappings=self._offer_views(live.session))
             gone = (each for name, each in old.views.items() if each != plan.views.get(name))
             live.streams.channels.end_those_of([each.view for each in gone])
         return True
+
+    def _offer_views(self, session: Session) -> dict[str, Mapping]:
+        """Lets pages have those of its views that the camera can give."""
+        mappings, views = _mappings(self.plan, session), self.plan.unwrapped_views
+        self.watched.views = {DEFAULT_VIEW: View()} | {name: views[name] for name in mappings}
+        return mappings
 
     def status(self) -> dict[str, Any]:
         """Gives what /status says of it, but for the open pages."""
@@ -136,10 +142,9 @@ class ServedCamera:
         observe = partial(session.monitor_activity, self.journal.observe, bool(self.plan.notify))
         self.journal.take_camera_of(session)
         observe()
+        mappings = self._offer_views(session)
         self.watched.take(session)
-        self.live = Live(
-            session, steering, Streams(session, steering), _mappings(self.plan, session)
-        )
+        self.live = Live(session, steering, Streams(session, steering), mappings)
         while not self._stopping.is_set():
             for recording in self._recordings:
                 if recording.tend(session):
