@@ -138,9 +138,13 @@ class Session:
         source = self.source
         return source if isinstance(source, PacedSource) and source.can_seek else None
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether a viewer has wanted its frames in the last seconds."""
+        return self._clock.steady() < self._watched_until
+
     def _decodes(self) -> bool:
-        is_watched = self._clock.steady() < self._watched_until and not self.holds_views
-        return self._always_decodes or is_watched
+        return self._always_decodes or (self.is_watched and not self.holds_views)
 
     @property
     def newest(self) -> Frame:

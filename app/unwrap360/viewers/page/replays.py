@@ -2,10 +2,8 @@
 
 import asyncio
 import gc
-import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 from unwrap360.errors import UnavailableError, Unwrap360Error
 from unwrap360.geometry.view import View
@@ -19,13 +17,7 @@ from ..set_up.editor import SetUp
 from ..web.streams import Streams
 
 _MOST_REPLAYS = 3  # of one camera: each decodes every frame
-_ABANDONED = 5.0  # seconds without a request
-
-
-@dataclass
-class _Replay:
-    streams: Streams
-    asked: float = field(default_factory=time.monotonic)
+_RELEASING = 5.0  # seconds for a session's threads to end
 
 
 class Replays:
@@ -43,13 +35,11 @@ class Replays:
         self._is_busy = is_busy
         self._archive, self._set_up, self._machine = archive, set_up, machine
         self._view = View(stabilise=view.stabilise, fixed_heading=view.fixed_heading)
-        self._replays: dict[str, _Replay] = {}
+        self._replays: dict[str, Streams] = {}
         self._opening = asyncio.Lock()
 
     def of(self, page: str) -> Streams | None:
-        if replay := self._replays.get(page):
-            replay.asked = time.monotonic()
-        return replay.streams if replay else None
+        return self._replays.get(page)
 
     def _open(self, moment: float) -> Streams:
         archive, course = self._archive, self._archive.course()
@@ -68,18 +58,19 @@ class Replays:
             if len(self._replays) >= _MOST_REPLAYS:
                 raise UnavailableError("Too many pages show this camera's past. Close another one.")
             # Without a time-out, which would leave a session that nobody closes.
-            replay = self._replays[page] = _Replay(await asyncio.to_thread(self._open, moment))
-            self._end_if_abandoned(page)
-            return replay.streams
+            streams = self._replays[page] = await asyncio.to_thread(self._open, moment)
+            streams.session.keep_decoding()
+            self._end_if_unwatched(page)
+            return streams
 
-    def _end_if_abandoned(self, page: str) -> None:
-        loop, replay = asyncio.get_running_loop(), self._replays[page]
-        is_running = replay.streams.session.capture.task.is_alive() and not self._is_busy()
-        if is_running and time.monotonic() - replay.asked < _ABANDONED:
-            loop.call_later(1, self._end_if_abandoned, page)
+    def _end_if_unwatched(self, page: str) -> None:
+        loop, session = asyncio.get_running_loop(), self._replays[page].session
+        if session.is_watched and session.capture.task.is_alive() and not self._is_busy():
+            loop.call_later(1, self._end_if_unwatched, page)
             return
-        loop.run_in_executor(None, _close, self._replays.pop(page).streams.session)
-        loop.call_later(_ABANDONED, gc.collect)  # a session is a cycle, which holds its codecs
+        del self._replays[page]
+        loop.run_in_executor(None, _close, session)
+        loop.call_later(_RELEASING, gc.collect)  # a session is a cycle, which holds its codecs
 
 
 def _close(session: Session) -> None:
