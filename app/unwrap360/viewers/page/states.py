@@ -33,7 +33,7 @@ def _fault_of(output: dict[str, Any], status: dict[str, Any]) -> str | None:
 def _word(watched: Watched, status: dict[str, Any], is_dropping: bool) -> str:
     states = {each["state"] for each in status["outputs"] if not is_url(each["output"])}
     if status["reconnecting"]:
-        return "Camera away"
+        return "Connecting" if watched.is_starting else "Camera away"
     if states & {"waiting", "failed"}:
         return "Not recording"
     if is_dropping:
@@ -50,7 +50,7 @@ def describe_state(watched: Watched) -> dict[str, Any]:
     status = watched.status()
     is_dropping = watched.is_dropping(status["dropped"]) and bool(status["outputs"])
     if status["reconnecting"]:
-        faults = [status.get("problem") or _AWAY]
+        faults = [] if watched.is_starting else [status.get("problem") or _AWAY]
     else:
         faults = [*filter(None, (_fault_of(each, status) for each in status["outputs"]))]
     if is_dropping and not faults:

@@ -25,6 +25,7 @@ from .replays import Replays
 DEFAULT_VIEW = "default"
 _STILL_OPEN = 4.0  # seconds after a page's last request
 _STILL_DROPPING = 10.0  # seconds after a frame was last dropped
+_STARTING = 5.0  # seconds in which a camera that has not come is not yet away
 _TILE = 800, 450
 
 
@@ -70,6 +71,7 @@ class Watched:
             self.replays = Replays(archive, self.set_up, start, machine, self.holds_views)
         self.running: Running | None = None
         self._pages: dict[str, float] = {}
+        self._began = time.monotonic()
         self._dropped, self._dropped_at = 0, -_STILL_DROPPING
         self._tile_screen, self._making_tile = Screen(enlarge=False), threading.Lock()
 
@@ -86,6 +88,10 @@ class Watched:
     def is_preview(self) -> bool:
         """Whether it is a file or a folder, and has no present to return to."""
         return bool(self.archive and not self.archive.output)
+
+    @property
+    def is_starting(self) -> bool:
+        return not self.running and time.monotonic() - self._began < _STARTING
 
     def holds_views(self) -> bool:
         running = self.running
