@@ -98,7 +98,7 @@ def test_what_cannot_work_is_said_beforehand_and_not_saved(tokens):
             status, refusal = site.post("/page/save?camera=yard")
             assert words in saving["obstacle"] and (status, refusal) == (400, saving["obstacle"])
             assert site.post("/page/undo?camera=yard")[0] == 200
-        for name in ("raw", " ", "..", "a\nb", "x" * 101):
+        for name in ("raw", " ", "..", "a\nb", "\ud800", "x" * 101):
             assert site.post("/page/save?camera=yard", view=name)[0] == 400
         for key in ("source", "notify", "output", "profile"):
             assert site.post("/page/save?camera=yard", **{key: "0"})[0] == 400

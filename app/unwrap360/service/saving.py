@@ -102,8 +102,8 @@ class FileSaver(Saver):
         return "Saved. The camera starts again with this set-up."
 
     def save_view(self, watched: Watched, name: str, options: dict[str, Any]) -> str:
-        if (name := name.strip()) in ("", RAW):
-            raise UsageError(f"Give the view a name, and not {RAW}, which is the camera's picture.")
+        if (name := name.strip()) in ("", RAW) or not name.isprintable():
+            raise UsageError(f"Give the view a name of letters, digits or signs, and not {RAW}.")
         if watched.set_up.steps:
             raise UsageError("This view is of a set-up that is not saved. Save or undo that first.")
         self._save(watched.name, partial(set_view, name=name, group=VIEW, options=options))

@@ -40,7 +40,7 @@ def _look(visit: Visit, stored: StoredFile | None, saver: Saver) -> dict[str, An
     has_sound = bool(running and running.session.source.clip.sound_tracks)
     return describe_view(gestures) | describe_flags(watched, gestures, visit.is_replay) | {
         "original": media_type(codec, has_sound=False) if codec and is_sent else None,
-        "has_sound": has_sound or bool(stored and sends_sound),
+        "has_sound": has_sound or bool(visit.is_replay and sends_sound),
         "original_has_sound": sends_sound,
         "aims": [origin + each.time for each in watched.aims.aims] if watched.is_preview else [],
         "presets": [*watched.views],
