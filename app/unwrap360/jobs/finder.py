@@ -41,7 +41,7 @@ class Finder:
         self._found: Event | None = None
         self._of_file: Activity | None = None
         self._request: Callable[[], str] | None = None
-        self._is_running, self._outcome = False, ""
+        self._is_running, self._outcome, self._untold = False, "", ""
         self._change = threading.Condition()
 
     def happenings(self) -> Happenings:
@@ -61,11 +61,16 @@ class Finder:
     def stop(self) -> None:
         self._ask(lambda: "Stopped. What has been measured is kept.")
 
-    def outcome(self, patience: float = 0) -> str:
-        """Gives the words for what has happened since the last call, if anything has."""
+    def outcome(self, patience: float = 0) -> str | None:
+        """Gives the words for how the last request has ended, or None while it is under way."""
         with self._change:
             self._change.wait_for(lambda: not self._is_running, patience)
-            words, self._outcome = self._outcome, ""
+            return None if self._is_running else self._outcome
+
+    def take_outcome(self) -> str:
+        """Gives those words once only."""
+        with self._change:
+            words, self._untold = self._untold, ""
             return words
 
     def _ask(self, request: Callable[[], str]) -> None:
@@ -80,7 +85,7 @@ class Finder:
             with self._change:
                 request, self._request, self.progress = self._request, None, None
                 if not request:
-                    self._is_running, self._outcome = False, words
+                    self._is_running, self._outcome, self._untold = False, words, words
                     self._change.notify_all()
                     return
             try:

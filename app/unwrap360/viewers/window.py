@@ -147,7 +147,7 @@ class Window:
         """Tells how far the search for events is, and at its end the outcome."""
         if not (finder := self._session.finder):
             return None
-        if outcome := finder.outcome():
+        if outcome := finder.take_outcome():
             self._tell(outcome)
         return None if (done := finder.progress) is None else round(done, 2)
 

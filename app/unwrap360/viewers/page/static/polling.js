@@ -82,7 +82,6 @@ export async function refreshTimeline(camera, isWhole = false) {
   const earlier = old?.events.filter(({ end }) => end < since && end >= fresh.start) ?? [];
   const timeline = { ...fresh, asked, events: [...earlier, ...events].sort(inOrder) };
   update({ timelines: { ...state.timelines, [camera]: timeline } });
-  return fresh.outcome;
 }
 
 export const inOrder = (one, other) => one.start - other.start || one.pan - other.pan;

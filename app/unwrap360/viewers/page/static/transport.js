@@ -15,11 +15,12 @@ const JUST_BEGUN = 3; // seconds in which "previous" means the one before this
 export async function measure(find, query) {
   const { camera } = state;
   let answer = await send("events", { find }, { since: 2 ** 33, ...query });
-  while (answer.measuring !== null && camera === state.camera) {
+  while (answer.outcome === null && camera === state.camera) {
     await sleep(500);
     answer = await ask("time", { camera, since: 2 ** 33 });
   }
-  return (await refreshTimeline(camera, true)) || answer.outcome;
+  await refreshTimeline(camera, true);
+  return answer.outcome;
 }
 
 // From the event that was gone to, it goes by their order, since two may begin together.
