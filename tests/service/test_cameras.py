@@ -125,7 +125,8 @@ def test_names_stay_text():
         path = f"{quote(name, '')}/{quote(view, '')}"
         assert site.rtsp(path) in log() and [*site.cameras()] == [name]
         assert site.picture(f"/{path}.jpg").shape == still_by_rtsp(site, path).shape == (16, 64, 3)
-        assert b"<img src=x" not in site.get("/") and path.encode() in site.get("/")
+        assert b"<img src=x" not in site.get("/")
+        assert [each["name"] for each in site.ask("/page/cameras")["cameras"]] == [name]
         event = wait_for(lambda: site.events(f"camera={quote(name, '')}"))[0]
         assert event["camera"] == name and site.picture(event["snapshot"]).any()
 
