@@ -13,7 +13,7 @@ import pytest
 import scene
 from cameras import RtspCamera, needs_rtsp
 from helpers import SAMPLES, bgr, ffmpeg, needs, psnr, run, times, wait_for, world_for
-from sites import decoded, drag, drawer, page_state, press, serving, shown, visiting
+from sites import decoded, drag, drawer, page_state, press, served, serving, shown, visiting
 from unwrap360.libraries import av, cv2
 
 pytestmark = [pytest.mark.slow, needs("chromium")]
@@ -205,6 +205,16 @@ def test_a_browser_that_takes_the_stream_and_fails_gets_jpegs(browser):
         first = shown(page)
         wait_for(lambda: cv2.absdiff(shown(page), first).max() > 100)
         assert page.is_visible("#drawn")
+
+
+def test_a_stream_that_a_proxy_holds_back_is_given_up(browser):
+    script = """const real = fetch; window.fetch = async (url, ...rest) => {
+      const answer = await real(url, ...rest);
+      return `${url}`.includes("original") ? new Response(new ReadableStream(), answer) : answer;
+    }"""
+    with served(None, CLIP) as site, visiting(browser, site, "#camera=ceiling", script) as page:
+        page.locator("#stage[data-drawer=browser]").wait_for()
+        page.locator("#stage[data-drawer=server]:not(.empty)").wait_for(timeout=60_000)
 
 
 def test_no_packet_is_sent_once_there_is_a_mask(browser):

@@ -10,7 +10,7 @@ import { playStored } from "./stored-video.js";
 import { canUnwrap, draw, loadTable, takeFrame } from "./unwrap.js";
 
 const MOST_FAILURES = 2; // after which the server draws
-const [RETRY, STUCK, HAS_WORKED] = [700, 6000, 20000]; // milliseconds
+const [RETRY, STUCK, STALLED, HAS_WORKED] = [700, 6000, 10000, 20000]; // milliseconds
 const SHARPEST = 2; // device pixels to one of the page
 const [stage, video] = [$("stage"), $("video")];
 const phone = matchMedia("(max-width: 600px), (max-height: 500px)");
@@ -74,9 +74,11 @@ export function unwrappedJpeg() {
   return jpeg;
 }
 
-// Draws each frame, and fails if the browser takes footage and makes no picture of it.
+// Draws each frame. Fails if the browser takes footage and makes no picture of it, or if a camera
+// sends and nothing arrives, as behind a proxy that holds streams back.
 async function unwrapFrames(signal) {
   let [shownAt, shownTime, isMissed] = [performance.now(), null, false];
+  let [fedAt, fedUntil] = [shownAt, 0];
   const show = () => {
     isMissed = !takeFrame();
     if (isMissed) return;
@@ -94,10 +96,12 @@ async function unwrapFrames(signal) {
   while (!signal.aborted) {
     await loadTable(signal);
     if (isMissed) show();
-    if (shownTime !== null && (state.paused || bufferedUntil(video) - shownTime < 2))
-      shownAt = performance.now();
-    const isFed = bufferedUntil(video) > 0;
-    if (video.error || (isFed && performance.now() - shownAt > STUCK))
+    const [now, until] = [performance.now(), bufferedUntil(video)];
+    const hasNothingToShow = shownTime !== null && (state.paused || until - shownTime < 2);
+    if (hasNothingToShow || state.isHidden) shownAt = now;
+    const isSent = isLive() && state.report?.status.fps >= 1;
+    if (until !== fedUntil || !isSent) [fedAt, fedUntil] = [now, until];
+    if (video.error || (until > 0 && now - shownAt > STUCK) || now - fedAt > STALLED)
       throw new Error("No picture comes.");
     await sleep(100);
   }
@@ -105,7 +109,7 @@ async function unwrapFrames(signal) {
 
 async function keepUnwrapping(signal) {
   while (!signal.aborted) {
-    const [control, began, { revision }] = [new AbortController(), performance.now(), state.report];
+    const [control, began, before] = [new AbortController(), performance.now(), state.report];
     const stop = () => control.abort();
     signal.addEventListener("abort", stop);
     const playing = isLive()
@@ -121,7 +125,10 @@ async function keepUnwrapping(signal) {
     // Only what the next report does not explain is the browser's own failure.
     const { report } = state;
     while (state.report === report && !signal.aborted) await sleep(RETRY / 7);
-    const isOwn = failure?.status !== 0 && revision === state.report?.revision;
+    const isOwn =
+      failure?.status !== 0 &&
+      before.revision === state.report?.revision &&
+      before.status.outages === state.report.status.outages;
     if (signal.aborted) return;
     if (performance.now() - began > HAS_WORKED) update({ failures: 0 });
     else if (isOwn) update({ failures: state.failures + 1 });
