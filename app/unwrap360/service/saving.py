@@ -84,7 +84,9 @@ class FileSaver(Saver):
         log.info("The page has changed %s in %s.", camera, path)
         self._cameras.change_one(camera, plan)
 
-    def _save(self, camera: str, change: Callable[[TomlTable], None]) -> None:
+    def _save(self, watched: Watched, change: Callable[[TomlTable], None]) -> None:
+        if self._cameras.watched().get(camera := watched.name) is not watched:
+            raise UsageError("The camera has just been restarted. Look at it, and save again.")
         before = bytes_of(self._path())
         text = edited(typed_text(before), camera, change)
         after = text.replace("\n", "\r\n" if b"\r" in before else "\n").encode()
@@ -98,7 +100,7 @@ class FileSaver(Saver):
         if options == watched.options:
             return "Nothing has been changed, so the file stays as it is."
         change = partial(change_options, group=CAMERA, old=watched.options, new=options)
-        self._save(watched.name, change)
+        self._save(watched, change)
         return "Saved. The camera starts again with this set-up."
 
     def save_view(self, watched: Watched, name: str, options: dict[str, Any]) -> str:
@@ -106,7 +108,7 @@ class FileSaver(Saver):
             raise UsageError(f"Give the view a name of letters, digits or signs, and not {RAW}.")
         if watched.set_up.steps:
             raise UsageError("This view is of a set-up that is not saved. Save or undo that first.")
-        self._save(watched.name, partial(set_view, name=name, group=VIEW, options=options))
+        self._save(watched, partial(set_view, name=name, group=VIEW, options=options))
         return f"Saved the view {name}."
 
     def take_back(self, watched: Watched) -> str:
