@@ -3,6 +3,7 @@
 import os
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -78,6 +79,8 @@ def test_a_set_up_and_a_view_take_effect_at_once_and_save_is_undone(browser):
         assert bgr(segments()[1])[:6].max() < 30 < bgr(segments()[0])[:6].mean()
         assert len(segments()) == 2 and len(segments("yard")) == 1  # neither was restarted for it
         press(page, "Set-up")
+        page.keyboard.press("Control+z")
+        told(page, "There is nothing to undo.")
         for text in (with_mask, HOME):
             press(page, "Undo Save")
             wait_for(lambda t=text: home() == t)
@@ -111,6 +114,15 @@ def test_what_cannot_work_is_said_beforehand_and_not_saved(tokens):
         for route in ("original", "piece?at=0&", "jpeg", "tile", "time", "thumbnail"):
             assert site.status_of(f"/page/{route}{'?' * ('?' not in route)}camera=yard") == 403
     assert home() == text
+
+
+@slow
+def test_two_saves_at_once_write_a_mask_once():
+    with served(HOME) as site, ThreadPoolExecutor() as pool:
+        has_started(site)
+        site.post("/page/masks?camera=shop", raw=TRIANGLE)
+        list(pool.map(site.post, ["/page/save?camera=shop"] * 4))
+        assert len(tomllib.loads(home())["cameras"]["shop"]["mask"]) == 1
 
 
 @slow

@@ -82,13 +82,15 @@ class LookRoutes:
         return await self._outcome(visit, words)
 
     async def undo(self, visit: Visit, request: web.Request) -> web.Response:
-        await controls.json_of(request)
+        takes_back_save = (await controls.json_of(request)).get("save") is True
         watched, words = visit.watched, "Undone."
         async with self._setting_up:
             if watched.set_up.steps:
                 watched.set_up.undo()
-            else:
+            elif takes_back_save:
                 words = await asyncio.to_thread(self._saver.take_back, watched)
+            else:
+                raise UsageError("There is nothing to undo.")
         return web.json_response({"outcome": words})
 
     async def save(self, visit: Visit, request: web.Request) -> web.Response:

@@ -96,13 +96,16 @@ function showFields(setUp) {
   $("lenses").textContent = setUp.circles.length > 1 ? "It has one lens" : "It has two lenses";
 }
 
-async function undo() {
+const undoesSave = () =>
+  !(state.look?.set_up?.steps || state.draft) && Boolean(state.look?.saving?.can_take_back);
+
+async function undo(save = false) {
   const { draft } = state;
   if (draft?.corners.length > 1)
     return update({ draft: { ...draft, corners: draft.corners.slice(0, -1) } });
   if (draft) return update({ draft: null });
   await last;
-  if (!wrongFields().length) await change("undo", {});
+  if (!wrongFields().length) await change("undo", { save });
   forgetProblems();
 }
 
@@ -125,7 +128,8 @@ $("level").onclick = measure("level", "Levelling");
 $("find-fov").onclick = measure("fov", "Finding the field of view");
 $("detect").onclick = measure("detect", "Detecting the camera");
 $("lenses").onclick = measure("lenses", "Looking for the lenses");
-$("undo").onclick = undo;
+// Undoing a Save restarts the camera, so neither Ctrl+Z nor a double click's second half does it.
+$("undo").onclick = ({ detail: clicks }) => undo(undoesSave() && clicks < 2);
 $("save").onclick = singly(save);
 addEventListener("keydown", (event) => {
   const isUndo =
@@ -145,6 +149,6 @@ watch(
     $("effect").textContent = saving?.obstacle ? "" : saving?.effect;
     $("save").disabled = !saving || Boolean(saving.obstacle);
     $("undo").ariaDisabled = !(steps || draft || saving?.can_take_back);
-    $("undo").textContent = !(steps || draft) && saving?.can_take_back ? "Undo Save" : "Undo";
+    $("undo").textContent = undoesSave() ? "Undo Save" : "Undo";
   },
 );
