@@ -12,7 +12,7 @@ from unwrap360.machine import Machine
 from unwrap360.viewers.listening import Listener, run_in_background
 from unwrap360.viewers.page.routes import PageRoutes
 from unwrap360.viewers.past.journal import JournalEntry
-from unwrap360.viewers.rtsp.server import serve_rtsp
+from unwrap360.viewers.rtsp.server import RtspServer
 from unwrap360.viewers.throttle import Throttle
 from unwrap360.viewers.tokens import Tokens
 from unwrap360.viewers.web.guard import Guard, signature, token_query
@@ -46,9 +46,10 @@ class Service:
         routes, throttle = ServiceRoutes(self._cameras), Throttle()
         page = PageRoutes(self._cameras.watched, FileSaver(file, self._cameras), is_service=True)
         guard = Guard(web, self._tokens, throttle, routes.pictures)
+        rtsp = RtspServer(self._tokens if plan.rtsp.host else None, throttle, self._cameras.pull)
         self._loop = run_in_background(
             serve_http(web, guard, [*page.all(), *routes.all()], _MOST_HTTP_CONNECTIONS),
-            serve_rtsp(self._rtsp, self._tokens, throttle, self._cameras.pull),
+            rtsp.serve(self._rtsp),
         )
         self._cameras.run_only(plan.cameras)
 

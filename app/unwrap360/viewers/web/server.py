@@ -31,22 +31,40 @@ async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamR
         return web.Response(status=status, text=redacted(str(error)))
 
 
+class HttpServer:
+    """The HTTP connections of one port."""
+
+    def __init__(self, app: web.Application, most_connections: int) -> None:
+        app.middlewares.append(_explain_errors)
+        # No access log: addresses may hold the token.
+        self._runner = web.AppRunner(app, access_log=None, keepalive_timeout=_IDLE)
+        self._most_connections = most_connections
+
+    @property
+    def _server(self) -> web.Server:
+        return cast(web.Server, self._runner.server)
+
+    async def start(self) -> None:
+        await self._runner.setup()
+
+    def protocol(self) -> asyncio.Protocol:
+        """Gives what serves one more connection, once it has been started."""
+        has_room = len(self._server.connections) < self._most_connections
+        return self._server() if has_room else _Refusal()
+
+    def hang_up(self) -> None:
+        for each in self._server.connections:
+            each.force_close()
+
+
 async def serve_http(
     listener: Listener, guard: Guard, routes: Iterable[web.RouteDef], most_connections: int
 ) -> None:
     """Serves until the process ends."""
-    app = web.Application(
-        middlewares=[guard.check, _explain_errors], client_max_size=_LARGEST_REQUEST
-    )
+    app = web.Application(middlewares=[guard.check], client_max_size=_LARGEST_REQUEST)
     app.on_response_prepare.append(guard.add_headers)
     app.add_routes(routes)
-    # No access log: addresses may hold the token.
-    runner = web.AppRunner(app, access_log=None, keepalive_timeout=_IDLE)
-    await runner.setup()
-    server = cast(web.Server, runner.server)
-
-    def accept() -> asyncio.Protocol:
-        return server() if len(server.connections) < most_connections else _Refusal()
-
+    await (http := HttpServer(app, most_connections)).start()
     loop = asyncio.get_running_loop()
-    await (await loop.create_server(accept, sock=listener.socket, backlog=16)).serve_forever()
+    server = await loop.create_server(http.protocol, sock=listener.socket, backlog=16)
+    await server.serve_forever()
