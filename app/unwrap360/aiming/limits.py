@@ -1,0 +1,97 @@
+"""Keep a pane that is steered within the picture: it stops at the edge, or it narrows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from unwrap360.geometry.coverage import Coverage
+
+_WIDEST, _NARROWEST = 0.5, 8.0  # zooms, unless the view's own lies beyond
+_REFUGES, _BISECTIONS = 13, 13
+_ROUNDING = 1.001
+
+
+class Position(NamedTuple):
+    """A pane's pan and tilt in degrees, and its zoom."""
+
+    pan: float
+    tilt: float
+    zoom: float
+
+    def towards(self, other: "Position", share: float) -> "Position":
+        return Position(
+            self.pan + share * (other.pan - self.pan),
+            self.tilt + share * (other.tilt - self.tilt),
+            self.zoom * (other.zoom / self.zoom) ** share,
+        )
+
+
+def wrapped(pan: float) -> float:
+    return (pan + 180) % 360 - 180
+
+
+class Limits:
+    """The positions that one pane may be steered to. Their pans are from -180 to 180."""
+
+    def __init__(self, coverage: Coverage, own_zoom: float) -> None:
+        self.coverage = coverage
+        self.widest, self.narrowest = min(_WIDEST, own_zoom), max(_NARROWEST, own_zoom)
+
+    def shows_only_picture(self, position: Position) -> bool:
+        return self.coverage.least_zoom(position.pan, position.tilt) <= position.zoom * _ROUNDING
+
+    def between(self, start: Position, goal: Position, share: float) -> Position:
+        """Gives a point of the shorter way, which does not lead behind a camera on a wall."""
+        if self.coverage.goes_round:
+            goal = goal._replace(pan=start.pan + wrapped(goal.pan - start.pan))
+        pan, tilt, zoom = start.towards(goal, share)
+        return Position(wrapped(pan), tilt, zoom)
+
+    def _in_range(self, position: Position) -> Position:
+        (pan, tilt, zoom), seen = position, self.coverage
+        furthest = seen.furthest_pan
+        return Position(
+            wrapped(pan) if seen.goes_round else min(furthest, max(-furthest, pan)),
+            min(seen.highest, max(seen.lowest, tilt)),
+            min(self.narrowest, max(self.widest, zoom)),
+        )
+
+    def _refuges(self, position: Position) -> list[Position]:
+        """Lists places to draw back to, the nearest first: up or down, or towards the middle."""
+        seen = self.coverage
+        if seen.goes_round:
+            tilts = np.linspace(seen.lowest, seen.highest, _REFUGES).tolist()
+            tilts.sort(key=lambda tilt: abs(tilt - position.tilt))
+            return [position._replace(tilt=each) for each in tilts]
+        middle = Position(0, (seen.lowest + seen.highest) / 2, position.zoom)
+        return [position.towards(middle, step / _REFUGES) for step in range(1, _REFUGES + 1)]
+
+    def stopped(self, position: Position) -> Position:
+        """Gives the nearest direction that has no black, at a zoom for which there is one."""
+        if self.shows_only_picture(position := self._in_range(position)):
+            return position
+        refuges = self._refuges(position)
+        needs = [self.coverage.least_zoom(each.pan, each.tilt) for each in refuges]
+        if (zoom := max(position.zoom, min(needs))) > self.narrowest:
+            return position
+        refuge = next(each for each, need in zip(refuges, needs, strict=True) if need <= zoom)
+        inside, outside = refuge._replace(zoom=zoom), position._replace(zoom=zoom)
+        for _ in range(_BISECTIONS):
+            middle = inside.towards(outside, 0.5)
+            fits = self.coverage.least_zoom(middle.pan, middle.tilt) <= zoom
+            inside, outside = (middle, outside) if fits else (inside, middle)
+        return inside
+
+    def narrowed(self, position: Position) -> Position:
+        """Keeps the direction, and zooms in until there is no black. At the very rim it stops."""
+        position = self._in_range(position)
+        least = self.coverage.least_zoom(position.pan, position.tilt)
+        if least > self.narrowest:
+            return self.stopped(position._replace(zoom=self.narrowest))
+        return position._replace(zoom=max(position.zoom, least))
+
+    @property
+    def zoom_span(self) -> float:
+        """The logarithm of the narrowest zoom over the widest."""
+        return math.log(self.narrowest / self.widest)
