@@ -60,17 +60,25 @@ def _moment_of(frame: Frame) -> float:
     return frame.captured or frame.arrived or 0.0
 
 
+def _fastest(wanted: Wanted) -> Fraction:
+    return Fraction(wanted.encoding.fps or _FASTEST).limit_denominator(10**5)
+
+
+def clip_of(session: Session, wanted: Wanted) -> Clip:
+    """Gives the rate and the sound that a channel would have."""
+    source = session.source.clip
+    heard = source.sound_tracks[:1] if wanted.sound else []
+    tracks = [SoundTrack(each.rate, min(2, each.channels)) for each in heard]
+    return Clip(min(source.rate, _fastest(wanted)), sound_tracks=tracks)
+
+
 class Channel:
     """One view of a running job, encoded for the readers that pull it."""
 
     def __init__(self, session: Session, steering: Gestures, wanted: Wanted, size: Size) -> None:
         self.broadcast, self.encoded, self.has_ended = Broadcast(), 0, False
         self._session, self._steering, self._wanted, self._size = session, steering, wanted, size
-        source = session.source.clip
-        heard = source.sound_tracks[:1] if wanted.sound else []
-        tracks = [SoundTrack(each.rate, min(2, each.channels)) for each in heard]
-        self._fastest = Fraction(wanted.encoding.fps or _FASTEST).limit_denominator(10**5)
-        self.clip = Clip(min(source.rate, self._fastest), sound_tracks=tracks)
+        self.clip, self._fastest = clip_of(session, wanted), _fastest(wanted)
         self._frames: deque[tuple[Frame, float]] = deque(maxlen=_MOST_FRAMES)
         """Each with the time at which it came."""
         self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUNDS)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from unwrap360.aiming.head import PtzHead
 from unwrap360.geometry.view import View
 from unwrap360.media import Frame
 from unwrap360.sinks.encoding import Encoding
@@ -25,6 +26,8 @@ class Wanted(NamedTuple):
     """A width and a height, which the view takes and the raw picture fits within."""
     encoding: Encoding = Encoding()
     sound: bool = True
+    head: PtzHead | None = None
+    """What steers the view, for all who pull it."""
 
     @property
     def box(self) -> Size:
@@ -33,6 +36,7 @@ class Wanted(NamedTuple):
     def look(self, steering: Gestures, frame: Frame) -> Look:
         camera, view = steering.show(frame)
         view = self.view or view
+        view = self.head.applied_to(view, frame) if self.head else view
         return Look(camera, replace(view, size=self.size) if self.size else view)
 
     def size_for(self, steering: Gestures, frame: Frame) -> Size:

@@ -68,6 +68,8 @@ class Parameters:
             wanted = wanted._replace(side=max(sides), size=size)
         if not texts:
             return wanted
+        if texts.keys() & {"view", "pan", "tilt", "zoom"}:
+            wanted = wanted._replace(head=None)
         if texts.get("view") == "raw":
             return wanted._replace(view=None, raw=True)
         changes, view = Settings(texts, prefix="").changes_to(View), wanted.view
