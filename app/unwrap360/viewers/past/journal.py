@@ -10,6 +10,7 @@ from unwrap360.activity.things import direction_of
 from unwrap360.activity.trails import Trail
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.footage.activity import Event
+from unwrap360.geometry.raster import Floats
 from unwrap360.jobs.session import Session
 from unwrap360.machine.clock import Clock
 from unwrap360.media import Frame
@@ -24,6 +25,7 @@ _UNOBSERVED = 12.0  # seconds, after which an event counts as over, as in an out
 _SPARSE_STEP = 1.0  # seconds between observations, in which a mover may leave a pane
 _DIRECTION_STEP = 5  # degrees
 _SAME_START = 0.1  # seconds
+_LATELY = 3.0  # seconds
 
 
 @dataclass(eq=False)
@@ -50,6 +52,8 @@ class Journal:
         self._before: Frame | None = None
         self._watching_since = 0.0
         """By the frames' times. The last quiet picture may be from before an outage."""
+        self._movers: list[tuple[Floats, float]] = []
+        """The rays of each, and when it last moved by the steady clock."""
 
     @property
     def entries(self) -> list[JournalEntry]:
@@ -61,6 +65,10 @@ class Journal:
 
     def lasts(self, entry: JournalEntry) -> bool:
         return self._clock.steady() < entry.lasts_until
+
+    def moving_rays(self) -> list[Floats]:
+        """Gives, for each mover of the last seconds, the rays in which it has last moved."""
+        return [rays for rays, moved in self._movers if self._clock.steady() - moved < _LATELY]
 
     def take_camera_of(self, session: Session) -> None:
         """Makes ready for a session's observations."""
@@ -99,6 +107,8 @@ class Journal:
         frame, lasting, to_wall = observation
         if not (self._before and 0 <= frame.time - self._before.time < _UNOBSERVED):
             self._watching_since, self._before = float(frame.time), None
+        to_steady = self._clock.steady() - float(frame.time)
+        self._movers = [(each.rays, each.event.end + to_steady) for each in lasting]
         for trail in self._open.keys() - lasting:
             self._open.pop(trail).lasts_until = 0
         for trail in lasting:
