@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from unwrap360.geometry.view import View, kind_of
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.targets import parse_target
 from unwrap360.options.table import CAMERA, ENCODING, OPTIONS, SERVING, SOURCE, STORING, VIEW
+from unwrap360.options.values import Binding, binding
 from unwrap360.viewers.pulled.wanted import Wanted
 
 from .plan import (
@@ -27,7 +29,7 @@ from .plan import (
     names_a_file,
     with_usual_views,
 )
-from .tables import FileTable, Kind, MistakeError
+from .tables import FileTable, Kind, MistakeError, view_place
 
 _LARGEST = 1 << 20  # bytes
 _MOST_CAMERAS = 256
@@ -39,7 +41,7 @@ _CAMERA = Kind(
     ["source", "notify", "record", "views"],
     [*SOURCE.options, *CAMERA.options, OPTIONS["wait"]],
 )
-_VIEW = Kind("[cameras.NAME.views.NAME]", [], [*VIEW.options, *_CODING])
+_VIEW = Kind("[cameras.NAME.views.NAME]", ["onvif"], [*VIEW.options, *_CODING])
 _RECORD = Kind(
     "[cameras.NAME.record]",
     ["output"],
@@ -93,6 +95,15 @@ def _view(table: FileTable, camera: Camera) -> Wanted:
         wanted = named_view(table.settings())
         _check_can_show(camera, wanted.view)
         return wanted
+
+
+def _onvif_ports(views: Mapping[str, FileTable]) -> dict[str, Binding]:
+    ports = {}
+    for name, table in views.items():
+        if (given := table.get("onvif")) is not None and given is not False:
+            with table.naming("onvif"):
+                ports[name] = binding(str(given).strip())
+    return ports
 
 
 def _output(table: FileTable, camera: Camera) -> Output:
@@ -154,7 +165,17 @@ def _camera(table: FileTable) -> CameraPlan:
     views = with_usual_views({name: _view(each, camera) for name, each in view_tables.items()})
     outputs = tuple(_output(each, camera) for each in _record_tables(table))
     with table.naming("record"):
-        return CameraPlan(input, camera, views, outputs, _receiver(table), settings)
+        onvif = _onvif_ports(view_tables)
+        return CameraPlan(input, camera, views, outputs, _receiver(table), settings, onvif)
+
+
+def _check_ports_differ(cameras: Mapping[str, CameraPlan]) -> None:
+    owners: dict[Binding, str] = {}
+    for camera, plan in cameras.items():
+        for view, port in plan.onvif.items():
+            place = f"{view_place(camera, view)}.onvif"
+            if port.port and owners.setdefault(port, place) != place:
+                raise MistakeError(f"{place} is the same as {owners[port]}. Give each its own.")
 
 
 def _plan(top: FileTable) -> ServicePlan:
@@ -163,7 +184,9 @@ def _plan(top: FileTable) -> ServicePlan:
         raise MistakeError(
             f"It has {len(tables)} cameras. Give 1 to {_MOST_CAMERAS}, each as {_CAMERA.heading}."
         )
-    return ServicePlan({name: _camera(each) for name, each in tables.items()}, **top.settings())
+    cameras = {name: _camera(each) for name, each in tables.items()}
+    _check_ports_differ(cameras)
+    return ServicePlan(cameras, **top.settings())
 
 
 def read_service_file(path: Path) -> ServicePlan:

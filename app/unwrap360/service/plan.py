@@ -38,6 +38,8 @@ class CameraPlan:
     notify: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The values that the input and the camera were made of, by their fields."""
+    onvif: Mapping[str, Binding] = field(default_factory=dict)
+    """The ports of those views that have one of their own."""
 
     def __post_init__(self) -> None:
         self.job(self.outputs)
@@ -45,6 +47,11 @@ class CameraPlan:
     @property
     def unwrapped_views(self) -> dict[str, View]:
         return {name: each.view for name, each in self.views.items() if each.view}
+
+    @property
+    def reports_motion(self) -> bool:
+        """Whether somebody is to hear of a mover at once."""
+        return bool(self.notify or self.onvif)
 
     def job(self, outputs: Sequence[Output]) -> Job:
         """Gives the job that begins with these outputs, and can take on the others."""

@@ -38,6 +38,10 @@ def _as_key(name: str) -> str:
     return name if is_bare else json.dumps(name, ensure_ascii=not name.isprintable())
 
 
+def view_place(camera: str, view: str) -> str:
+    return f"cameras.{_as_key(camera)}.views.{_as_key(view)}"
+
+
 def _in_file(message: str) -> str:
     """Spells the flags in a message as a file's keys."""
     return re.sub(r"(?<![\w-])--([a-z][a-z-]*[a-z])", lambda e: e[1].replace("-", "_"), message)
