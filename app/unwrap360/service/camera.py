@@ -8,8 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from unwrap360.aiming.head import STEERABLE, PtzHead
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, moves
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.session import Session
@@ -42,6 +44,8 @@ class Live(NamedTuple):
     streams: Streams
     mappings: dict[str, Mapping]
     """Those of its views that it can give, by their names."""
+    raster: Raster
+    """What those were made for."""
 
 
 def _mappings(plan: CameraPlan, session: Session) -> dict[str, Mapping]:
@@ -69,6 +73,8 @@ class ServedCamera:
         """It begins once the camera that it comes `after` has let go of the source."""
         self.name, self.plan, self._machine = name, plan, machine
         self.live: Live | None = None
+        self.heads: dict[str, PtzHead] = {}
+        """Those of its views that can be steered. They keep their positions through an outage."""
         self.journal = Journal(machine.clock, partial(on_event, self))
         job = plan.job(plan.outputs)
         described = Described(name, job, plan.unwrapped_views, plan.options)
@@ -104,10 +110,24 @@ class ServedCamera:
         return True
 
     def _offer_views(self, session: Session) -> dict[str, Mapping]:
-        """Lets pages have those of its views that the camera can give."""
+        """Lets pages and heads have those of its views that the camera can give."""
         mappings, views = _mappings(self.plan, session), self.plan.unwrapped_views
         self.watched.views = {DEFAULT_VIEW: View()} | {name: views[name] for name in mappings}
+        steerable = ((name, each) for name, each in mappings.items() if each.kind in STEERABLE)
+        self.heads = {name: self._head_of(name, views[name], each) for name, each in steerable}
         return mappings
+
+    def _head_of(self, name: str, view: View, mapping: Mapping) -> PtzHead:
+        head = self.heads.get(name)
+        if not head or head.view != view:
+            return PtzHead(view, mapping, self._machine.clock)
+        head.mapping = mapping
+        return head
+
+    def _follow_change_of_mode(self, session: Session) -> None:
+        live, raster = self.live, session.newest.layout.raster
+        if live and live.raster != raster:
+            self.live = live._replace(mappings=self._offer_views(session), raster=raster)
 
     def status(self) -> dict[str, Any]:
         """Gives what /status says of it, but for the open pages."""
@@ -139,17 +159,18 @@ class ServedCamera:
 
     def _keep_going(self, session: Session) -> None:
         steering = Gestures(SetUp(session.camera).camera_in, View(), session.source.first)
-        observe = partial(session.monitor_activity, self.journal.observe, bool(self.plan.notify))
+        observe = partial(session.monitor_activity, self.journal.observe, self.plan.reports_motion)
         self.journal.take_camera_of(session)
         observe()
-        mappings = self._offer_views(session)
+        raster, mappings = session.newest.layout.raster, self._offer_views(session)
         self.watched.take(session)
-        self.live = Live(session, steering, Streams(session, steering), mappings)
+        self.live = Live(session, steering, Streams(session, steering), mappings, raster)
         while not self._stopping.is_set():
             for recording in self._recordings:
                 if recording.tend(session):
                     observe()
             session.tick()
+            self._follow_change_of_mode(session)
             if session.capture.task.wait(_TICK):
                 return
 

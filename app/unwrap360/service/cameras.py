@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
-from unwrap360.errors import UnavailableError
 from unwrap360.machine import Machine
 from unwrap360.viewers.page.watched import Watched
 from unwrap360.viewers.past.journal import JournalEntry
@@ -18,9 +17,9 @@ from unwrap360.viewers.web.streams import Streams
 from .camera import ServedCamera
 from .events import CameraEvents
 from .plan import CameraPlan
+from .views import ServedView
 
 SMALL = "small"
-_SMALL_SIDE, _SMALLEST_SIDE = 640, 16  # pixels
 _POLL = 0.05
 
 
@@ -83,22 +82,23 @@ class Cameras:
         self.run_only({})
         return [e.name for e in self._leaving if not e.wait_until_stopped() or e.has_lost_footage]
 
+    def view(self, camera_name: str, name: str) -> ServedView | None:
+        camera = self.by_name.get(camera_name)
+        planned = camera.plan.views.get(name) if camera else None
+        return ServedView(camera, name, planned) if camera and planned else None
+
+    async def started_view(self, camera_name: str, name: str) -> ServedView | None:
+        """Gives a view, after waiting for a camera that has only just been started."""
+        while (view := self.view(camera_name, name)) and view.camera.is_starting:
+            await asyncio.sleep(_POLL)
+        return view
+
     async def find(self, names: list[str], usual_side: int) -> Found | None:
         """Finds a view by a camera's name, its own, and perhaps "small"."""
         if len(names) < 2 or names[2:] not in ([], [SMALL]):
             return None
-        camera = self.by_name.get(names[0])
-        if not (camera and (wanted := camera.plan.views.get(names[1]))):
-            return None
-        while camera.is_starting:
-            await asyncio.sleep(_POLL)
-        if not (live := camera.live):
-            raise UnavailableError("The camera is away.")
-        if names[2:]:
-            whole = wanted._replace(side=wanted.side or STREAM_SIDE)
-            half = max(whole.size_for(live.steering, live.session.newest)) // 2
-            wanted = wanted._replace(side=max(_SMALLEST_SIDE, min(half, _SMALL_SIDE)))
-        return Found(live.streams, wanted._replace(side=wanted.side or usual_side))
+        view = await self.started_view(*names[:2])
+        return view and Found(view.live.streams, view.wanted(bool(names[2:]), usual_side))
 
     async def pull(self, names: list[str]) -> AbstractContextManager[Channel] | None:
         """Gives what keeps that view's encoder running for an RTSP client."""
