@@ -18,7 +18,7 @@ def view_path(camera: str, view: str) -> str:
     return f"{quote(camera, '')}/{quote(view, '')}"
 
 
-def _names_in(request: web.Request) -> list[str]:
+def names_in(request: web.Request) -> list[str]:
     """Splits the path before it is decoded, since a name may hold a slash."""
     return [unquote(each) for each in request.rel_url.raw_path.rpartition(".")[0].split("/")[1:]]
 
@@ -53,7 +53,7 @@ class ServiceRoutes:
         return web.json_response({"cameras": {name: each.status() for name, each in cameras}})
 
     async def _view(self, request: web.Request) -> web.StreamResponse:
-        if not (found := await self._cameras.find(_names_in(request), usual_side(request))):
+        if not (found := await self._cameras.find(names_in(request), usual_side(request))):
             raise web.HTTPNotFound(text="There is no such view. Ask for /CAMERA/VIEW.jpg.")
         return await found.streams.answer(request, found.wanted)
 
@@ -71,7 +71,7 @@ class ServiceRoutes:
         return web.json_response(events)
 
     async def _event_snapshot(self, request: web.Request) -> web.Response:
-        events, name = self._events_of(_names_in(request)[0]), request.match_info["name"]
+        events, name = self._events_of(names_in(request)[0]), request.match_info["name"]
         if not (jpeg := await events.snapshot(name)):
             raise web.HTTPNotFound(text="That event's snapshot has gone, and so has its footage.")
         return web.Response(body=jpeg, content_type="image/jpeg")

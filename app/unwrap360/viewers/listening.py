@@ -36,6 +36,7 @@ class Listener:
             place = host_and_port(host, binding.port) if binding.host else binding.port
             raise OutputError(f"Cannot serve at {place}: {cause}. Give {option} another.") from None
         self.port: int = self.socket.getsockname()[1]
+        self.ip_address: str = self.socket.getsockname()[0]
 
     @property
     def is_everywhere(self) -> bool:

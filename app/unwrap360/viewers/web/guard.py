@@ -16,7 +16,7 @@ from ..listening import Listener
 from ..throttle import Throttle, TooManyLoginsError
 from ..tokens import Right, Token, Tokens
 
-_HEADERS = {
+SAFE_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
         "default-src 'self'; media-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'"
@@ -33,7 +33,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def _is_loopback(name: str) -> bool:
+def is_loopback(name: str) -> bool:
     try:
         return ipaddress.ip_address(name).is_loopback
     except ValueError:
@@ -62,7 +62,7 @@ def _stated_offers(request: web.Request) -> list[str]:
     ]
 
 
-def _basic_password(request: web.Request) -> str:
+def basic_password(request: web.Request) -> str:
     scheme, _, login = request.headers.get("Authorization", "").partition(" ")
     with suppress(ValueError):
         if scheme.lower() == "basic":
@@ -70,7 +70,7 @@ def _basic_password(request: web.Request) -> str:
     return ""
 
 
-def _is_among(offers: list[str], secret: str) -> bool:
+def is_among(offers: list[str], secret: str) -> bool:
     return any(hmac.compare_digest(e.encode(errors="replace"), secret.encode()) for e in offers)
 
 
@@ -119,7 +119,7 @@ class Guard:
         if not match or not request.transport:
             return False
         name, reached_at = match[1] or match[2], request.transport.get_extra_info("sockname")[0]
-        return _is_loopback(name) or name in self._names or name == reached_at
+        return is_loopback(name) or name in self._names or name == reached_at
 
     def _needed(self, request: web.Request) -> Right:
         return self._pictures.get(request.match_info.handler, Right.FULL)
@@ -127,9 +127,9 @@ class Guard:
     def _right_by(self, request: web.Request, offers: list[str]) -> Right:
         if (key := request.query.get("key")) and request.match_info.handler in self._pictures:
             right_key = signature(self._tokens, request.path)
-            if right_key and _is_among([key], right_key):
+            if right_key and is_among([key], right_key):
                 return Right.FULL
-        return self._tokens.right_of(partial(_is_among, offers))
+        return self._tokens.right_of(partial(is_among, offers))
 
     def _is_embeddable(self, request: web.Request) -> bool:
         is_picture = request.match_info.handler in self._pictures
@@ -138,7 +138,7 @@ class Guard:
 
     async def _right_of(self, request: web.Request) -> Right:
         cookie = request.cookies.get(self._cookie, "")
-        offers = [*_stated_offers(request), cookie, _basic_password(request)]
+        offers = [*_stated_offers(request), cookie, basic_password(request)]
         key = request.query.get("key", "")
         # A page that was left open repeats an old token, and that is no guessing.
         attempt = hash((*offers, key, key and request.path))
@@ -184,4 +184,4 @@ class Guard:
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
         # Not on a refusal, which would tell of a token that the throttle has not judged.
         is_embeddable = response.status == web.HTTPOk.status_code and self._is_embeddable(request)
-        response.headers.update(_HEADERS | _EMBEDDABLE if is_embeddable else _HEADERS)
+        response.headers.update(SAFE_HEADERS | _EMBEDDABLE if is_embeddable else SAFE_HEADERS)

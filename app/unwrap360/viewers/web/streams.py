@@ -97,7 +97,7 @@ class Streams:
         """Answers by the address's ending, with a named view or the page's, and its parameters."""
         wanted = self._parameters.applied_to(named or Wanted(usual_side(request)), request.query)
         if ending_of(request) == "jpg":
-            return await self._snapshot(wanted)
+            return await self.snapshot(wanted)
         if ending_of(request) == "mjpg":
             return await self._motion_jpeg(request, wanted)
         format, kind = _VIDEO_FORMATS[ending_of(request)]
@@ -112,7 +112,7 @@ class Streams:
         ):
             return await send(request, kind, _video_chunks(channel, reader))
 
-    async def _snapshot(self, wanted: Wanted) -> web.Response:
+    async def snapshot(self, wanted: Wanted) -> web.Response:
         if self.session.holds_views:
             raise UnavailableError("The recordings need all the time for now. Try again.")
         source = self.session.source
