@@ -13,7 +13,7 @@ def test_imports_run_one_way():
     project = Path(__file__).parents[1]
     command = [sys.executable, "-X", "utf8", "-c", LINT, "--no-cache"]
     done = subprocess.run(command, cwd=project, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0 and "3 kept" in done.stdout, done.stdout + done.stderr
+    assert done.returncode == 0 and "4 kept" in done.stdout, done.stdout + done.stderr
 
 
 def public_classes():

@@ -73,7 +73,7 @@ def serve(
     *,
     settings: Settings,
 ) -> None:
-    """Run several cameras, and offer their views to recorders by RTSP and HTTP."""
+    """Run several cameras, and offer their views to recorders by RTSP, HTTP and ONVIF."""
     file, reread = _service_file(sources, settings), threading.Event()
     if file and sys.platform != "win32":
         console.set_on_signal(reread, signal.SIGHUP)

@@ -21,6 +21,7 @@ from unwrap360.viewers.web.server import serve_http
 from .camera import ServedCamera
 from .cameras import Cameras
 from .notify import Notifier
+from .onvif.devices import OnvifDevices
 from .overload import Overload
 from .plan import ServicePlan
 from .routes import ServiceRoutes, view_path
@@ -47,9 +48,12 @@ class Service:
         page = PageRoutes(self._cameras.watched, FileSaver(file, self._cameras), is_service=True)
         guard = Guard(web, self._tokens, throttle, routes.pictures)
         rtsp = RtspServer(self._tokens if plan.rtsp.host else None, throttle, self._cameras.pull)
+        self._onvif = OnvifDevices(self._cameras, throttle, plan.rtsp.host or plan.web.host)
+        self._onvif.take_ports(plan.cameras)
         self._loop = run_in_background(
             serve_http(web, guard, [*page.all(), *routes.all()], _MOST_HTTP_CONNECTIONS),
             rtsp.serve(self._rtsp),
+            self._onvif.serve(),
         )
         self._cameras.run_only(plan.cameras)
 
@@ -79,6 +83,7 @@ class Service:
             for path in (view_path(name, each) for each in self._cameras.by_name[name].plan.views):
                 still = f"http://{self._web.place}/{path}.jpg{token_query(self._web, token)}"
                 yield f"rtsp://{login}{self._rtsp.place}/{path}  {still}"
+            yield from self._onvif.addresses(name)
 
     def tick(self) -> None:
         """Looks after the whole. Call it now and then."""
@@ -91,6 +96,7 @@ class Service:
             log.warning("web and rtsp stay as they are until the service is restarted.")
         gone = [name for name in self._cameras.by_name if name not in plan.cameras]
         started = self._cameras.run_only(plan.cameras)
+        self._onvif.change_to(plan.cameras, self._loop)
         names = (", ".join(each) or "none" for each in (started, gone))
         log.info("The file has been read again. Started anew: %s. Stopped: %s.", *names)
         return started
