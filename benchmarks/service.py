@@ -1,4 +1,4 @@
-"""What `serve` costs: python benchmarks/service.py cameras|view|soak [--cameras N...]
+"""What `serve` costs: python benchmarks/service.py cameras|view|onvif|soak [--cameras N...]
 
 The cameras are 1920×1920 at 15 fps, with sound, and run on the same machine. They need what the
 tests need: GStreamer's RTSP server.
@@ -15,24 +15,27 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 from common import CLIPS, FFMPEG, print_machine
 
 # isort: split
 from cameras import RtspCamera
+from onvif_client import OnvifClient, onvif_client
 from room import Room, Visit
 from sites import ServiceSite, served
 from unwrap360.footage.reader import FolderReader
 from unwrap360.libraries import av
 
 RATE, SECONDS = 15, 40
+MOVED = 3.5  # grey levels on average, which the noise stays below
 VISIT = Visit(8.3, 13.3, ((4, -3), (4, 3)))
 CAMERA = """
 [cameras.c{number}]
 source = "{url}?{number}"
 record = {{output = "footage/{number}/", original = true, segment = "20s", keep = "{keep}"}}
-views.door = {{view = "ptz", pan = 90, tilt = -30, size = "1280x720"}}
+views.door = {{view = "ptz", pan = 90, tilt = -30, size = "1280x720"{more}}}
 """
 V360 = "v360=fisheye:flat:ih_fov=180:iv_fov=180:pitch=60:h_fov=90:v_fov=58.7:w=1280:h=720"
 COPY = "-c:v copy -c:a aac -ar 48000"
@@ -58,8 +61,10 @@ def camera_server(key_seconds: int) -> RtspCamera:
 
 
 @contextmanager
-def service_of(urls: list[str], keep: str = "1GB") -> Iterator[ServiceSite]:
-    text = "".join(CAMERA.format(number=n, url=url, keep=keep) for n, url in enumerate(urls))
+def service_of(urls: list[str], keep: str = "1GB", more: str = "") -> Iterator[ServiceSite]:
+    """`more` are further keys of each camera's view."""
+    tables = (CAMERA.format(number=n, url=url, keep=keep, more=more) for n, url in enumerate(urls))
+    text = "".join(tables)
     with TemporaryDirectory() as folder, chdir(folder), served(text, env=os.environ) as site:
         while not all(each["frames"] for each in site.cameras().values()):
             time.sleep(1)
@@ -154,6 +159,44 @@ def view(_: list[int], key_seconds: int) -> None:
             print(f"  FFmpeg with v360 and the same x264 settings: {cores_of(peer):.2f}")
 
 
+def seconds_to_a_move(client: OnvifClient, frames: Iterator[av.VideoFrame], step: float) -> float:
+    """From sending an order until a picture that has moved has been decoded."""
+
+    def next_picture() -> np.ndarray:
+        return next(frames).to_ndarray()[:720:4, ::4].astype(int)
+
+    for _ in range(2 * RATE + 1):
+        before = next_picture()
+    time.sleep(random.random() / RATE)
+    began = time.monotonic()
+    client.ptz.RelativeMove(Translation={"PanTilt": {"x": step, "y": 0}})
+    while abs(next_picture() - before).mean() < MOVED:
+        pass
+    return time.monotonic() - began
+
+
+def onvif(_: list[int], key_seconds: int) -> None:
+    print("The same view as an ONVIF camera, beside one recording")
+    with (
+        camera_server(key_seconds) as server,
+        service_of([server.url], more=", onvif = 0") as site,
+        onvif_client("c0-door") as client,
+    ):
+        process, url = psutil.Process(site.process.pid), client.stream()
+        print(f"  the whole service, with no reader: {cores_of(process):.2f} cores")
+        client.move("AbsoluteMove", Position={"PanTilt": {"x": -0.5, "y": 0}})  # from the visitor
+        options = {"rtsp_transport": "tcp", "fflags": "nobuffer", "flags": "low_delay"}
+        with av.open(url, options=options) as container:
+            frames = container.decode(video=0)
+            delays = sorted(seconds_to_a_move(client, frames, e) for e in (0.1, -0.1) * 10)
+        print(f"  a move shows after {delays[10]:.2f} s, and {delays[-1]:.2f} s at most")
+        with ffmpeg_reading(url, "-c copy"):
+            time.sleep(3)
+            print(f"  with a reader, at rest: {cores_of(process):.2f} cores")
+            client.ptz.ContinuousMove(Velocity={"PanTilt": {"x": 0.5, "y": 1}}, Timeout="PT60S")
+            print(f"  and turning along the rim: {cores_of(process):.2f} cores")
+
+
 def soak(counts: list[int], key_seconds: int, minutes: int = 30) -> None:
     """Each minute half of the cameras are killed or frozen for six seconds, and readers come."""
     chance, [count] = random.Random(1), counts
@@ -191,7 +234,7 @@ def soak(counts: list[int], key_seconds: int, minutes: int = 30) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"cameras": cameras, "view": view, "soak": soak}
+    runs = {"cameras": cameras, "view": view, "onvif": onvif, "soak": soak}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=runs)
     parser.add_argument("--cameras", type=int, nargs="+", default=[8])
