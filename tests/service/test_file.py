@@ -107,6 +107,9 @@ def test_so_does_one_as_editors_save_it(coding):
         (SHOP.replace("cameras", "camera"), "camera is not known. Did you mean cameras?"),
         ('[[cameras]]\nsource = "0"', "[cameras.NAME]"),
         ('[cameras]\nsource = "0"', "[cameras.NAME]"),
+        (SHOP + "onvif = 8361", "It belongs under [cameras.NAME.views.NAME]"),
+        (SHOP + "views.a.onvif = true", "cameras.shop.views.a.onvif: Give a port"),
+        (SHOP + "views.a.onvif = 1\nviews.b.ONVIF = ' 1'", "b.onvif is the same as cameras.shop"),
         ("[cameras.shop]", "cameras.shop.source is missing"),
         (SHOP.replace("source", "url"), "Did you mean source?"),
         (SHOP.replace("rtsp", "rstp"), "cameras.shop.source: Cannot read rstp"),
@@ -170,7 +173,6 @@ def test_nothing_starts_before_the_whole_file_is_right():
 
 def test_the_manuals_files_are_right(monkeypatch):
     monkeypatch.setenv("SHOP_PASSWORD", "hunter2")
-    texts = re.findall(
-        r"```toml\n(.*?)```", (ROOT / "docs" / "service.md").read_text("utf-8"), re.S
-    )
+    pages = "".join((ROOT / "docs" / e).read_text("utf-8") for e in ("service.md", "onvif.md"))
+    texts = re.findall(r"```toml\n(.*?)```", pages, re.S)
     assert texts and all(read(each).cameras for each in texts)
