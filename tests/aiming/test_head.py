@@ -94,6 +94,12 @@ def test_a_view_with_black_stays_as_given_and_leaves_it_without_a_jump():
     assert head.position(FRAME) == (0, -5, 1)
 
 
+def test_rounding_never_tilts_a_view_beyond_straight_down():
+    head, _ = head_of()
+    starts = (Position(0, tilt, 1) for tilt in np.linspace(1, 89, 999))
+    assert min(head.limits.between(e, Position(0, -90, 1), 1).tilt for e in starts) == -90
+
+
 def test_a_wide_lens_on_a_wall_is_not_turned_through_the_wall():
     head, clock = head_of(replace(PANE, pan=-100, zoom=6), "wall", fov=230)
     head.glide_to(FRAME, Position(100, 0, 6))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.geometry.coverage import Coverage
+from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM
 
 _WIDEST, _NARROWEST = 0.5, 8.0  # zooms, unless the view's own lies beyond
 _REFUGES, _BISECTIONS = 13, 13
@@ -46,7 +47,8 @@ class Limits:
         if self.coverage.goes_round:
             goal = goal._replace(pan=start.pan + wrapped(goal.pan - start.pan))
         pan, tilt, zoom = start.towards(goal, share)
-        return Position(wrapped(pan), tilt, zoom)
+        # Rounding must not take it beyond what a view may have.
+        return Position(wrapped(pan), min(90, max(-90, tilt)), min(MAX_ZOOM, max(MIN_ZOOM, zoom)))
 
     def _in_range(self, position: Position) -> Position:
         (pan, tilt, zoom), seen = position, self.coverage
