@@ -87,7 +87,7 @@ def test_a_login_is_good_once_and_while_it_is_fresh(tokens):
             http_digest(challenge.replace('nonce="', 'nonce="9')): 401,
             "Basic " + base64.b64encode(f"me:{TOKEN}".encode()).decode(): 401,
         }
-        assert status == 401
+        assert status == ask("till", "")[0] == 401
         assert {each: ask("till", envelope(), Authorization=each)[0] for each in logins} == logins
         assert (
             ask("till", envelope(ASKING.replace("DeviceInformation", "SystemDateAndTime")))[0]

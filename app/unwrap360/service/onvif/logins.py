@@ -78,7 +78,7 @@ class OnvifLogins:
         is_ours = nonce.isascii() and is_among([nonce], self._nonce(nonce.rpartition(".")[0]))
         return is_ours and time.monotonic() - int(nonce.partition(".")[0]) < _FRESH
 
-    def _wanting_digest(self, is_stale: bool = False) -> DigestWantedError:
+    def wanting_digest(self, is_stale: bool = False) -> DigestWantedError:
         nonce = self._nonce(f"{int(time.monotonic())}.{secrets.token_hex(8)}")
         challenge = f'Digest realm="{REALM}", qop="auth", nonce="{nonce}", algorithm=MD5'
         return DigestWantedError(challenge + ", stale=true" * is_stale)
@@ -86,12 +86,12 @@ class OnvifLogins:
     async def _check_digest(self, request: web.Request) -> None:
         terms = digest_terms(request.headers.get("Authorization", ""))
         if terms is None or not terms.get("uri", "").endswith(request.raw_path):
-            raise self._wanting_digest()
+            raise self.wanting_digest()
         if not await self._is_proved(request, partial(digest_proves, request.method, terms)):
-            raise self._wanting_digest()
+            raise self.wanting_digest()
         proof = terms["response"].lower()
         if not (self._is_fresh(terms.get("nonce", "")) and self._is_first_use(proof)):
-            raise self._wanting_digest(is_stale=True)
+            raise self.wanting_digest(is_stale=True)
 
     def _wrong_time(self, peer: str | None, ahead: float) -> SoapError:
         words = (

@@ -120,6 +120,8 @@ class DeviceRoutes:
 
     async def _call(self, request: web.Request) -> web.Response:
         try:
+            if self._logins and not request.body_exists:  # as curl asks for the challenge
+                raise self._logins.wanting_digest()
             message = read_message(await request.read())
             content = await self._answer(request, message)
         except SoapError as error:
