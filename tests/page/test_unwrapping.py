@@ -87,6 +87,13 @@ def test_every_view_matches_a_conversion_at_35_db(browser, camera):
     assert min(scores.values()) >= 35, scores
 
 
+def test_a_link_is_followed_although_the_page_writes_its_address_at_that_moment(browser):
+    with serving("preview", CLIP) as site, visiting(browser, site) as page:
+        drawer(page)
+        page.evaluate("location.hash = 'view=ptz'; history.replaceState(null, '', '#at=1')")
+        wait_for(lambda: page_state(page, "state.look?.view") == "ptz")
+
+
 def dotted(pan, tilt):
     """A ceiling camera's grey picture, with a white dot in that direction."""
     centre = scene.directions(np.array(scene.AHEAD + pan), np.array(tilt))

@@ -26,8 +26,8 @@ export function link(moment = state.moment) {
   return location.origin + location.pathname + (hash && `#${hash}`);
 }
 
-function follow() {
-  const values = new URLSearchParams(location.hash.slice(1));
+function follow(address) {
+  const values = new URLSearchParams(new URL(address).hash.slice(1));
   const number = (key) =>
     Number.isFinite(parseFloat(values.get(key))) ? parseFloat(values.get(key)) : null;
   const entries = [
@@ -51,11 +51,12 @@ function write() {
 }
 
 history.replaceState(null, "", location.pathname + location.hash); // the token is in a cookie by now
-addEventListener("hashchange", () => state.site && follow());
+// By the time of the event, `write` may have put the old address back.
+addEventListener("hashchange", ({ newURL }) => state.site && follow(newURL));
 document.addEventListener("visibilitychange", () => update({ isHidden: document.hidden }));
 watch(
   () => [Boolean(state.site)],
-  (isKnown) => isKnown && follow(),
+  (isKnown) => isKnown && follow(location.href),
 );
 watch(
   () => [state.camera && state.markStart, state.camera && state.markEnd],
