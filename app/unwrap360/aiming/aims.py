@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from unwrap360.geometry.lenses import rotation
+from unwrap360.geometry.lenses import rotation, wrapped
 from unwrap360.geometry.raster import Floats
 from unwrap360.geometry.view import Aim, View, is_steadied, moves, zooms_of
 from unwrap360.media import Clip, Frame, Item
@@ -50,7 +50,7 @@ def aim_at(view: View, position: float) -> Aim:
     )
     least, most = sorted(zooms_of(view)[after - 1 : after + 1])  # which rounding must not pass
     zoom = min(max(math.exp(zoom), least), most)
-    return Aim(float((pan + 180) % 360 - 180), float(np.clip(tilt, -90, 90)), float(zoom))
+    return Aim(wrapped(float(pan)), float(np.clip(tilt, -90, 90)), float(zoom))
 
 
 def home_of(view: View) -> Hashable:

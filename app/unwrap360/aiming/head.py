@@ -11,6 +11,7 @@ import numpy as np
 
 from unwrap360.activity.things import direction_of
 from unwrap360.geometry.coverage import Coverage
+from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import Aim, View
@@ -18,7 +19,7 @@ from unwrap360.machine.clock import Clock
 from unwrap360.media import Frame
 
 from .aims import aim_for, held
-from .limits import Limits, Position, wrapped
+from .limits import Limits, Position
 from .moves import Drive, Glide, Velocity
 
 STEERABLE = ("ptz",)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.geometry.coverage import Coverage
+from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM
 
 _WIDEST, _NARROWEST = 0.5, 8.0  # zooms, unless the view's own lies beyond
@@ -26,10 +27,6 @@ class Position(NamedTuple):
             self.tilt + share * (other.tilt - self.tilt),
             self.zoom * (other.zoom / self.zoom) ** share,
         )
-
-
-def wrapped(pan: float) -> float:
-    return (pan + 180) % 360 - 180
 
 
 class Limits:

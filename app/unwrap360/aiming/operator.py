@@ -13,7 +13,7 @@ import numpy as np
 
 from unwrap360.activity.things import direction_of
 from unwrap360.calibration.up.lines import angle_between, unit
-from unwrap360.geometry.lenses import rotation
+from unwrap360.geometry.lenses import rotation, wrapped
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.raster import Floats
@@ -135,10 +135,10 @@ class Operator:
         if self._time is None:
             self._time, self._place = time, self._goal.copy()
         error = self._goal - self._place
-        error[0] = (error[0] + 180) % 360 - 180
+        error[0] = wrapped(error[0])
         step, self._time = max(0.0, time - self._time), time
         most = 2 * _FASTEST / _BRISK
         moved, self._speed = _pulled(error.clip(-most, most), self._speed, stiffness, step)
         pan, tilt, zoom = self._place = self._place + moved
         zoom = min(max(math.exp(zoom), MIN_ZOOM), MAX_ZOOM)
-        return Aim(float((pan + 180) % 360 - 180), float(np.clip(tilt, -90, 90)), zoom)
+        return Aim(wrapped(float(pan)), float(np.clip(tilt, -90, 90)), zoom)

@@ -38,6 +38,11 @@ _INAUDIBLE_TURN = 5  # degrees
 _RIM_TOLERANCE = 1e-5  # radians; float32 must not turn the rim itself black
 
 
+def wrapped(pan: float) -> float:
+    """Gives the same direction as a pan from -180° to 180°."""
+    return (pan + 180) % 360 - 180
+
+
 def rotation(yaw: float, pitch: float, roll: float) -> Floats:
     """Gives the axes, as columns, of something turned right, up and then clockwise, in degrees."""
     (cy, cp, cr), (sy, sp, sr) = (f(np.radians([yaw, pitch, roll])) for f in (np.cos, np.sin))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from unwrap360.aiming.aims import aim_for, held
 from unwrap360.geometry.camera import Camera, Mount, mount_of
+from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kinds_for
@@ -123,7 +124,7 @@ class Gestures:
         if down:
             tilt = tilt_within_picture(mapping, self.tilt + down * tall, view.zoom)
             view = replace(view, tilt=tilt)
-        self.adopt(replace(view, pan=(view.pan - right * across + 180) % 360 - 180))
+        self.adopt(replace(view, pan=wrapped(view.pan - right * across)))
 
     def zoom_by(self, factor: float) -> None:
         view, mapping = self.held_view, self.mapping

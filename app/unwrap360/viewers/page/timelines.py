@@ -4,6 +4,7 @@ from typing import Any
 
 from unwrap360.footage.activity import Event, Happenings
 from unwrap360.footage.course import Course
+from unwrap360.geometry.lenses import wrapped
 
 from ..past.journal import JournalEntry
 from .watched import Watched
@@ -14,9 +15,7 @@ def as_recorded(watched: Watched, entry: JournalEntry) -> Event:
     output = watched.archive.output if watched.archive else None
     turned = output.view.pan if output and not output.original else 0
     start, end, pan, tilt = entry.event
-    return Event(
-        round(start, 2), round(end, 2), round((pan - turned + 180) % 360 - 180), round(tilt)
-    )
+    return Event(round(start, 2), round(end, 2), round(wrapped(pan - turned)), round(tilt))
 
 
 def _happenings(watched: Watched) -> Happenings:
