@@ -17,7 +17,7 @@ from functools import cached_property, partial
 from aiohttp import web
 
 from unwrap360.viewers.digest import REALM, digest_proves, digest_terms
-from unwrap360.viewers.throttle import Throttle, TooManyLoginsError
+from unwrap360.viewers.throttle import Throttle
 from unwrap360.viewers.tokens import Tokens
 from unwrap360.viewers.web.guard import basic_password, is_among
 
@@ -56,10 +56,7 @@ class OnvifLogins:
 
     async def _is_proved(self, request: web.Request, proves: Callable[[str], bool]) -> bool:
         judge = partial(self.tokens.right_of, proves)
-        try:
-            return bool(await self.throttle.judged(request.remote or "", judge))
-        except TooManyLoginsError:
-            raise web.HTTPTooManyRequests(text="Too many wrong tokens. Wait a moment.") from None
+        return bool(await self.throttle.judged(request.remote or "", judge))
 
     def _is_first_use(self, login: object) -> bool:
         now = time.monotonic()

@@ -13,7 +13,7 @@ from functools import partial
 from aiohttp import web
 
 from ..listening import Listener
-from ..throttle import Throttle, TooManyLoginsError
+from ..throttle import Throttle
 from ..tokens import Right, Token, Tokens
 
 SAFE_HEADERS = {
@@ -145,10 +145,7 @@ class Guard:
         if not (key or any(offers)) or attempt in self._mistakes:
             return Right.NONE
         judge = partial(self._right_by, request, offers)
-        try:
-            right = await self._throttle.judged(request.remote or "", judge)
-        except TooManyLoginsError:
-            raise web.HTTPTooManyRequests(text="Too many wrong tokens. Wait a moment.") from None
+        right = await self._throttle.judged(request.remote or "", judge)
         if not right:
             self._mistakes.append(attempt)
         return right

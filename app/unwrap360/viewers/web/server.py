@@ -10,6 +10,7 @@ from unwrap360.address.redaction import redacted
 from unwrap360.errors import UnavailableError, Unwrap360Error, UsageError
 
 from ..listening import Listener
+from ..throttle import TooManyLoginsError
 from .guard import Guard, Handler
 
 _LARGEST_REQUEST = 2048
@@ -25,6 +26,8 @@ class _Refusal(asyncio.Protocol):
 async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
+    except TooManyLoginsError:
+        return web.Response(status=429, text="Too many wrong tokens. Wait a moment.")
     except Unwrap360Error as error:
         is_passing = isinstance(error, UnavailableError)
         status = 400 if isinstance(error, UsageError) else 503 if is_passing else 500
@@ -35,7 +38,7 @@ class HttpServer:
     """The HTTP connections of one port."""
 
     def __init__(self, app: web.Application, most_connections: int) -> None:
-        app.middlewares.append(_explain_errors)
+        app.middlewares.insert(0, _explain_errors)
         # No access log: addresses may hold the token.
         self._runner = web.AppRunner(app, access_log=None, keepalive_timeout=_IDLE)
         self._most_connections = most_connections
