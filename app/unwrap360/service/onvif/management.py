@@ -7,7 +7,6 @@ from . import events, media, ptz
 from .calls import SERVICE_PATHS, Calls, SoapCall
 from .soap import NAMESPACES, Content, tds, tt
 
-_RELEASE = version("unwrap360")
 _VERSION = tt(Major=2, Minor=40)  # of the schemas that the answers are checked against
 _CAPABILITIES = tds(
     Capabilities=tds(Network={}, Security={"UsernameToken": True, "HttpDigest": True}, System={})
@@ -63,7 +62,7 @@ def _information(call: SoapCall) -> Content:
     return tds(
         Manufacturer="unwrap360",
         Model=call.device.name,
-        FirmwareVersion=_RELEASE,
+        FirmwareVersion=version("unwrap360"),
         SerialNumber=call.device.memory.identity.hex,
         HardwareId="unwrap360",
     )
