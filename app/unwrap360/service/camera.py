@@ -111,7 +111,8 @@ class ServedCamera:
 
     def _offer_views(self, session: Session) -> dict[str, Mapping]:
         """Lets pages and heads have those of its views that the camera can give."""
-        mappings, views = _mappings(self.plan, session), self.plan.unwrapped_views
+        plan = self.plan  # which a Save may replace meanwhile
+        mappings, views = _mappings(plan, session), plan.unwrapped_views
         self.watched.views = {DEFAULT_VIEW: View()} | {name: views[name] for name in mappings}
         steerable = ((name, each) for name, each in mappings.items() if each.kind in STEERABLE)
         self.heads = {name: self._head_of(name, views[name], each) for name, each in steerable}
