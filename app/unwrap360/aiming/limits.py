@@ -1,4 +1,10 @@
-"""Keep a pane that is steered within the picture: it stops at the edge, or it narrows."""
+"""Keep a pane that is steered within the picture: it stops at the edge, or it narrows.
+
+`Coverage` tells the least zoom at which a direction has no black. To narrow, the pane takes that
+zoom. To stop, it tries some refuges on a line away from the edge, takes the nearest that has no
+black, and bisects the way from there to where it was to go. If no refuge is free of black at its
+zoom, it first narrows until one is.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,7 +17,7 @@ from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM
 
 _WIDEST, _NARROWEST = 0.5, 8.0  # zooms, unless the view's own lies beyond
 _REFUGES, _BISECTIONS = 13, 13
-_ROUNDING = 1.001
+_ZOOM_TOLERANCE = 1.001  # so that a position which was found at the edge counts as within it
 
 
 class Position(NamedTuple):
@@ -37,7 +43,9 @@ class Limits:
         self.widest, self.narrowest = min(_WIDEST, own_zoom), max(_NARROWEST, own_zoom)
 
     def shows_only_picture(self, position: Position) -> bool:
-        return self.coverage.least_zoom(position.pan, position.tilt) <= position.zoom * _ROUNDING
+        return (
+            self.coverage.least_zoom(position.pan, position.tilt) <= position.zoom * _ZOOM_TOLERANCE
+        )
 
     def between(self, start: Position, goal: Position, share: float) -> Position:
         """Gives a point of the shorter way, which does not lead behind a camera on a wall."""

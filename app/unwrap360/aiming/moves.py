@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .limits import Limits, Position
 
 _LEAVING_BLACK = 0.5  # seconds in which a pane that begins beyond its limits comes within them
+_LEAST_TURN, _LEAST_ZOOMING = 1e-3, 1e-4  # degrees, and a share of the zoom: less is rounding
 
 
 def _eased(share: float) -> float:
@@ -39,11 +40,11 @@ class Glide:
 
     @property
     def turns(self) -> bool:
-        return math.dist(self.start[:2], self.goal[:2]) > 1e-3
+        return math.dist(self.start[:2], self.goal[:2]) > _LEAST_TURN
 
     @property
     def zooms(self) -> bool:
-        return not math.isclose(self.start.zoom, self.goal.zoom, rel_tol=1e-4)
+        return not math.isclose(self.start.zoom, self.goal.zoom, rel_tol=_LEAST_ZOOMING)
 
     def at(self, time: float) -> Position:
         if time >= self.ends:

@@ -30,7 +30,7 @@ class Aim(NamedTuple):
     """From the room's axes to the camera's, if that is not as the camera is mounted."""
 
 
-def _check_direction(pan: object, tilt: object, zoom: object = 1) -> None:
+def check_direction(pan: object, tilt: object, zoom: object = 1) -> None:
     check_range("The pan", pan, -3600, 3600)
     check_range("The tilt", tilt, -90, 90)
     check_range("The zoom", zoom, MIN_ZOOM, MAX_ZOOM)
@@ -46,7 +46,7 @@ def _in_order(aims: object) -> tuple[tuple[float, ...], ...]:
         )
     for time, *direction in aims:
         check_range("The time of an aim", time, 0, _LATEST_AIM)
-        _check_direction(*direction)
+        check_direction(*direction)
     ordered = sorted({tuple(map(float, aim)) for aim in aims})
     for earlier, later in pairwise(ordered):
         if earlier[0] == later[0]:
@@ -94,7 +94,7 @@ class View:
             pair = isinstance(self.size, tuple) and len(self.size) == 2
             for side in self.size if isinstance(self.size, tuple) and pair else (self.size,):
                 check_range("A side of the output", side, 2, MAX_SIDE)
-        _check_direction(self.pan, 0 if self.tilt is None else self.tilt, self.zoom)
+        check_direction(self.pan, 0 if self.tilt is None else self.tilt, self.zoom)
         object.__setattr__(self, "aim", _in_order(self.aim))
         if self.follow:
             _check_can_follow(self)

@@ -164,8 +164,8 @@ def _camera(table: FileTable) -> CameraPlan:
         )
     views = with_usual_views({name: _view(each, camera) for name, each in view_tables.items()})
     outputs = tuple(_output(each, camera) for each in _record_tables(table))
+    onvif = _onvif_ports(view_tables)
     with table.naming("record"):
-        onvif = _onvif_ports(view_tables)
         return CameraPlan(input, camera, views, outputs, _receiver(table), settings, onvif)
 
 

@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 _GROUP, _PORT = "239.255.255.250", 3702
 _TYPES = {"NetworkVideoTransmitter": "dn", "Device": "tds"}
 _LOOKS_EVERY = 5.0  # seconds, for networks that have come or gone
+_PAUSE = 0.01  # seconds after each probe, or a flood would keep the streams waiting
 _LINUX_MULTICAST_ALL = 49
 
 
@@ -151,7 +152,7 @@ class Discovery:
                 if any(IPv4Address(sender[0]) in each for each in link.networks):
                     for match in self._matches(link, data):
                         sending.sendto(match, sender)
-            await asyncio.sleep(0.01)  # or a flood would keep the streams waiting
+            await asyncio.sleep(_PAUSE)
 
     async def _answer_on(self, link: _Link) -> None:
         with ExitStack() as opened:

@@ -10,7 +10,7 @@ from unwrap360.aiming.limits import Position
 from unwrap360.calibration.profiles.store import profile_folder
 from unwrap360.errors import OutputError, OutputExistsError, Unwrap360Error, UsageError
 from unwrap360.formats.text import typed_text
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import check_direction
 from unwrap360.paths.atomic import whole_or_nothing
 
 _VERSION = 1
@@ -28,7 +28,7 @@ def short_hash(text: str) -> str:
 
 
 def _preset(token: str, name: str, pan: float, tilt: float, zoom: float) -> tuple[str, Preset]:
-    View(pan=pan, tilt=tilt + 0, zoom=zoom)  # which checks them
+    check_direction(pan, tilt, zoom)
     if not (token + name).isprintable():
         raise ValueError(name)
     return token, Preset(name, Position(pan, tilt, zoom))

@@ -17,8 +17,8 @@ _LONGEST_NAME = 64  # characters, as ONVIF has it
 
 
 def token_for(view_name: str) -> str:
-    name = view_name.strip()
-    return name if name == view_name and len(name) <= _LONGEST_NAME else short_hash(view_name)
+    is_usable = view_name == view_name.strip() and len(view_name) <= _LONGEST_NAME
+    return view_name if is_usable else short_hash(view_name)
 
 
 def _of_views(device: OnvifDevice) -> dict[str, Preset]:
