@@ -14,7 +14,7 @@ from recordings import numbered_frame
 from unwrap360 import Camera, Circle, View
 from unwrap360.aiming.aims import home_of
 from unwrap360.aiming.head import PtzHead
-from unwrap360.aiming.limits import Position
+from unwrap360.geometry.limits import Position
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import Aim

@@ -10,16 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from unwrap360.activity.things import direction_of
-from unwrap360.geometry.coverage import Coverage
 from unwrap360.geometry.lenses import wrapped
+from unwrap360.geometry.limits import Limits, Position
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import Aim, View
 from unwrap360.machine.clock import Clock
 from unwrap360.media import Frame
 
 from .aims import aim_for, held
-from .limits import Limits, Position
 from .moves import Drive, Glide, Velocity
 
 STEERABLE = ("ptz",)
@@ -29,11 +27,6 @@ _SHORTEST_GLIDE, _LONGEST_GLIDE = 0.25, 10.0  # seconds
 _DRIVE_TURNING, _DRIVE_ZOOMING = 60.0, 0.8  # likewise. It turns the slower, the more it is zoomed.
 _HANDS_BACK_AFTER, _HANDING_BACK = 15.0, 1.5  # seconds
 _POLE = 89.999  # degrees of tilt, beyond which a direction has no pan
-
-
-def position_of(aim: Aim | View, mapping: Mapping) -> Position:
-    tilt = resting_tilt(mapping.kind, mapping.field) if aim.tilt is None else aim.tilt
-    return Position(wrapped(aim.pan), tilt, aim.zoom)
 
 
 class PtzHead:
@@ -48,16 +41,13 @@ class PtzHead:
         self._zoom_unless_narrowed: float | None = None
         self.mapping = mapping
         """It is replaced when the camera's picture changes."""
-        self._limits: Limits | None = None
 
     @property
     def limits(self) -> Limits:
-        if not self._limits or self._limits.coverage.mapping is not self.mapping:
-            self._limits = Limits(Coverage(self.mapping), self.view.zoom)
-        return self._limits
+        return self.mapping.limits
 
     def _own(self, frame: Frame) -> Position:
-        return position_of(aim_for(self.view, frame), self.mapping)
+        return self.mapping.position_of(aim_for(self.view, frame))
 
     def _steered(self, frame: Frame) -> Position | None:
         now, move, resumes_at = self._steady(), self._move, self._resumes_at

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .limits import Limits, Position
+from unwrap360.geometry.limits import Limits, Position
 
 _LEAVING_BLACK = 0.5  # seconds in which a pane that begins beyond its limits comes within them
 _LEAST_TURN, _LEAST_ZOOMING = 1e-3, 1e-4  # degrees, and a share of the zoom: less is rounding

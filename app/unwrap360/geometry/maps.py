@@ -16,15 +16,17 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .camera import Camera, for_panorama, mount_of, reframed
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError
-from .lenses import Hits, room_to_body
-from .panes import CANVASES, Band, Canvas, Pane, Perspective, unchanged
+from .coverage import coverage_of
+from .lenses import Hits, room_to_body, wrapped
+from .limits import Limits, Position
+from .panes import CANVASES, Band, Canvas, Pane, Perspective, resting_tilt, unchanged
 from .raster import Axis, Extent, Floats, Grid, Raster
 from .sight import Sight
 from .view import Aim, View, kind_of, moves
@@ -91,6 +93,21 @@ class Mapping:
         if self.leaves_as_it_is:
             return unchanged(view, self.field, self.raster.shown_size)
         return CANVASES[self.kind](view, self.field)
+
+    def position_of(self, aim: Aim | View) -> Position:
+        """Tells where the view looks with that aim, also if it gives no tilt."""
+        tilt = resting_tilt(self.kind, self.field) if aim.tilt is None else aim.tilt
+        return Position(wrapped(aim.pan), tilt, aim.zoom)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The positions at which a view of one pane shows only picture."""
+        view, canvas, field = self._at_rest, CANVASES[self.kind], self.field
+
+        def pane_at(pan: float, tilt: float) -> Pane:
+            return canvas(replace(view, pan=pan, tilt=tilt, zoom=1), field).panes[0][0]
+
+        return Limits(coverage_of(self.camera, self.raster), pane_at, view.zoom)
 
     @property
     def extent(self) -> Extent | None:

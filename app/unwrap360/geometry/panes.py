@@ -122,6 +122,7 @@ class Stereographic:
 
 
 Pane = Band | Perspective | Stereographic
+WHOLE_SPHERE = Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2)
 
 
 @dataclass(frozen=True)
@@ -222,8 +223,7 @@ def _sphere(view: View, seen: Field) -> Canvas:
     size = _size(view, 4 * seen.radius, 1 / 2)
     if not isinstance(view.size, tuple):
         size = 2 * size[1], size[1]  # players expect exactly 2:1
-    turn = rotation(view.pan, view.tilt or 0, 0)
-    return Canvas(size, [[Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2, turn=turn)]])
+    return Canvas(size, [[replace(WHOLE_SPHERE, turn=rotation(view.pan, view.tilt or 0, 0))]])
 
 
 def _planet(view: View, seen: Field) -> Canvas:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .lenses import Fisheye
 from .maps import Mapping
-from .panes import Band
+from .panes import WHOLE_SPHERE
 from .raster import Floats
 
 _COLUMNS, _ROWS = 257, 129  # so that the poles and the horizon have rows of their own
@@ -21,8 +21,7 @@ def ray_table(mapping: Mapping) -> Floats:
     """
     lens, raster = Fisheye(mapping.camera, 0), mapping.raster
     u, v = np.linspace(0, 1, _COLUMNS)[None, :], np.linspace(0, 1, _ROWS)[:, None]
-    sphere = Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2)
-    hits = lens.project(sphere.rays(u, v, lens.from_body @ mapping.to_body), _PAST_RIM)
+    hits = lens.project(WHOLE_SPHERE.rays(u, v, lens.from_body @ mapping.to_body), _PAST_RIM)
     x, y = raster.to_stored(hits.x, hits.y)
     entries = np.broadcast_arrays(x / raster.width, y / raster.height, hits.margin)
     return np.stack(entries, axis=2).astype("<f4")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .camera import Camera, Circle, mount_of, sees_all_round
 from .checks import UsageError
@@ -79,8 +80,7 @@ class Sight:
         seen = self.field()
         band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
         u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, _ROWS_TRIED + 1)[:, None]
-        margins = [self.margin(hits) for hits in self.hits(band, u, v, room_to_body(self._camera))]
-        complete = (np.maximum.reduce(margins) >= 0).all(axis=1)
+        complete = self.sees(band, u, v, room_to_body(self._camera)).all(axis=1)
         runs = np.flatnonzero(np.diff(complete, prepend=False, append=False)).reshape(-1, 2)
         first, end = max(runs.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
         if end - first < _FEWEST_COMPLETE:
@@ -99,6 +99,11 @@ class Sight:
     def hits(self, pane: Pane, u: Floats, v: Floats, to_body: Floats) -> list[Hits]:
         """Tells, for each lens, where the rays through these fractions of a pane land."""
         return [lens.project(pane.rays(u, v, lens.from_body @ to_body)) for lens in self.lenses]
+
+    def sees(self, pane: Pane, u: Floats, v: Floats, to_body: Floats) -> NDArray[np.bool]:
+        """Tells which of these fractions of a pane any lens sees."""
+        margins = [self.margin(hits) for hits in self.hits(pane, u, v, to_body)]
+        return np.maximum.reduce(margins) >= 0
 
     def margin(self, hits: Hits) -> Floats:
         """Gives `hits.margin`, made negative also where the sensor ends."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.aiming.aims import aim_for
-from unwrap360.aiming.head import STEERABLE, PtzHead, position_of
-from unwrap360.aiming.limits import Position
+from unwrap360.aiming.head import STEERABLE, PtzHead
 from unwrap360.errors import UnavailableError
+from unwrap360.geometry.limits import Position
 from unwrap360.geometry.points import places_of
 from unwrap360.geometry.view import Aim, moves
 from unwrap360.viewers.pulled.wanted import STREAM_SIDE, Wanted
@@ -50,7 +50,7 @@ class ServedView(NamedTuple):
 
     def named_positions(self) -> dict[str, Position]:
         """Gives where those of the camera's views rest that can be steered, this one included."""
-        return {name: position_of(e.view, e.mapping) for name, e in self.camera.heads.items()}
+        return {name: e.mapping.position_of(e.view) for name, e in self.camera.heads.items()}
 
     def shows_motion(self) -> bool:
         """Tells whether something has lately moved within it, where it looks now."""

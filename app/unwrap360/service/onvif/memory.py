@@ -6,10 +6,10 @@ import uuid
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from unwrap360.aiming.limits import Position
 from unwrap360.calibration.profiles.store import profile_folder
 from unwrap360.errors import OutputError, OutputExistsError, Unwrap360Error, UsageError
 from unwrap360.formats.text import typed_text
+from unwrap360.geometry.limits import Position
 from unwrap360.geometry.view import check_direction
 from unwrap360.paths.atomic import whole_or_nothing
 

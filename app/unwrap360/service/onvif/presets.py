@@ -6,7 +6,7 @@ A token is the preset's name wherever it can be, since Home Assistant's users ha
 import asyncio
 from itertools import chain, count
 
-from unwrap360.aiming.limits import Position
+from unwrap360.geometry.limits import Position
 
 from .device import OnvifDevice
 from .memory import Preset, short_hash

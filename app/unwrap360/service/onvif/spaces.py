@@ -9,7 +9,7 @@ from collections.abc import Collection
 from datetime import timedelta
 from typing import NamedTuple
 
-from unwrap360.aiming.limits import Limits, Position
+from unwrap360.geometry.limits import Limits, Position
 
 from .profiles import configuration
 from .soap import ONVIF, Content, Element, invalid, tt

@@ -7,13 +7,15 @@ zoom, it first narrows until one is.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from unwrap360.geometry.coverage import Coverage
-from unwrap360.geometry.lenses import wrapped
-from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM
+from .coverage import Coverage
+from .lenses import wrapped
+from .panes import Pane
+from .view import MAX_ZOOM, MIN_ZOOM
 
 _WIDEST, _NARROWEST = 0.5, 8.0  # zooms, unless the view's own lies beyond
 _REFUGES, _BISECTIONS = 13, 13
@@ -38,14 +40,18 @@ class Position(NamedTuple):
 class Limits:
     """The positions that one pane may be steered to. Their pans are from -180 to 180."""
 
-    def __init__(self, coverage: Coverage, own_zoom: float) -> None:
-        self.coverage = coverage
+    def __init__(
+        self, coverage: Coverage, pane_at: Callable[[float, float], Pane], own_zoom: float
+    ) -> None:
+        """`pane_at` gives the pane at zoom 1, for a pan and a tilt."""
+        self.coverage, self._pane_at = coverage, pane_at
         self.widest, self.narrowest = min(_WIDEST, own_zoom), max(_NARROWEST, own_zoom)
 
+    def _least_zoom(self, position: Position) -> float:
+        return self.coverage.least_zoom(self._pane_at(position.pan, position.tilt))
+
     def shows_only_picture(self, position: Position) -> bool:
-        return (
-            self.coverage.least_zoom(position.pan, position.tilt) <= position.zoom * _ZOOM_TOLERANCE
-        )
+        return self._least_zoom(position) <= position.zoom * _ZOOM_TOLERANCE
 
     def between(self, start: Position, goal: Position, share: float) -> Position:
         """Gives a point of the shorter way, which does not lead behind a camera on a wall."""
@@ -78,22 +84,25 @@ class Limits:
         """Gives the nearest direction that has no black, at a zoom for which there is one."""
         if self.shows_only_picture(position := self._in_range(position)):
             return position
-        refuges = self._refuges(position)
-        needs = [self.coverage.least_zoom(each.pan, each.tilt) for each in refuges]
-        if (zoom := max(position.zoom, min(needs))) > self.narrowest:
+        needs = {}
+        for refuge in self._refuges(position):
+            needs[refuge] = self._least_zoom(refuge)
+            if needs[refuge] <= position.zoom:
+                break
+        refuge = min(needs, key=needs.__getitem__)
+        if (zoom := max(position.zoom, needs[refuge])) > self.narrowest:
             return position
-        refuge = next(each for each, need in zip(refuges, needs, strict=True) if need <= zoom)
         inside, outside = refuge._replace(zoom=zoom), position._replace(zoom=zoom)
         for _ in range(_BISECTIONS):
             middle = inside.towards(outside, 0.5)
-            fits = self.coverage.least_zoom(middle.pan, middle.tilt) <= zoom
+            fits = self._least_zoom(middle) <= zoom
             inside, outside = (middle, outside) if fits else (inside, middle)
         return inside
 
     def narrowed(self, position: Position) -> Position:
         """Keeps the direction, and zooms in until there is no black. At the very rim it stops."""
         position = self._in_range(position)
-        least = self.coverage.least_zoom(position.pan, position.tilt)
+        least = self._least_zoom(position)
         if least > self.narrowest:
             return self.stopped(position._replace(zoom=self.narrowest))
         return position._replace(zoom=max(position.zoom, least))
