@@ -13,9 +13,9 @@ import numpy as np
 
 from unwrap360.activity.things import direction_of
 from unwrap360.calibration.up.lines import angle_between, unit
+from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.lenses import rotation, wrapped
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.raster import Floats
 from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM, Aim, View
 

@@ -22,11 +22,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .camera import Camera, for_panorama, mount_of, reframed
+from .canvases import CANVASES, Canvas, resting_tilt, unchanged
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError
 from .coverage import coverage_of
 from .lenses import Hits, room_to_body, wrapped
 from .limits import Limits, Position
-from .panes import CANVASES, Band, Canvas, Pane, Perspective, resting_tilt, unchanged
+from .panes import Band, Pane, Perspective
 from .raster import Axis, Extent, Floats, Grid, Raster
 from .sight import Sight
 from .view import Aim, View, kind_of, moves

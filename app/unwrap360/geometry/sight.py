@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .camera import Camera, Circle, mount_of, sees_all_round
+from .canvases import Field
 from .checks import UsageError
 from .cube import CubeHalf
 from .lenses import Equirectangular, Fisheye, Hits, room_to_body
-from .panes import Band, Field, Pane
+from .panes import Band, Pane
 from .raster import Floats, Raster
 
 _QUARTER = math.pi / 2

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import View, ViewKind, zooms_of
 
 from .gestures import BANDS, Gestures, tilt_within_picture, zoom_range

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from unwrap360.aiming.aims import aim_for, held
 from unwrap360.geometry.camera import Camera, Mount, mount_of
+from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import resting_tilt
 from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kinds_for
 from unwrap360.media import Frame, Layout
 

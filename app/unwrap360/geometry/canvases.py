@@ -1,0 +1,152 @@
+"""Each kind of view is one function, which lays panes out for what the camera sees."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .checks import even
+from .lenses import rotation
+from .panes import WHOLE_SPHERE, Band, Pane, Perspective, Stereographic
+from .view import View, ViewKind
+
+_CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
+_PLANET_SKY = math.radians(45)  # above the horizon, at the nearest edge
+_SCREEN = 9 / 16
+
+
+@dataclass(frozen=True)
+class Field:
+    """The part of the room that a panorama shows, in radians, and the circle's radius."""
+
+    span: float
+    top: float
+    bottom: float
+    radius: float
+    rests_level: bool = False
+    """A pane looks at the horizon by default, and not at the middle."""
+
+    @property
+    def middle(self) -> float:
+        return (self.top + self.bottom) / 2
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The output: a grid of equal panes, row by row."""
+
+    size: tuple[int, int]
+    panes: Sequence[Sequence[Pane]]
+
+
+def _size(view: View, width: float, aspect: float) -> tuple[int, int]:
+    if isinstance(view.size, tuple):
+        return even(view.size[0]), even(view.size[1])
+    width = view.size or width
+    return even(width), even(width * aspect)
+
+
+def unchanged(view: View, seen: Field, size: tuple[float, float]) -> Canvas:
+    """Gives a picture that is flat already, at most resized."""
+    whole = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
+    return Canvas(_size(view, size[0], size[1] / size[0]), [[whole]])
+
+
+def _band(view: View, seen: Field) -> Band:
+    span = seen.span / view.zoom
+    half = min(math.pi / 2, (seen.top - seen.bottom) / 2 / view.zoom)
+    room = math.pi / 2 - half
+    middle = min(room, max(-room, seen.middle + math.radians(view.tilt or 0)))
+    return Band(math.radians(view.pan) - span / 2, span, middle + half, middle - half)
+
+
+def _canvas_in_proportion(view: View, seen: Field, band: Band) -> Canvas:
+    """Gives the canvas of a band.
+
+    A given height shows more or fewer rows instead of stretching them.
+    """
+    size = _size(view, 4 * seen.radius, (band.top - band.bottom) / band.span)
+    height = band.span * size[1] / size[0]
+    if not band.cylinder:
+        height = min(height, math.pi)
+    # The side nearer to the horizon stays, because that is where people are.
+    kept_side = 0.5 + np.sign(seen.middle) / 2 if seen.span == math.tau else 0.5
+    top = band.top + (height - (band.top - band.bottom)) * float(kept_side)
+    return Canvas(size, [[replace(band, top=top, bottom=top - height)]])
+
+
+def _panorama(view: View, seen: Field) -> Canvas:
+    band = _band(view, seen)
+    if seen.span < math.tau:
+        return _canvas_in_proportion(view, seen, band)
+    return Canvas(_size(view, 4 * seen.radius, (seen.top - seen.bottom) / seen.span), [[band]])
+
+
+def _cylinder(view: View, seen: Field) -> Canvas:
+    top, bottom = np.tan(np.clip([seen.top, seen.bottom], -_CYLINDER_LIMIT, _CYLINDER_LIMIT))
+    half = max(top - bottom, 0.2) / 2 / view.zoom
+    middle = (top + bottom) / 2 + math.tan(math.radians(min(80, max(-80, view.tilt or 0))))
+    band = replace(_band(view, seen), top=middle + half, bottom=middle - half, cylinder=True)
+    return _canvas_in_proportion(view, seen, band)
+
+
+def _double(view: View, seen: Field) -> Canvas:
+    band = _band(view, seen)
+    half = band.span / 2
+    strips = [
+        [replace(band, left=math.radians(view.pan + side) - half / 2, span=half)]
+        for side in (-90, 90)
+    ]
+    return Canvas(_size(view, 2 * seen.radius, _SCREEN), strips)
+
+
+def resting_tilt(kind: ViewKind, seen: Field) -> float:
+    """Tells where a view looks when no tilt is given, in degrees."""
+    if kind == "planet":
+        return 90.0 if seen.middle > 0 else -90.0
+    return math.degrees(seen.middle) if kind in ("ptz", "quad") and not seen.rests_level else 0.0
+
+
+def _perspective(view: View, seen: Field, size: tuple[int, int], pan: float) -> Perspective:
+    tilt = resting_tilt("ptz", seen) if view.tilt is None else view.tilt
+    half_width = 1 / view.zoom  # 90° across at zoom 1
+    return Perspective(half_width, half_width * size[1] / size[0], rotation(pan, tilt, 0))
+
+
+def _ptz(view: View, seen: Field) -> Canvas:
+    size = _size(view, 2 * seen.radius, _SCREEN)
+    return Canvas(size, [[_perspective(view, seen, size, view.pan)]])
+
+
+def _quad(view: View, seen: Field) -> Canvas:
+    size = _size(view, 8 / 3 * seen.radius, _SCREEN)
+    turns = ((0, 90), (180, 270))
+    panes = [[_perspective(view, seen, size, view.pan + turn) for turn in row] for row in turns]
+    return Canvas(size, panes)
+
+
+def _sphere(view: View, seen: Field) -> Canvas:
+    size = _size(view, 4 * seen.radius, 1 / 2)
+    if not isinstance(view.size, tuple):
+        size = 2 * size[1], size[1]  # players expect exactly 2:1
+    return Canvas(size, [[replace(WHOLE_SPHERE, turn=rotation(view.pan, view.tilt or 0, 0))]])
+
+
+def _planet(view: View, seen: Field) -> Canvas:
+    size, resting = _size(view, 2 * seen.radius, 1), resting_tilt("planet", seen)
+    past_horizon = min(_PLANET_SKY, -seen.bottom if resting > 0 else seen.top)
+    per_pixel = math.tan((math.pi / 2 + past_horizon) / 2) / view.zoom / min(size)
+    turn = rotation(view.pan, resting if view.tilt is None else view.tilt, 0)
+    return Canvas(size, [[Stereographic(per_pixel * size[0], per_pixel * size[1], turn)]])
+
+
+CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
+    "panorama": _panorama,
+    "cylinder": _cylinder,
+    "double": _double,
+    "quad": _quad,
+    "ptz": _ptz,
+    "sphere": _sphere,
+    "planet": _planet,
+}
