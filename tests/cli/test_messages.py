@@ -61,7 +61,7 @@ def test_only_an_alpha_that_hides_something_is_missed(alpha, warnings):
 def test_a_field_of_view_for_a_sphere_points_to_the_zoom():
     cv2.imwrite("in.png", square_fisheye())
     run("convert", "in.png", "-o", "sphere.jpg", *ROUND, "--view", "sphere")
-    assert "--zoom" in run("convert", "sphere.jpg", "--view", "ptz", "--fov", 60).stderr
+    assert "--hfov" in run("convert", "sphere.jpg", "--view", "ptz", "--fov", 60).stderr
 
 
 @linux_only

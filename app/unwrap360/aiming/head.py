@@ -99,7 +99,7 @@ class PtzHead:
         It zooms in by the factor `closer`. Near the rim it narrows further, until it has left that.
         """
         start = self.position(frame)
-        pane = self.mapping.aimed(Aim(*start)).canvas.panes[0][0]
+        pane = self.mapping.aimed(Aim(*start)).pane
         pan, tilt = direction_of(np.ravel(pane.rays(np.array([u]), np.array([v]), np.eye(3))))
         zoom = (self._zoom_unless_narrowed or start.zoom) if closer == 1 else start.zoom * closer
         wanted = Position(start.pan if abs(tilt) > _POLE else pan, tilt, zoom)

@@ -132,8 +132,8 @@ def _say_if_lens_is_described(camera: Camera, name: str) -> None:
     """Warns of options that describe a lens, for a picture that is unwrapped already."""
     if given_fov(camera):
         log.warning(
-            "%s is unwrapped already, so --fov, which describes a lens, is not used. A ptz pane is "
-            "90° wide, and --zoom narrows it: --zoom 1.7 gives 60°.", name,
+            "%s is unwrapped already, so --fov, which describes a lens, is not used. --hfov gives "
+            "the width of a pane.", name,
         )  # fmt: skip
     if camera.inner:
         log.warning("%s is unwrapped already, so --inner is not used.", name)

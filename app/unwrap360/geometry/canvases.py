@@ -53,9 +53,15 @@ def unchanged(view: View, seen: Field, size: tuple[float, float]) -> Canvas:
     return Canvas(_size(view, size[0], size[1] / size[0]), [[whole]])
 
 
+def band_zoom(view: View, seen: Field) -> float:
+    """Tells how much a band magnifies what the camera sees, by its zoom and its width together."""
+    strips = 2 if view.kind == "double" else 1
+    return view.zoom * (seen.span / math.radians(strips * view.hfov) if view.hfov else 1)
+
+
 def _band(view: View, seen: Field) -> Band:
-    span = seen.span / view.zoom
-    half = min(math.pi / 2, (seen.top - seen.bottom) / 2 / view.zoom)
+    zoom = band_zoom(view, seen)
+    span, half = seen.span / zoom, min(math.pi / 2, (seen.top - seen.bottom) / 2 / zoom)
     room = math.pi / 2 - half
     middle = min(room, max(-room, seen.middle + math.radians(view.tilt or 0)))
     return Band(math.radians(view.pan) - span / 2, span, middle + half, middle - half)
@@ -85,7 +91,7 @@ def _panorama(view: View, seen: Field) -> Canvas:
 
 def _cylinder(view: View, seen: Field) -> Canvas:
     top, bottom = np.tan(np.clip([seen.top, seen.bottom], -_CYLINDER_LIMIT, _CYLINDER_LIMIT))
-    half = max(top - bottom, 0.2) / 2 / view.zoom
+    half = max(top - bottom, 0.2) / 2 / band_zoom(view, seen)
     middle = (top + bottom) / 2 + math.tan(math.radians(min(80, max(-80, view.tilt or 0))))
     band = replace(_band(view, seen), top=middle + half, bottom=middle - half, cylinder=True)
     return _canvas_in_proportion(view, seen, band)
@@ -110,7 +116,7 @@ def resting_tilt(kind: ViewKind, seen: Field) -> float:
 
 def _perspective(view: View, seen: Field, size: tuple[int, int], pan: float) -> Perspective:
     tilt = resting_tilt("ptz", seen) if view.tilt is None else view.tilt
-    half_width = 1 / view.zoom  # 90° across at zoom 1
+    half_width = (math.tan(math.radians(view.hfov) / 2) if view.hfov else 1) / view.zoom
     return Perspective(half_width, half_width * size[1] / size[0], rotation(pan, tilt, 0))
 
 
@@ -137,6 +143,8 @@ def _planet(view: View, seen: Field) -> Canvas:
     size, resting = _size(view, 2 * seen.radius, 1), resting_tilt("planet", seen)
     past_horizon = min(_PLANET_SKY, -seen.bottom if resting > 0 else seen.top)
     per_pixel = math.tan((math.pi / 2 + past_horizon) / 2) / view.zoom / min(size)
+    if view.hfov:
+        per_pixel = math.tan(math.radians(view.hfov) / 4) / view.zoom / size[0]
     turn = rotation(view.pan, resting if view.tilt is None else view.tilt, 0)
     return Canvas(size, [[Stereographic(per_pixel * size[0], per_pixel * size[1], turn)]])
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .camera import Camera, for_panorama, mount_of, reframed
-from .canvases import CANVASES, Canvas, resting_tilt, unchanged
+from .canvases import CANVASES, Canvas, band_zoom, resting_tilt, unchanged
 from .checks import MAX_PIXELS, MAX_SIDE, UsageError
 from .coverage import coverage_of
 from .lenses import Hits, room_to_body, wrapped
@@ -70,15 +70,16 @@ class Mapping:
 
         # Footage that is unwrapped already is not resampled, unless the view asks for a change.
         own_kind = "sphere" if is_sphere else "panorama"
-        steered = bool(view.pan or view.tilt or view.zoom != 1) or moves(view)
+        steered = bool(view.pan or view.tilt or view.zoom != 1 or view.hfov) or moves(view)
         self.leaves_as_it_is = bool(raster.extent) and self.kind == own_kind and not steered
 
         self.canvas = self._canvas(view)
         self.size = self.canvas.size
         _check_size(*self.size)
         self._at_rest = replace(view, size=self.size, aim=(), follow=False)
-        self._has_own_size = self.size != self._canvas(replace(view, size=None)).size
-        self.may_shrink = self._has_own_size or view.zoom < 1
+        natural_size = self._canvas(replace(view, size=None)).size
+        self._has_own_scale = self.size != natural_size or view.hfov is not None
+        self.may_shrink = self._has_own_scale or view.zoom < 1
         """It is not at its natural scale, so it may need filtering."""
 
     def aimed(self, aim: Aim) -> "Mapping":
@@ -86,7 +87,7 @@ class Mapping:
         aimed = copy.copy(self)
         view = replace(self._at_rest, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
         aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
-        aimed.may_shrink = self._has_own_size or aim.zoom < 1
+        aimed.may_shrink = self._has_own_scale or aim.zoom < 1
         aimed.to_body = self.to_body if aim.to_body is None else aim.to_body
         return aimed
 
@@ -100,6 +101,10 @@ class Mapping:
         tilt = resting_tilt(self.kind, self.field) if aim.tilt is None else aim.tilt
         return Position(wrapped(aim.pan), tilt, aim.zoom)
 
+    def band_zoom(self, zoom: float) -> float:
+        """Tells how much a band magnifies what the camera sees, at that zoom of the view."""
+        return zoom * band_zoom(replace(self._at_rest, zoom=1), self.field)
+
     @cached_property
     def limits(self) -> Limits:
         """The positions at which a view of one pane shows only picture."""
@@ -111,9 +116,14 @@ class Mapping:
         return Limits(coverage_of(self.camera, self.raster), pane_at, view.zoom)
 
     @property
+    def pane(self) -> Pane:
+        """The first pane, which most views have alone."""
+        return self.canvas.panes[0][0]
+
+    @property
     def extent(self) -> Extent | None:
         """What the output shows, if it is a single band that can be steered in again."""
-        band = self.canvas.panes[0][0]
+        band = self.pane
         if self.kind not in ("panorama", "sphere") or not isinstance(band, Band):
             return None
         return Extent(band.span, band.top, band.bottom) if band.span <= math.tau else None
@@ -121,10 +131,9 @@ class Mapping:
     @property
     def focal_length(self) -> float | None:
         """The focal length in pixels, if the output is an ordinary camera's picture."""
-        pane = self.canvas.panes[0][0]
-        if self.kind != "ptz" or not isinstance(pane, Perspective):
+        if self.kind != "ptz" or not isinstance(self.pane, Perspective):
             return None
-        return self.size[0] / 2 / pane.half_width
+        return self.size[0] / 2 / self.pane.half_width
 
     @property
     def faces_its_pan(self) -> bool:

@@ -17,6 +17,9 @@ Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
 _LATEST_AIM = 10**9  # seconds
+NEVER_ZOOMS = ("sphere",)
+_NARROWEST_PANE = 1
+_WIDEST_PANE = {"double": 180, "quad": 160, "ptz": 160, "planet": 340}  # and 360 for the rest
 _ALL_ROUND = ("double", "quad", "planet")
 
 
@@ -68,6 +71,8 @@ class View:
     """None aims `ptz` and `quad` at the middle of what the camera sees, `planet` straight down (or
     up, from a desk), and is 0 otherwise."""
     zoom: float = 1.0
+    hfov: float | None = None
+    """The width of a pane at zoom 1. None is the kind's own, such as 90 for `ptz`."""
     rows: Rows = "all"
     """"complete" leaves out the rows into which a clipped circle bites black."""
     interp: Interpolation | None = None
@@ -99,6 +104,11 @@ class View:
         if self.follow:
             _check_can_follow(self)
             object.__setattr__(self, "kind", "ptz")
+        if self.hfov is not None:
+            widest = _WIDEST_PANE.get(self.kind or "", 360)
+            check_range(
+                f"The --hfov of a {self.kind or 'view'}", self.hfov, _NARROWEST_PANE, widest
+            )
 
 
 def _check_can_follow(view: View) -> None:
@@ -146,6 +156,6 @@ def kind_of(view: View, camera: Camera) -> ViewKind:
             f"The {kind} view looks all the way round, and a wall camera sees one side. "
             f"Choose one of: {', '.join(kinds_for(camera))}."
         )
-    if kind == "sphere" and {view.zoom, *zooms_of(view)} != {1}:
-        raise UsageError("The sphere view is always whole and cannot zoom. Use --view ptz.")
+    if kind in NEVER_ZOOMS and (view.hfov or {view.zoom, *zooms_of(view)} != {1}):
+        raise UsageError(f"The {kind} view is always whole and cannot zoom. Use --view ptz.")
     return kind

@@ -175,6 +175,7 @@ VIEW = Group(
         Option("pan", "Turn right.", "DEG", number),
         Option("tilt", "Look up.", "DEG", number),
         Option("zoom", "Magnify.", "X", number),
+        Option("hfov", "The width of a pane, in degrees.", "DEG", number),
         _choice("rows", "Keep or drop rows that a clipped circle bites into.", Rows),
         _choice("interp", "Default: cubic for stills, else linear.", Interpolation),
         Option(

@@ -25,7 +25,7 @@ def _carried_into(mapping: Mapping, aim: TimedAim) -> tuple[float, ...]:
     """Keeps the direction. A band's tilt counts from its middle, and a pane's from the horizon."""
     if aim.kind == mapping.kind:
         return aim[:4]
-    least, most = zoom_range(mapping.kind)
+    least, most = zoom_range(mapping)
     zoom, middle = min(most, max(least, aim.zoom)), math.degrees(mapping.field.middle)
     tilt = aim.tilt + middle * ((aim.kind in BANDS) - (mapping.kind in BANDS))
     if mapping.kind in ("planet", "sphere"):

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from unwrap360.aiming.aims import aim_for, held
 from unwrap360.geometry.camera import Camera, Mount, mount_of
 from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.view import MAX_ZOOM, View, ViewKind, kinds_for
+from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM, NEVER_ZOOMS, Aim, View, ViewKind, kinds_for
 from unwrap360.media import Frame, Layout
 
 BANDS = "panorama", "cylinder", "double"
@@ -25,18 +27,38 @@ class Look(NamedTuple):
     view: View
 
 
-def zoom_range(kind: ViewKind) -> tuple[float, float]:
-    if kind == "sphere":
+def zoom_range(mapping: Mapping) -> tuple[float, float]:
+    if mapping.kind in NEVER_ZOOMS:
         return 1, 1
-    return 1 if kind in BANDS else _WIDEST_PERSPECTIVE, MAX_ZOOM
+    whole_band = min(1, max(MIN_ZOOM, 1 / mapping.band_zoom(1)))
+    return whole_band if mapping.kind in BANDS else _WIDEST_PERSPECTIVE, MAX_ZOOM
 
 
 def tilt_within_picture(mapping: Mapping, tilt: float, zoom: float) -> float:
     """A band moves up and down only as far as there is more picture."""
     seen = mapping.field
-    spare = max(0.0, math.degrees(mapping.sight.reach(seen) - (seen.top - seen.bottom) / zoom))
+    shown = (seen.top - seen.bottom) / mapping.band_zoom(zoom)
+    spare = max(0.0, math.degrees(mapping.sight.reach(seen) - shown))
     limit = spare / 2 if mapping.kind in BANDS else 90.0
     return min(limit, max(-limit, tilt))
+
+
+def _degrees_shown(mapping: Mapping, view: View) -> tuple[float, float]:
+    """Tells how far a drag from edge to edge turns the view, across and down."""
+    kind, seen, (width, height) = mapping.kind, mapping.field, mapping.size
+    if kind in BANDS:
+        strips, zoom = 2 if kind == "double" else 1, mapping.band_zoom(view.zoom)
+        across, tall = seen.span / zoom / strips, (seen.top - seen.bottom) / zoom * strips
+        return math.degrees(across), math.degrees(tall)
+    if kind in NEVER_ZOOMS:
+        return 360, 180
+    if kind == "planet":
+        across = (view.hfov or _PLANET_DRAG) / view.zoom
+    else:
+        pane = mapping.aimed(Aim(0, 0, view.zoom)).pane
+        x, _, z = np.ravel(pane.rays(np.array([1.0]), np.array([0.5]), np.eye(3)))
+        across = 2 * math.degrees(math.atan2(x, z)) * len(mapping.canvas.panes[0])
+    return across, across * height / width
 
 
 class Gestures:
@@ -110,17 +132,7 @@ class Gestures:
     def drag(self, right: float, down: float) -> None:
         """Drags the picture by these fractions of its width and height."""
         view, mapping = self.held_view, self.mapping
-        kind, seen, (width, height) = mapping.kind, mapping.field, mapping.size
-        if kind in BANDS:
-            strips = 2 if kind == "double" else 1
-            across = math.degrees(seen.span) / view.zoom / strips
-            tall = math.degrees(seen.top - seen.bottom) / view.zoom * strips
-        elif kind == "sphere":
-            across, tall = 360, 180
-        else:
-            pane = math.degrees(2 * math.atan(1 / view.zoom)) * (2 if kind == "quad" else 1)
-            across = _PLANET_DRAG / view.zoom if kind == "planet" else pane
-            tall = across * height / width
+        across, tall = _degrees_shown(mapping, view)
         if down:
             tilt = tilt_within_picture(mapping, self.tilt + down * tall, view.zoom)
             view = replace(view, tilt=tilt)
@@ -128,7 +140,7 @@ class Gestures:
 
     def zoom_by(self, factor: float) -> None:
         view, mapping = self.held_view, self.mapping
-        least, most = zoom_range(mapping.kind)
+        least, most = zoom_range(mapping)
         zoom = min(most, max(least, view.zoom * factor))
         tilt = None if view.tilt is None else tilt_within_picture(mapping, view.tilt, zoom)
         self.adopt(replace(view, zoom=zoom, tilt=tilt))
@@ -140,7 +152,8 @@ class Gestures:
         """
         if kind in (None, self.start.kind):
             return self.start
-        return replace(self.start, kind=kind, size=None, tilt=None, zoom=1.0, aim=(), follow=False)
+        plain = replace(self.start, size=None, tilt=None, zoom=1.0, hfov=None, aim=(), follow=False)
+        return replace(plain, kind=kind)
 
     def choose(self, kind: ViewKind) -> None:
         chosen = self.view_of_kind(kind)
@@ -156,8 +169,8 @@ class Gestures:
             return
         if mapping.kind in ("ptz", "quad"):
             self.adopt(replace(view, pan=pan, tilt=tilt))
-        elif mapping.field.span == math.tau or view.zoom > 1:
-            if view.zoom > 1 and mapping.kind in BANDS:
+        elif (is_zoomed := mapping.band_zoom(view.zoom) > 1) or mapping.field.span == math.tau:
+            if is_zoomed and mapping.kind in BANDS:
                 from_middle = tilt - math.degrees(mapping.field.middle)
                 view = replace(view, tilt=tilt_within_picture(mapping, from_middle, view.zoom))
             self.adopt(replace(view, pan=pan + 90 if mapping.kind == "double" else pan))

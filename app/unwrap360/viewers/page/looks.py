@@ -90,7 +90,7 @@ def describe_view(gestures: Gestures) -> dict[str, Any]:
         "aim": {"pan": held.pan, "tilt": gestures.tilt, "zoom": held.zoom},
         "panes": [[_pane(each) for each in row] for row in mapping.canvas.panes],
         "is_band": mapping.kind in BANDS,
-        "zooms": zoom_range(mapping.kind),
+        "zooms": zoom_range(mapping),
         "reach": None if mapping.kind == "sphere" or is_steadied(view) else _reach(mapping),
         "moves": bool(view.aim or view.follow),
         "picture": picture_key(camera, gestures.frame.layout),

@@ -18,6 +18,7 @@ from unwrap360.errors import UnavailableError, UsageError
 from unwrap360.footage.notes import LAST_TIME
 from unwrap360.geometry.camera import mount_of, sees_all_round
 from unwrap360.geometry.checks import check_range
+from unwrap360.geometry.panes import Perspective
 from unwrap360.geometry.raster import fitted
 from unwrap360.geometry.view import View, kinds_for, moves
 from unwrap360.media import Frame
@@ -137,7 +138,8 @@ def _keep_below_rim(gestures: Gestures) -> None:
     (camera, view), mapping, tilt = gestures.look, gestures.mapping, gestures.tilt
     if mapping.kind not in ("ptz", "quad") or moves(view) or sees_all_round(camera):
         return
-    half = math.degrees(math.atan(mapping.size[1] / mapping.size[0] / view.zoom))
+    assert isinstance(mapping.pane, Perspective)
+    half = math.degrees(math.atan(mapping.pane.half_height))
     if mount_of(camera) == "ceiling" and tilt + half > (rim := math.degrees(mapping.field.top)):
         gestures.adopt(replace(view, tilt=max(-90, rim - half)))
     elif mount_of(camera) == "desk" and tilt - half < (rim := math.degrees(mapping.field.bottom)):

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 16, 4096
 _VIEW_OPTIONS = [each.name for each in VIEW.options if not each.needs_stage]
+_AIMING = {"pan", "tilt", "zoom", "hfov"}
 _KNOWN = *_VIEW_OPTIONS, "token"
 _NOT_WORTH_A_LINE = re.compile(r"[\d._]*|.{21,}", re.S)  # cache busters
 _MOST_TOLD = 20
@@ -68,7 +69,7 @@ class Parameters:
             wanted = wanted._replace(side=max(sides), size=size)
         if not texts:
             return wanted
-        if texts.keys() & {"view", "pan", "tilt", "zoom"}:
+        if texts.keys() & {"view", *_AIMING}:
             wanted = wanted._replace(head=None)
         if texts.get("view") == "raw":
             return wanted._replace(view=None, raw=True)
@@ -76,7 +77,7 @@ class Parameters:
         kind = changes.pop("kind", None)
         if not view or kind not in (None, view.kind):
             view = self._steering.view_of_kind(kind)
-        if changes.keys() & {"pan", "tilt", "zoom"}:
+        if changes.keys() & _AIMING:
             view = replace(view, aim=(), follow=False)
         view = replace(view, **changes)
         kind_of(view, self._steering.look.camera)
