@@ -200,3 +200,23 @@ def test_a_wall_fisheye_beats_v360():
         )
         print(f"{size}: {ours:.1f} dB, v360 {theirs:.1f} dB")
         assert ours > theirs + margin
+
+
+def test_a_cube_map_is_laid_out_as_v360_lays_out_c3x2():
+    cv2.imwrite("in.png", true_band(world_for("wall"), (1200, 600), 90, -90))
+    camera = Camera(lens="equirectangular")
+    ours = bgr(
+        unwrap360.convert("in.png", "ours.png", camera=camera, view=View("cubemap", pan=PAN))
+    )
+    theirs = bgr(ffmpeg(f"-i in.png -vf v360=e:c3x2:yaw={PAN}:interp=cubic", "v360.png"))
+    for row, column in np.ndindex(2, 3):
+        face = np.s_[300 * row : 300 * row + 300, 300 * column : 300 * column + 300]
+        as_it_is = psnr(ours[face], theirs[face])
+        assert as_it_is > 28
+        assert as_it_is > max(psnr(np.rot90(ours[face], n), theirs[face]) for n in (1, 2, 3))
+
+
+@pytest.mark.parametrize(("width", "size"), [(500, (498, 332)), (1000, (1002, 668))])
+def test_the_faces_of_a_cube_map_are_even_squares(width, size):
+    picture = Unwrapper(Camera("inscribed"), View("cubemap", size=width))(square_fisheye())
+    assert picture.shape[1::-1] == size

@@ -14,6 +14,8 @@ from .view import View, ViewKind
 _CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
 _PLANET_SKY = math.radians(45)  # above the horizon, at the nearest edge
 _SCREEN = 9 / 16
+# The pan and tilt of right, left, up; down, front, back. FFmpeg's v360 calls that layout c3x2.
+_CUBE_FACES = ((90, 0), (-90, 0), (0, 90)), ((0, -90), (0, 0), (180, 0))
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,16 @@ def _sphere(view: View, seen: Field) -> Canvas:
     return Canvas(size, [[replace(WHOLE_SPHERE, turn=rotation(view.pan, view.tilt or 0, 0))]])
 
 
+def _cubemap(view: View, seen: Field) -> Canvas:
+    size = _size(view, 3 * seen.radius, 2 / 3)
+    if not isinstance(view.size, tuple):
+        face = even(size[0] / 3)  # so that no chroma sample lies on two faces
+        size = 3 * face, 2 * face
+    turn = rotation(view.pan, view.tilt or 0, 0)
+    faces = [[Perspective(1, 1, turn @ rotation(*face, 0)) for face in row] for row in _CUBE_FACES]
+    return Canvas(size, faces)
+
+
 def _planet(view: View, seen: Field) -> Canvas:
     size, resting = _size(view, 2 * seen.radius, 1), resting_tilt("planet", seen)
     past_horizon = min(_PLANET_SKY, -seen.bottom if resting > 0 else seen.top)
@@ -157,4 +169,5 @@ CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
     "ptz": _ptz,
     "sphere": _sphere,
     "planet": _planet,
+    "cubemap": _cubemap,
 }

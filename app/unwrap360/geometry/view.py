@@ -11,13 +11,13 @@ from .checks import MAX_SIDE, UsageError, check_choice, check_range
 if TYPE_CHECKING:  # --help loads this, and must not wait for NumPy
     from .raster import Floats
 
-ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet"]
+ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet", "cubemap"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
 _LATEST_AIM = 10**9  # seconds
-NEVER_ZOOMS = ("sphere",)
+NEVER_ZOOMS = "sphere", "cubemap"
 _NARROWEST_PANE = 1
 _WIDEST_PANE = {"double": 180, "quad": 160, "ptz": 160, "planet": 340}  # and 360 for the rest
 _ALL_ROUND = ("double", "quad", "planet")

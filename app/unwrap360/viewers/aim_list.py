@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.view import View, ViewKind, zooms_of
+from unwrap360.geometry.view import NEVER_ZOOMS, View, ViewKind, zooms_of
 
 from .gestures import BANDS, Gestures, tilt_within_picture, zoom_range
 
@@ -28,7 +28,7 @@ def _carried_into(mapping: Mapping, aim: TimedAim) -> tuple[float, ...]:
     least, most = zoom_range(mapping)
     zoom, middle = min(most, max(least, aim.zoom)), math.degrees(mapping.field.middle)
     tilt = aim.tilt + middle * ((aim.kind in BANDS) - (mapping.kind in BANDS))
-    if mapping.kind in ("planet", "sphere"):
+    if mapping.kind in ("planet", *NEVER_ZOOMS):
         tilt = resting_tilt(mapping.kind, mapping.field)
     return aim.time, aim.pan, round(tilt_within_picture(mapping, tilt, zoom), 1) + 0, zoom
 

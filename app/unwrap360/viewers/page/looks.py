@@ -1,6 +1,7 @@
 """Describe a view and a set-up for the page, and tell whether its browser may unwrap them."""
 
 import math
+from dataclasses import replace
 from typing import Any, get_args
 
 from unwrap360.aiming.aims import aim_for
@@ -16,9 +17,10 @@ from unwrap360.geometry.camera import (
     mount_of,
     widest_fov,
 )
+from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import Band, Pane, Perspective
-from unwrap360.geometry.view import View, is_steadied, kinds_for, moves
+from unwrap360.geometry.panes import WHOLE_SPHERE, Band, Pane, Perspective
+from unwrap360.geometry.view import NEVER_ZOOMS, View, is_steadied, kinds_for, moves
 from unwrap360.media import Layout, PixelFormat
 
 from ..gestures import BANDS, Gestures, zoom_range
@@ -51,7 +53,9 @@ def may_be_sent(camera: Camera, layout: Layout, codec: str) -> bool:
 
 
 def needs_server(view: View) -> bool:
-    return moves(view) or view.clock or view.interp not in (None, "linear")
+    is_drawn_on = view.clock
+    has_rolled_panes = view.kind == "cubemap"
+    return moves(view) or is_drawn_on or has_rolled_panes or view.interp not in (None, "linear")
 
 
 def picture_key(camera: Camera, layout: Layout) -> str:
@@ -83,15 +87,18 @@ def describe_view(gestures: Gestures) -> dict[str, Any]:
     (camera, view), mapping, held = gestures.look, gestures.mapping, gestures.held_view
     if moves(view):
         mapping = mapping.aimed(aim_for(view, gestures.frame))
+    panes = mapping.canvas.panes
+    if mapping.kind == "cubemap":  # which is steered as a whole, like a sphere
+        panes = [[replace(WHOLE_SPHERE, turn=rotation(held.pan, 0, 0))]]
     return {
         "view": mapping.kind,
         "views": kinds_for(camera),
         "view_size": mapping.size,
         "aim": {"pan": held.pan, "tilt": gestures.tilt, "zoom": held.zoom},
-        "panes": [[_pane(each) for each in row] for row in mapping.canvas.panes],
+        "panes": [[_pane(each) for each in row] for row in panes],
         "is_band": mapping.kind in BANDS,
         "zooms": zoom_range(mapping),
-        "reach": None if mapping.kind == "sphere" or is_steadied(view) else _reach(mapping),
+        "reach": None if mapping.kind in NEVER_ZOOMS or is_steadied(view) else _reach(mapping),
         "moves": bool(view.aim or view.follow),
         "picture": picture_key(camera, gestures.frame.layout),
         "stored_size": (mapping.raster.width, mapping.raster.height),
