@@ -55,7 +55,7 @@ def aim_at(view: View, position: float) -> Aim:
 
 def home_of(view: View) -> Hashable:
     """Gives all that sets one following view's course apart from another's."""
-    return view.pan, view.tilt, view.zoom, view.hfov, view.size
+    return view.kind, view.pan, view.tilt, view.zoom, view.hfov, view.size
 
 
 def held(view: View, aim: Aim) -> View:

@@ -20,8 +20,6 @@ from unwrap360.media import Frame
 from .aims import aim_for, held
 from .moves import Drive, Glide, Velocity
 
-STEERABLE = ("ptz",)
-
 _GLIDE_TURNING, _GLIDE_ZOOMING = 180.0, 3.0  # degrees and the logarithm of zoom a second, at most
 _SHORTEST_GLIDE, _LONGEST_GLIDE = 0.25, 10.0  # seconds
 _DRIVE_TURNING, _DRIVE_ZOOMING = 60.0, 0.8  # likewise. It turns the slower, the more it is zoomed.

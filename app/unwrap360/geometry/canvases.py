@@ -3,19 +3,32 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .checks import even
 from .lenses import rotation
-from .panes import WHOLE_SPHERE, Band, Pane, Perspective, Stereographic
+from .panes import WHOLE_SPHERE, Band, Pane, Panini, Perspective, Stereographic
 from .view import View, ViewKind
 
 _CYLINDER_LIMIT = math.radians(60)  # true heights grow without bound towards the poles
 _PLANET_SKY = math.radians(45)  # above the horizon, at the nearest edge
 _SCREEN = 9 / 16
+_LARGEST_SHIFT = 45  # degrees of tilt, beyond which a wide pane turns and its uprights lean
 # The pan and tilt of right, left, up; down, front, back. FFmpeg's v360 calls that layout c3x2.
 _CUBE_FACES = ((90, 0), (-90, 0), (0, 90)), ((0, -90), (0, 0), (180, 0))
+
+
+class WideRest(NamedTuple):
+    """The wide view of one camera, as it is when it is given no tilt, zoom or size."""
+
+    pan: float
+    tilt: float
+    half_width: float
+    pixels_across: float
+    aspect: float
+    """Its height over its width."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,8 @@ class Field:
     radius: float
     rests_level: bool = False
     """A pane looks at the horizon by default, and not at the middle."""
+    wide: WideRest | None = None
+    """It is only worked out for the wide view."""
 
     @property
     def middle(self) -> float:
@@ -111,6 +126,8 @@ def _double(view: View, seen: Field) -> Canvas:
 
 def resting_tilt(kind: ViewKind, seen: Field) -> float:
     """Tells where a view looks when no tilt is given, in degrees."""
+    if seen.wide:
+        return seen.wide.tilt
     if kind == "planet":
         return 90.0 if seen.middle > 0 else -90.0
     return math.degrees(seen.middle) if kind in ("ptz", "quad") and not seen.rests_level else 0.0
@@ -125,6 +142,26 @@ def _perspective(view: View, seen: Field, size: tuple[int, int], pan: float) -> 
 def _ptz(view: View, seen: Field) -> Canvas:
     size = _size(view, 2 * seen.radius, _SCREEN)
     return Canvas(size, [[_perspective(view, seen, size, view.pan)]])
+
+
+def panini_half_width(degrees: float) -> float:
+    return 2 * math.tan(math.radians(degrees) / 4)
+
+
+def panini_at(pan: float, tilt: float, half_width: float, aspect: float) -> Panini:
+    """Aims a wide pane. It tilts by shifting, and only near a pole by turning."""
+    shift = math.copysign(min(abs(tilt), 2 * _LARGEST_SHIFT - abs(tilt)), tilt)
+    middle = math.asinh(math.tan(math.radians(shift)))
+    return Panini(half_width, half_width * aspect, middle, rotation(pan, tilt - shift, 0))
+
+
+def _wide(view: View, seen: Field) -> Canvas:
+    rest = seen.wide
+    assert rest
+    size = _size(view, rest.pixels_across, rest.aspect)
+    pan, tilt = (view.pan + rest.pan, rest.tilt) if view.tilt is None else (view.pan, view.tilt)
+    half_width = (panini_half_width(view.hfov) if view.hfov else rest.half_width) / view.zoom
+    return Canvas(size, [[panini_at(pan, tilt, half_width, size[1] / size[0])]])
 
 
 def _quad(view: View, seen: Field) -> Canvas:
@@ -169,5 +206,6 @@ CANVASES: dict[ViewKind, Callable[[View, Field], Canvas]] = {
     "ptz": _ptz,
     "sphere": _sphere,
     "planet": _planet,
+    "wide": _wide,
     "cubemap": _cubemap,
 }

@@ -52,6 +52,14 @@ def rotation(yaw: float, pitch: float, roll: float) -> Floats:
     return right @ up @ clockwise
 
 
+def scaled_turn(turn: Floats, share: float) -> Floats:
+    """Gives that share of a turn, about the same axis."""
+    skew = (turn - turn.T) / 2
+    sine = max(float(np.linalg.norm(skew)) / math.sqrt(2), 1e-12)
+    angle, axis = share * math.atan2(sine, (np.trace(turn) - 1) / 2), skew / sine
+    return np.eye(3) + math.sin(angle) * axis + (1 - math.cos(angle)) * axis @ axis
+
+
 def angles_of(axes: Floats) -> tuple[float, float, float]:
     """Gives the yaw, pitch and roll for which `rotation` gives these axes."""
     yaw, roll = math.atan2(axes[0, 2], axes[2, 2]), math.atan2(axes[1, 0], axes[1, 1])

@@ -30,7 +30,8 @@ from .limits import Limits, Position
 from .panes import Band, Pane, Perspective
 from .raster import Axis, Extent, Floats, Grid, Raster
 from .sight import Sight
-from .view import Aim, View, kind_of, moves
+from .view import Aim, View, is_steadied, kind_of, moves
+from .wide import giving_way, wide_rest
 
 OUTSIDE = -64.0
 """The table entry for "black": further off the plane than any interpolation reaches."""
@@ -67,29 +68,43 @@ class Mapping:
         self.sight = Sight(self.camera, raster)
         crops = view.rows == "complete" and self.kind in ("panorama", "cylinder", "double")
         self.field = self.sight.complete_field() if crops else self.sight.field()
+        if self.kind == "wide":
+            rest = wide_rest(self.camera, raster, view.size, is_steadied(view))
+            self.field = replace(self.field, wide=rest)
 
         # Footage that is unwrapped already is not resampled, unless the view asks for a change.
         own_kind = "sphere" if is_sphere else "panorama"
         steered = bool(view.pan or view.tilt or view.zoom != 1 or view.hfov) or moves(view)
         self.leaves_as_it_is = bool(raster.extent) and self.kind == own_kind and not steered
 
-        self.canvas = self._canvas(view)
-        self.size = self.canvas.size
+        self.size = self._canvas(view).size
         _check_size(*self.size)
         self._at_rest = replace(view, size=self.size, aim=(), follow=False)
         natural_size = self._canvas(replace(view, size=None)).size
         self._has_own_scale = self.size != natural_size or view.hfov is not None
         self.may_shrink = self._has_own_scale or view.zoom < 1
         """It is not at its natural scale, so it may need filtering."""
+        self.canvas = self._canvas(self._within_picture(view))
 
     def aimed(self, aim: Aim) -> "Mapping":
         """Gives the map of the same camera and size, for one frame of a view that moves."""
         aimed = copy.copy(self)
-        view = replace(self._at_rest, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
+        view = self._within_picture(
+            replace(self._at_rest, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
+        )
         aimed.canvas, aimed.leaves_as_it_is = CANVASES[self.kind](view, self.field), False
         aimed.may_shrink = self._has_own_scale or aim.zoom < 1
         aimed.to_body = self.to_body if aim.to_body is None else aim.to_body
+        if self.kind == "wide" and aim.to_body is not None:
+            aimed.to_body = giving_way(self.limits.coverage, aimed.pane, self.to_body, aim.to_body)
         return aimed
+
+    def _within_picture(self, view: View) -> View:
+        """Narrows a wide view that would show black. Any other may show it."""
+        if self.kind != "wide" or self.limits.shows_only_picture(wanted := self.position_of(view)):
+            return view
+        pan, tilt, zoom = self.limits.narrowed(wanted)
+        return replace(view, pan=pan, tilt=tilt, zoom=zoom)
 
     def _canvas(self, view: View) -> Canvas:
         if self.leaves_as_it_is:
@@ -98,8 +113,10 @@ class Mapping:
 
     def position_of(self, aim: Aim | View) -> Position:
         """Tells where the view looks with that aim, also if it gives no tilt."""
-        tilt = resting_tilt(self.kind, self.field) if aim.tilt is None else aim.tilt
-        return Position(wrapped(aim.pan), tilt, aim.zoom)
+        if aim.tilt is not None:
+            return Position(wrapped(aim.pan), aim.tilt, aim.zoom)
+        pan = aim.pan + (self.field.wide.pan if self.field.wide else 0)
+        return Position(wrapped(pan), resting_tilt(self.kind, self.field), aim.zoom)
 
     def band_zoom(self, zoom: float) -> float:
         """Tells how much a band magnifies what the camera sees, at that zoom of the view."""
@@ -121,6 +138,12 @@ class Mapping:
         return self.canvas.panes[0][0]
 
     @property
+    def degrees_across(self) -> float:
+        """The width of a pane that is no band."""
+        x, _, z = np.ravel(self.pane.rays(np.array([1.0]), np.array([0.5]), self.pane.turn.T))
+        return 2 * math.degrees(math.atan2(x, z))
+
+    @property
     def extent(self) -> Extent | None:
         """What the output shows, if it is a single band that can be steered in again."""
         band = self.pane
@@ -139,7 +162,7 @@ class Mapping:
     def faces_its_pan(self) -> bool:
         """Whether the output's middle is turned from the camera's own ahead by just the pan."""
         is_upright = mount_of(self.camera) == "wall" and not self.camera.mirror
-        return is_upright and self.kind in ("panorama", "cylinder", "ptz", "sphere")
+        return is_upright and self.kind in ("panorama", "cylinder", "ptz", "sphere", "wide")
 
     def tables(self, output: Grid, source: Grid) -> Tables:
         """Gives the tables that fill the samples of `output` from a plane laid out as `source`."""

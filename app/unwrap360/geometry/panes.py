@@ -8,6 +8,8 @@ import numpy as np
 from .lenses import Rays
 from .raster import Floats
 
+_AT_THE_POLE = 20  # a Mercator height, whose square of a slope float32 can still hold
+
 
 @dataclass(frozen=True)
 class Band:
@@ -98,5 +100,36 @@ class Stereographic:
         return 0.5 + x / ahead / (2 * self.half_width), 0.5 + y / ahead / (2 * self.half_height)
 
 
-Pane = Band | Perspective | Stereographic
+@dataclass(frozen=True)
+class Panini:
+    """A wide pane in which upright lines stay upright, and people keep their shape.
+
+    Across, it is Panini's projection: twice the tangent of half the longitude. Its heights are
+    Mercator's where Panini has a cylinder's, so that nobody is stretched near the top or bottom.
+    """
+
+    half_width: float
+    half_height: float
+    middle: float
+    """The height of its middle above the horizon, as a shift lens would give it."""
+    turn: Floats
+
+    def rays(self, u: Floats, v: Floats, axes: Floats) -> Rays:
+        tangent = ((u - 0.5) * self.half_width).astype(np.float32)  # of half the longitude
+        scale = 1 + tangent * tangent
+        right, ahead = 2 * tangent / scale, 2 / scale - 1
+        height = (self.middle - (2 * v - 1) * self.half_height).astype(np.float32)
+        up = np.sinh(np.clip(height / scale, -_AT_THE_POLE, _AT_THE_POLE))
+        x, y, z = (a * right + c * ahead - b * up for a, b, c in (axes @ self.turn).tolist())
+        return x, y, z
+
+    def places(self, rays: Floats) -> tuple[Floats, Floats]:
+        x, y, z = self.turn.T @ rays
+        out = np.maximum(np.hypot(x, z), 1e-12)
+        tangent = np.tan(np.arctan2(x, z) / 2)
+        height = np.arcsinh(-y / out) * (1 + tangent * tangent)
+        return 0.5 + tangent / self.half_width, 0.5 + (self.middle - height) / self.half_height / 2
+
+
+Pane = Band | Perspective | Stereographic | Panini
 WHOLE_SPHERE = Band(-math.pi, math.tau, math.pi / 2, -math.pi / 2)

@@ -11,15 +11,19 @@ from .checks import MAX_SIDE, UsageError, check_choice, check_range
 if TYPE_CHECKING:  # --help loads this, and must not wait for NumPy
     from .raster import Floats
 
-ViewKind = Literal["panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet", "cubemap"]
+ViewKind = Literal[
+    "panorama", "cylinder", "double", "quad", "ptz", "sphere", "planet", "wide", "cubemap"
+]
 Interpolation = Literal["nearest", "linear", "cubic"]
 Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
 _LATEST_AIM = 10**9  # seconds
+STEERABLE = "ptz", "wide"
+"""The views of one pane, which can follow, or be steered as a camera on a motor is."""
 NEVER_ZOOMS = "sphere", "cubemap"
 _NARROWEST_PANE = 1
-_WIDEST_PANE = {"double": 180, "quad": 160, "ptz": 160, "planet": 340}  # and 360 for the rest
+_WIDEST_PANE = {"double": 180, "quad": 160, "ptz": 160, "wide": 240, "planet": 340}
 _ALL_ROUND = ("double", "quad", "planet")
 
 
@@ -69,7 +73,7 @@ class View:
     pan: float = 0.0
     tilt: float | None = None
     """None aims `ptz` and `quad` at the middle of what the camera sees, `planet` straight down (or
-    up, from a desk), and is 0 otherwise."""
+    up, from a desk), `wide` where it shows the most, and is 0 otherwise."""
     zoom: float = 1.0
     hfov: float | None = None
     """The width of a pane at zoom 1. None is the kind's own, such as 90 for `ptz`."""
@@ -85,7 +89,7 @@ class View:
     """Each is seconds from the source's start, a pan, a tilt, and perhaps a zoom. The view moves
     through them, in place of `pan` and `tilt`."""
     follow: bool = False
-    """A "ptz" pane that follows what moves, and returns to `pan`, `tilt` and `zoom`."""
+    """The pane, "ptz" unless it is "wide", follows what moves, and returns to where it began."""
     clock: bool = False
     """Draws each frame's date and time."""
 
@@ -103,7 +107,7 @@ class View:
         object.__setattr__(self, "aim", _in_order(self.aim))
         if self.follow:
             _check_can_follow(self)
-            object.__setattr__(self, "kind", "ptz")
+            object.__setattr__(self, "kind", self.kind or "ptz")
         if self.hfov is not None:
             widest = _WIDEST_PANE.get(self.kind or "", 360)
             check_range(
@@ -112,8 +116,10 @@ class View:
 
 
 def _check_can_follow(view: View) -> None:
-    if view.kind not in (None, "ptz"):
-        raise UsageError(f"--follow moves a ptz pane, and not the {view.kind}. Leave out --view.")
+    if view.kind not in (None, *STEERABLE):
+        raise UsageError(
+            f"--follow moves a ptz or wide pane, and not the {view.kind}. Leave out --view."
+        )
     if view.aim:
         raise UsageError("--follow and --aim both say where to look. Leave one out.")
     if is_steadied(view):

@@ -196,7 +196,7 @@ VIEW = Group(
             repeats=True,
             needs_stage=True,
         ),
-        Option("follow", "A ptz pane that follows what moves.", needs_stage=True),
+        Option("follow", "Have a ptz or wide pane follow what moves.", needs_stage=True),
         Option("clock", "Draw each frame's date and time."),
     ],
 )

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from unwrap360.aiming.head import STEERABLE, PtzHead
+from unwrap360.aiming.head import PtzHead
 from unwrap360.errors import SourceError, UsageError
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
-from unwrap360.geometry.view import View, moves
+from unwrap360.geometry.view import STEERABLE, View, moves
 from unwrap360.jobs.outputs import Output
 from unwrap360.jobs.session import Session
 from unwrap360.jobs.status import AWAY

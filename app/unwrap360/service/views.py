@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.aiming.aims import aim_for
-from unwrap360.aiming.head import STEERABLE, PtzHead
+from unwrap360.aiming.head import PtzHead
 from unwrap360.errors import UnavailableError
 from unwrap360.geometry.limits import Position
 from unwrap360.geometry.points import places_of
-from unwrap360.geometry.view import Aim, moves
+from unwrap360.geometry.view import STEERABLE, Aim, moves
 from unwrap360.viewers.pulled.wanted import STREAM_SIDE, Wanted
 
 from .camera import Live, ServedCamera

@@ -11,7 +11,8 @@ _WHITE, _GREY, _RED, _AMBER = (240, 240, 240), (170, 170, 170), (90, 90, 255), (
 HELP = (
     ("drag, arrows", "pan and tilt"),
     ("wheel, + -", "zoom"),
-    ("1 to 7", "panorama, cylinder, double, quad, ptz, sphere, planet"),
+    ("1 to 5", "panorama, cylinder, double, quad, ptz"),
+    ("6 to 9", "sphere, planet, wide, cubemap"),
     ("p, u", "add this aim, remove the nearest"),
     ("0", "reset the view, or play its aims"),
     ("m", "next mount"),

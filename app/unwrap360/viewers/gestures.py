@@ -5,11 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from unwrap360.aiming.aims import aim_for, held
 from unwrap360.geometry.camera import Camera, Mount, mount_of
-from unwrap360.geometry.canvases import resting_tilt
 from unwrap360.geometry.lenses import wrapped
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.view import MAX_ZOOM, MIN_ZOOM, NEVER_ZOOMS, Aim, View, ViewKind, kinds_for
@@ -55,9 +52,8 @@ def _degrees_shown(mapping: Mapping, view: View) -> tuple[float, float]:
     if kind == "planet":
         across = (view.hfov or _PLANET_DRAG) / view.zoom
     else:
-        pane = mapping.aimed(Aim(0, 0, view.zoom)).pane
-        x, _, z = np.ravel(pane.rays(np.array([1.0]), np.array([0.5]), np.eye(3)))
-        across = 2 * math.degrees(math.atan2(x, z)) * len(mapping.canvas.panes[0])
+        pane = mapping.aimed(Aim(view.pan, view.tilt, view.zoom)).degrees_across
+        across = pane * len(mapping.canvas.panes[0])
     return across, across * height / width
 
 
@@ -99,13 +95,13 @@ class Gestures:
     def held_view(self) -> View:
         """The view as it is at this moment, for a gesture to go on from."""
         view = self.look.view
-        return held(view, aim_for(view, self.frame))
+        aim = aim_for(view, self.frame)
+        return held(view, Aim(*self.mapping.position_of(aim)) if view.kind == "wide" else aim)
 
     @property
     def tilt(self) -> float:
         """The tilt at this moment, also where none is given."""
-        mapping, tilt = self.mapping, self.held_view.tilt
-        return resting_tilt(mapping.kind, mapping.field) if tilt is None else tilt
+        return self.mapping.position_of(self.held_view).tilt
 
     def adopt(self, view: View) -> None:
         """Raises, and changes nothing, if the camera cannot give that view."""
@@ -136,14 +132,22 @@ class Gestures:
         if down:
             tilt = tilt_within_picture(mapping, self.tilt + down * tall, view.zoom)
             view = replace(view, tilt=tilt)
-        self.adopt(replace(view, pan=wrapped(view.pan - right * across)))
+        self._steer_to(replace(view, pan=wrapped(view.pan - right * across)))
+
+    def _steer_to(self, view: View) -> None:
+        """A wide pane stops at the picture's edge, where it would otherwise narrow."""
+        mapping = self.mapping
+        wanted = mapping.position_of(view)
+        if mapping.kind == "wide" and not mapping.limits.shows_only_picture(wanted):
+            view = held(view, Aim(*mapping.limits.stopped(wanted)))
+        self.adopt(view)
 
     def zoom_by(self, factor: float) -> None:
         view, mapping = self.held_view, self.mapping
         least, most = zoom_range(mapping)
         zoom = min(most, max(least, view.zoom * factor))
         tilt = None if view.tilt is None else tilt_within_picture(mapping, view.tilt, zoom)
-        self.adopt(replace(view, zoom=zoom, tilt=tilt))
+        self._steer_to(replace(view, zoom=zoom, tilt=tilt))
 
     def view_of_kind(self, kind: ViewKind | None) -> View:
         """Gives the view to begin with for a kind.
@@ -167,7 +171,7 @@ class Gestures:
         view, mapping = self.held_view, self.mapping
         if self.look.view.follow:
             return
-        if mapping.kind in ("ptz", "quad"):
+        if mapping.kind in ("ptz", "quad", "wide"):
             self.adopt(replace(view, pan=pan, tilt=tilt))
         elif (is_zoomed := mapping.band_zoom(view.zoom) > 1) or mapping.field.span == math.tau:
             if is_zoomed and mapping.kind in BANDS:

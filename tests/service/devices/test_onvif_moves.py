@@ -221,3 +221,16 @@ def test_a_view_that_follows_gives_way_and_takes_over_again():
         time.sleep(3)
         assert degrees_off(seen(client), -100, -50) < 2
         wait_for(lambda: time.sleep(0.5) or degrees_off(seen(client), 40, -45) < 2)
+
+
+def test_a_wide_view_is_steered_too():
+    source = filmed(scene.fisheye(compass, (480, 480)))
+    text = CAMERA.format(source=source, camera=CEILING).replace('"ptz", pan = 40', '"wide"')
+    with served(text), onvif_client("hall-eye") as client:
+        assert degrees_off(seen(client), 0, -90) < 2
+        client.move("AbsoluteMove", Position=vector(-0.5, 0.2, 0.75))
+        assert degrees_off(seen(client), -90, -36) < 2
+        client.move("AbsoluteMove", Position=vector(0.5, 1, 0))
+        assert black_share(seen(client)) == 0
+        client.move("GotoHomePosition")
+        assert degrees_off(seen(client), 0, -90) < 2

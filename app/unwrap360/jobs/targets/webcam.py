@@ -53,7 +53,7 @@ class _WebcamRecorder(Recorder):
             if view.kind is None and not layout.raster.extent and "double" in kinds_for(camera):
                 view = replace(view, kind="double")
             whole = Mapping(camera, view, layout.raster).size
-            fills = view.kind in ("double", "quad", "ptz")
+            fills = view.kind in ("double", "quad", "ptz", "wide")
             view = replace(view, size=USUAL_SIZE if fills else fitted(whole, USUAL_SIZE))
         format = PixelFormat("yuv", 8, (2, 2))
         return FrameRemapper(camera, view, layout, format, IN_FLIGHT, untagged=True)

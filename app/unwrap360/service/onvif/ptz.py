@@ -28,7 +28,7 @@ _NODE: Content = [
 
 def check_is_steerable(call: SoapCall) -> None:
     if not call.device.view.is_steerable:
-        reason = 'This view cannot be steered. Give it view = "ptz".'
+        reason = 'This view cannot be steered. Give it view = "ptz" or "wide".'
         raise SoapError(reason, "ActionNotSupported", "PTZNotSupported")
 
 

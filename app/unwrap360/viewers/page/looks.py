@@ -19,7 +19,7 @@ from unwrap360.geometry.camera import (
 )
 from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
-from unwrap360.geometry.panes import WHOLE_SPHERE, Band, Pane, Perspective
+from unwrap360.geometry.panes import WHOLE_SPHERE, Band, Pane, Panini, Perspective
 from unwrap360.geometry.view import NEVER_ZOOMS, View, is_steadied, kinds_for, moves
 from unwrap360.media import Layout, PixelFormat
 
@@ -70,6 +70,8 @@ def _pane(pane: Pane) -> dict[str, Any]:
         projection = "cylinder" if pane.cylinder else "band"
         pan, middle = pan + pane.left + pane.span / 2, (pane.top + pane.bottom) / 2
         halves = pane.span / 2, pane.top - middle
+    elif isinstance(pane, Panini):
+        projection, middle, halves = "panini", pane.middle, (pane.half_width, pane.half_height)
     else:
         projection = "perspective" if isinstance(pane, Perspective) else "stereographic"
         middle, halves = 0, (pane.half_width, pane.half_height)

@@ -31,7 +31,7 @@ from ..web.streams import Streams
 from .watched import DEFAULT_VIEW, Running, Watched
 
 _STEERED = "view", "pan", "tilt", "zoom"
-_OF_ANY_SHAPE = "ptz", "quad", "planet"
+_OF_ANY_SHAPE = "ptz", "quad", "planet", "wide"
 _LONGEST_NAME = 40
 
 
