@@ -28,6 +28,7 @@ AIMS = {
     "ptz": "pan=25&tilt=-30&zoom=2",
     "sphere": "pan=30&tilt=20&zoom=1",
     "planet": "pan=50&tilt=-80&zoom=1.2",
+    "wide": "pan=10&tilt=-52&zoom=1.8",
 }
 
 
@@ -51,7 +52,7 @@ def canvas(page):
 def open_view(page, view, aim, by="browser"):
     page.evaluate("link => { location.hash = link }", f"at=0&paused=1&view={view}&{aim}")
     wait_for(lambda: page_state(page, "state.isShown && state.look.view") == view)
-    if view in ("ptz", "quad", "planet"):
+    if view in ("ptz", "quad", "planet", "wide"):
         shapes = "[state.stageSize, state.look.view_size].map(([x, y]) => x / y)"
         wait_for(lambda: np.ptp(page_state(page, shapes)) < 0.03)
     assert drawer(page) == by
@@ -69,7 +70,9 @@ def test_every_view_matches_a_conversion_at_35_db(browser, camera):
         flags = "--mount ceiling --circle 480,390,470 --inner 60 --mirror".split()  # noqa: SIM905
     scores = {}
     with serving("preview", source, *flags) as site, visiting(browser, site) as page:
-        for view in site.ask("/page/look")["views"]:
+        *in_browser, by_server = site.ask("/page/look")["views"]
+        open_view(page, by_server, "pan=0", "server")
+        for view in in_browser:
             open_view(page, view, AIMS[view])
             mine = canvas(page)
             options = [word for e in AIMS[view].split("&") for word in f"--{e}".split("=")]
@@ -122,6 +125,7 @@ def test_the_grabbed_point_stays_under_the_hand_in_every_view(browser, by):
         "ptz&tilt=-50&zoom=1": (90, -40),
         "sphere&pan=20&tilt=0&zoom=1": (50, -30),
         "planet&pan=160&tilt=-75&zoom=1.6": (40, 0),
+        "wide&pan=10&tilt=-40&zoom=2.5": (70, -30),
     }
     script = "delete window.MediaSource" * (by == "server")
     flags = "--circle", "inscribed", "--mount", "ceiling"

@@ -6,22 +6,36 @@ import { clamp } from "./dom.js";
 
 const DEGREE = Math.PI / 180;
 const STEEPEST = 80 * DEGREE; // on a cylinder
+const LARGEST_SHIFT = 45; // degrees, of a wide pane
 const ROUNDING = 1e-6;
 
 const wrapped = (degrees) => degrees - 360 * Math.round(degrees / 360);
 const isCylinder = (pane) => pane.projection === "cylinder";
-const heightOf = (pane, angle) =>
-  isCylinder(pane) ? Math.tan(clamp(angle, -STEEPEST, STEEPEST)) : angle;
-const angleOf = (pane, height) => (isCylinder(pane) ? Math.atan(height) : height);
+const isWide = (pane) => pane.projection === "panini";
 
-// A band slides up and down with the tilt, and any other pane turns.
+function heightOf(pane, angle) {
+  const slope = Math.tan(clamp(angle, -STEEPEST, STEEPEST));
+  if (isWide(pane)) return Math.asinh(slope);
+  return isCylinder(pane) ? slope : angle;
+}
+
+function angleOf(pane, height) {
+  if (isWide(pane)) return Math.atan(Math.sinh(height));
+  return isCylinder(pane) ? Math.atan(height) : height;
+}
+
+const shiftOf = (tilt) =>
+  Math.sign(tilt) * Math.min(Math.abs(tilt), 2 * LARGEST_SHIFT - Math.abs(tilt));
+
+// A band slides up and down with the tilt, and any other pane turns. A wide one does some of each.
 export function aimed(look, pane, { pan, tilt, zoom }) {
   const slid = heightOf(pane, tilt * DEGREE) - heightOf(pane, look.aim.tilt * DEGREE);
+  const shift = isWide(pane) ? shiftOf(tilt) : 0;
   return {
     projection: pane.projection,
     pan: pane.pan + (pan - look.aim.pan) * DEGREE,
-    tilt: look.is_band ? 0 : tilt * DEGREE,
-    middle: look.is_band ? pane.middle + slid : 0,
+    tilt: look.is_band ? 0 : (tilt - shift) * DEGREE,
+    middle: look.is_band ? pane.middle + slid : heightOf(pane, shift * DEGREE),
     halves: pane.halves.map((half) => (half * look.aim.zoom) / zoom),
   };
 }
@@ -31,9 +45,11 @@ function rayAt(pane, [x, y]) {
   const [across, down] = [x * pane.halves[0], y * pane.halves[1]];
   if (pane.projection === "perspective") return [across, down, 1];
   if (pane.projection === "stereographic") return [across, down, (1 - across ** 2 - down ** 2) / 2];
-  const latitude = angleOf(pane, pane.middle - down);
+  const longitude = isWide(pane) ? 2 * Math.atan(across / 2) : across;
+  const scale = isWide(pane) ? 1 + across ** 2 / 4 : 1;
+  const latitude = angleOf(pane, (pane.middle - down) / scale);
   const out = Math.cos(latitude);
-  return [out * Math.sin(across), -Math.sin(latitude), out * Math.cos(across)];
+  return [out * Math.sin(longitude), -Math.sin(latitude), out * Math.cos(longitude)];
 }
 
 export function directionAt(pane, place) {
@@ -46,7 +62,21 @@ export function directionAt(pane, place) {
   };
 }
 
-function tiltThatShows(look, pane, aim, latitude, place) {
+// No formula gives it for a wide pane, so the nearest of the tilts within a drag's reach is taken.
+function tiltByTrial(look, pane, aim, latitude, place) {
+  const miss = (tilt) =>
+    Math.abs(directionAt(aimed(look, pane, { ...aim, tilt }), place).latitude - latitude);
+  let best = aim.tilt;
+  for (let step = 16; step > 0.01; step /= 2) {
+    const tilts = [best, best - step, best + step].map((tilt) => clamp(tilt, -90, 90));
+    [best] = tilts.sort((one, other) => miss(one) - miss(other));
+  }
+  return best;
+}
+
+function tiltThatShows(look, atRest, aim, latitude, place) {
+  if (isWide(atRest)) return tiltByTrial(look, atRest, aim, latitude, place);
+  const pane = aimed(look, atRest, aim);
   if (look.is_band) {
     const missing = heightOf(pane, latitude) - (pane.middle - place[1] * pane.halves[1]);
     return angleOf(pane, heightOf(pane, aim.tilt * DEGREE) + missing) / DEGREE;
@@ -74,10 +104,12 @@ function tiltRange(look, aim) {
   }
   const [, down, ahead] = rayAt(pane, [0, 1]);
   const half = Math.atan2(down, ahead);
+  const inside = (edge, way) =>
+    isWide(pane) ? angleOf(pane, heightOf(pane, edge) + way * pane.halves[1]) : edge + way * half;
   const seesPole = (edge) => goesRound(look.reach) && Math.abs(edge) > Math.PI / 2 - ROUNDING;
   return [
-    seesPole(bottom) ? -90 : (bottom + half) / DEGREE,
-    seesPole(top) ? 90 : (top - half) / DEGREE,
+    seesPole(bottom) ? -90 : inside(bottom, 1) / DEGREE,
+    seesPole(top) ? 90 : inside(top, -1) / DEGREE,
   ];
 }
 
@@ -108,7 +140,7 @@ function withPan(look, aim, pan, shown) {
 
 // Gives the aim that shows a direction at a place of a pane, as nearly as the lens allows.
 export function showing(look, pane, aim, direction, place, shown) {
-  const tilt = tiltThatShows(look, aimed(look, pane, aim), aim, direction.latitude, place);
+  const tilt = tiltThatShows(look, pane, aim, direction.latitude, place);
   const tilted = withTilt(look, aim, tilt);
   const missing = direction.longitude - directionAt(aimed(look, pane, tilted), place).longitude;
   return withPan(look, tilted, aim.pan + missing / DEGREE, shown);

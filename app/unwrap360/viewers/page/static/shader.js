@@ -1,6 +1,6 @@
 // The shader: a pixel of a pane becomes a ray, and the server's table says where that lies.
 
-export const PROJECTIONS = ["perspective", "stereographic", "band", "cylinder"];
+export const PROJECTIONS = ["perspective", "stereographic", "band", "cylinder", "panini"];
 
 export const VERTICES = `#version 300 es
 out vec2 place;
@@ -24,6 +24,10 @@ const float PI = 3.14159265;
 vec3 rayAt(vec2 at) {
   if (projection == 0) return vec3(at, 1);
   if (projection == 1) return vec3(at, (1.0 - dot(at, at)) / 2.0);
+  if (projection == 4) {
+    float longitude = 2.0 * atan(at.x / 2.0), scale = 1.0 + at.x * at.x / 4.0;
+    return vec3(sin(longitude), -sinh((middle - at.y) / scale), cos(longitude));
+  }
   float latitude = projection == 2 ? middle - at.y : atan(middle - at.y);
   return vec3(cos(latitude) * sin(at.x), -sin(latitude), cos(latitude) * cos(at.x));
 }
