@@ -19,7 +19,7 @@ from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.view import is_steadied
-from unwrap360.media import Clip, Item, RealTimeSource, Source
+from unwrap360.media import Clip, Item, RealTimeSource, Source, Still
 from unwrap360.remap.clock import say_if_undated
 from unwrap360.sources.files.footage import Settle, once_for_each_camera
 from unwrap360.sources.files.speeding import sped, sped_clip
@@ -28,6 +28,7 @@ from unwrap360.sources.inputs.base import Input, Playback
 from unwrap360.sources.reading.read_ahead import ReadAhead
 from unwrap360.timing.pace import Pace
 
+from .advice import advise
 from .job import Job
 from .outputs import Progress
 
@@ -88,9 +89,13 @@ def _staged(
 
 
 def _completed_camera(job: Job, source: Source, settle: Settle) -> Camera:
-    camera = settle(source)
+    camera, first = settle(source), source.clip.still or source.first
+    raster = first.raster if isinstance(first, Still) else first.layout.raster
+    unwrapped = [each.view for each in job.outputs if not each.original]
+    for view in dict.fromkeys([*filter(None, [job.watched]), *unwrapped]):
+        advise(view, camera, raster, source.name)
     if any(view.clock for view in job.views):
-        say_if_undated(source.name, (source.clip.still or source.first).taken)
+        say_if_undated(source.name, first.taken)
     return camera
 
 
