@@ -67,7 +67,8 @@ def test_it_stops_at_the_rim_and_not_before():
     head, clock = head_of()
     head.drive(FRAME, 0, 1, 0, 5)
     clock.now = 5
-    assert head.position(FRAME) == pytest.approx((0, -math.degrees(math.atan(9 / 16)), 1), abs=0.3)
+    at_the_rim = -math.degrees(math.atan(9 / 16))
+    assert head.position(FRAME) == pytest.approx((0, at_the_rim - 1, 1), abs=0.3)  # which is soft
     assert head.under_way is None
 
 

@@ -8,7 +8,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .camera import Camera
 from .lenses import room_to_body
@@ -19,6 +18,7 @@ from .sight import Sight
 _COLUMNS, _ROWS = 720, 360
 _BISECTIONS = 6
 _CLEARANCE = 0.008  # of half the pane at zoom 1, since its corner may lie between two rays
+_SOFT_RIM = math.radians(0.7)  # in which a real picture fades to black
 _MIDDLE = np.array([0.5])
 
 
@@ -28,17 +28,18 @@ class Coverage:
     def __init__(self, camera: Camera, raster: Raster) -> None:
         self._sight, self._to_body = Sight(camera, raster), room_to_body(camera)
         u, v = ((np.arange(count) + 0.5) / count for count in (_COLUMNS, _ROWS))
-        self._seen = np.ones((_ROWS, _COLUMNS), bool)
+        margins = self._margins(u[None, :], v[:, None])
         # Where two lenses do not quite meet, a pane must still be able to cross the seam.
-        if len(camera.circles) < 2 and (seen := self._sees(u[None, :], v[:, None])).any():
-            self._seen = seen
+        if len(camera.circles) == 2 or margins.max() < _SOFT_RIM:
+            margins = np.ones(margins.shape)
+        self._seen = margins >= _SOFT_RIM
         self._edge = None if self._seen.all() else self._traced_edge()
-        rows = np.flatnonzero(self._seen.any(axis=1))
+        rows = np.flatnonzero(margins.max(axis=1) >= 0)
         self.lowest, self.highest = (90 - 180 * int(e) / _ROWS for e in (rows[-1] + 1, rows[0]))
         self.furthest_pan = min(180.0, math.degrees(self._sight.field().span) / 2)
 
-    def _sees(self, u: Floats, v: Floats) -> NDArray[np.bool]:
-        return self._sight.sees(WHOLE_SPHERE, u, v, self._to_body)
+    def _margins(self, u: Floats, v: Floats) -> Floats:
+        return self._sight.best_margin(WHOLE_SPHERE, u, v, self._to_body)
 
     def _traced_edge(self) -> Floats:
         """Gives rays along the edge of what is seen, as three rows."""
@@ -51,7 +52,7 @@ class Coverage:
         inner, outer = ((np.vstack(each) + 0.5) / (_ROWS, _COLUMNS) for each in (insides, outsides))
         for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
-            is_seen = self._sees(middle[:, 1], middle[:, 0])[:, None]
+            is_seen = self._margins(middle[:, 1], middle[:, 0])[:, None] >= _SOFT_RIM
             inner, outer = np.where(is_seen, middle, inner), np.where(is_seen, outer, middle)
         return np.array(WHOLE_SPHERE.rays(inner[:, 1], inner[:, 0], np.eye(3)))
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .camera import Camera, Circle, mount_of, sees_all_round
 from .canvases import Field
@@ -81,7 +80,7 @@ class Sight:
         seen = self.field()
         band = Band(-seen.span / 2, seen.span, seen.top, seen.bottom)
         u, v = np.linspace(0, 1, 721)[None, :], np.linspace(0, 1, _ROWS_TRIED + 1)[:, None]
-        complete = self.sees(band, u, v, room_to_body(self._camera)).all(axis=1)
+        complete = self.best_margin(band, u, v, room_to_body(self._camera)).min(axis=1) >= 0
         runs = np.flatnonzero(np.diff(complete, prepend=False, append=False)).reshape(-1, 2)
         first, end = max(runs.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
         if end - first < _FEWEST_COMPLETE:
@@ -101,10 +100,9 @@ class Sight:
         """Tells, for each lens, where the rays through these fractions of a pane land."""
         return [lens.project(pane.rays(u, v, lens.from_body @ to_body)) for lens in self.lenses]
 
-    def sees(self, pane: Pane, u: Floats, v: Floats, to_body: Floats) -> NDArray[np.bool]:
-        """Tells which of these fractions of a pane any lens sees."""
-        margins = [self.margin(hits) for hits in self.hits(pane, u, v, to_body)]
-        return np.maximum.reduce(margins) >= 0
+    def best_margin(self, pane: Pane, u: Floats, v: Floats, to_body: Floats) -> Floats:
+        """Gives the margin of the lens that sees these fractions of a pane best."""
+        return np.maximum.reduce([self.margin(hits) for hits in self.hits(pane, u, v, to_body)])
 
     def margin(self, hits: Hits) -> Floats:
         """Gives `hits.margin`, made negative also where the sensor ends."""

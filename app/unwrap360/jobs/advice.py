@@ -14,12 +14,12 @@ log = logging.getLogger(__name__)
 
 _MUCH_BLACK = 0.1  # of the picture
 _NOTICEABLY_NARROWER = 1  # degrees
-_SAMPLES = (np.arange(64) + 0.5) / 64
+_ACROSS = (np.arange(64)[None, :] + 0.5) / 64
 
 
 def _say_if_much_is_black(mapping: Mapping, name: str) -> None:
-    seen = mapping.sight.sees(mapping.pane, _SAMPLES[None, :], _SAMPLES[:, None], mapping.to_body)
-    if (black := 1 - seen.mean()) >= _MUCH_BLACK:
+    margins = mapping.sight.best_margin(mapping.pane, _ACROSS, _ACROSS.T, mapping.to_body)
+    if (black := (margins < 0).mean()) >= _MUCH_BLACK:
         log.info(
             "The panorama of %s is %.0f%% black, where the camera's picture ends. --view wide has "
             "no black.", name, 100 * black,
