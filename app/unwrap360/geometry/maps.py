@@ -12,7 +12,6 @@ Both ends are a `Grid`, which says where a plane's samples lie in its picture. S
 serves luma, chroma, a shrunken source, and several samples to a pixel.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -57,6 +56,7 @@ class Mapping:
     """A camera with known circles, seen through a view."""
 
     def __init__(self, camera: Camera, view: View, raster: Raster) -> None:
+        self._made_of = camera, view, raster
         is_sphere = raster.extent == Extent()
         if raster.extent:
             camera = for_panorama(camera)
@@ -86,9 +86,14 @@ class Mapping:
         """It is not at its natural scale, so it may need filtering."""
         self.canvas = self._canvas(self._within_picture(view))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Has a copy worked out anew, since a lens law cannot be pickled. Any aim is left out."""
+        return Mapping, self._made_of
+
     def aimed(self, aim: Aim) -> "Mapping":
         """Gives the map of the same camera and size, for one frame of a view that moves."""
-        aimed = copy.copy(self)
+        aimed = Mapping.__new__(Mapping)
+        vars(aimed).update(vars(self))
         view = self._within_picture(
             replace(self._at_rest, pan=aim.pan, tilt=aim.tilt, zoom=aim.zoom)
         )

@@ -3,15 +3,29 @@
 Coordinates are continuous: the first pixel covers 0 to 1, and its centre is at 0.5.
 """
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from .checks import UsageError
 from .maps import Mapping
 from .raster import Floats
 
 _EDGE = 1e-3  # pixels beyond an edge that are still on it, for rounding
+
+
+def carried(points: ArrayLike, carry: Callable[[Floats], Floats]) -> Floats:
+    """Checks a caller's points, and carries them in whatever shape they come."""
+    try:
+        array = np.asarray(points, np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(1)
+    if array.size and array.shape[-1:] != (2,):
+        raise UsageError("Expected points as an N × 2 array of x and y.")
+    array = np.where(np.isfinite(array), array, np.nan) if array.size else np.zeros((0, 2))
+    return carry(array.reshape(-1, 2)).reshape(array.shape)
 
 
 def _within(x: Floats, y: Floats, size: tuple[float, float]) -> NDArray[np.bool]:

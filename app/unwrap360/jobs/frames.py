@@ -4,17 +4,22 @@ import os
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from types import GeneratorType
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from unwrap360.aiming.aims import following
-from unwrap360.errors import Unwrap360Error
+from unwrap360.aiming.aims import aim_for
+from unwrap360.errors import Unwrap360Error, UsageError
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.view import View
+from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.points import carried, to_source, to_view
+from unwrap360.geometry.raster import Floats
+from unwrap360.geometry.view import Aim, View, moves
 from unwrap360.libraries import av
 from unwrap360.media import Frame, Item, PixelFormat, Pixels
 from unwrap360.pipeline import Capture
@@ -37,6 +42,24 @@ class Unwrapped:
     """8-bit BGR, and the caller's to keep or change."""
     time: float
     """Seconds from the source's start."""
+    _mapping: Mapping | None = field(default=None, repr=False, compare=False)
+    _aim: Aim | None = field(default=None, repr=False, compare=False)
+
+    def _aimed(self) -> Mapping:
+        if not self._mapping:
+            raise UsageError("This picture is not from frames(), so its camera is not known.")
+        return self._mapping.aimed(self._aim) if self._aim else self._mapping
+
+    def to_source(self, points: ArrayLike) -> Floats:
+        """Tells where N × 2 points of this picture lie in the camera's; NaN where that is unseen.
+
+        Coordinates are continuous: the first pixel's centre is at (0.5, 0.5).
+        """
+        return carried(points, partial(to_source, self._aimed()))
+
+    def to_view(self, points: ArrayLike) -> Floats:
+        """Does the reverse of `to_source`, and gives NaN for points that this does not show."""
+        return carried(points, partial(to_view, self._aimed()))
 
 
 def _unwrapped(
@@ -45,11 +68,13 @@ def _unwrapped(
     layout, converter = opened.source.first.layout, av.video.reformatter.VideoReformatter()
     subsampled = layout.format.family == "yuv" and layout.format.subsampling != (1, 1)
     format = PixelFormat("yuv", 8, (2, 2) if subsampled else (1, 1))
-    remap = following(view, FrameRemapper(opened.camera, view, layout, format, untagged=True))
+    remap = FrameRemapper(opened.camera, view, layout, format, untagged=True)
     for item in items:
         if isinstance(item, Frame):
-            picture = converter.reformat(remap(item).image, format="bgr24", threads=1).to_ndarray()
-            yield Unwrapped(np.ascontiguousarray(picture), float(item.time - zero))
+            aim = aim_for(view, item) if moves(view) else None
+            image = converter.reformat(remap(item, aim).image, format="bgr24", threads=1)
+            picture = np.ascontiguousarray(image.to_ndarray())
+            yield Unwrapped(picture, float(item.time - zero), remap.last_mapping, aim)
 
 
 def _newest(capture: Capture) -> Iterator[Frame]:

@@ -1,6 +1,7 @@
 """Unwrap numpy pictures, for use in any OpenCV loop."""
 
 import math
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -10,9 +11,9 @@ from unwrap360.calibration.evidence import Evidence, from_array
 from unwrap360.calibration.locate import detect_camera, locate
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.errors import UsageError
-from unwrap360.geometry import points as carrying
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping, Table
+from unwrap360.geometry.points import carried, to_source, to_view
 from unwrap360.geometry.raster import Floats, Grid, Raster
 from unwrap360.geometry.view import View, moves
 from unwrap360.media import Pixels
@@ -23,16 +24,6 @@ from unwrap360.sources.reading.opening import check_size
 
 def _needs_a_picture() -> NoReturn:
     raise UsageError("The camera is not known yet. Call the Unwrapper with a picture first.")
-
-
-def _as_points(points: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(points, np.float64)
-    except (TypeError, ValueError):
-        array = np.zeros(1)
-    if array.size and array.shape[-1:] != (2,):
-        raise UsageError("Expected points as an N × 2 array of x and y.")
-    return np.where(np.isfinite(array), array, np.nan) if array.size else np.zeros((0, 2))
 
 
 class Unwrapper:
@@ -96,13 +87,11 @@ class Unwrapper:
 
         Coordinates are continuous: the first pixel's centre is at (0.5, 0.5).
         """
-        array = _as_points(points)
-        return carrying.to_source(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
+        return carried(points, partial(to_source, self._mapping()))
 
     def to_view(self, points: ArrayLike) -> Floats:
         """Does the reverse of `to_source`, and gives NaN for points that the view does not show."""
-        array = _as_points(points)
-        return carrying.to_view(self._mapping(), array.reshape(-1, 2)).reshape(array.shape)
+        return carried(points, partial(to_view, self._mapping()))
 
     @property
     def tables(self) -> tuple[Floats, Floats]:

@@ -77,7 +77,8 @@ class _Route:
         purpose: Purpose,
         workers: Workers,
     ) -> None:
-        self.camera, self.source, self.output = mapping.camera, source, output
+        self.mapping, self.camera = mapping, mapping.camera
+        self.source, self.output = source, output
         self.conform = Conformer(source, output)
         self._levels, self._blacks = _levels(output), output.format.blacks(output.full_range)
         # Cubic sampling in 16-bit arithmetic can overshoot a range of 10 or 12 bits.
@@ -179,6 +180,11 @@ class FrameRemapper:
             blacks = self.layout.format.blacks(self.layout.full_range)
             draw_on_planes(planes(image), text, self.clock, blacks, _levels(self.layout).white)
         return replace(frame, image=image, layout=self.layout, right=None)
+
+    @property
+    def last_mapping(self) -> Mapping:
+        """That of the last frame, before any aim. Its camera or its source may have changed."""
+        return self._route.mapping if self._route else self.mapping
 
     def _route_from(self, source: Layout, keep_parallax: bool = True) -> _Route:
         mapping, camera = self.mapping, self._camera
