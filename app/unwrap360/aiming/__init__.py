@@ -2,7 +2,7 @@
 
     aims       the course through a view's aims, and what a remapper is given for each frame
     steadying  gives frames their attitude: from a second reading that is ahead, or from their past
-    follow     gives frames an aim at what moves: `subjects` chooses whom, and `operator` how
+    follow     gives frames an aim at what moves: `subjects` and `fixtures` say whom, `operator` how
     head       steers a live pane by orders, in `moves` that keep within the picture
 
 Steadying has two halves. `survey` adds up the camera's turns (`corners`, `turns`, `sensor`), and

@@ -16,6 +16,7 @@ from unwrap360.geometry.view import View
 from unwrap360.media import Frame, Item
 
 from .aims import home_of
+from .fixtures import Fixtures
 from .operator import Operator
 from .subjects import Subject, subject_among
 
@@ -36,10 +37,13 @@ class _Follower:
         if (time := float(frame.time)) - self._looked_at < _GLIMPSE_EVERY:
             return
         self._looked_at, glimpse = time, self._eyes.glimpse(frame, time)
+        if not (self._watcher.last and self._watcher.last.eye.is_like(glimpse.eye)):
+            self._fixtures = Fixtures(glimpse.eye.rays, time)
         self._watcher.see(glimpse)
         self._watcher.forget(math.inf)
         last = self._subjects[-1] if self._subjects else None
-        if subject := subject_among(self._watcher.things, glimpse.eye.rays, time, last):
+        things = self._fixtures.without(self._watcher.things, time)
+        if subject := subject_among(things, glimpse.eye.rays, time, last):
             self._subjects.append(subject)
 
     def aimed(self, item: Item) -> Item:
