@@ -5,13 +5,18 @@ import pytest
 
 import scene
 import unwrap360
-from helpers import HARDER, frames, needs_footage, psnr, run, running, segments, wait_for
+import walk
+from compass import black_share
+from helpers import CAMERAS, HARDER, frames, needs_footage, psnr, run, running, segments, wait_for
 from room import Room, Visit
-from unwrap360 import Camera, Circle, Unwrap360Error, View
+from unwrap360 import Camera, Circle, Unwrap360Error, Unwrapper, View
 from unwrap360.aiming.aims import aim_for
 from unwrap360.aiming.follow import followed
 from unwrap360.geometry.raster import Raster
+from unwrap360.libraries import cv2
 from unwrap360.media import Frame, Layout, PixelFormat
+from visitors import PINK, visitor_in
+from walks import clip
 
 SIDE, RATE = 320, 10
 CAMERA = Camera(Circle(*[SIDE / 2] * 3), mount="ceiling", picture_size=(SIDE, SIDE))
@@ -25,9 +30,9 @@ WALKS = {
 }
 
 
-def aims_for(visits, seconds, looks_ahead=True, view=FOLLOWING):
+def aims_for(visits, seconds, looks_ahead=True, view=FOLLOWING, room=Room):
     layout = Layout(Raster(SIDE, SIDE), PixelFormat("yuv", 8, (2, 2)))
-    images = Room(SIDE, visits).images(seconds, RATE)
+    images = room(SIDE, visits).images(seconds, RATE)
     items = (Frame(each, layout, each.pts * each.time_base) for each in images)
     return np.array([aim_for(view, e)[:3] for e in followed(items, CAMERA, [view], looks_ahead)])
 
@@ -53,7 +58,8 @@ def turns(aims):
 def test_a_walker_stays_in_the_middle(name, looks_ahead):
     visit = WALKS[name]
     aims = aims_for([visit], visit.end, looks_ahead)
-    places = off_middle(aims, visit)[0 if looks_ahead else 3 * RATE :]  # live, it has to get there
+    # Live, it has to get there. So it has for a far walker, who might at first be a clock's digit.
+    places = off_middle(aims, visit)[(name == "far away" if looks_ahead else 3) * RATE :]
     assert (places < 0.6).mean() >= 0.95
     assert abs(turns(aims)).max() < 160
 
@@ -76,12 +82,87 @@ def test_it_widens_for_two_and_does_not_hunt():
 @pytest.mark.slow
 @pytest.mark.parametrize(("sits", "still_there", "home"), [(False, 11, 21), (True, 28, 45)])
 def test_it_waits_longer_for_one_who_sits_down_and_then_returns(sits, still_there, home):
-    walk, seat = Visit(3, 7, ((3, 2), (2, -2))), Visit(7, 99, ((2, -2),) * 2)
-    view = View(follow=True, pan=-60, tilt=-20, zoom=1.5)
-    aims = aims_for([walk, seat] if sits else [walk], home, view=view)
-    assert np.allclose(aims[RATE], (-60, -20, 1.5))
+    way, seat = Visit(3, 7, ((3, 2), (2, -2))), Visit(7, 99, ((2, -2),) * 2)
+    view = View(follow=True, pan=-60, tilt=-25, zoom=1.5)
+    aims = aims_for([way, seat] if sits else [way], home, view=view)
+    assert np.allclose(aims[RATE], (-60, -25, 1.5))
     assert off_middle(aims, seat)[8 * RATE : still_there * RATE].max() < 0.6
-    assert np.allclose(aims[-1], (-60, -20, 1.5), atol=0.5)
+    assert np.allclose(aims[-1], (-60, -25, 1.5), atol=0.5)
+
+
+class RoomWithScreen(Room):
+    """Its screen is at a pan of -90°."""
+
+    def picture(self, time):
+        picture, chance = super().picture(time), np.random.default_rng(round(time * RATE))
+        picture[240:270, 140:180] = cv2.resize(chance.integers(0, 255, (3, 4, 3), "u1"), (40, 30))
+        return picture
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("looks_ahead", [True, False], ids=["file", "live"])
+@pytest.mark.parametrize("path", [((3, 2), (3, -2)), ((1.5, 3), (-1, 3))], ids=["far", "near"])
+def test_it_lets_go_of_a_screen_for_good_when_a_visitor_comes(path, looks_ahead):
+    way, seat = Visit(5, 11, path), Visit(11, 18, (path[1],) * 2)
+    aims = aims_for([way, seat], 32, looks_ahead, room=RoomWithScreen)
+    assert aims[4 * RATE, 0] == pytest.approx(-90, abs=15)
+    assert off_middle(aims, way)[9 * RATE : 18 * RATE].max() < 0.6
+    assert np.allclose(aims[-1], (0, -45, 1), atol=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["ptz", "wide"])
+@pytest.mark.parametrize("rows", [SIDE, 200], ids=["round", "clipped"])
+def test_it_shows_only_picture_and_keeps_a_walker_at_the_edge_in_it(kind, rows):
+    room = Room(SIDE, [Visit(0, 10, ((0, 9), (1.5, 6), (1.2, 0), (1.5, -7)), PINK)], clock=False)
+    cut = (SIDE - rows) // 2
+    pictures = [room.picture(n / RATE)[cut : cut + rows] for n in range(10 * RATE)]
+    is_seen = cv2.circle(np.zeros((SIDE, SIDE), "u1"), (160, 160), 160, 1, -1)[cut : cut + rows]
+    path = clip([(e // 4 * 3 + 60) * is_seen[..., None] for e in pictures], rate=RATE)
+    camera = Camera(Circle(SIDE / 2, rows / 2, SIDE / 2), mount="ceiling")
+    view = View(kind, follow=True, size=(320, 180))
+    panes = [each.picture for each in unwrap360.frames(path, camera=camera, view=view)]
+    assert max(map(black_share, panes)) < 0.001
+    assert np.mean([visitor_in(each) is not None for each in panes[RATE:]]) > 0.9
+
+
+@pytest.mark.slow
+def test_it_gives_up_the_feet_of_one_who_is_too_tall_and_not_the_head():
+    """By two lenses on a table. The head moves only now and then, and the hands all the time."""
+
+    def standing(time):
+        def world(rays):
+            picture = scene.square(1)(rays)
+            sway, wave = 4 * np.sin(3 * time) * (time % 2 < 1), 12 * np.sin(7 * time)
+            balls = [(60 + sway, 42, 9, PINK), (60 + wave, -25, 10, (30, 30, 30))]
+            balls += [(60 + sway, tilt, 12, (200, 80, 40)) for tilt in (22, 2, -18, -38, -55)]
+            for pan, tilt, radius, colour in balls[::-1]:
+                middle = scene.directions(scene.AHEAD + pan, tilt).astype("f4")
+                picture[rays @ middle > np.cos(np.radians(radius))] = colour
+            return picture
+
+        return rig(world, scene.mount_axes("wall"))
+
+    rig = walk.Rig(200)
+    path = clip([standing(n / RATE) for n in range(6 * RATE)], rate=RATE)
+    circles = tuple(Circle(x, 100, 100, rotation=(0, 0, 0)) for x in (100, 300))
+    view = View(follow=True, size=320)
+    panes = unwrap360.frames(path, camera=Camera(circles, fov=195), view=view)
+    for pane in [each.picture.astype(int) for each in panes][2 * RATE :]:
+        head = np.argwhere(np.minimum(pane[..., 0], pane[..., 2]) > pane[..., 1] + 100)
+        assert len(head) > 100 and head[:, 0].min() > 4
+
+
+@pytest.mark.slow
+@needs_footage
+def test_real_heads_by_the_camera_stay_in_the_pane():
+    """Model-labelled: the top of the seated man's head is at a pan of 148° and a tilt of 43°."""
+    path = CAMERAS / "dual" / "rubin_insta360_4k.mp4"
+    camera = unwrap360.detect(path).camera
+    sphere = Unwrapper(camera, View("sphere", size=360))
+    head = sphere.to_source([(180 + 148, 90 - 43)])
+    panes = unwrap360.frames(path, camera=camera, view=View(follow=True, size=160))
+    assert np.mean([np.isfinite(each.to_view(head)).all() for each in panes]) > 0.7
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from unwrap360.activity.glimpses import Eyes
 from unwrap360.activity.watcher import Watcher
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View
 from unwrap360.media import Frame, Item
 
@@ -21,7 +22,7 @@ from .operator import Operator
 from .subjects import Subject, subject_among
 
 _GLIMPSE_EVERY = 0.19  # seconds
-_AHEAD, _REMEMBERED = 1.6, 2.0  # seconds
+_AHEAD, _REMEMBERED = 1.6, 8.0  # seconds
 _HELD_PIXELS = 120_000_000
 
 
@@ -31,6 +32,7 @@ class _Follower:
         self._eyes, self._watcher = Eyes(camera), Watcher()
         self._subjects: deque[Subject] = deque()
         self._operators: dict[Hashable, Operator] = {}
+        self._aimed_in: tuple[Camera | None, Raster] | None = None
         self._looked_at = -math.inf
 
     def look(self, frame: Frame) -> None:
@@ -52,10 +54,11 @@ class _Follower:
         time, layout = float(item.time), item.layout
         while self._subjects and self._subjects[0].time < time - _REMEMBERED:
             self._subjects.popleft()
-        self._operators = self._operators or {
-            home: Operator(view, Mapping(layout.camera or self._camera, view, layout.raster))
-            for home, view in self._views.items()
-        }
+        if self._aimed_in != (layout.camera, layout.raster):
+            self._aimed_in = layout.camera, layout.raster
+            for home, view in self._views.items():
+                mapping = Mapping(layout.camera or self._camera, view, layout.raster)
+                self._operators.setdefault(home, Operator(view, mapping)).limits = mapping.limits
         aims = {home: each.aim(time, self._subjects) for home, each in self._operators.items()}
         return replace(item, followed=aims)
 

@@ -15,6 +15,7 @@ from unwrap360.geometry.raster import Floats
 
 _MOVING, _RESTING, _FORGOTTEN = 0.7, 3.0, 25.0  # seconds since it last moved
 _SAME, _TOGETHER = math.radians(25), math.radians(105)
+_REMNANT = 0.2  # of the subject's last size
 
 
 class Subject(NamedTuple):
@@ -62,4 +63,6 @@ def subject_among(
         if all(angle_between(middle, other) < _TOGETHER for _, other in taken):
             taken.append((own, middle))
     all_rays = np.vstack([own for own, _ in taken])
+    if last and time - last.time < _RESTING and len(all_rays) < _REMNANT * len(last.rays):
+        return None  # they have only paused, and a shadow or a foot must not lead the pane away
     return Subject(time, all_rays, _middle(all_rays))

@@ -44,11 +44,11 @@ class Limits:
         self, coverage: Coverage, pane_at: Callable[[float, float], Pane], own_zoom: float
     ) -> None:
         """`pane_at` gives the pane at zoom 1, for a pan and a tilt."""
-        self.coverage, self._pane_at = coverage, pane_at
+        self.coverage, self.pane_at = coverage, pane_at
         self.widest, self.narrowest = min(_WIDEST, own_zoom), max(_NARROWEST, own_zoom)
 
     def _least_zoom(self, position: Position) -> float:
-        return self.coverage.least_zoom(self._pane_at(position.pan, position.tilt))
+        return self.coverage.least_zoom(self.pane_at(position.pan, position.tilt))
 
     def shows_only_picture(self, position: Position) -> bool:
         return self._least_zoom(position) <= position.zoom * _ZOOM_TOLERANCE
@@ -80,8 +80,13 @@ class Limits:
         middle = Position(0, (seen.lowest + seen.highest) / 2, position.zoom)
         return [position.towards(middle, step / _REFUGES) for step in range(1, _REFUGES + 1)]
 
-    def stopped(self, position: Position) -> Position:
-        """Gives the nearest direction that has no black, at a zoom for which there is one."""
+    def stopped(
+        self, position: Position, may_narrow: Callable[[Position], bool] = lambda _: False
+    ) -> Position:
+        """Gives the nearest direction that has no black, at a zoom for which there is one.
+
+        It comes nearer still by narrowing, as far as `may_narrow` takes the result.
+        """
         if self.shows_only_picture(position := self._in_range(position)):
             return position
         needs = {}
@@ -92,11 +97,12 @@ class Limits:
         refuge = min(needs, key=needs.__getitem__)
         if (zoom := max(position.zoom, needs[refuge])) > self.narrowest:
             return position
-        inside, outside = refuge._replace(zoom=zoom), position._replace(zoom=zoom)
+        inside, outside = refuge._replace(zoom=zoom), position
         for _ in range(_BISECTIONS):
             middle = inside.towards(outside, 0.5)
-            fits = self._least_zoom(middle) <= zoom
-            inside, outside = (middle, outside) if fits else (inside, middle)
+            narrowed = middle._replace(zoom=max(zoom, self._least_zoom(middle)))
+            fits = narrowed.zoom == zoom or may_narrow(narrowed)
+            inside, outside = (narrowed, outside) if fits else (inside, middle)
         return inside
 
     def narrowed(self, position: Position) -> Position:
