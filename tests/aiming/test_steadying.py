@@ -109,6 +109,24 @@ def test_traffic_does_not_move_a_tripod():
     assert left.shake < 0.02 and left.tilts.max() < 1 and np.ptp(left.headings) < 0.3
 
 
+@pytest.mark.parametrize(("degrees_a_frame", "shake"), [(0.6, 1), (3, 1), (1.2, 0)])
+def test_a_large_thing_that_goes_round_the_camera_does_not_drag_the_world(degrees_a_frame, shake):
+    """It is 140° long, and has more corners than the world."""
+
+    def world_at(number):
+        def world(rays):
+            own = rays @ scene.turned(UPRIGHT, degrees_a_frame * number - 60).T.astype("f4")
+            is_long_side = abs(np.arctan2(own[..., 0], own[..., 2])) < np.radians(70)
+            is_lorry = is_long_side & (abs(own[..., 1]) < 0.55)
+            return np.where(is_lorry[..., None], blotches()(own), square()(rays))
+
+        return world
+
+    axes = walk.carried(45, sway=5 * shake, shake=shake)
+    left = left_over(clip(RIG(world_at(n), each) for n, each in enumerate(axes)), axes, FIXED)
+    assert left.shake < 0.03 and np.ptp(left.headings) < 0.5
+
+
 def test_travel_does_not_pass_for_a_turn():
     path = clip(FINE_RIG(walk.street(n / 10), each) for n, each in enumerate(AXES))
     left = left_over(path, AXES, FIXED)

@@ -5,8 +5,8 @@
     follow     gives frames an aim at what moves: `subjects` and `fixtures` say whom, `operator` how
     head       steers a live pane by orders, in `moves` that keep within the picture
 
-Steadying has two halves. `survey` adds up the camera's turns (`corners`, `turns`, `sensor`), and
-notes where up is now and then (`anchor`, `sightings`, `horizon`). `attitude` makes a smooth course
-of that.
+Steadying has two halves. `survey` adds up the camera's turns (`corners`, `turns`, `passing`,
+`sensor`), and notes where up is now and then (`anchor`, `sightings`, `horizon`). `attitude`
+makes a smooth course of that.
 Directions are in the room's axes as the camera is mounted: x is right, y down and z ahead.
 """

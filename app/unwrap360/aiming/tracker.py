@@ -15,6 +15,7 @@ from unwrap360.geometry.raster import Floats
 from unwrap360.media import Frame
 
 from .corners import Corners, Pairs, TrackingImage
+from .passing import to_one_side
 from .turns import FEWEST_PAIRS, Turn, fit_turn, miss_without_turning, seeming_turn, vector_of
 
 _NOISE, _NOISE_OF_RECOGNISING = 0.25, 1.5  # pixels
@@ -104,6 +105,18 @@ class Tracker:
     def _of_the_world(self, pairs: Pairs) -> Pairs:
         return pairs.only(self._carried[pairs.cells] <= _CARRIED)
 
+    def _without_passing(self, pairs: Pairs, noise: float) -> Pairs:
+        """Leaves out the corners of a large thing that passes."""
+        asked = np.flatnonzero(self._carried[pairs.cells] <= _CARRIED)
+        before, after = pairs.before[asked], pairs.after[asked]
+        if (aside := to_one_side(before, after, noise)) is None:
+            return pairs
+        # What stands still in the picture is carried along, and has to be learnt as that.
+        passing = aside & _moves(before, after, noise)
+        is_kept = np.ones(len(pairs.cells), bool)
+        is_kept[asked[passing]] = False
+        return pairs.only(is_kept)
+
     def _fit(self, pairs: Pairs, noise: float) -> Turn | None:
         before, after, *_ = self._of_the_world(pairs)
         turn = self._by_what_moves(before, after, noise)
@@ -129,7 +142,7 @@ class Tracker:
         if self._slow_steps % _SLOW_STEPS != 1:
             return
         if self._slow_steps > 1 and self._slow_since:
-            pairs = self._corners.followed(self._slow_since, look)
+            pairs = self._without_passing(self._corners.followed(self._slow_since, look), noise)
             if turn := self._fit(pairs, noise):
                 self._learn(pairs, turn.matrix, noise, _LEARNING_SLOWLY)
         self._slow_since = look
@@ -147,6 +160,7 @@ class Tracker:
         if not self._corners.cell_count:
             return None
         pairs, noise = self._corners.followed(before, after), _NOISE * self._corners.pixel
+        pairs = self._without_passing(pairs, noise)
         turn = self._fit(pairs, noise)
         if not turn:
             self._carried *= 1 - _FORGETTING

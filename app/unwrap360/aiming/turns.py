@@ -86,6 +86,14 @@ def _on_the_spot(
     return turn, _lengths(after @ turn.T - before)
 
 
+def misses_of_a_turn(before: Floats, after: Floats, noise: float, asked: Flags) -> Floats:
+    """Finds the turn that most of the pairs that are asked show, and gives each pair's miss."""
+    these, those = before[asked], after[asked]
+    turn = _guess(these, those, _AGREES * noise)
+    turn = _nearest_turn(these, those, _weights(_lengths(those @ turn.T - these), _AGREES * noise))
+    return _lengths(after @ turn.T - before)
+
+
 def seeming_turn(before: Floats, after: Floats, turn: Floats, weights: Floats) -> Floats:
     """Gives the turn that an eye takes the movement for, near things and all."""
     for _ in range(_ROUNDS):
