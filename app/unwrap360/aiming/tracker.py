@@ -113,6 +113,8 @@ class Tracker:
             return pairs
         # What stands still in the picture is carried along, and has to be learnt as that.
         passing = aside & _moves(before, after, noise)
+        if passing.any():
+            self._slow_steps = 0  # over several pictures, it is less plain what it is
         is_kept = np.ones(len(pairs.cells), bool)
         is_kept[asked[passing]] = False
         return pairs.only(is_kept)
@@ -142,7 +144,7 @@ class Tracker:
         if self._slow_steps % _SLOW_STEPS != 1:
             return
         if self._slow_steps > 1 and self._slow_since:
-            pairs = self._without_passing(self._corners.followed(self._slow_since, look), noise)
+            pairs = self._corners.followed(self._slow_since, look)
             if turn := self._fit(pairs, noise):
                 self._learn(pairs, turn.matrix, noise, _LEARNING_SLOWLY)
         self._slow_since = look
