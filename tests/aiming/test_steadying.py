@@ -51,6 +51,20 @@ def test_the_heading_follows_the_camera_or_stays():
     assert abs(fixed.headings).max() < 1
 
 
+@pytest.mark.parametrize("ahead", [True, False], ids=["file", "pipe"])
+@pytest.mark.parametrize("speed", [15, 60])
+def test_a_sped_up_film_turns_gently(speed, ahead):
+    """The walker looks 25° to each side every 8 s, and turns a corner after half a minute."""
+    time = np.arange(240) / 4
+    turn = 25 * np.sin(time * np.pi / 4) + np.interp(time, [30, 34], [0, 20])
+    axes = [scene.turned(UPRIGHT, each) for each in turn]
+    left = left_over(clip(filmed(axes), rate=4), axes, ahead=ahead, speed=speed)
+    at_ten_a_second = left.headings[:: 4 * speed // 10]
+    assert abs(np.diff(at_ten_a_second)).max() < 1.5 and left.tilts.max() < 2
+    if speed == 15 and ahead:
+        assert left.headings[-1] > left.headings[0] + 8
+
+
 def test_a_camera_that_rolls_over_does_not_spin_the_view():
     axes = [scene.turned(UPRIGHT, 0, 6 * each, 2) for each in range(60)]
     left = left_over(clip(filmed(axes)), axes)

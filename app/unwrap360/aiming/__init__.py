@@ -7,6 +7,6 @@
 
 Steadying has two halves. `survey` adds up the camera's turns (`corners`, `turns`, `passing`,
 `sensor`), and notes where up is now and then (`anchor`, `sightings`, `horizon`). `attitude`
-makes a smooth course of that.
+makes a smooth course of that, and `hyperlapse` a smoother one for a film that is sped up.
 Directions are in the room's axes as the camera is mounted: x is right, y down and z ahead.
 """

@@ -20,7 +20,7 @@ from .horizon import UP, Walk
 from .turns import matrix_of
 
 LOOK_AHEAD = 3.0  # seconds
-_HEADING_LAG = 2.0  # seconds, without looking ahead
+HEADING_LAG = 2.0  # seconds, without looking ahead
 _GLIDE = 0.6  # seconds in which most of a gap is closed
 _FASTEST_GLIDE = math.radians(30)  # in a second
 _NO_HEADING = math.cos(math.radians(130))  # of the tilt; upside down, every heading is as good
@@ -60,16 +60,12 @@ class Attitudes:
     """A smoother that makes each frame's attitude of the camera's steps."""
 
     def __init__(self, looks_ahead: bool) -> None:
-        self._reach, self._lag = (LOOK_AHEAD, 0.0) if looks_ahead else (_HEADING_LAG, _HEADING_LAG)
+        self._reach, self._lag = (LOOK_AHEAD, 0.0) if looks_ahead else (HEADING_LAG, HEADING_LAG)
         self._steps: deque[Step] = deque()
         self._last: Step | None = None
         self._to_level: Floats = np.eye(3)
         self._glide: Floats = np.zeros(3)
         self._first_heading: float | None = None
-
-    @property
-    def known_until(self) -> float:
-        return self._steps[-1].time if self._steps else -math.inf
 
     def add(self, step: Step) -> None:
         self._steps.append(step)

@@ -6,7 +6,9 @@ is steadied from its past.
 """
 
 import logging
+import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -17,7 +19,8 @@ from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera
 from unwrap360.media import Frame, Item, Source
 
-from .attitude import LOOK_AHEAD, Attitudes
+from .attitude import HEADING_LAG, LOOK_AHEAD, Attitudes
+from .hyperlapse import Headings, Timed, in_film_time
 
 if TYPE_CHECKING:
     from .survey import Survey
@@ -49,31 +52,44 @@ def _quietly() -> Iterator[None]:
         _second_reading.is_on = False
 
 
-def _from_the_past(items: Iterable[Item], survey: "Survey") -> Iterator[Item]:
-    attitudes = Attitudes(looks_ahead=False)
+def _from_the_past(items: Iterable[Item], survey: "Survey", speed: float) -> Iterator[Item]:
+    attitudes, headings = Attitudes(looks_ahead=False), Headings(speed * HEADING_LAG)
     for item in items:
         if isinstance(item, Frame):
             attitudes.add(survey.step(item))
-            item = replace(item, attitude=attitudes.at(float(item.time), survey.walk))
+            attitude = attitudes.at(time := float(item.time), survey.walk)
+            if speed > 1:
+                attitude = attitude._replace(heading=headings.mean_so_far(time, attitude.heading))
+            item = replace(item, attitude=attitude)
         yield item
 
 
-def _looking_ahead(
-    items: Iterable[Item], ahead: Iterable[Item], survey: "Survey"
-) -> Iterator[Item]:
-    attitudes, coming = Attitudes(looks_ahead=True), (x for x in ahead if isinstance(x, Frame))
-    has_more = True
+def _looking_ahead(ahead: Iterable[Item], survey: "Survey") -> Iterator[Timed]:
+    frames = (each for each in ahead if isinstance(each, Frame))
+    attitudes, waiting = Attitudes(looks_ahead=True), deque[float]()
+    while True:
+        with _quietly():
+            frame = next(frames, None)
+        if frame:
+            attitudes.add(survey.step(frame))
+            waiting.append(float(frame.time))
+        else:
+            survey.finish()
+        while waiting and (not frame or waiting[0] + LOOK_AHEAD <= frame.time):
+            time = waiting.popleft()
+            yield time, attitudes.at(time, survey.walk)
+        if not frame:
+            return
+
+
+def _with_attitudes(items: Iterable[Item], attitudes: Iterator[Timed]) -> Iterator[Item]:
+    """Gives each frame the attitude of its time, or the last if a second reading ends sooner."""
+    time, attitude = -math.inf, None
     for item in items:
         if isinstance(item, Frame):
-            while has_more and attitudes.known_until < item.time + LOOK_AHEAD:
-                with _quietly():
-                    frame = next(coming, None)
-                if frame:
-                    attitudes.add(survey.step(frame))
-                else:
-                    has_more = False
-                    survey.finish()
-            item = replace(item, attitude=attitudes.at(float(item.time), survey.walk))
+            while time < float(item.time) and (timed := next(attitudes, None)):
+                time, attitude = timed
+            item = replace(item, attitude=attitude)
         yield item
 
 
@@ -83,6 +99,7 @@ def steadied(
     name: str | None,
     live: bool,
     reopen: Callable[[], Source] | None,
+    speed: float = 1,
 ) -> Iterator[Item]:
     """Gives each frame its attitude. Without a `name`, nothing is reported.
 
@@ -92,11 +109,15 @@ def steadied(
 
     with closing(Survey(camera, name, live, looks_ahead=bool(reopen))) as survey:
         if not reopen:
-            yield from _from_the_past(items, survey)
+            yield from _from_the_past(items, survey, speed)
             return
         _hush_second_readings()
         with _quietly():
             ahead = reopen()
         with closing(ahead):
-            coming = Refitter(camera).each_of(deinterlaced(ahead, camera))
-            yield from _looking_ahead(items, coming, survey)
+            attitudes = _looking_ahead(
+                Refitter(camera).each_of(deinterlaced(ahead, camera)), survey
+            )
+            if speed > 1:
+                attitudes = in_film_time(attitudes, speed * LOOK_AHEAD)
+            yield from _with_attitudes(items, attitudes)

@@ -74,9 +74,8 @@ def frame_stages(job: Job, camera: Camera, play: Play) -> list[Stage]:
 
         stages.append(partial(followed, camera=camera, views=views, looks_ahead=not play.is_live))
     if any(map(is_steadied, job.views)):
-        stages.append(
-            partial(steadied, camera=camera, name=name, live=play.is_live, reopen=play.reopen)
-        )
+        steady = partial(steadied, camera=camera, name=name, live=play.is_live, reopen=play.reopen)
+        stages.append(partial(steady, speed=job.input.options.speed))
     return stages
 
 
