@@ -149,11 +149,11 @@ class Operator:
         return goal if self.limits.shows_only_picture(goal) else self.limits.stopped(goal)
 
     def _go_to(self, goal: Position, subject: Subject, fitting_zoom: float) -> None:
-        """Sets the goal. At the edge it narrows only as far as the subject fits."""
-        closest = min(fitting_zoom, self._closest)
+        """Sets the goal. At the edge it narrows past what fits only so as not to lose sight."""
 
         def may_narrow(to: Position) -> bool:
-            return to.zoom <= closest and self._off_middle(subject.middle, to) >= _OFF_MIDDLE
+            enough = _OFF_MIDDLE if to.zoom <= fitting_zoom else _NEAR_THE_EDGE
+            return to.zoom <= self._closest and self._off_middle(subject.middle, to) >= enough
 
         is_free = self.limits.shows_only_picture(goal)
         self._goal, self._within = goal, goal if is_free else self.limits.stopped(goal, may_narrow)
