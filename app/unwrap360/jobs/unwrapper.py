@@ -12,12 +12,12 @@ from unwrap360.calibration.locate import detect_camera, locate
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.maps import Mapping, Table
+from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.points import carried, to_source, to_view
-from unwrap360.geometry.raster import Floats, Grid, Raster
+from unwrap360.geometry.raster import Floats, Raster
 from unwrap360.geometry.view import View, moves
 from unwrap360.media import Pixels
-from unwrap360.remap.masking import forbidden, hide
+from unwrap360.remap.masking import plain_table
 from unwrap360.remap.pictures import PictureRemapper
 from unwrap360.sources.reading.opening import check_size
 
@@ -97,16 +97,12 @@ class Unwrapper:
     def tables(self) -> tuple[Floats, Floats]:
         """The tables of x and y as float32, for cv2.remap. What is unseen or masked points outside.
 
-        One pair of tables can neither blend two lenses nor filter a view that is made smaller.
+        One pair of tables can neither blend two lenses nor filter a view that is made smaller,
+        nor cover the nadir.
         """
         mapping = self._mapping()
         if self._tables is None or self._tables[0] is not self._remapper:
-            source = Grid.full(mapping.raster.width, mapping.raster.height)
-            (x, y), second, weight = mapping.tables(Grid.full(*mapping.size), source)
-            if second is not None and weight is not None:
-                x, y = np.where(weight > 0.5, second.x, x), np.where(weight > 0.5, second.y, y)
-            hide(Table(x, y), forbidden(mapping.camera, mapping.raster, source, "cubic"))
-            self._tables = self._remapper, (np.ascontiguousarray(x), np.ascontiguousarray(y))
+            self._tables = self._remapper, (*plain_table(mapping),)
         return self._tables[1]
 
 

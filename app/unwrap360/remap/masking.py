@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.maps import OUTSIDE, Table
+from unwrap360.geometry.maps import OUTSIDE, Mapping, Table
 from unwrap360.geometry.masks import Corners, wherever_they_may_be
 from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.raster import Floats, Grid, Raster
@@ -79,6 +79,21 @@ def hide(table: Table | None, samples: Flags | None) -> None:
         x, y = (np.rint(each).clip(0).astype(np.intp) for each in table)
         hidden = samples[y, x]
         table.x[hidden] = table.y[hidden] = OUTSIDE
+
+
+def plain_table(mapping: Mapping) -> Table:
+    """Gives one table for the whole view, in which what is unseen or masked points outside."""
+    source = Grid.full(mapping.raster.width, mapping.raster.height)
+    (x, y), second, weight = mapping.tables(Grid.full(*mapping.size), source)
+    if second is not None and weight is not None:
+        x, y = np.where(weight > 0.5, second.x, x), np.where(weight > 0.5, second.y, y)
+    hide(Table(x, y), forbidden(mapping.camera, mapping.raster, source, "cubic"))
+    return Table(np.ascontiguousarray(x), np.ascontiguousarray(y))
+
+
+def shown_pixels(mapping: Mapping) -> Flags:
+    """Gives the pixels of a view that are neither unseen nor masked."""
+    return plain_table(mapping).x != OUTSIDE
 
 
 def blanked_pixels(pixels: Pixels, camera: Camera, raster: Raster) -> Pixels:
