@@ -1,5 +1,6 @@
 """What the viewer wants to see."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
@@ -18,6 +19,7 @@ Interpolation = Literal["nearest", "linear", "cubic"]
 Rows = Literal["all", "complete"]
 
 MIN_ZOOM, MAX_ZOOM = 0.25, 50.0
+_USUAL_NADIR, _LARGEST_NADIR = 20, 60  # degrees
 _LATEST_AIM = 10**9  # seconds
 STEERABLE = "ptz", "wide"
 """The views of one pane, which can follow, or be steered as a camera on a motor is."""
@@ -92,6 +94,10 @@ class View:
     """The pane, "ptz" unless it is "wide", follows what moves, and returns to where it began."""
     clock: bool = False
     """Draws each frame's date and time."""
+    nadir: float | None = None
+    """The radius that is covered under the camera. With a logo, None is 20."""
+    nadir_logo: str | os.PathLike[str] | None = None
+    """The file of a picture to put there."""
 
     def __post_init__(self) -> None:
         if self.kind is not None:
@@ -108,6 +114,10 @@ class View:
         if self.follow:
             _check_can_follow(self)
             object.__setattr__(self, "kind", self.kind or "ptz")
+        if self.nadir is not None:
+            check_range("The radius of --nadir", self.nadir, 1, _LARGEST_NADIR)
+        if not isinstance(self.nadir_logo, str | os.PathLike | None):
+            raise UsageError("The nadir_logo must be the name of a picture's file.")
         if self.hfov is not None:
             widest = _WIDEST_PANE.get(self.kind or "", 360)
             check_range(
@@ -131,6 +141,11 @@ def _check_can_follow(view: View) -> None:
 
 def is_steadied(view: View) -> bool:
     return view.stabilise or view.fixed_heading
+
+
+def nadir_of(view: View) -> float | None:
+    """Gives the radius that is covered under the camera, if any."""
+    return view.nadir or (None if view.nadir_logo is None else _USUAL_NADIR)
 
 
 def moves(view: View) -> bool:

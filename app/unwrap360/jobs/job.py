@@ -1,11 +1,13 @@
 """A job: an input, its camera and the outputs. All commands and the library describe theirs so."""
 
+import os
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.view import View, is_steadied
+from unwrap360.media.logo import read_logo
 from unwrap360.sources.inputs.base import Input
 
 from .outputs import Output, check_apart
@@ -31,6 +33,8 @@ class Job:
         if any(each.deinterlace for each in self.outputs):
             object.__setattr__(self, "camera", replace(self.camera, deinterlace=True))
         check_apart(self.outputs)
+        for logo in (each.nadir_logo for each in self.views if each.nadir_logo is not None):
+            read_logo(os.fspath(logo))
         for each in self.outputs:
             each.check_masks(self.camera)
         if self.input.options.active_only and any(each.ignored for each in self.outputs):

@@ -22,7 +22,9 @@ def convert_still(outputs: Sequence[Output], still: Still, camera: Camera) -> No
         still_format(path)
     views = [held(output.view, aim_at(output.view, 0)) for output in outputs]
     remappers = [
-        PictureRemapper(output.camera(camera, still.raster), view, still.raster, "still")
+        PictureRemapper(
+            output.camera(camera, still.raster), view, still.raster, "still", is_rgb=True
+        )
         for output, view in zip(outputs, views, strict=True)
     ]
     for output, path, view, remap in zip(outputs, paths, views, remappers, strict=True):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from unwrap360.libraries import av
 
 # Code points of ITU-T H.273.
-_BT709, _UNSPECIFIED = 1, 2
+_BT709, _UNSPECIFIED, _BT601 = 1, 2, 5
 _HDR_TRANSFERS = 16, 18  # PQ and HLG
 _WIDE_PRIMARIES = 9, 11, 12  # BT.2020, and the two kinds of P3
 _MATRICES = {1: 1, 5: 5, 6: 5, 9: 9}  # BT.709, BT.601 and BT.2020, to the codes that PyAV takes
@@ -52,6 +52,20 @@ class Recolourer:
 
     def __init__(self) -> None:
         self._converter = av.video.reformatter.VideoReformatter()
+
+    def from_rgb(
+        self, image: av.VideoFrame, wanted: Colour, format: str, full_range: bool
+    ) -> av.VideoFrame:
+        """Gives an ordinary RGB picture in those terms. No matrix is BT.601, as FFmpeg has it."""
+        matrix = _MATRICES.get(wanted.matrix, _BT601) if wanted.is_ordinary else _BT709
+        colour_range = "JPEG" if full_range else "MPEG"
+        result = image.reformat(
+            format=format, dst_colorspace=matrix, dst_color_range=colour_range, threads=1
+        )
+        if wanted.is_ordinary:
+            return result
+        result.colorspace, result.color_primaries, result.color_trc = ORDINARY
+        return self(result, wanted, format)
 
     def __call__(self, image: av.VideoFrame, wanted: Colour, format: str) -> av.VideoFrame:
         if av.VideoFormat(format).is_rgb:  # straight to RGB, the scaler mixes up two matrices

@@ -198,6 +198,8 @@ VIEW = Group(
         ),
         Option("follow", "Have a ptz or wide pane follow what moves.", needs_stage=True),
         Option("clock", "Draw each frame's date and time."),
+        Option("nadir", "Cover this radius under the camera with the ground.", "DEG", number),
+        Option("nadir-logo", "Put this picture under the camera.", "FILE"),
     ],
 )
 

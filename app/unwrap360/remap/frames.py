@@ -2,7 +2,7 @@
 
 Each frame is conformed to the output's kind of pixel. Then its luma and its chroma are remapped:
 through tables if the view is fixed, and through a mesh if it moves. Last come the light of two
-lenses, the output's colours if the source's are others, and the clock.
+lenses, the output's colours if the source's are others, the nadir, and the clock.
 
 The output never changes, but the source may: a camera switches its mode, or a folder's next segment
 is from another camera. So all that depends on the source is in a `_Route`, which is then replaced.
@@ -20,7 +20,7 @@ from unwrap360.geometry.camera import Camera, with_masks
 from unwrap360.geometry.lenses import is_unturned
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
-from unwrap360.geometry.view import Aim, Interpolation, View, moves
+from unwrap360.geometry.view import Aim, Interpolation, View, moves, nadir_of
 from unwrap360.libraries import av
 from unwrap360.media import FULL_RANGE, Frame, Layout, PixelFormat, Pixels
 from unwrap360.media.colour import ORDINARY, Recolourer
@@ -32,6 +32,7 @@ from .filtering import Purpose
 from .halves import Plane
 from .masking import blanked
 from .moving import MovingRemapper
+from .nadir import Nadir
 from .parallax_watch import ParallaxWatch, without_parallax
 from .planes import PlaneRemapper
 from .shading import Levels, Shading
@@ -102,7 +103,8 @@ class _Route:
         """Tells whether the near thing that the tables make room for has gone."""
         return bool(self._watch and self._watch.has_left(luma, self._levels.white))
 
-    def fill(self, inputs: Sequence[Plane], outputs: Sequence[Pixels], aim: Aim | None) -> None:
+    def fill(self, inputs: Sequence[Plane], outputs: Sequence[Pixels], aim: Aim | None) -> Mapping:
+        """Fills the output's planes, and gives the mapping by which it has."""
         aimed = self._moving.turn_to(aim) if aim else None
         luma = partial(self._moving.apply, *self._luma_grids) if aim else self._luma.apply
         chroma = partial(self._moving.apply, *self._chroma_grids) if aim else self._chroma.apply
@@ -117,6 +119,7 @@ class _Route:
                 np.minimum(plane, self._levels.largest, out=plane, casting="unsafe")
         if self._shading:
             self._shading.apply(inputs, outputs, self._levels, aimed)
+        return aimed or self.mapping
 
 
 class FrameRemapper:
@@ -154,6 +157,12 @@ class FrameRemapper:
         self._workers = Workers(threads)
         self._pool: deque[av.VideoFrame] = deque(maxlen=in_flight)
         self._route: _Route | None = None  # it waits for a frame, so decoding can run meanwhile
+        self._nadir: Nadir | None = None
+        if radius := nadir_of(view):
+            self._nadir = Nadir(radius, view.nadir_logo, self._logo_planes)
+            self._ground = FrameRemapper(
+                camera, self._nadir.view, first, format, purpose=purpose, untagged=untagged
+            )
 
     def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
         """Remaps one frame.
@@ -169,17 +178,34 @@ class FrameRemapper:
             self._route = self._route_from(frame.layout, keep_parallax=False)
         output = self._route.output
         image = self._blank() if output is self.layout else self._new_image(output)
-        self._route.fill(inputs, planes(image), aim)
+        shown = self._route.fill(inputs, planes(image), aim)
         copy_colour_tags(source, image)
         if self.layout.full_range:
             image.color_range = FULL_RANGE
         if output is not self.layout:
             image = self._recolour(image, self.layout.colour, self.layout.format.name)
+        if self._nadir:
+            self._cover_nadir(self._nadir, frame, image, shown, aim)
         if self.clock:
             text = clock_text(frame.taken, frame.position)
             blacks = self.layout.format.blacks(self.layout.full_range)
             draw_on_planes(planes(image), text, self.clock, blacks, _levels(self.layout).white)
         return replace(frame, image=image, layout=self.layout, right=None)
+
+    def _logo_planes(self, rgb: Pixels) -> list[Pixels]:
+        layout, family = self.layout, self.layout.format.family
+        format = PixelFormat("yuv" if family == "gray" else family, layout.format.depth)
+        image = av.VideoFrame.from_ndarray(rgb, "rgb24")
+        return planes(Recolourer().from_rgb(image, layout.colour, format.name, layout.full_range))
+
+    def _cover_nadir(
+        self, nadir: Nadir, frame: Frame, image: av.VideoFrame, shown: Mapping, aim: Aim | None
+    ) -> None:
+        ground, view = planes(self._ground(frame).image), self._view
+        nadir.see(ground, self._ground.last_mapping, float(frame.time))
+        # The logo keeps facing a viewer who drags, and lies still under a view that moves.
+        pan = aim.pan if aim and not (view.aim or view.follow) else view.pan
+        nadir.cover(planes(image), shown, pan)
 
     @property
     def last_mapping(self) -> Mapping:

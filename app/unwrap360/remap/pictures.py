@@ -1,18 +1,20 @@
 """Remap numpy pictures, whose channels share one grid."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Grid, Raster
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, nadir_of
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 from .filtering import Purpose
 from .masking import blanked_pixels
+from .nadir import Nadir
 from .parallax_watch import ParallaxWatch, without_parallax
 from .planes import PlaneRemapper
 from .shading import Levels, Shading
@@ -22,10 +24,14 @@ from .workers import Workers
 class PictureRemapper:
     """A remapper for numpy pictures of one size."""
 
-    def __init__(self, camera: Camera, view: View, raster: Raster, purpose: Purpose) -> None:
+    def __init__(
+        self, camera: Camera, view: View, raster: Raster, purpose: Purpose, is_rgb: bool = False
+    ) -> None:
         """For pictures of one shape and type. It uses as many threads as OpenCV may."""
         self._view, self._purpose, self._workers = view, purpose, Workers(cv2.getNumThreads())
         self._prepare(Mapping(camera, view, replace(raster, deinterlaced=camera.deinterlace)))
+        self._is_rgb = is_rgb
+        self._nadir: Nadir | None = None
 
     def _prepare(self, mapping: Mapping) -> None:
         self.mapping, purpose = mapping, self._purpose
@@ -51,7 +57,29 @@ class PictureRemapper:
             self._shading = self._shading or Shading(self.mapping, [self._source], channels)
             white = _white(source)
             self._shading.apply([source], [output], Levels(0, white, white))
+        if radius := nadir_of(self._view):
+            self._cover_nadir(radius, picture, output)
         return output
+
+    def _logo_channels(self, like: Pixels, rgb: Pixels) -> list[Pixels]:
+        count, scale = len(_channels(like)), np.float32(_white(like) / 255)
+        colours = rgb if self._is_rgb else rgb[..., ::-1]
+        channels = _channels(colours if count > 2 else cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY))
+        return [each * scale for each in (*channels, np.full(rgb.shape[:2], 255, np.uint8))]
+
+    def _cover_nadir(self, radius: float, picture: Pixels, output: Pixels) -> None:
+        if not self._nadir:
+            self._nadir = Nadir(
+                radius, self._view.nadir_logo, partial(self._logo_channels, picture)
+            )
+            camera, raster = self.mapping.camera, self.mapping.raster
+            self._ground = PictureRemapper(camera, self._nadir.view, raster, self._purpose)
+        self._nadir.see(_channels(self._ground(picture)), self._ground.mapping)
+        self._nadir.cover(_channels(output), self.mapping, self._view.pan)
+
+
+def _channels(picture: Pixels) -> list[Pixels]:
+    return [*np.moveaxis(np.atleast_3d(picture), 2, 0)]
 
 
 def _from_one_field(picture: Pixels) -> Pixels:

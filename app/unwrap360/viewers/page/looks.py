@@ -20,7 +20,7 @@ from unwrap360.geometry.camera import (
 from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.panes import WHOLE_SPHERE, Band, Pane, Panini, Perspective
-from unwrap360.geometry.view import NEVER_ZOOMS, View, is_steadied, kinds_for, moves
+from unwrap360.geometry.view import NEVER_ZOOMS, View, is_steadied, kinds_for, moves, nadir_of
 from unwrap360.media import Layout, PixelFormat
 
 from ..gestures import BANDS, Gestures, zoom_range
@@ -53,7 +53,7 @@ def may_be_sent(camera: Camera, layout: Layout, codec: str) -> bool:
 
 
 def needs_server(view: View) -> bool:
-    is_drawn_on = view.clock
+    is_drawn_on = view.clock or nadir_of(view) is not None
     has_rolled_panes = view.kind == "cubemap"
     return moves(view) or is_drawn_on or has_rolled_panes or view.interp not in (None, "linear")
 

@@ -18,7 +18,8 @@ from ..pulled.wanted import Wanted
 log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 16, 4096
-_VIEW_OPTIONS = [each.name for each in VIEW.options if not each.needs_stage]
+# An address must not have this machine's files read.
+_VIEW_OPTIONS = [e.name for e in VIEW.options if not e.needs_stage and e.metavar != "FILE"]
 _AIMING = {"pan", "tilt", "zoom", "hfov"}
 _KNOWN = *_VIEW_OPTIONS, "token"
 _NOT_WORTH_A_LINE = re.compile(r"[\d._]*|.{21,}", re.S)  # cache busters
