@@ -109,7 +109,7 @@ class Branch:
         self._first: Fraction | None = None
         self._started = self._clock.steady()
         self.error: BaseException | None = None
-        self._ended = False
+        self.has_ended = False
         self._aborted = threads.event()
         self._input = _Queue(self._aborted, machine)
         self._output = _Queue(self._aborted, machine) if remap else self._input
@@ -122,7 +122,7 @@ class Branch:
         return self._remapping.usual + self._writing.usual
 
     def offer(self, item: Item, alone: bool = True) -> None:
-        if self._ended:
+        if self.has_ended:
             return
         if isinstance(item, Sound):
             if self._sound:
@@ -197,7 +197,7 @@ class Branch:
 
     def end(self) -> None:
         """Takes no more items, writes what is queued, and finishes the sink."""
-        self._ended = True
+        self.has_ended = True
         self._input.end()
 
     def abort(self, error: BaseException | None = None) -> None:
@@ -281,7 +281,8 @@ def run_to_end(
     capture = Capture(items, Machine(), branches)
 
     def report() -> None:
-        on_progress(min(branch.position for branch in branches))
+        running = [branch.position for branch in branches if not branch.done.is_set()]
+        on_progress(min(running, default=max(branch.position for branch in branches)))
         for branch in branches:
             if branch.done.is_set():
                 branch.join()

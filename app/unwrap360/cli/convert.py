@@ -33,7 +33,8 @@ def convert(
     output: Annotated[
         str | None,
         output_flag(
-            "A file, a folder, numbered stills such as frames/%05d.jpg, or - for YUV4MPEG. "
+            "A video, a still, numbered stills such as frames/%05d.jpg, a folder, or - for "
+            "YUV4MPEG. "
             "Default: NAME.unwrapped.EXT here."
         ),
     ] = None,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 
 from unwrap360.aiming.aims import following
@@ -47,8 +48,9 @@ def convert(
     """Unwraps a video or a still, or joins a folder or a list of files. Returns the path written.
 
     `output` is a file, a folder, or numbered stills such as "frames/%05d.jpg"; the default is
-    NAME.unwrapped.EXT in the current folder. The string "-" is standard input as `source`, and
-    YUV4MPEG on standard output as `output`. `order` is "time" or "name", for a time-lapse.
+    NAME.unwrapped.EXT in the current folder. A still of a video is the frame at `start`. The string
+    "-" is standard input as `source`, and YUV4MPEG on standard output as `output`. `order` is
+    "time" or "name", for a time-lapse.
     `progress` is called with the seconds of video done, and their total if it is known.
     Raises Unwrap360Error, and then leaves no output behind but the stills that are whole.
     """
@@ -97,7 +99,8 @@ def _run_pass(job: Job, progress: Progress, measuring: Bar) -> None:
             own_camera = output.camera(camera, layout.raster)
             ends.append(output.target.open(output, own_camera, layout, output.clip(clip), stack))
         branches = [
-            output.branch(following(output.view, remapper), sink, Machine())
+            output.branch(following(output.view, remapper), sink, Machine(), output.length)
             for output, (remapper, sink) in zip(job.outputs, ends, strict=True)
         ]
+        items = takewhile(lambda _: not all(each.has_ended for each in branches), items)
         run_to_end(items, branches, lambda done: progress(done, clip.duration))

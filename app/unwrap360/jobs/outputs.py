@@ -23,6 +23,8 @@ from unwrap360.timing.thinning import Thinning
 if TYPE_CHECKING:
     from .targets.base import Target
 
+_ONE_FRAME = 1e-9  # seconds
+
 Progress = Callable[[float, float | None], None]
 """Takes the seconds of footage that are done, and their total if it is known."""
 
@@ -59,6 +61,11 @@ class Output:
     @property
     def wants_sound(self) -> bool:
         return self.sound and self.target.holds_sound and not self.target.is_raw
+
+    @property
+    def length(self) -> float | None:
+        """The seconds of a conversion that it takes, if not all."""
+        return _ONE_FRAME if self.target.takes_one_frame else None
 
     @property
     def takes_packets(self) -> bool:

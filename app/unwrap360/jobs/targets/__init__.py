@@ -14,6 +14,7 @@ from .file import FileTarget
 from .folder import FolderTarget
 from .numbered import NumberedTarget
 from .pipe import PipeTarget
+from .still import StillTarget
 from .stream import StreamTarget
 from .webcam import WebcamTarget
 
@@ -23,6 +24,7 @@ KINDS: list[type[Target]] = [
     WebcamTarget,
     FolderTarget,
     NumberedTarget,
+    StillTarget,
     FileTarget,
 ]
 """The first that claims a name is its kind."""

@@ -28,6 +28,7 @@ class Target:
 
     is_folder = False
     holds_sound = True
+    takes_one_frame = False
     can_restart = False
     """A recording to it can begin again, and what it has got so far stays."""
 

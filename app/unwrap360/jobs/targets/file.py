@@ -1,4 +1,4 @@
-"""One file: a video, or the still that a still is converted to."""
+"""One video file."""
 
 from contextlib import ExitStack
 from pathlib import Path

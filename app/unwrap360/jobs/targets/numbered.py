@@ -2,20 +2,18 @@
 
 import os
 from contextlib import ExitStack
-from dataclasses import replace
 
-from unwrap360.aiming.aims import aim_at
+from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
-from unwrap360.geometry.view import zooms_of
 from unwrap360.media import Clip, Layout, Sink
 from unwrap360.paths.atomic import check_target
 from unwrap360.paths.numbered import existing, is_pattern, unpadded
-from unwrap360.pipeline import IN_FLIGHT
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.inputs.base import Input, Name
 
 from ..outputs import Output
 from .file import FileTarget
+from .still import remapper_for_stills
 
 
 class NumberedTarget(FileTarget):
@@ -34,19 +32,13 @@ class NumberedTarget(FileTarget):
     def check(self, output: Output, input: Input) -> None:
         for path in [self.file] if input.is_still else existing(self.file).values():
             check_target(path, output.overwrite, *input.files_at_risk(path))
-        input.check_can_be_numbered(self.name)
+        if input.is_stills:
+            raise UsageError(f"{self} numbers the frames of a video. For stills, give -o a folder.")
 
     def open(
         self, output: Output, camera: Camera, layout: Layout, clip: Clip, stack: ExitStack
     ) -> tuple[FrameRemapper, Sink]:
-        # These load Pillow, for which converting to video does not wait.
-        from unwrap360.sinks.files.numbered_stills import NumberedStills, pixel_format_for
-        from unwrap360.sinks.files.still_tags import lens_tags
+        from unwrap360.sinks.files.frame_stills import NumberedStills  # which loads Pillow
 
-        view = replace(output.view, interp=output.view.interp or "cubic")
-        format = pixel_format_for(self.file, layout.format)
-        remapper = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still", untagged=True)
-        mapping = remapper.mapping.aimed(aim_at(view, 0))
-        keeps_its_zoom = len(set(zooms_of(view))) < 2 and not view.follow
-        lens = lens_tags(mapping.focal_length if keeps_its_zoom else None, mapping.size)
+        remapper, lens = remapper_for_stills(output.view, camera, layout, self.file)
         return remapper, NumberedStills(self.file, output.overwrite, lens, clip)

@@ -86,6 +86,8 @@ class Input:
 
     is_live = False
     is_still = False
+    is_stills = False
+    """It is several stills, which are the frames of a time-lapse."""
     can_reopen = True
     """It gives the same footage again."""
     can_read_ahead = True
@@ -131,9 +133,6 @@ class Input:
 
     def check(self) -> None:
         """Refuses a name or options that can never work, without opening anything."""
-
-    def check_can_be_numbered(self, pattern: str) -> None:
-        """Refuses to be written as numbered stills, if that would make no sense."""
 
     def open(self, reading: Reading, settle: Settle) -> Source:
         """Opens the stretch that the options select, to be read as fast as it can be."""

@@ -57,14 +57,11 @@ class SequenceInput(Input):
 class TimeLapseInput(SequenceInput):
     """A list of stills that are the frames of a video."""
 
-    can_read_ahead = False
+    is_stills, can_read_ahead = True, False
 
     def for_rate(self, fps: float | None) -> Input:
         """Gives that rate to the stills, which have none, so that no still is skipped."""
         return self.with_options(input_fps=self.options.input_fps or fps)
-
-    def check_can_be_numbered(self, pattern: str) -> None:
-        raise UsageError(f"{pattern} numbers the frames of a video. For stills, give -o a folder.")
 
     def _open_video(self, reading: Reading) -> Source:
         from unwrap360.sources.files.time_lapse import TimeLapse, ordered_shots  # loads Pillow

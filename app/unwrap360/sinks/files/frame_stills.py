@@ -1,4 +1,4 @@
-"""Write each frame as a still of its own."""
+"""Write frames as stills: one, or each with a number."""
 
 import logging
 from datetime import UTC, datetime
@@ -16,19 +16,19 @@ from .stills import still_format, write_still
 log = logging.getLogger(__name__)
 
 
-def pixel_format_for(pattern: Path, source: PixelFormat) -> PixelFormat:
+def pixel_format_for(path: Path, source: PixelFormat) -> PixelFormat:
     """Chooses a format in which every pixel has a colour of its own."""
-    keeps_depth = still_format(pattern) in ("PNG", "TIFF")
+    keeps_depth = still_format(path) in ("PNG", "TIFF")
     if source.depth > 8 and not keeps_depth:
-        log.warning("%s cannot keep %d bits. A .png or .tif can.", pattern.name, source.depth)
+        log.warning("%s cannot keep %d bits. A .png or .tif can.", path.name, source.depth)
     return PixelFormat(source.family, source.depth if keeps_depth else 8)
 
 
-class NumberedStills:
-    """A sink that writes each frame with its own time and place."""
+class OneStill:
+    """A sink that writes a frame with its own time and place."""
 
-    def __init__(self, pattern: Path, overwrite: bool, lens: dict[int, object], clip: Clip) -> None:
-        self._pattern, self._overwrite, self._lens = pattern, overwrite, lens
+    def __init__(self, path: Path, overwrite: bool, lens: dict[int, object], clip: Clip) -> None:
+        self._path, self._overwrite, self._lens = path, overwrite, lens
         created = None if clip.note else creation_time(clip.tags)
         self._zone = created.tzinfo if created else None
         """That in which times are written. None is this machine's."""
@@ -54,11 +54,24 @@ class NumberedStills:
         exif = with_tags(b"", tags, location_tags(self._locate(item)))
         still = Still(image.to_ndarray(), layout.raster, exif, b"", layout.spherical)
         self._count += 1
-        write_still(numbered(self._pattern, self._count), still, self._overwrite)
+        write_still(self._next_path(), still, self._overwrite)
+
+    def _next_path(self) -> Path:
+        return self._path
 
     def finish(self) -> None:
-        if older := [path for n, path in existing(self._pattern).items() if n > self._count]:
-            log.warning("%s and any after it are from an earlier run, and were left.", older[0])
+        """Does nothing, since a still is whole once it is written."""
 
     def abandon(self) -> None:
         """Does nothing, so that the stills that are whole stay."""
+
+
+class NumberedStills(OneStill):
+    """A sink that writes each frame. Its path is a pattern, such as frames/%05d.jpg."""
+
+    def _next_path(self) -> Path:
+        return numbered(self._path, self._count)
+
+    def finish(self) -> None:
+        if older := [path for n, path in existing(self._path).items() if n > self._count]:
+            log.warning("%s and any after it are from an earlier run, and were left.", older[0])
