@@ -141,7 +141,7 @@ def test_a_pattern_needs_a_video_and_a_stills_name():
     assert convert(ffmpeg(f"{PATTERN} -frames:v 1", "in.png"), "%d.jpg").exists()
     assert convert(ffmpeg(PATTERN, "in.mp4"), "%d.mp4").exists()
     with pytest.raises(Unwrap360Error, match=r"%05d\.jpg for stills"):
-        convert("in.mp4", "%5d.xyz")
+        convert("in.mp4", "%5d.jpg")
     with pytest.raises(Unwrap360Error, match="frames of a video"):
         convert(["in.png", "%d.jpg"], "out/%d.jpg")
 

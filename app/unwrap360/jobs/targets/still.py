@@ -1,5 +1,6 @@
 """One still: the result of a still, or one frame of a video."""
 
+import re
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -48,6 +49,8 @@ class StillTarget(FileTarget):
 
     def check(self, output: Output, input: Input) -> None:
         check_target(self.file, output.overwrite, *input.files_at_risk(self.file))
+        if not input.is_still and re.search(r"%[0-9]+d", self.file.name):
+            raise UsageError(f"{self} does not number frames. Write %d or %05d.jpg for stills.")
         if input.is_stills:
             raise UsageError(f"Several files cannot go to {self}. Give -o a folder, ending in /.")
 
