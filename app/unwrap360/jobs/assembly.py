@@ -90,7 +90,7 @@ def _staged(
 def _completed_camera(job: Job, source: Source, settle: Settle) -> Camera:
     camera, first = settle(source), source.clip.still or source.first
     raster = first.raster if isinstance(first, Still) else first.layout.raster
-    unwrapped = [each.view for each in job.outputs if not each.original]
+    unwrapped = [each.view for each in job.outputs if each.shows_its_view]
     for view in dict.fromkeys([*filter(None, [job.watched]), *unwrapped]):
         advise(view, camera, raster, source.name)
     if any(view.clock for view in job.views):

@@ -19,6 +19,7 @@ from unwrap360.sources.inputs.base import Input, SourceOptions
 from .outputs import Output
 from .targets import parse_target
 from .targets.base import Target
+from .targets.rig import RigTarget
 
 log = logging.getLogger(__name__)
 
@@ -126,6 +127,8 @@ def _targets(found: list[_SourceFile], output: Output) -> Iterator[Target]:
 
 
 def _into_folder(output: Output) -> Output:
+    if isinstance(output.target, RigTarget):
+        raise UsageError("--rig takes one video, its chapters, or one folder of stills.")
     if not (folder := parse_target(output.target.name, several=True)).is_folder:
         raise UsageError(
             f"Several files cannot go to {folder}. Give -o a folder, ending in /. "

@@ -44,13 +44,14 @@ def convert(
     order: str | None = None,
     speed: float = 1,
     active_only: bool = False,
+    rig: int | None = None,
 ) -> Path:
     """Unwraps a video or a still, or joins a folder or a list of files. Returns the path written.
 
     `output` is a file, a folder, or numbered stills such as "frames/%05d.jpg"; the default is
     NAME.unwrapped.EXT in the current folder. A still of a video is the frame at `start`. The string
     "-" is standard input as `source`, and YUV4MPEG on standard output as `output`. `order` is
-    "time" or "name", for a time-lapse.
+    "time" or "name", for a time-lapse. With a `rig`, `output` is a folder for so many panes.
     `progress` is called with the seconds of video done, and their total if it is known.
     Raises Unwrap360Error, and then leaves no output behind but the stills that are whole.
     """
@@ -64,7 +65,7 @@ def convert(
         speed=speed,
         active_only=active_only,
     )
-    target = parse_target(output or "")
+    target = parse_target(output or "", rig=rig)
     input = parse_input(source, options, cameras=False, results=[Path(target.name)])
     if target.is_folder:
         target = parse_target(Path(target.name, input.result_name(encoding.ending)))
@@ -89,18 +90,20 @@ def run_conversion(
 def _run_pass(job: Job, progress: Progress, measuring: Bar) -> None:
     with ExitStack() as stack:
         source, camera, clip, items = assemble(job, stack, measuring)
-        if clip.still:
+        stills = [each for each in job.outputs if clip.still and not each.target.picks_its_frames]
+        if clip.still and stills:
             from .stills_out import convert_still  # which loads Pillow
 
-            convert_still(job.outputs, clip.still, camera)
+            convert_still(stills, clip.still, camera)
+        if not (outputs := [each for each in job.outputs if each not in stills]):
             return
         layout, ends = source.first.layout, []
-        for output in job.outputs:
+        for output in outputs:
             own_camera = output.camera(camera, layout.raster)
             ends.append(output.target.open(output, own_camera, layout, output.clip(clip), stack))
         branches = [
             output.branch(following(output.view, remapper), sink, Machine(), output.length)
-            for output, (remapper, sink) in zip(job.outputs, ends, strict=True)
+            for output, (remapper, sink) in zip(outputs, ends, strict=True)
         ]
         items = takewhile(lambda _: not all(each.has_ended for each in branches), items)
         run_to_end(items, branches, lambda done: progress(done, clip.duration))

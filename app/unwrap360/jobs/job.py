@@ -55,7 +55,8 @@ class Job:
 
     @property
     def needs_every_frame(self) -> bool:
-        return any(is_steadied(each) or each.follow for each in self.views)
+        picks = any(each.target.picks_its_frames for each in self.outputs)
+        return picks or any(is_steadied(each) or each.follow for each in self.views)
 
     def passes(self) -> list["Job"]:
         """Splits it where its outputs must read the input in different ways."""

@@ -63,6 +63,10 @@ class Output:
         return self.sound and self.target.holds_sound and not self.target.is_raw
 
     @property
+    def shows_its_view(self) -> bool:
+        return not (self.original or self.target.picks_its_frames)
+
+    @property
     def length(self) -> float | None:
         """The seconds of a conversion that it takes, if not all."""
         return _ONE_FRAME if self.target.takes_one_frame else None
@@ -128,7 +132,8 @@ class Output:
         machine: Machine,
         duration: float | None = None,
     ) -> Branch:
-        thinning = Thinning(self._rate) if self._rate else None
+        rate = None if self.target.picks_its_frames else self._rate
+        thinning = Thinning(rate) if rate else None
         return Branch(remap, sink, machine, duration, thinning, self.wants_sound)
 
 

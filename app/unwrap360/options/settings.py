@@ -109,7 +109,7 @@ class Settings(dict[str, Any]):
         )
         keep, segment = None if limits == Keep() else limits, self.get("segment")
         return Output(
-            parse_target(target, several=bool(keep or segment)),
+            parse_target(target, several=bool(keep or segment), rig=self.get("rig")),
             self.view(),
             self.make(Encoding),
             sound=not self.get("no_audio"),

@@ -77,6 +77,7 @@ CONVERTING = Group(
         _DURATION,
         Option("active-only", "Keep only the stretches in which something moves."),
         Option("speed", "Play so many times as fast, without sound.", "N", number),
+        Option("rig", "Write N pinhole panes of each moment, for COLMAP.", "N", number),
         _INPUT_FPS,
         Option("order", "Of a time-lapse's stills. Default: time, if known.", "time|name"),
         _SECOND_LENS,

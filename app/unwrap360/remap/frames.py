@@ -160,9 +160,7 @@ class FrameRemapper:
         self._nadir: Nadir | None = None
         if radius := nadir_of(view):
             self._nadir = Nadir(radius, view.nadir_logo, self._logo_planes)
-            self._ground = FrameRemapper(
-                camera, self._nadir.view, first, format, purpose=purpose, untagged=untagged
-            )
+            self._ground = FrameRemapper(camera, self._nadir.view, first, format, untagged=untagged)
 
     def __call__(self, frame: Frame, aim: Aim | None = None) -> Frame:
         """Remaps one frame.

@@ -73,7 +73,7 @@ class PictureRemapper:
                 radius, self._view.nadir_logo, partial(self._logo_channels, picture)
             )
             camera, raster = self.mapping.camera, self.mapping.raster
-            self._ground = PictureRemapper(camera, self._nadir.view, raster, self._purpose)
+            self._ground = PictureRemapper(camera, self._nadir.view, raster, "video")
         self._nadir.see(_channels(self._ground(picture)), self._ground.mapping)
         self._nadir.cover(_channels(output), self.mapping, self._view.pan)
 

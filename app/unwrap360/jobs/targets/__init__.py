@@ -14,6 +14,7 @@ from .file import FileTarget
 from .folder import FolderTarget
 from .numbered import NumberedTarget
 from .pipe import PipeTarget
+from .rig import RigTarget
 from .still import StillTarget
 from .stream import StreamTarget
 from .webcam import WebcamTarget
@@ -30,6 +31,11 @@ KINDS: list[type[Target]] = [
 """The first that claims a name is its kind."""
 
 
-def parse_target(name: Name, several: bool = False) -> Target:
-    """Gives the target that a name stands for. For `several` files, a bare word is a folder."""
+def parse_target(name: Name, several: bool = False, rig: int | None = None) -> Target:
+    """Gives the target that a name stands for. For `several` files, a bare word is a folder.
+
+    With a `rig` of so many panes, any name is its folder.
+    """
+    if rig is not None:
+        return RigTarget(os.fspath(name), rig)
     return next(kind for kind in KINDS if kind.claims(name, several))(os.fspath(name))

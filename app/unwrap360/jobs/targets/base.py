@@ -1,20 +1,23 @@
 """What every kind of target has: a name, and a way to be converted to or recorded to."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from unwrap360.errors import UsageError
 from unwrap360.geometry.camera import Camera
+from unwrap360.geometry.view import Aim
 from unwrap360.machine import Machine
-from unwrap360.media import Clip, Layout, Sink
-from unwrap360.remap.frames import FrameRemapper
+from unwrap360.media import Clip, Frame, Layout, Sink
 from unwrap360.sources.inputs.base import Input, Name
 
 from ..job import Job
 from ..outputs import Output
 from ..recorder import Recorder
+
+Remapper = Callable[[Frame, Aim | None], Frame]
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Target:
     is_folder = False
     holds_sound = True
     takes_one_frame = False
+    picks_its_frames = False
+    """It is given every frame, whatever rate is asked of it, and a still as a frame."""
     can_restart = False
     """A recording to it can begin again, and what it has got so far stays."""
 
@@ -66,7 +71,7 @@ class Target:
 
     def open(
         self, output: Output, camera: Camera, layout: Layout, clip: Clip, stack: ExitStack
-    ) -> tuple[FrameRemapper, Sink]:
+    ) -> tuple[Remapper, Sink]:
         """Gives the ends of a conversion's branch. The result is whole once `stack` has closed."""
         raise NotImplementedError
 

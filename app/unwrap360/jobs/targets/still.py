@@ -13,6 +13,7 @@ from unwrap360.geometry.view import View, zooms_of
 from unwrap360.media import Clip, Layout, Sink
 from unwrap360.paths.atomic import check_target
 from unwrap360.pipeline import IN_FLIGHT
+from unwrap360.remap.filtering import Purpose
 from unwrap360.remap.frames import FrameRemapper
 from unwrap360.sources.inputs.base import Input, Name
 
@@ -21,7 +22,7 @@ from .file import FileTarget
 
 
 def remapper_for_stills(
-    view: View, camera: Camera, layout: Layout, path: Path
+    view: View, camera: Camera, layout: Layout, path: Path, purpose: Purpose = "still"
 ) -> tuple[FrameRemapper, dict[int, object]]:
     """Gives a remapper of frames that are to be stills, and the EXIF tags of its lens."""
     # These load Pillow, for which converting to video does not wait.
@@ -32,7 +33,7 @@ def remapper_for_stills(
         replace(view, interp=view.interp or "cubic"),
         pixel_format_for(path, layout.format),
     )
-    remapper = FrameRemapper(camera, view, layout, format, IN_FLIGHT, "still", untagged=True)
+    remapper = FrameRemapper(camera, view, layout, format, IN_FLIGHT, purpose, untagged=True)
     mapping = remapper.mapping.aimed(aim_at(view, 0))
     keeps_its_zoom = len(set(zooms_of(view))) < 2 and not view.follow
     return remapper, lens_tags(mapping.focal_length if keeps_its_zoom else None, mapping.size)

@@ -8,8 +8,9 @@ import numpy as np
 
 from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.panes import Pane
-from unwrap360.geometry.raster import Floats
+from unwrap360.geometry.raster import Floats, Grid
 from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
@@ -41,6 +42,16 @@ def _lay_over(part: Pixels, layer: Pixels, opacity: Floats) -> None:
 
 def _like(plane: Pixels, levels: Floats) -> Pixels:
     return cv2.convertScaleAbs(levels) if plane.dtype == np.uint8 else levels
+
+
+def covered_pixels(radius: float, shown: Mapping, mounted: Floats) -> Flags:
+    """Gives the pixels of a view that the cover touches. The arguments are as for `Cover.draw`."""
+
+    def from_nadir(pane: Pane, u: Floats, v: Floats) -> list[Floats]:
+        x, y, z = np.broadcast_arrays(*pane.rays(u, v, mounted.T @ shown.to_body))
+        return [np.arctan2(np.hypot(x, z), y)]
+
+    return shown.over(Grid.full(*shown.size), from_nadir)[0] < math.radians(outer_radius(radius))
 
 
 class Cover:
