@@ -25,6 +25,7 @@ LensLaw = Literal[
 
 WITHOUT_CIRCLES = ("equirectangular", "cubemap")
 DEFAULT_FOV = 180.0
+RADIAL_TERMS, DISTORTION_LENGTHS = 8, (4, 14)
 _WIDEST_FOV = {"orthographic": 180, "stereographic": 340}
 
 
@@ -108,8 +109,9 @@ class Camera:
     """Degrees from rim to rim. "auto" finds them from the scene's straight lines."""
     level: tuple[float, float] | Literal["auto"] = UNSET_LEVEL
     """The pitch (up) and roll (clockwise) in degrees by which the camera hangs askew."""
-    distortion: tuple[float, float, float, float] | None = None
-    """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law."""
+    distortion: tuple[float, ...] | None = None
+    """k1 to k4 of OpenCV's fisheye model, which then replaces the lens law. Or the 14 terms that
+    another calibration has been turned into."""
     picture_size: tuple[float, float] | None = None
     """The picture in which the circle and the polygons lie. None is the one being unwrapped."""
     mask: Sequence[Sequence[Any]] = ()
@@ -144,6 +146,8 @@ class Camera:
                 check_range(f"The {self.lens or 'lens'} field of view", fov, 10, widest)
         if not (isinstance(self.level, str) and self.level == "auto"):
             check_angles("The level", self.level, ("pitch", "roll"))
+        if self.distortion is not None and len(self.distortion) not in DISTORTION_LENGTHS:
+            raise UsageError("The distortion must be four numbers, or the 14 that a profile holds.")
         for term in self.distortion or ():
             check_range("A distortion term", term, -100, 100)
         for side in self.picture_size or ():

@@ -5,14 +5,15 @@ import json
 from dataclasses import MISSING, fields, replace
 from typing import Any
 
-from .camera import Camera, Circle, ignored_parts, masks_of, with_circles
+from .camera import DISTORTION_LENGTHS, Camera, Circle, ignored_parts, masks_of, with_circles
 from .checks import UsageError
 from .framing import EXIF_ORIENTATIONS, UPRIGHT, Framing
 from .masks import framing_of, masks_from, where_they_surely_are, wherever_they_may_be
 
 # A document gets the lowest version that holds its keys. A release that lacks one must refuse it.
 _VERSION_OF_KEY = {"mask": 2, "ignore": 3, "orientation": 3, "deinterlace": 3}
-_VERSIONS = 1, 2, 3
+_VERSION_OF_LONG_DISTORTION = 4
+_VERSIONS = 1, 2, 3, 4
 _CAMERA_KEYS = (
     "mount",
     "lens",
@@ -24,7 +25,12 @@ _CAMERA_KEYS = (
     "deinterlace",
 )
 _CIRCLE_KEYS = tuple(field.name for field in fields(Circle))
-_LIST_LENGTHS = {"level": 2, "distortion": 4, "picture_size": 2, "rotation": 3}
+_LIST_LENGTHS = {
+    "level": (2,),
+    "distortion": DISTORTION_LENGTHS,
+    "picture_size": (2,),
+    "rotation": (3,),
+}
 
 
 def _unquoted(value: Any) -> Any:
@@ -51,8 +57,8 @@ def _checked(table: object, known: tuple[str, ...]) -> dict[str, Any]:
                 raise UsageError(f"{key!r} is inside a [[circle]]. Move it above the first one.")
             raise UsageError(f"The key {given!r} is not known. Did you mean {nearest!r}?")
         if key in _LIST_LENGTHS and (key, value) != ("level", "auto"):
-            if not isinstance(value, list) or len(value) != _LIST_LENGTHS[key]:
-                raise UsageError(f"{key} must be a list of {_LIST_LENGTHS[key]} numbers.")
+            if not isinstance(value, list) or len(value) not in _LIST_LENGTHS[key]:
+                raise UsageError(f"{key} must be a list of {_LIST_LENGTHS[key][0]} numbers.")
             value = tuple(value)
         if key in ("mirror", "deinterlace") and not isinstance(value, bool):
             raise UsageError(f"{key} must be true or false, without quotes.")
@@ -131,5 +137,7 @@ def to_document(camera: Camera) -> dict[str, Any]:
     """Gives a camera as a profile's values, under the lowest version that holds them."""
     values = _table(camera, _CAMERA_KEYS) | _polygons(camera)
     version = max([1, *(_VERSION_OF_KEY.get(key, 1) for key in values)])
+    if len(camera.distortion or ()) > DISTORTION_LENGTHS[0]:
+        version = _VERSION_OF_LONG_DISTORTION
     circles = [_table(circle, _CIRCLE_KEYS) for circle in camera.circles]
     return {"version": version, **values, "circle": circles}

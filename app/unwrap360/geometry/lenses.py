@@ -3,11 +3,13 @@
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .camera import Camera, Circle, fov_of, level_of, mount_of, sees_all_round
+from .camera import RADIAL_TERMS, Camera, Circle, fov_of, level_of, mount_of, sees_all_round
+from .distortion import radial_polynomial, shifted, unshifted
 from .raster import Extent, Floats, Raster
 from .seam import FALLOFF_POWERS
 
@@ -103,13 +105,7 @@ def radial_law(camera: Camera) -> Callable[[Floats], Floats]:
     """Gives the function from an angle off the axis to a distance from the centre, up to scale."""
     if camera.distortion is None:
         return _LAWS[camera.lens or "equidistant"]
-    k1, k2, k3, k4 = map(float, camera.distortion)
-
-    def calibrated(angle: Floats) -> Floats:
-        square = angle * angle
-        return angle * (1 + square * (k1 + square * (k2 + square * (k3 + square * k4))))
-
-    return calibrated
+    return partial(radial_polynomial, camera.distortion[:RADIAL_TERMS])
 
 
 class Hits(NamedTuple):
@@ -127,7 +123,7 @@ class Fisheye:
     def __init__(self, camera: Camera, index: int) -> None:
         self.circle: Circle = camera.circles[index]
         self.rim_angle = math.radians(fov_of(camera, self.circle)) / 2
-        self._law = radial_law(camera)
+        self._law, self._asymmetry = radial_law(camera), (camera.distortion or ())[RADIAL_TERMS:]
         self._focal = self.circle.radius / float(self._law(np.array(self.rim_angle)))
         self.inner_angle = float(self._angle_at(np.array(self.circle.inner_radius)))
         facing = _FACING_BACK if index else np.eye(3)
@@ -142,6 +138,11 @@ class Fisheye:
     def directions(self, x: Floats, y: Floats) -> Floats:
         """Gives unit rays in the body's axes, as three rows, for points in the picture."""
         x, y = x - self.circle.x, (y - self.circle.y) / self.circle.stretch
+        if self._asymmetry:
+            x, y = (
+                self._focal * e
+                for e in unshifted(self._asymmetry, x / self._focal, y / self._focal)
+            )
         distance = np.hypot(x, y)
         angle = self._angle_at(distance)
         aside = np.sin(angle) / np.maximum(distance, 1e-12)
@@ -205,6 +206,9 @@ class Fisheye:
         margin = (self.rim_angle + _RIM_TOLERANCE) - angle
         if self.inner_angle:
             margin = np.minimum(margin, angle - (self.inner_angle - _RIM_TOLERANCE))
+        if self._asymmetry:
+            x, y = shifted(self._asymmetry, x * (scale / self._focal), y * (scale / self._focal))
+            scale = np.full(1, self._focal, x.dtype)
         across = x * scale
         down = y * (scale if self.circle.stretch == 1 else scale * float(self.circle.stretch))
         across += self.circle.x
