@@ -71,7 +71,7 @@ def test_saving_and_loading_by_name_in_any_case():
     [
         ("radius = 533", "radios = 533", "'radios' is not known. Did you mean 'radius'"),
         ("mount", "mont", "Did you mean 'mount'"),
-        ("version = 1", "version = 4", "Upgrade"),
+        ("version = 1", "version = 5", "Upgrade"),
         ("stretch = 0.9", "mirror = false", "Move it above"),
         ("radius = 533", "", "Add radius"),
         ("533", '"big"', "radius"),

@@ -18,6 +18,7 @@ from unwrap360.geometry.camera import (
 from unwrap360.geometry.cube import is_strip
 from unwrap360.media import Source
 
+from .calibrated import with_rim_and_mount
 from .circle.candidates import apart
 from .circle.circles import cells
 from .circle.suspicion import holds_housing, is_far_off_centre
@@ -201,13 +202,16 @@ def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> De
         camera = replace(camera, fov=None)
     if earlier:
         camera = recalled(camera, evidence, earlier)
+    seeks_level = camera.level == "auto"
+    if camera._is_calibration and len(camera.circles) == 1:
+        camera = with_rim_and_mount(with_adapted_circles(camera, evidence), evidence, earlier)
     lenses = _with_lenses(camera, evidence)
     # A finished sphere is taken to be upright, unless the user asks.
     if lenses.camera.lens == "equirectangular":
         guess_mount = camera.mount == "auto"
     else:
         guess_mount = mount_is_open(camera) and lenses.camera.mount == camera.mount
-    open_to = Open(guess_mount, camera.level == "auto", measure)
+    open_to = Open(guess_mount, seeks_level, measure)
     camera = replace(lenses.camera, mount=None) if guess_mount else lenses.camera
     if not lenses.found:
         camera = _without_rim(camera, evidence, open_to)

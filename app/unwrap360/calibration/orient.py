@@ -4,7 +4,14 @@ import logging
 from dataclasses import replace
 from typing import NamedTuple
 
-from unwrap360.geometry.camera import Camera, level_is_set, level_of, mount_of, sees_all_round
+from unwrap360.geometry.camera import (
+    Camera,
+    Circle,
+    level_is_set,
+    level_of,
+    mount_of,
+    sees_all_round,
+)
 from unwrap360.geometry.lenses import level_for
 
 from .evidence import Evidence
@@ -58,17 +65,17 @@ def _as_before(camera: Camera, earlier: Camera, name: str) -> Camera:
     return replace(camera, mount=earlier.mount, level=level)
 
 
-def _with_mount(
-    camera: Camera, evidence: Evidence, rim_found: bool, earlier: Camera | None
+def with_mount(
+    camera: Camera, evidence: Evidence, circle: Circle | None, earlier: Camera | None
 ) -> Camera:
-    circle = camera.circles[0]
-    pictures = clearest(evidence.pictures, circle) if rim_found else []
+    """Finds how one lens hangs, by what is in that circle. None is for a rim that was not found."""
+    pictures = clearest(evidence.pictures, circle) if circle else []
     network = evidence.network if pictures else None
-    if network and (hanging := find_hanging(network, pictures[0], circle)):
+    if circle and network and (hanging := find_hanging(network, pictures[0], circle)):
         return hung(camera, hanging, evidence.name)
     if earlier and earlier.mount and not sees_all_round(earlier):
         return _as_before(camera, earlier, evidence.name)
-    if rim_found and (network or not pictures):  # else a line has said what is missing
+    if circle and (network or not pictures):  # else a line has said what is missing
         log.info(
             "%s does not show how its camera hangs, so the mount is ceiling. If the result is "
             "upside down or a swirl, give --mount desk or --mount wall.", evidence.name,
@@ -141,7 +148,7 @@ def oriented(
     if camera.lens == "equirectangular" and not (open_to.level or open_to.mount):
         camera = _as_posed(camera, evidence)
     if open_to.mount and not all_round and camera.mount is None:
-        camera = _with_mount(camera, evidence, rim_found, earlier)
+        camera = with_mount(camera, evidence, camera.circles[0] if rim_found else None, earlier)
     if open_to.level or (open_to.mount and all_round and not level_is_set(camera)):
         camera, levelled = _with_level(camera, evidence, earlier, open_to.level)
     return camera, camera.mount is not None or (all_round and levelled)

@@ -126,6 +126,8 @@ class Camera:
     """Before its masks were placed, with the circles of the picture that they were drawn in."""
     _seam: Seam = field(default=Seam(), compare=False, repr=False)
     """It belongs to one scene, so it is measured for each source, and never stored."""
+    _is_calibration: bool = field(default=False, compare=False, repr=False)
+    """It has only been calibrated: its mount is still to be found, and without a `fov` its rim."""
 
     def __post_init__(self) -> None:
         pair = isinstance(self.circle, tuple) and [*map(type, self.circle)] == [Circle, Circle]
@@ -278,5 +280,7 @@ def mount_is_open(camera: Camera) -> bool:
 
     A camera that is described in any of these ways has always meant the default mount.
     """
+    if camera._is_calibration and camera.mount is None:
+        return True
     described = camera.circle != "auto" or camera.mount is not None or level_is_set(camera)
     return camera.mount == "auto" or not described

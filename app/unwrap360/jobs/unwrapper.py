@@ -1,6 +1,7 @@
 """Unwrap numpy pictures, for use in any OpenCV loop."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
@@ -79,7 +80,9 @@ class Unwrapper:
         evidence = Evidence(
             name="The picture", size=raster.shown_size, decode=lambda _: _needs_a_picture()
         )
-        return Mapping(detect_camera(self._camera, evidence).camera, self._view, raster)
+        # Until there is a picture to find it in, a calibration has the default mount.
+        camera = replace(self._camera, _is_calibration=False)
+        return Mapping(detect_camera(camera, evidence).camera, self._view, raster)
 
     def to_source(self, points: ArrayLike) -> Floats:
         """Tells where N × 2 points of the view lie in the camera's picture; NaN where that is

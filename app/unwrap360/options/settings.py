@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 Text = str | list[str] | bool
 
-_STATED_BY_A_PROFILE = {"mount", "mirror", "lens", "fov", "level"}
+_STATED_BY_A_CALIBRATION = {"lens", "fov"}
+_STATED_BY_A_PROFILE = {"mount", "mirror", "level", *_STATED_BY_A_CALIBRATION}
 
 
 def _parsed(option: Option, text: Text) -> Any:
@@ -82,7 +83,7 @@ class Settings(dict[str, Any]):
             from unwrap360.calibration.profiles.store import load_camera
 
             camera = load_camera(self["profile"], given_fov(camera))
-            stated |= _STATED_BY_A_PROFILE
+            stated |= _STATED_BY_A_CALIBRATION if camera._is_calibration else _STATED_BY_A_PROFILE
             if self.get("fov") == "auto" and not camera.distortion:
                 camera = replace(camera, fov="auto")
         if "lens" in self:

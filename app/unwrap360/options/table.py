@@ -158,7 +158,9 @@ CAMERA = Group(
             repeats=True,
         ),
         Option("deinterlace", "The picture is interlaced, but not flagged so.", negatable=True),
-        Option("profile", "A saved camera, or an OpenCV calibration.", "NAME|FILE"),
+        Option(
+            "profile", "A saved camera, or an OpenCV, Kalibr or OCamCalib calibration.", "NAME|FILE"
+        ),
     ],
 )
 

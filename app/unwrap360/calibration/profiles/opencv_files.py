@@ -15,7 +15,10 @@ from unwrap360.geometry.lenses import radial_law
 from unwrap360.geometry.raster import Floats
 from unwrap360.libraries import cv2
 
-CALIBRATION_ENDINGS = (".yml", ".yaml", ".xml", ".json", ".npz")
+SUPPORTED = (
+    "--profile takes its own profiles, what cv2.fisheye.calibrate gives, Kalibr's "
+    "camchain.yaml and OCamCalib's calib_results.txt."
+)
 
 _MATRIX = ("k", "cameramatrix", "mtx", "intrinsics")
 _DISTORTION = ("d", "distortioncoefficients", "distcoeffs", "distcoeff", "dist", "distortion")
@@ -44,7 +47,7 @@ def _entries(path: Path, text: str) -> dict[str, Any]:
     return {key: _node_value(storage.getNode(key)) for key in storage.root().keys()}  # noqa: SIM118
 
 
-def read_calibration(path: Path, text: str, fov: float | None) -> Camera:
+def read_opencv(path: Path, text: str, fov: float | None) -> Camera:
     """Makes a camera of an OpenCV fisheye calibration."""
     try:
         named = {re.sub("[^a-z]", "", key.lower()): v for key, v in _entries(path, text).items()}
@@ -57,7 +60,16 @@ def read_calibration(path: Path, text: str, fov: float | None) -> Camera:
         if len(size) != 2:
             size = np.append(numbers(("imagewidth", "width")), numbers(("imageheight", "height")))
     except (cv2.error, SystemError, ValueError, TypeError, AttributeError, zipfile.BadZipFile):
-        raise UsageError("It does not parse. Save it again with cv2.FileStorage.") from None
+        raise UsageError(
+            f"It is damaged, or in a format that is not supported. {SUPPORTED}"
+        ) from None
+    if not len(matrix) and not len(distortion):
+        raise UsageError(f"Its format is not supported. {SUPPORTED}")
+    if "xi" in named or len(distortion) > 4:
+        raise UsageError(
+            "It is for OpenCV's ordinary or omnidir model, which is not supported. Calibrate with "
+            "cv2.fisheye.calibrate, which gives 4 distortion_coefficients."
+        )
     if len(matrix) != 9 or len(distortion) != 4 or not min(matrix[0], matrix[4]) > 0:
         raise UsageError(
             "It needs a 3x3 camera_matrix (K) and the 4 distortion_coefficients (D) that "

@@ -15,7 +15,8 @@ from unwrap360.geometry.camera import Camera
 from unwrap360.geometry.document import from_document, to_document
 from unwrap360.paths.atomic import check_target, whole_or_nothing
 
-from .opencv_files import CALIBRATION_ENDINGS, read_calibration
+from .calibrations import CALIBRATION_ENDINGS, holds_calibration, read_calibration
+from .opencv_files import SUPPORTED
 
 _LARGEST = 1 << 20
 
@@ -41,7 +42,12 @@ def profile_path(profile: str | os.PathLike[str]) -> Path:
 
 
 def is_calibration(profile: str | os.PathLike[str]) -> bool:
-    return Path(profile).suffix.lower() in CALIBRATION_ENDINGS
+    """Tells whether it names a calibration, which must never be saved over."""
+    try:
+        text = typed_text(_read(profile_path(profile)))
+    except SourceError:
+        text = ""
+    return holds_calibration(Path(profile), text)
 
 
 def _read(path: Path) -> bytes:
@@ -65,12 +71,17 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
     `fov` replaces a profile's, and says how much of its lens a calibration is to cover.
     """
     path = profile_path(profile)
-    data = _read(path)
+    text = typed_text(_read(path))
     try:
-        if is_calibration(path):
-            return read_calibration(path, typed_text(data), fov)
-        camera = from_document(tomllib.loads(typed_text(data).lower()))
+        if holds_calibration(path, text):
+            return read_calibration(path, text, fov)
+        camera = from_document(tomllib.loads(text.lower()))
     except tomllib.TOMLDecodeError as error:
+        if path.suffix.lower() != ".toml":
+            raise SourceError(
+                f"{path} is not valid TOML ({error}), or is in a format that is not supported. "
+                + SUPPORTED
+            ) from None
         raise SourceError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except UsageError as error:
         raise SourceError(f"Cannot use {path}. {error}") from None
@@ -78,7 +89,10 @@ def load_camera(profile: str | os.PathLike[str], fov: float | None = None) -> Ca
 
 
 def load_profile(profile: str | os.PathLike[str]) -> Camera:
-    """Reads a camera from a profile, by name or path, or from an OpenCV fisheye calibration."""
+    """Reads a camera from a profile, by name or path, or from a calibration.
+
+    That is one of OpenCV's fisheye model, of Kalibr or of OCamCalib.
+    """
     return load_camera(profile)
 
 
