@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unwrap360.geometry.lenses import rotation
-from unwrap360.geometry.maps import Mapping
+from unwrap360.geometry.maps import Mapping, Table
 from unwrap360.geometry.mesh import Flags
 from unwrap360.geometry.panes import Pane
 from unwrap360.geometry.raster import Floats, Grid
@@ -30,6 +30,10 @@ class _Region(NamedTuple):
     opacity: Floats
     step: float
     """The usual distance on the ground from one sample to the next."""
+    in_patch: Table
+    """A coarse table into the patch of ground, which is too soft to need a fine one."""
+    fading: slice
+    """The rows that are not wholly covered."""
 
 
 def _lay_over(part: Pixels, layer: Pixels, opacity: Floats) -> None:
@@ -40,8 +44,18 @@ def _lay_over(part: Pixels, layer: Pixels, opacity: Floats) -> None:
         part[:] = mixed if part.dtype.kind == "f" else mixed + 0.5
 
 
-def _like(plane: Pixels, levels: Floats) -> Pixels:
+def _like(plane: Pixels, levels: Pixels) -> Pixels:
     return cv2.convertScaleAbs(levels) if plane.dtype == np.uint8 else levels
+
+
+def _draw_ground(plane: Pixels, region: _Region, patch: Floats) -> None:
+    part, fading = plane[region.box], region.fading
+    coarse = cv2.remap(patch, *region.in_patch, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    layer = cv2.resize(_like(plane, coarse), part.shape[::-1])
+    if fading.stop:
+        _lay_over(part[fading], layer[fading], region.opacity[fading])
+    for rows in (np.s_[: fading.start], np.s_[fading.stop :]):
+        part[rows] = layer[rows]
 
 
 def covered_pixels(radius: float, shown: Mapping, mounted: Floats) -> Flags:
@@ -92,7 +106,12 @@ class Cover:
         steps = np.maximum(*(np.hypot(*np.gradient(coarse[..., n])) for n in (0, 1))) / cell
         step = float(np.median(steps[coarse[..., 2] < self._outer]))
         box = np.s_[top : top + len(fine), left : left + fine.shape[1]]
-        return _Region(box, right, back, opacity * opacity * (3 - 2 * opacity), step)
+        size = [-(-side // max(1, cell // 2)) for side in right.shape[::-1]]
+        scale, middle = PATCH_SIDE / 2 / math.tan(self._outer), (PATCH_SIDE - 1) / 2
+        in_patch = Table(*(cv2.resize(each, size) * scale + middle for each in (right, back)))
+        _, first, _, count = cv2.boundingRect((opacity < 1).view(np.uint8))
+        fading = slice(first, first + count)
+        return _Region(box, right, back, opacity**2 * (3 - 2 * opacity), step, in_patch, fading)
 
     def _regions_in(
         self, shape: tuple[int, ...], shown: Mapping, axes: Floats
@@ -108,12 +127,6 @@ class Cover:
                 and (region := self._region(panes[row][column], axes, rows, columns))
             ):
                 yield region
-
-    def _draw_ground(self, plane: Pixels, region: _Region, patch: Floats) -> None:
-        scale, middle = PATCH_SIDE / 2 / math.tan(self._outer), (PATCH_SIDE - 1) / 2
-        x, y = region.right * scale + middle, region.back * scale + middle
-        layer = cv2.remap(_like(plane, patch), x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-        _lay_over(plane[region.box], layer, region.opacity)
 
     def _logo_in(
         self, plane: Pixels, number: int, region: _Region, pan: float
@@ -145,7 +158,7 @@ class Cover:
                 self._regions[plane.shape] = list(regions)
             for index, region in enumerate(self._regions[plane.shape]):
                 if patches:
-                    self._draw_ground(plane, region, patches[number])
+                    _draw_ground(plane, region, patches[number])
                 if self._logo:
                     if (number, index) not in self._logos:
                         self._logos[number, index] = self._logo_in(plane, number, region, pan)
