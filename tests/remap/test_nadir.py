@@ -137,6 +137,13 @@ def test_a_round_logo_fills_the_cover_and_its_holes_show_the_ground():
     assert abs(row[[100, 100 + edge - 3, 100 + edge + 2]] - [GRASS, RED, GRASS]).max() <= 2
 
 
+@pytest.mark.slow
+def test_a_lens_that_looks_up_is_said_to_have_no_ground():
+    cv2.imwrite("in.png", scene.fisheye(scene.square(1), (200, 200), axes="desk"))
+    options = "--circle", "inscribed", "--mount", "desk", "--nadir", 20
+    assert "shows no ground" in run("convert", "in.png", *options).stderr
+
+
 def test_a_mirror_does_not_mirror_the_logo():
     picture = scene.fisheye(scene.square(2), (200, 200))[::-1]
     view = View(**DOWN, nadir=30, nadir_logo=logo())

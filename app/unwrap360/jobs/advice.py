@@ -9,6 +9,8 @@ from unwrap360.geometry.camera import Camera, sees_all_round
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, moves
+from unwrap360.remap.masking import shown_pixels
+from unwrap360.remap.nadir.ground import Ground, view_of_ground
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +35,18 @@ def _say_if_narrowed(mapping: Mapping, hfov: float, name: str) -> None:
         )
 
 
+def _say_if_no_ground(radius: float, camera: Camera, raster: Raster, name: str) -> None:
+    if not len(
+        Ground(radius).sectors_in(shown_pixels(Mapping(camera, view_of_ground(radius), raster)))
+    ):
+        log.warning(
+            "%s shows no ground %g° from straight down, so --nadir has none to cover that with. "
+            "Give a larger radius, or check --mount.", name, radius,
+        )  # fmt: skip
+
+
 def advise(view: View, camera: Camera, raster: Raster, name: str) -> None:
-    """Names the wide view if the default one has much black, and says if a wide one is narrowed."""
+    """Speaks of much black in the default view, a wide one that is narrowed, and a bare nadir."""
     is_default = (
         view.kind is None and not (view.tilt or view.hfov or moves(view)) and view.zoom == 1
     )
@@ -43,5 +55,7 @@ def advise(view: View, camera: Camera, raster: Raster, name: str) -> None:
             _say_if_much_is_black(Mapping(camera, view, raster), name)
         elif view.kind == "wide" and view.hfov and view.zoom == 1:
             _say_if_narrowed(Mapping(camera, view, raster), view.hfov, name)
+        if view.nadir and view.nadir_logo is None:
+            _say_if_no_ground(view.nadir, camera, raster, name)
     except UsageError:
         pass  # whoever draws the view reports that, and knows which output it is about

@@ -45,8 +45,8 @@ class Nadir:
     def see(self, planes: list[Pixels], mapping: Mapping, time: float | None = None) -> None:
         """Takes in the planes of `view`. Without a time, nothing is kept from the last picture."""
         if mapping is not self._mapping:
-            self._mapping, self._shown = mapping, shown_pixels(mapping)
-        self._patches = self._ground.patches(planes, self._shown, time)
+            self._mapping, self._sectors = mapping, self._ground.sectors_in(shown_pixels(mapping))
+        self._patches = self._ground.patches(planes, self._sectors, time)
 
     def cover(self, planes: list[Pixels], shown: Mapping, pan: float) -> None:
         """Draws into the output's planes. The logo is upright for whoever faces `pan`."""

@@ -64,17 +64,20 @@ class Ground:
         self._colours, self._time = colours, time or 0
         return colours
 
-    def patches(self, planes: list[Pixels], shown: Flags, time: float | None) -> list[Floats]:
-        """Gives a patch for each plane of the small view, or none if no ground is to be seen.
-
-        `shown` are that view's pixels that are neither unseen nor masked.
-        """
+    def sectors_in(self, shown: Flags) -> Pixels:
+        """Lists the ring's sectors that lie in the small view's pixels which show something."""
         clear = cv2.erode(shown.view(np.uint8), np.ones((5, 5), np.uint8))
-        if not len(sectors := np.flatnonzero(self._along_ring(clear).min(axis=0) > 0.99)):
+        return np.flatnonzero(self._along_ring(clear).min(axis=0) > 0.99)
+
+    def patches(self, planes: list[Pixels], sectors: Pixels, time: float | None) -> list[Floats]:
+        """Gives a patch for each plane of the small view, or none if no ground is to be seen."""
+        if not len(sectors):
             return []
         colours = np.column_stack([self._along_ring(each).mean(axis=0) for each in planes])[sectors]
         beside = np.arange(len(sectors))[:, None] + np.arange(_LEG) - _LEG // 2
         colours = self._settled(np.median(colours[beside % len(sectors)], axis=1), time)
-        nearness = self._nearness[:, sectors]
-        spread = nearness @ colours / nearness.sum(axis=1, keepdims=True)
+        weighted = np.zeros((_SECTORS, len(planes) + 1), np.float32)
+        weighted[sectors, :-1], weighted[sectors, -1] = colours, 1
+        sums = self._nearness @ weighted
+        spread = sums[:, :-1] / sums[:, -1:]
         return [*np.ascontiguousarray(spread.T, np.float32).reshape(-1, PATCH_SIDE, PATCH_SIDE)]
