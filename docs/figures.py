@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -51,8 +52,37 @@ def gallery() -> None:
         save(kind, Unwrapper(view=View(kind, size=640, tilt=tilt))(ceiling))
     save("sphere", Unwrapper(view=View(size=640))(two))
     save("planet", Unwrapper(view=View("planet", size=(640, 360)))(two))
+    save(
+        "wide",
+        Unwrapper(Camera(mount="wall", fov=195), View("wide", size=(640, 360)))(two[:, :720]),
+    )
+    save("cubemap", Unwrapper(view=View("cubemap", size=640))(two))
     save("desk", Unwrapper(Camera(mount="desk"), View(size=640))(first_frame("desk")))
     save("wall", Unwrapper(Camera(mount="wall", fov=195), View(size=640))(two[:, :720]))
+
+
+def nadir() -> None:
+    """The ground under a tripod: as it is, covered, and with a logo."""
+
+    def with_tripod(rays: Pixels) -> Pixels:
+        picture, around = scene.square(1.7)(rays), np.arctan2(rays[..., 1], rays[..., 0])
+        out = np.hypot(rays[..., 0], rays[..., 1]) / np.maximum(-rays[..., 2], 1e-6)
+        is_leg = (abs(np.sin(1.5 * around)) * out < 0.03) & (out < 0.55)
+        picture[is_leg | (out < 0.08)] = 30
+        return picture
+
+    logo = cv2.circle(np.zeros((400, 400, 4), np.uint8), (200, 200), 198, (120, 70, 20, 255), -1)
+    cv2.putText(logo, "360", (70, 245), 0, 4.2, (*WHITE, 255), 12, cv2.LINE_AA)
+    source = scene.two_lenses(with_tripod, 720)
+    with TemporaryDirectory() as folder:
+        cv2.imwrite(file := str(Path(folder, "logo.png")), logo)
+        down = View("ptz", tilt=-70, hfov=120, size=(400, 280))
+        views = down, replace(down, nadir=30), replace(down, nadir=30, nadir_logo=file)
+        panes = [Unwrapper(view=each)(source) for each in views]
+    save(
+        "nadir",
+        np.hstack([cv2.copyMakeBorder(x, 0, 0, 0, 9, 0, value=WHITE) for x in panes])[:, :-9],
+    )
 
 
 def steadied() -> None:
@@ -163,6 +193,7 @@ def pages() -> None:
 
 if __name__ == "__main__":
     gallery()
+    nadir()
     steadied()
     symptoms()
     pages()
