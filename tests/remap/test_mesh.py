@@ -14,8 +14,8 @@ from unwrap360.geometry.lenses import rotation
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.geometry.seam import Seam
-from unwrap360.geometry.view import Aim, kinds_for
-from unwrap360.libraries import av
+from unwrap360.geometry.view import NEVER_ZOOMS, Aim, kinds_for
+from unwrap360.libraries import av, cv2
 from unwrap360.media import Frame, Layout, pixel_format
 from unwrap360.media.images import planes
 from unwrap360.remap import kernel
@@ -45,19 +45,30 @@ def waves(raster):
     return list((32768 + AMPLITUDE * np.sin(places * 2 * np.pi / WAVE)).astype(np.uint16))
 
 
+def jumps_in(table):
+    spans = [cv2.morphologyEx(each, cv2.MORPH_GRADIENT, np.ones((3, 3))) for each in table]
+    return np.maximum(*spans) > 30
+
+
 def slip(camera, raster, view, level):
-    """In source pixels, for each output pixel."""
+    """In source pixels, for each output pixel; and those pixels at which the table jumps."""
+    if view.kind == "wide":  # which fits itself to how the camera hangs
+        camera = replace(camera, level=level)
     mapping = Mapping(replace(camera, level=level), view, raster)
     source, output = Grid.full(raster.width, raster.height), Grid.full(*mapping.size)
     fixed, moved = np.full((2, 2, *mapping.size[::-1]), 7, np.uint16)
     PlaneRemapper(mapping, source, output, "linear", "video", Workers()).apply(
         waves(raster), fixed, [0, 0]
     )
-    resting = Mapping(camera, View(view.kind, size=view.size, stabilise=True), raster)
+    resting = Mapping(camera, View(view.kind, stabilise=view.kind != "wide"), raster)
     moving = MovingRemapper(resting, "linear", "video", Workers(2))
-    moving.turn_to(Aim(view.pan, view.tilt, view.zoom, mapping.to_body))
+    moving.turn_to(
+        Aim(view.pan, view.tilt, view.zoom, None if view.kind == "wide" else mapping.to_body)
+    )
     moving.apply(source, output, waves(raster), moved, [0, 0])
-    return np.hypot(*(fixed.astype(float) - moved)) / STEEPEST
+    return np.hypot(*(fixed.astype(float) - moved)) / STEEPEST, jumps_in(
+        mapping.tables(output, source).main
+    )
 
 
 @pytest.mark.slow
@@ -74,12 +85,12 @@ def slip(camera, raster, view, level):
 def test_within_a_tenth_of_a_pixel(name, way, data, pan, tilt, zoom, level):
     camera, raster = CAMERAS[name]
     kind = data.draw(st.sampled_from(kinds_for(camera)))
-    view = View(kind, pan=pan, tilt=tilt, zoom=1 if kind == "sphere" else zoom)
+    view = View(kind, pan=pan, tilt=tilt, zoom=1 if kind in NEVER_ZOOMS else zoom)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(kernel.SETTING, way)
-        slips = slip(camera, raster, view, level)
+        slips, jumps = slip(camera, raster, view, level)
     # Rounding may put a pixel on the other side of the rim, or of a face's edge.
-    assert (slips > 0.1).sum() <= 2, slips.max()
+    assert (slips[~jumps] > 0.1).sum() <= 2 and (slips > 0.1).mean() < 0.002, slips.max()
 
 
 def frame_of(picture, format, halves=False):
