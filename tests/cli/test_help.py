@@ -4,9 +4,9 @@ import pytest
 import typer
 
 from helpers import run
-from unwrap360.cli import app
+from unwrap360.cli import COMMANDS, app_with
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(app_with(COMMANDS)).commands
 
 
 def sections(command):

@@ -11,9 +11,9 @@ import pytest
 import typer
 
 from helpers import ROOT, linux_only
-from unwrap360.cli import app
+from unwrap360.cli import COMMANDS, app_with
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(app_with(COMMANDS)).commands
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

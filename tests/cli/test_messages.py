@@ -8,7 +8,7 @@ import typer
 from PIL import Image
 
 from helpers import PATTERN, ffmpeg, linux_only, run, square_fisheye
-from unwrap360.cli import app
+from unwrap360.cli import COMMANDS, app_with
 from unwrap360.geometry.maps import Table
 from unwrap360.libraries import cv2
 from unwrap360.remap.lookup import Remap
@@ -19,7 +19,7 @@ HUGE, ROUND = "9" * 400, ("--circle", "inscribed")
 FLAGS = {
     (command, option.opts[0])
     for command in ("convert", "record")
-    for option in typer.main.get_command(app).commands[command].params
+    for option in typer.main.get_command(app_with(COMMANDS)).commands[command].params
     if (option.metavar or "").split("|")[0]
     in ("T", "N", "DEG", "X", "R", "RATE", "SIZE", "AGE", "W")
 }

@@ -7,6 +7,8 @@ import gc
 import glob
 import os
 import sys
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
@@ -16,27 +18,11 @@ from unwrap360.errors import UsageError
 from unwrap360.machine import Machine
 
 from . import console
-from .cameras import cameras
-from .convert import convert
-from .detect import detect
-from .events import events
 from .flags import ParserError
 from .help import GroupedHelp, ListOfCommands
-from .model import model
-from .preview import preview
-from .record import record
-from .serve import serve
 
-app = typer.Typer(
-    cls=ListOfCommands,
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _command in (convert, preview, record, serve, events, detect, cameras, model):
-    app.command(cls=GroupedHelp)(_command)
+COMMANDS = "convert", "preview", "record", "serve", "events", "detect", "cameras", "model"
+"""Each is a function of that name, in a module of that name."""
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,7 +35,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -62,6 +47,22 @@ def _root(
     ] = False,
 ) -> None:
     """Turn the round picture of a 360° camera into a landscape panorama."""
+
+
+def app_with(commands: Iterable[str]) -> typer.Typer:
+    """Gives the program with those commands. Typer takes a while over each of their options."""
+    app = typer.Typer(
+        cls=ListOfCommands,
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in commands:
+        app.command(cls=GroupedHelp)(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
 
 
 def _arguments() -> list[str]:
@@ -84,6 +85,7 @@ def _arguments() -> list[str]:
 
 def run(arguments: list[str], machine: Machine) -> int:
     """Runs one command, and gives its exit status."""
+    app = app_with([each for each in arguments[:1] if each in COMMANDS] or COMMANDS)
     try:
         return int(app(arguments, "unwrap360", standalone_mode=False, obj=machine) or 0)
     except ParserError as error:
