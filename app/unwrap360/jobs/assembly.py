@@ -8,6 +8,7 @@ hands them to recorders and viewers in real time, and `frames` gives them to a P
 
 from collections.abc import Callable, Generator, Iterable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import replace
 from functools import partial
 from itertools import count, islice
 from typing import Generic, NamedTuple, TypeVar
@@ -117,7 +118,8 @@ def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assemb
         pace=None if job.needs_every_frame else pace,
     )
     settle = once_for_each_camera(partial(camera_of, job.camera))  # for each segment of a folder
-    source = stack.enter_context(closing(job.input.open(reading, settle)))
+    first_reading = replace(reading, is_sampled=job.camera.circle == "auto")
+    source = stack.enter_context(closing(job.input.open(first_reading, settle)))
     items: Iterable[Item] = source
     has_room = outputs and all(each.leaves_memory for each in outputs)
     if has_room and job.input.can_read_ahead and not options.active_only:

@@ -78,7 +78,7 @@ class Footage:
         """Times are seconds since 1970. Only a join reports gaps, and looks ahead for sound."""
         self.name, self._reader = str(reader.folder), reader
         self._start, self._end = start, end
-        self._reading = replace(reading, to_copy=False)
+        self._reading = replace(reading, to_copy=False, is_sampled=False)
         self._sound, self._joining = reading.sound, joining
         self._settle = once_for_each_camera(settle)
         self._tick: float | None = None

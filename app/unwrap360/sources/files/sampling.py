@@ -11,12 +11,10 @@ from unwrap360.libraries import av
 from unwrap360.sources.reading.opening import open_container, video_streams
 
 
-def key_pictures(
-    path: Path, number: int, like: av.VideoStream, moments: Iterable[float]
-) -> dict[int, av.VideoFrame]:
+def key_pictures(path: Path, number: int, moments: Iterable[float]) -> dict[int, av.VideoFrame]:
     """Gives the key frame before each moment, by its timestamp, but not the very first.
 
-    `number` counts the video streams, and `like` is that stream as it is open elsewhere.
+    `number` counts the video streams.
     """
     packets = {}
     with open_container(path) as container:
@@ -26,9 +24,7 @@ def key_pictures(
                 container.seek(int(moment * av.time_base))
                 key = next(each for each in container.demux(stream) if each.is_keyframe)
                 packets[key.pts] = key
-    packets.pop(like.start_time, None)
-    with ThreadPoolExecutor() as pool:
-        images = pool.map(partial(decode_alone, like), packets.values())
-        return {
-            timestamp or 0: image for timestamp, image in zip(packets, images, strict=True) if image
-        }
+        packets.pop(stream.start_time, None)
+        with ThreadPoolExecutor() as pool:
+            images = [*pool.map(partial(decode_alone, stream), packets.values())]
+    return {time or 0: image for time, image in zip(packets, images, strict=True) if image}

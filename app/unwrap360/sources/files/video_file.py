@@ -1,7 +1,7 @@
 """A recorded video, or one piped in: every frame and sound packet, on one timeline from zero."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -19,6 +19,7 @@ from unwrap360.formats.mp4_boxes import spherical_xml
 from unwrap360.formats.video_tags import creation_time
 from unwrap360.geometry.raster import Extent
 from unwrap360.libraries import av
+from unwrap360.machine.threads import THREADS, Task
 from unwrap360.media import Clip, Frame, Item, Layout, Origin, Sound
 from unwrap360.media.gopro import tags_by_gps
 from unwrap360.sources.reading.lighting import Lookahead, is_lit
@@ -69,6 +70,8 @@ class Reading:
     """If few frames are wanted, they may come undecoded."""
     on_demand: bool = False
     """All frames may come undecoded, since it is not known yet who will want them."""
+    is_sampled: bool = False
+    """Its samples will be asked for, so they are decoded beside the first frame."""
 
 
 def _exact(seconds: float) -> Fraction:
@@ -105,6 +108,7 @@ class VideoFile:
         self._start = _exact(reading.start)
         self._until = reading.start + (reading.duration or _FOR_EVER)
         self._decodes = True
+        self._sampling: Task[dict[int, av.VideoFrame]] | None = None
         self._container = self._open()
         try:
             streams = video_streams(self.name, self._container)
@@ -121,6 +125,8 @@ class VideoFile:
             self.picture_start = float((starts[0] or self._origin) - self._origin)
             if reading.start > _SEEK_MARGINS[0] and path and not self._untimed:
                 self._seek()
+            if path and reading.is_sampled:
+                self._sampling = THREADS.start("samples", self._key_pictures(path))
             self._items = Lookahead(self._read())
             self.first = self._first_frame()
         except BaseException:
@@ -342,6 +348,12 @@ class VideoFile:
             )
         raise SourceError(f"{self.name} has no frame that decodes. Check that it plays elsewhere.")
 
+    def _key_pictures(self, path: Path) -> Callable[[], dict[int, av.VideoFrame]]:
+        """Gives a function for any thread, that decodes key frames from along the file."""
+        begin = (self._video_start or self._origin) + self._start
+        moments = [begin + fraction * self._rest for fraction in _SAMPLE_PLACES if self._rest]
+        return partial(key_pictures, path, self._stream_number, moments)
+
     def samples(self) -> list[Frame]:
         """Gives the first frame, and key frames from along the file, which may fade in from black.
 
@@ -349,9 +361,8 @@ class VideoFile:
         """
         if self._path is None:
             return self._items.until_lit(self.first)
-        begin = (self._video_start or self._origin) + self._start
-        moments = [begin + fraction * self._rest for fraction in _SAMPLE_PLACES if self._rest]
-        pictures = key_pictures(self._path, self._stream_number, self._video, moments)
+        sampling, self._sampling = self._sampling, None
+        pictures = sampling.result() if sampling else self._key_pictures(self._path)()
         first, zero = self.first, self._origin + self._start
         frames = [first] + [
             replace(first, image=image, time=timestamp * self.clip.time_base - zero)
@@ -376,4 +387,7 @@ class VideoFile:
 
     def close(self) -> None:
         self._items = Lookahead([])  # which refers back to this, and would keep the codecs alive
+        if self._sampling:
+            self._sampling.wait()
+            self._sampling = None
         self._container.close()
