@@ -13,9 +13,11 @@ from unwrap360.geometry.framing import UPRIGHT, Framing, Orientation
 from unwrap360.geometry.masks import Mask, masks_at, wherever_they_may_be
 from unwrap360.geometry.raster import Grid, Raster
 from unwrap360.libraries import cv2
+from unwrap360.machine.cores import cores
 from unwrap360.media import Frame, Pixels, Source, Still
 from unwrap360.media.images import brightest_of, eight_bit_bgr, to_bgr
 from unwrap360.remap.masking import blanked, blanked_pixels, touched
+from unwrap360.remap.workers import Workers
 
 from .circle.circles import FoundCircles, find_circles
 from .circle.edges import at_radius
@@ -133,6 +135,10 @@ def shown_picture(frame: Frame, camera: Camera) -> Pixels:
     return _painted_over(picture, camera, frame.layout.raster)
 
 
+def _shown_pictures(frames: list[Frame], camera: Camera) -> list[Pixels]:
+    return Workers(cores()).map(partial(shown_picture, camera=camera), frames)
+
+
 def _shown_pixels(
     pixels: Pixels, raster: Raster, order: Literal["rgb", "bgr"], camera: Camera
 ) -> list[Pixels]:
@@ -151,8 +157,8 @@ def from_source(source: Source, hurried: bool = False) -> Evidence:
         size=layout.raster.shown_size,
         orientation=layout.raster.orientation,
         overruled=layout.raster.overruled,
-        decode=lambda camera: [shown_picture(each, camera) for each in source.samples()],
-        decode_later=lambda camera: [shown_picture(each, camera) for each in clip.later_frames()],
+        decode=lambda camera: _shown_pictures(source.samples(), camera),
+        decode_later=lambda camera: _shown_pictures(clip.later_frames(), camera),
         spherical=layout.spherical,
         pose=layout.raster.sphere.pose,
         two_lenses=clip.two_lenses,

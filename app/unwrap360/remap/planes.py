@@ -6,6 +6,7 @@ from functools import partial
 from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Grid
 from unwrap360.geometry.view import Interpolation
+from unwrap360.machine.cores import cores
 from unwrap360.media import Pixels
 
 from .filtering import Filtering, Purpose, Sampling
@@ -69,7 +70,6 @@ class PlaneRemapper:
         if not self._keeps_tables:
             self._workers.map(lambda rows: fill(build(rows)), self._filtering.strips(self._output))
             return
-        self._strips = self._strips or self._workers.map(
-            build, self._filtering.strips(self._output)
-        )
+        if not self._strips:  # which everything waits for, so all cores help
+            self._strips = Workers(cores()).map(build, self._filtering.strips(self._output))
         self._workers.map(fill, self._strips)
