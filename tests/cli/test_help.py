@@ -4,9 +4,9 @@ import pytest
 import typer
 
 from helpers import run
-from unwrap360.cli import COMMANDS, app_with
+from unwrap360 import cli
 
-COMMANDS = typer.main.get_command(app_with(COMMANDS)).commands
+COMMANDS = typer.main.get_command(cli.app_with(cli.COMMANDS)).commands
 
 
 def sections(command):

@@ -11,9 +11,9 @@ import pytest
 import typer
 
 from helpers import ROOT, linux_only
-from unwrap360.cli import COMMANDS, app_with
+from unwrap360 import cli
 
-COMMANDS = typer.main.get_command(app_with(COMMANDS)).commands
+COMMANDS = typer.main.get_command(cli.app_with(cli.COMMANDS)).commands
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
