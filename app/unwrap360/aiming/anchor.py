@@ -31,6 +31,7 @@ _HELD_STILL = math.cos(math.radians(2))
 _EVERY = {Effort.LINES: 1.0, Effort.NETWORK: 2.0, Effort.SEARCH: 30.0}  # seconds
 _SLOWER_WHEN_LIVE = 2  # which leaves the processor to the frames
 _LEARNING_WHAT_IS_CARRIED = 0.6  # seconds before the first sighting, if there is time
+_ANSWER_AFTER = 0.9  # seconds of frames that are tracked meanwhile; a fixed time, so runs agree
 
 
 class _Asked(NamedTuple):
@@ -43,9 +44,10 @@ class Anchor:
     """A schedule of looks for up, which feeds their results to the horizon."""
 
     def __init__(self, sensor: Sensor, live: bool, looks_ahead: bool) -> None:
-        """A live one never waits for an answer."""
+        """A live one never waits for an answer, and one that looks ahead only a while later."""
         self.horizon, self._sensor, self._live = Horizon(), sensor, live
         self._patience = _LEARNING_WHAT_IS_CARRIED if looks_ahead else 0
+        self._answer_after = _ANSWER_AFTER if looks_ahead else 0
         self._looking = ThreadPoolExecutor(1, "sightings")
         self._asked: _Asked | None = None
         self._due = dict.fromkeys(Effort, -math.inf)
@@ -61,12 +63,14 @@ class Anchor:
         self._due[Effort.LINES] = time + self._patience
 
     def begin_shot(self) -> None:
+        if not self._live:
+            self._collect()
         self._own_ups, self._forces, self._seen_exactly = [], [], False
         self._due[Effort.SEARCH] = -math.inf
         self._due[Effort.LINES] = self._searched + _EVERY[Effort.LINES]
 
     def _add(self, step: Step, up: Floats, error: float) -> None:
-        self._own_ups = []
+        self._own_ups = [each for each in self._own_ups if each[0] > step.time and not self._live]
         self.horizon.add(Sighting(step.variance, up, error))
 
     def _note_gravity(self, step: Step) -> bool:
@@ -99,7 +103,8 @@ class Anchor:
 
     def _note_answer(self, asked: _Asked) -> None:
         pose, step = asked.answer.result(), asked.step
-        own_up = np.mean([up for _, up in self._own_ups] or [step.turned @ UP], axis=0)
+        own_ups = [each for each in self._own_ups if self._live or each[0] <= step.time]
+        own_up = np.mean([up for _, up in own_ups] or [step.turned @ UP], axis=0)
         stands_as_calibrated = own_up @ UP > _HELD_STILL
         if pose and pose.exact:
             self._seen_exactly = True
@@ -108,7 +113,7 @@ class Anchor:
             self._add(step, step.turned @ pose.up, _BY_NETWORK)
         elif asked.effort > Effort.LINES:
             error = _AS_CALIBRATED if stands_as_calibrated else _AS_MOUNTED
-            seconds = step.time - self._own_ups[0][0] if self._own_ups else 0
+            seconds = step.time - own_ups[0][0] if own_ups else 0
             worth = seconds / _EVERY[Effort.NETWORK] + _LEAST_WORTH  # a longer mean sways less
             self._add(step, unit(own_up), error / math.sqrt(worth))
 
@@ -118,7 +123,13 @@ class Anchor:
             self._forces.append(step.turned @ step.to_body.T @ force)
         if not self._asked and step.time >= self._due[Effort.LINES]:
             self._asked = self._ask(frame, step)
-        if self._asked and (not self._live or self._asked.answer.done()):
+        if asked := self._asked:
+            is_due = step.time >= asked.step.time + self._answer_after
+            if asked.answer.done() if self._live else is_due:
+                self._collect()
+
+    def _collect(self) -> None:
+        if self._asked:
             self._note_answer(self._asked)
             self._asked = None
 
@@ -127,6 +138,7 @@ class Anchor:
 
         The last frame gets a sighting too, as a short clip may have had none.
         """
+        self._collect()
         self._due[Effort.LINES] = self._due[Effort.NETWORK] = step.time
         self._note_answer(self._ask(frame, step))
 
