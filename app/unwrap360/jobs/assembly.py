@@ -14,12 +14,11 @@ from itertools import count, islice
 from typing import Generic, NamedTuple, TypeVar
 
 from unwrap360.aiming.aims import placed
-from unwrap360.aiming.steadying import steadied
+from unwrap360.aiming.steadying import frames_to_hold, steadied
 from unwrap360.calibration.locate import camera_of
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera, has_polygons
-from unwrap360.geometry.view import is_steadied
 from unwrap360.media import Clip, Item, RealTimeSource, Source, Still
 from unwrap360.remap.clock import say_if_undated
 from unwrap360.sources.files.footage import Settle, once_for_each_camera
@@ -74,9 +73,11 @@ def frame_stages(job: Job, camera: Camera, play: Play) -> list[Stage]:
         from unwrap360.aiming.follow import followed  # so that a fixed view does not wait for it
 
         stages.append(partial(followed, camera=camera, views=views, looks_ahead=not play.is_live))
-    if any(map(is_steadied, job.views)):
+    if job.is_steadied:
+        speed = job.input.options.speed
         steady = partial(steadied, camera=camera, name=name, live=play.is_live, reopen=play.reopen)
-        stages.append(partial(steady, speed=job.input.options.speed))
+        holds_back = bool(play.reopen and frames_to_hold(play.source, speed))
+        stages.append(partial(steady, speed=speed, holds_back=holds_back))
     return stages
 
 
@@ -123,7 +124,8 @@ def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assemb
     items: Iterable[Item] = source
     has_room = outputs and all(each.leaves_memory for each in outputs)
     if has_room and job.input.can_read_ahead and not options.active_only:
-        items = stack.enter_context(closing(ReadAhead(source)))
+        head_start = frames_to_hold(source, options.speed) if job.is_steadied else 0
+        items = stack.enter_context(closing(ReadAhead(source, head_start)))
     camera, clip = _completed_camera(job, source, partial(camera_of, job.camera)), source.clip
     if job.input.is_still:
         return Assembly(source, camera, clip, islice(source, 1))

@@ -54,9 +54,13 @@ class Job:
         return [*self.shown, *self.offered]
 
     @property
+    def is_steadied(self) -> bool:
+        return any(map(is_steadied, self.views))
+
+    @property
     def needs_every_frame(self) -> bool:
         picks = any(each.target.picks_its_frames for each in self.outputs)
-        return picks or any(is_steadied(each) or each.follow for each in self.views)
+        return picks or self.is_steadied or any(each.follow for each in self.views)
 
     def passes(self) -> list["Job"]:
         """Splits it where its outputs must read the input in different ways."""

@@ -15,11 +15,15 @@ _FEWEST_FRAMES = 2
 class ReadAhead:
     """A source's items, decoded ahead on a thread."""
 
-    def __init__(self, source: Source) -> None:
-        """The source's `samples` must not draw on its iteration."""
+    def __init__(self, source: Source, head_start: int = 0) -> None:
+        """The source's `samples` must not draw on its iteration.
+
+        At first it gets `head_start` frames further ahead, for a stage that will hold them anyway.
+        """
         raster = source.first.layout.raster
         fitting = _MOST_PIXELS // (raster.width * raster.height)
-        self._room = threading.Semaphore(max(_FEWEST_FRAMES, min(_MOST_FRAMES, fitting)))
+        usual = max(_FEWEST_FRAMES, min(_MOST_FRAMES, fitting))
+        self._room, self._head_start = threading.Semaphore(usual + head_start), head_start
         self._items: SimpleQueue[Item | None] = SimpleQueue()
         self._closed = False
         self._task = THREADS.start("read", partial(self._read, source))
@@ -37,7 +41,9 @@ class ReadAhead:
 
     def __iter__(self) -> Iterator[Item]:
         while (item := self._items.get()) is not None:
-            if isinstance(item, Frame):
+            if isinstance(item, Frame) and self._head_start:
+                self._head_start -= 1
+            elif isinstance(item, Frame):
                 self._room.release()
             yield item
         self._task.result()
