@@ -11,8 +11,9 @@ from unwrap360.footage.retention import Keep
 from unwrap360.geometry.camera import Camera, with_ignored, with_masks
 from unwrap360.geometry.masks import IGNORED_PART, Mask, where_they_surely_are
 from unwrap360.geometry.raster import Raster
-from unwrap360.geometry.view import View
+from unwrap360.geometry.view import View, moves
 from unwrap360.machine import Machine
+from unwrap360.machine.cores import cores
 from unwrap360.media import Clip, Frame, Layout, Sink
 from unwrap360.pipeline import IN_FLIGHT, Branch
 from unwrap360.remap.frames import FrameRemapper
@@ -121,9 +122,9 @@ class Output:
 
     def remapper(self, camera: Camera, layout: Layout, container: str) -> FrameRemapper:
         format = self.encoding.pixel_format(layout.format, container)
-        return FrameRemapper(
-            camera, self.view, layout, format, IN_FLIGHT, threads=threads_beside_codecs()
-        )
+        # A view that moves takes longer to remap than its source does to decode.
+        threads = cores() if moves(self.view) else threads_beside_codecs()
+        return FrameRemapper(camera, self.view, layout, format, IN_FLIGHT, threads=threads)
 
     def branch(
         self,
