@@ -54,6 +54,8 @@ class Evidence:
     """Dearer pictures, for a video that gave only one."""
     hurried: bool = False
     """Footage is being missed meanwhile."""
+    is_steadied: bool = False
+    """Every view will be kept level anyway, so a rough level will do."""
     masking: Camera = Camera()  # noqa: RUF009
     _greys: dict[float, list[Pixels]] = field(default_factory=dict, init=False)
 

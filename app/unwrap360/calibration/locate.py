@@ -235,11 +235,17 @@ def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = N
 
 
 def camera_of(
-    camera: Camera, source: Source, earlier: Camera | None = None, hurried: bool = False
+    camera: Camera,
+    source: Source,
+    earlier: Camera | None = None,
+    hurried: bool = False,
+    is_steadied: bool = False,
 ) -> Camera:
     """Gives the camera to unwrap a source with. A recording folder has settled its own."""
     settled = None if source.clip.still else source.first.layout.camera
-    return settled or locate(camera, from_source(source, hurried), earlier)
+    return settled or locate(
+        camera, replace(from_source(source, hurried), is_steadied=is_steadied), earlier
+    )
 
 
 def locate(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Camera:

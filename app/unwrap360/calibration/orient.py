@@ -88,7 +88,9 @@ def _level_of(camera: Camera, evidence: Evidence) -> Level | None:
         return level_by_lines(evidence.brightest, camera)
     if evidence.trailer and evidence.trailer.ups is not None and len(camera.circles) == 2:
         return level_by_gravity(evidence.trailer.ups, evidence, camera)
-    return level_all_round(evidence.pictures_over_time(), camera, evidence.network)
+    return level_all_round(
+        evidence.pictures_over_time(), camera, evidence.network, evidence.is_steadied
+    )
 
 
 def _with_level(
@@ -111,7 +113,7 @@ def _with_level(
         )  # fmt: skip
         return camera, False
     angles = f"{level.pitch:g},{level.roll:g}"
-    if level.moving:
+    if level.moving and not evidence.is_steadied:
         log.info(
             "%s is from a moving camera. Without --stabilise it gets only the best quarter turn, "
             "level %s, which --level PITCH,ROLL overrules.", evidence.name, angles,

@@ -19,6 +19,7 @@ from unwrap360.calibration.locate import camera_of
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera, has_polygons
+from unwrap360.geometry.view import is_steadied
 from unwrap360.media import Clip, Item, RealTimeSource, Source, Still
 from unwrap360.remap.clock import say_if_undated
 from unwrap360.sources.files.footage import Settle, once_for_each_camera
@@ -126,7 +127,9 @@ def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assemb
     if has_room and job.input.can_read_ahead and not options.active_only:
         head_start = frames_to_hold(source, options.speed) if job.is_steadied else 0
         items = stack.enter_context(closing(ReadAhead(source, head_start)))
-    camera, clip = _completed_camera(job, source, partial(camera_of, job.camera)), source.clip
+    only_steadied = all(map(is_steadied, job.views)) and not job.input.is_still
+    first_time = partial(camera_of, job.camera, is_steadied=only_steadied)
+    camera, clip = _completed_camera(job, source, first_time), source.clip
     if job.input.is_still:
         return Assembly(source, camera, clip, islice(source, 1))
 

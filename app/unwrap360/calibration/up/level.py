@@ -5,6 +5,7 @@ all round can be held in any way, and may be turned while it films.
 """
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -55,16 +56,19 @@ def _different_views(pictures: list[Pixels]) -> list[Pixels]:
 
 
 def level_all_round(
-    pictures: list[Pixels], camera: Camera, network: Network | None
+    pictures: list[Pixels], camera: Camera, network: Network | None, roughly: bool = False
 ) -> Level | None:
     """Levels a camera that sees all round, or gives None where there is nothing to go by.
 
-    The camera's circles fit the pictures.
+    The camera's circles fit the pictures. To do it `roughly`, pictures that differ are taken to be
+    of a moving camera, and the first answer gives its quarter turn.
     """
-    found = (find_pose(picture, camera, network) for picture in _different_views(pictures))
-    guesses = [guess for guess in found if guess]
-    if not guesses:
+    views = _different_views(pictures)
+    found = filter(None, (find_pose(picture, camera, network) for picture in views))
+    if not (guesses := [*islice(found, 1 if roughly else None)]):
         return None
+    if roughly and len(views) > 1:
+        return Level(*level_for(camera, _nearest_square(guesses[0].up)), moving=True)
     exact = [guess for guess in guesses if guess.exact]
     up = unit(np.sum([guess.up for guess in exact or guesses], axis=0))
     moving = any(
