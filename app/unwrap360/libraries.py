@@ -19,6 +19,7 @@ except ImportError as error:
 import av
 
 if TYPE_CHECKING:
+    import av.codec.hwaccel
     import av.filter
     import av.logging
     import av.sidedata.sidedata

@@ -26,7 +26,7 @@ Also = Annotated[
 ]
 
 _HINT = " It takes view and encoding options, --mask, --ignore and --deinterlace."
-_OF_ITS_OWN = "mask", "ignore", "deinterlace"
+_OF_ITS_OWN = "mask", "ignore", "deinterlace", "hwaccel"
 # The output reaches up to the first option, so that it needs no quotes of its own.
 _OUTPUT_AND_OPTIONS = re.compile(
     r"""\s*(?:"([^"]+)"|'([^']+)'|(.*?))((?:\s+--[a-zA-Z].*)?)\s*""", re.S
@@ -54,6 +54,7 @@ def _output(target: str, own: Settings, first: Settings) -> "Output":
         masks=own.get("mask", ()),
         ignored=own.get("ignore", ()),
         deinterlace=own.get("deinterlace", False),
+        hwaccel=own.get("hwaccel"),
     )
 
 

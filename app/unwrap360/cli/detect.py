@@ -127,7 +127,8 @@ def detect(
         check_target(profile, overwrite, *input.files_at_risk(profile))
 
     def work() -> "Detection":
-        opened = input.play(Reading(sound=False), partial(camera_of, given), Playback())
+        reading = Reading(sound=False, hwaccel=given.hwaccel)
+        opened = input.play(reading, partial(camera_of, given), Playback())
         with closing(opened):
             evidence = behind_masks(given, from_source(opened))
             detection = detect_camera(given, evidence)

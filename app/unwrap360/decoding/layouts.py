@@ -35,7 +35,7 @@ def _description(image: av.VideoFrame) -> str:
     return "".join(message for _, source, message in lines if source == "showinfo")
 
 
-def _nearest_planar(format: av.VideoFormat) -> PixelFormat:
+def nearest_planar(format: av.VideoFormat) -> PixelFormat:
     bits = max(component.bits for component in format.components)
     depth = next((depth for depth in (8, 10, 12) if bits <= depth), 16)
     if format.is_rgb or format.has_palette:
@@ -61,7 +61,7 @@ def orientation_of(image: av.VideoFrame) -> Orientation:
 def layout_of(image: av.VideoFrame, pixel_aspect: float) -> Layout:
     """Reads from a decoded frame all that its tables depend on."""
     name = image.format.name
-    format = pixel_format(name) or _nearest_planar(image.format)
+    format = pixel_format(name) or nearest_planar(image.format)
     jpeg = name.startswith("yuvj")
     if format.family == "yuv":
         full_range = jpeg or image.color_range == FULL_RANGE

@@ -61,10 +61,16 @@ class OnDemand:
     """A stand-in for a VideoDecoder, which is one for a file that turns out not to be plain."""
 
     def __init__(
-        self, stream: av.VideoStream, rate: Fraction, on_damage: Callable[[], None], hops: bool
+        self,
+        stream: av.VideoStream,
+        rate: Fraction,
+        on_damage: Callable[[], None],
+        hops: bool,
+        hwaccel: str | None = None,
     ) -> None:
         """With `hops`, a GOP may be followed by a later one than the next."""
-        self._decoder = VideoDecoder(stream, rate, own_codec=True)
+        self._decoder = VideoDecoder(stream, rate, own_codec=True, hwaccel=hwaccel)
+        self._hwaccel = hwaccel
         self._stream, self._step, self._on_damage, self._hops = stream, 1 / rate, on_damage, hops
         self._description = detached(stream)
         self._gop: Packets = []
@@ -106,7 +112,9 @@ class OnDemand:
 
         Frames that have been given may still need the other decoder.
         """
-        self._at_once = VideoDecoder(self._stream, 1 / self._step, own_codec=True)
+        self._at_once = VideoDecoder(
+            self._stream, 1 / self._step, own_codec=True, hwaccel=self._hwaccel
+        )
         gop, self._gop = self._gop, []
         for packet in gop:
             yield from self._at_once.decode(packet)

@@ -3,6 +3,7 @@
 Their times are the stream's own timestamps, or NO_PTS. A timeline puts them right.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +18,7 @@ from unwrap360.media.colour import Colour
 from unwrap360.media.streams import detached
 
 from .deinterlacing import Deinterlacer
+from .hardware import HardwareDecoder, HardwareError, say_that_software_decodes
 from .jpeg_lanes import MOST_LANES, JpegLanes
 from .layouts import layout_of, orientation_of
 
@@ -71,6 +73,14 @@ def _set_up(context: av.VideoCodecContext, live: bool) -> av.VideoCodecContext:
     return context
 
 
+def _in_hardware(stream: av.VideoStream, device: str | None) -> HardwareDecoder | None:
+    try:
+        return HardwareDecoder(stream, device, _LIMITS) if device else None
+    except HardwareError as error:
+        say_that_software_decodes(str(device), error)
+        return None
+
+
 class VideoDecoder:
     """A decoder of one video stream. It holds nothing of the container, so it can outlive it."""
 
@@ -81,13 +91,16 @@ class VideoDecoder:
         live: bool = False,
         has_dts_only: bool = False,
         own_codec: bool = False,
+        hwaccel: str | None = None,
     ) -> None:
         """A live source puts its own timestamps on the packets. Seeking resets the stream's codec,
         and not one that is the decoder's own."""
         self.failures = 0
         self._tick = LIVE_TICK if live else Fraction(stream.time_base or LIVE_TICK)
         self._context = _set_up((detached(stream) if own_codec else stream).codec_context, live)
-        shares = self._context.name == "mjpeg" and not (live or own_codec)
+        self._hwaccel, self._hardware = hwaccel, _in_hardware(stream, hwaccel)
+        self._given_by_hardware = Counter[int | None]()
+        shares = self._context.name == "mjpeg" and not (live or own_codec or self._hardware)
         helpers = min(cores(), MOST_LANES) - 1 if shares else 0
         self._helpers = [detached(stream).codec_context for _ in range(helpers)]
         for helper in self._helpers:
@@ -108,12 +121,19 @@ class VideoDecoder:
         self._deinterlacer = Deinterlacer(only_flagged=True)
 
     @property
+    def _in_use(self) -> av.VideoCodecContext:
+        return self._hardware.context if self._hardware else self._context
+
+    @property
     def states_rate(self) -> bool:
-        return bool(self._context.framerate)
+        return bool(self._in_use.framerate)
 
     def start_again(self) -> None:
         """Makes ready to go on at any key frame."""
-        self._context.flush_buffers()
+        self._in_use.flush_buffers()
+        self._given_by_hardware.clear()
+        if self._hardware:
+            self._hardware.forget()
         self._unanswered, self._last_pts, self._latest = 0, None, None
 
     def renew(self, stream: av.VideoStream) -> None:
@@ -124,6 +144,9 @@ class VideoDecoder:
         """Decodes what the next pictures refer to. None of it is given out."""
         for packet in packets:
             packet.pts = packet.dts = _LEAD_IN
+            if self._hardware:
+                self._from_hardware(self._hardware, packet)
+                continue
             with suppress(av.FFmpegError):
                 self._context.decode(packet)
 
@@ -133,9 +156,13 @@ class VideoDecoder:
             key = image.width, image.height, image.format.name, image.color_range
             if key != self._key or self._layout is None:
                 yield from self._deinterlacer.drain()
-                self._key, self._layout = key, layout_of(image, self._pixel_aspect(image))
+                tagged = (self._hardware and self._hardware.model) or image
+                self._key, self._layout = key, layout_of(tagged, self._pixel_aspect(image))
+                self._own_orientation = orientation_of(image)
             elif image.key_frame:  # where tags may change, with the size staying as it is
-                raster = self._layout.raster.despite(orientation_of(image))
+                raster = self._layout.raster
+                if not self._hardware or orientation_of(image) != self._own_orientation:
+                    raster = raster.despite(orientation_of(image))
                 self._layout = replace(self._layout, raster=raster, colour=Colour.of(image))
             frame = self._timed(image, self._layout)
             if image.interlaced_frame or self._deinterlacer.is_running:
@@ -150,12 +177,32 @@ class VideoDecoder:
             if packet.is_keyframe or len(self._since_key_frame) > _LONGEST_GOP:
                 self._gop_before, self._since_key_frame = self._since_key_frame, []
             self._since_key_frame.append(packet)
-        images = self._from_lanes(self._lanes, packet) if self._lanes else self._alone(packet)
+        if self._hardware:
+            images = self._from_hardware(self._hardware, packet)
+        else:
+            images = self._from_lanes(self._lanes, packet) if self._lanes else self._alone(packet)
+        images = [*filter(self._is_new, images)]
         self._unanswered += (packet is not None) - len(images)
         yield from images
         if packet is None and self._unanswered > 0 and self._since_key_frame:
             is_short = len(self._since_key_frame) < _MOST_HELD_BACK
             yield from self._rescued(self._gop_before * is_short + self._since_key_frame)
+
+    def _from_hardware(
+        self, hardware: HardwareDecoder, packet: "av.Packet[Any] | None"
+    ) -> list[av.VideoFrame]:
+        try:
+            return [image for image in hardware.decode(packet) if image.pts != _LEAD_IN]
+        except HardwareError as error:
+            say_that_software_decodes(str(self._hwaccel), error)
+        self._hardware, self._given_by_hardware = None, hardware.given
+        again = hardware.last_packets if packet is not None else [*hardware.last_packets, None]
+        return [image for each in again for image in self._decode(self._context, each)]
+
+    def _is_new(self, image: av.VideoFrame) -> bool:
+        if is_repeat := self._given_by_hardware[image.pts] > 0:
+            self._given_by_hardware[image.pts] -= 1
+        return not is_repeat
 
     def _alone(self, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
         images = self._decode(self._context, packet)
@@ -193,7 +240,7 @@ class VideoDecoder:
 
     def _timestamp(self, image: av.VideoFrame) -> Fraction | None:
         if self._has_dts_only:
-            delay = self._context.reorder_depth * self._interval
+            delay = self._in_use.reorder_depth * self._interval
             return None if image.dts is None else image.dts * self._tick - delay
         # FFmpeg's own choice gives up on the presentation times after one bad one.
         trusted = image.pts is not None and self._out_of_order <= 1 + self._count / _SOMETIMES
@@ -203,7 +250,7 @@ class VideoDecoder:
     def _pixel_aspect(self, image: av.VideoFrame) -> float:
         self._first_size = self._first_size or (image.width, image.height)
         as_declared = self._first_size == (image.width, image.height)
-        aspect = (as_declared and self._stream_aspect) or self._context.sample_aspect_ratio
+        aspect = (as_declared and self._stream_aspect) or self._in_use.sample_aspect_ratio
         return float(aspect) if aspect and 0.1 <= aspect <= 10 else 1.0
 
     def _timed(self, image: av.VideoFrame, layout: Layout) -> Frame:

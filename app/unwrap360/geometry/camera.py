@@ -22,6 +22,19 @@ Mount = Literal["ceiling", "desk", "wall"]
 LensLaw = Literal[
     "equidistant", "equisolid", "stereographic", "orthographic", "equirectangular", "cubemap"
 ]
+Hwaccel = Literal[
+    "auto",
+    "cuda",
+    "qsv",
+    "amf",
+    "drm",
+    "vaapi",
+    "vulkan",
+    "videotoolbox",
+    "d3d11va",
+    "d3d12va",
+    "dxva2",
+]
 
 WITHOUT_CIRCLES = ("equirectangular", "cubemap")
 DEFAULT_FOV = 180.0
@@ -120,6 +133,8 @@ class Camera:
     """Polygons that are shown and stored, but in which nothing counts as activity."""
     deinterlace: bool = False
     """Its pictures are two fields each, although they are not flagged so."""
+    hwaccel: Hwaccel | None = None
+    """The graphics hardware that is to decode it. It is one machine's, and so never stored."""
     _stated: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """Fields that a flag has set, though perhaps to their defaults."""
     _as_given: "Camera | None" = field(default=None, compare=False, repr=False)
@@ -140,6 +155,8 @@ class Camera:
             check_choice("The mount", self.mount, (*get_args(Mount), "auto"))
         if self.lens is not None:
             check_choice("The lens", self.lens, get_args(LensLaw))
+        if self.hwaccel is not None:
+            check_choice("The hwaccel", self.hwaccel, get_args(Hwaccel))
         if self.inner is not None:
             check_range("The inner radius", self.inner, 0, MAX_SIDE)
         for fov in (self.fov, *(circle.fov for circle in self.circles)):

@@ -118,6 +118,7 @@ def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assemb
         to_copy=not options.active_only,
         deep=bool(outputs) and not any(each.is_for_players for each in outputs),
         pace=None if job.needs_every_frame else pace,
+        hwaccel=job.camera.hwaccel,
     )
     settle = once_for_each_camera(partial(camera_of, job.camera))  # for each segment of a folder
     first_reading = replace(reading, is_sampled=job.camera.circle == "auto")
@@ -168,6 +169,7 @@ def assemble_live(
         frames=bool(job.watched or job.offered) or not all(packets),
         on_demand=bool(job.offered) and all(packets) and not job.needs_every_frame,
         masked=has_polygons(job.camera),
+        hwaccel=job.camera.hwaccel,
     )
     settle, plays = partial(camera_of, job.camera), count()
     source = job.input.play(reading, settle, playback)

@@ -23,5 +23,6 @@ def detect(source: str | os.PathLike[str] | Pixels, camera: Camera | None = None
         check_picture(source)
         return detect_camera(camera, from_array(source))
     input = parse_input(Path(source), cameras=False)
-    with closing(input.open(Reading(sound=False), partial(camera_of, camera))) as opened:
+    reading = Reading(sound=False, hwaccel=camera.hwaccel)
+    with closing(input.open(reading, partial(camera_of, camera))) as opened:
         return detect_camera(camera, from_source(opened))

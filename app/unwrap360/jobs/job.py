@@ -32,6 +32,8 @@ class Job:
     def __post_init__(self) -> None:
         if any(each.deinterlace for each in self.outputs):
             object.__setattr__(self, "camera", replace(self.camera, deinterlace=True))
+        if hwaccel := next(filter(None, (each.hwaccel for each in self.outputs)), None):
+            object.__setattr__(self, "camera", replace(self.camera, hwaccel=hwaccel))
         check_apart(self.outputs)
         for logo in (each.nadir_logo for each in self.views if each.nadir_logo is not None):
             read_logo(os.fspath(logo))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from unwrap360.calibration.other_modes import check_in_picture
 from unwrap360.errors import UsageError
 from unwrap360.footage.retention import Keep
-from unwrap360.geometry.camera import Camera, with_ignored, with_masks
+from unwrap360.geometry.camera import Camera, Hwaccel, with_ignored, with_masks
 from unwrap360.geometry.masks import IGNORED_PART, Mask, where_they_surely_are
 from unwrap360.geometry.raster import Raster
 from unwrap360.geometry.view import View, moves
@@ -50,7 +50,8 @@ class Output:
     ignored: tuple[Mask, ...] = ()
     """Its own polygons, besides the camera's."""
     deinterlace: bool = False
-    """It asks for that of the source, and so of all outputs."""
+    hwaccel: Hwaccel | None = None
+    """It asks for those two of the source, and so of all outputs."""
 
     def __post_init__(self) -> None:
         if (self.segment or self.keep) and not self.target.is_folder:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from unwrap360.address.tls import trusted_file
-from unwrap360.geometry.camera import LensLaw
+from unwrap360.geometry.camera import Hwaccel, LensLaw
 from unwrap360.geometry.view import Interpolation, Rows, ViewKind
 
 from . import values
@@ -158,6 +158,7 @@ CAMERA = Group(
             repeats=True,
         ),
         Option("deinterlace", "The picture is interlaced, but not flagged so.", negatable=True),
+        _choice("hwaccel", "Decode on graphics hardware.", Hwaccel),
         Option(
             "profile", "A saved camera, or an OpenCV, Kalibr or OCamCalib calibration.", "NAME|FILE"
         ),

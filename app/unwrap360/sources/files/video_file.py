@@ -70,6 +70,7 @@ class Reading:
     """If few frames are wanted, they may come undecoded."""
     on_demand: bool = False
     """All frames may come undecoded, since it is not known yet who will want them."""
+    hwaccel: str | None = None
     is_sampled: bool = False
     """Its samples will be asked for, so they are decoded beside the first frame."""
 
@@ -294,11 +295,12 @@ class VideoFile:
         return evenly_timed(items, 1 / self.clip.rate)
 
     def _new_decoder(self) -> VideoDecoder | OnDemand:
+        rate, hwaccel = self.clip.rate, self._reading.hwaccel
         if self._on_demand:
-            return OnDemand(self._video, self.clip.rate, self._damage.note_damage, self._hops)
+            return OnDemand(self._video, rate, self._damage.note_damage, self._hops, hwaccel)
         # AVI stores no presentation times, and FFmpeg's guesses are wrong with B-frames.
         is_avi = self._container.format.name == "avi"
-        return VideoDecoder(self._video, self.clip.rate, has_dts_only=is_avi)
+        return VideoDecoder(self._video, rate, has_dts_only=is_avi, hwaccel=hwaccel)
 
     def _read(self) -> Iterator[Item]:
         decoder = self._decoder = self._new_decoder()

@@ -27,7 +27,13 @@ def connect(
 
     microphone = Microphone(options.microphone, options.timeout) if options.microphone else None
     return LiveSource(
-        camera, microphone, playback.machine, reading.sound, reading.packets, playback.closed
+        camera,
+        microphone,
+        playback.machine,
+        reading.sound,
+        reading.packets,
+        playback.closed,
+        reading.hwaccel,
     )
 
 

@@ -18,10 +18,14 @@ _CATCHING_UP = 0.8  # of each frame's time, so that packets keep flowing to a re
 class LiveDecoder:
     """A decoder for one connection, which can put packets off and skip to a key frame."""
 
-    def __init__(self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock) -> None:
+    def __init__(
+        self, stream: av.VideoStream, rate: Fraction, timed: bool, clock: Clock, hwaccel: str | None
+    ) -> None:
         self.key_frames, self._clock = 0, clock
         self.catching_up = False
-        self._decoder = VideoDecoder(stream, rate, live=True, has_dts_only=not timed)
+        self._decoder = VideoDecoder(
+            stream, rate, live=True, has_dts_only=not timed, hwaccel=hwaccel
+        )
         self._stream, self._holds_frames = stream, False
         self._without_key_frame: int | None = 0
         self._patience = _CATCHING_UP / float(rate)

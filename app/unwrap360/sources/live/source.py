@@ -42,6 +42,7 @@ class LiveSource:
         sound: bool,
         packets: bool = False,
         closed: threading.Event | None = None,
+        hwaccel: str | None = None,
     ) -> None:
         """`packets` asks for the camera's own packets too, if they are worth storing.
 
@@ -49,7 +50,7 @@ class LiveSource:
         """
         self.frames_wanted: Callable[[], bool] = lambda: True
         self._originals = Originals(camera.name) if packets else None
-        self.name = camera.name
+        self.name, self._hwaccel = camera.name, hwaccel
         self.clip = Clip(_USUAL_RATE, LIVE_TICK)
         self._clock, self._inbox, self._schedule = machine.clock, Inbox(machine), Schedule()
         self._epoch = self._clock.steady()
@@ -127,7 +128,7 @@ class LiveSource:
         if self._last is None:
             self.clip.rate = rate
         self._connection = connection
-        self._decoder = LiveDecoder(video, rate, connection.timed, self._clock)
+        self._decoder = LiveDecoder(video, rate, connection.timed, self._clock, self._hwaccel)
         if self._originals and is_storable(video):
             self._originals.connect(video, rate)
         elif self.clip.has_packets:
