@@ -12,6 +12,8 @@ import steadiness
 import walk
 from helpers import needs_model
 from unwrap360 import Camera, Circle
+from unwrap360.aiming import steadying
+from unwrap360.decoding.video import VideoDecoder
 from unwrap360.libraries import cv2
 from walks import FINE_RIG, FIXED, RIG, SIDE, UPRIGHT, blotches, clip, left_over, square
 
@@ -63,6 +65,23 @@ def test_a_sped_up_film_turns_gently(speed, ahead):
     assert abs(np.diff(at_ten_a_second)).max() < 1.5 and left.tilts.max() < 2
     if speed == 15 and ahead:
         assert left.headings[-1] > left.headings[0] + 8
+
+
+@pytest.mark.parametrize("speed", [1, 4])
+def test_a_file_is_decoded_once_if_it_fits_in_memory_and_the_result_is_the_same(monkeypatch, speed):
+    path, decode, results = clip(the_walk(), rate=10), VideoDecoder.decode, []
+
+    def counting(self, packet):
+        counts[-1] += packet is not None
+        return decode(self, packet)
+
+    counts = []
+    monkeypatch.setattr(VideoDecoder, "decode", counting)
+    for free in (10**10, 10**6):
+        counts.append(0)
+        monkeypatch.setattr(steadying, "available_memory", lambda free=free: free)
+        results.append(left_over(path, AXES, speed=speed).steps)
+    assert counts == [90, 180] and np.array_equal(*results)
 
 
 def test_a_camera_that_rolls_over_does_not_spin_the_view():
