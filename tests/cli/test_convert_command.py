@@ -110,22 +110,34 @@ def test_a_reader_that_leaves_gets_one_line():
     assert Path("log.txt").read_text().count("\n") == 1
 
 
-@pytest.mark.slow
-@linux_only
-def test_a_terminal_gets_a_progress_bar():
-    import pty
-
-    ours, theirs = pty.openpty()
-    command = [*COMMAND, "convert", SAMPLES / "ceiling.mp4"]
+def on_a_terminal(*arguments, **options):
+    ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
-    with subprocess.Popen(command, stderr=theirs, env=environment):
+    with subprocess.Popen([*COMMAND, *arguments], stderr=theirs, env=environment, **options):
         os.close(theirs)
         shown = b""
         with pytest.raises(OSError):
             while True:
                 shown += os.read(ours, 4096)
     os.close(ours)
+    return shown
+
+
+@pytest.mark.slow
+@linux_only
+def test_a_terminal_gets_a_progress_bar():
+    shown = on_a_terminal("convert", SAMPLES / "ceiling.mp4")
     assert b"real time" in shown and b"left" in shown and b"%" in shown
+
+
+@pytest.mark.slow
+@linux_only
+def test_a_slow_step_is_named_and_then_wiped_off():
+    clip = ffmpeg("-f lavfi -i testsrc2=s=128x128:r=25:d=1", "in.ts")
+    with subprocess.Popen(["sh", "-c", f"sleep 4; cat {clip}"], stdout=subprocess.PIPE) as slow:
+        shown = on_a_terminal("convert", "-", "-o", "out.mp4", stdin=slow.stdout)
+    _, named, rest = shown.rpartition(b"Opening the source... ")
+    assert named and rest.partition(b"\r")[2].startswith(b" " * len(named))
 
 
 @pytest.mark.slow

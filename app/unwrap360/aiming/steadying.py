@@ -12,12 +12,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera
 from unwrap360.machine.memory import available_memory
+from unwrap360.machine.steps import step
 from unwrap360.media import Frame, Item, Source
 
 from .attitude import HEADING_LAG, LOOK_AHEAD, Attitudes
@@ -90,7 +92,10 @@ def _surveyed(items: Iterable[Item], survey: "Survey") -> Iterator[Timed]:
 def _looking_ahead(items: Iterable[Item], survey: "Survey", speed: float) -> Iterator[Timed]:
     """Gives the time and the attitude of each frame, once it has read far enough beyond it."""
     attitudes = _surveyed(items, survey)
-    return in_film_time(attitudes, speed * LOOK_AHEAD) if speed > 1 else attitudes
+    attitudes = in_film_time(attitudes, speed * LOOK_AHEAD) if speed > 1 else attitudes
+    with step("Looking ahead, to steady the picture"):
+        first = [*islice(attitudes, 1)]
+    yield from chain(first, attitudes)
 
 
 def _held_back(items: Iterable[Item], survey: "Survey", speed: float) -> Iterator[Item]:

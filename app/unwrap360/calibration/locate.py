@@ -16,6 +16,7 @@ from unwrap360.geometry.camera import (
     with_circles,
 )
 from unwrap360.geometry.cube import is_strip
+from unwrap360.machine.steps import step
 from unwrap360.media import Source
 
 from .calibrated import with_rim_and_mount
@@ -221,6 +222,7 @@ def _completed(camera: Camera, evidence: Evidence, earlier: Camera | None) -> De
     return Detection(camera, lenses.found, mount_found)
 
 
+@step("Finding the lens, and which way is up")
 def detect_camera(camera: Camera, evidence: Evidence, earlier: Camera | None = None) -> Detection:
     """Completes a camera from the evidence.
 

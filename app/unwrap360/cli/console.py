@@ -9,17 +9,18 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn, TypeVar
 
 from unwrap360.address.redaction import redacted, remember_addresses
 from unwrap360.errors import Unwrap360Error
+from unwrap360.machine.steps import current_step
 from unwrap360.machine.threads import THREADS, Threads, job_name
 
 Result = TypeVar("Result")
 
-_POLL = 0.05  # seconds
+_POLL, _SLOW = 0.05, 0.6  # seconds; loading the libraries has taken the rest of the first
 
 stop_requested = threading.Event()
 
@@ -28,11 +29,39 @@ class StopRequestedError(BaseException):
     """The sign that Ctrl-C or SIGTERM came while waiting."""
 
 
+class _StepLine:
+    """A line on the terminal that names a slow step, and gives way to whatever else is written."""
+
+    def __init__(self) -> None:
+        self._shown, self._lock = "", threading.RLock()
+        self._bars = 0
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """Leaves the line to a progress bar."""
+        self._bars += 1
+        self.show("")
+        try:
+            yield
+        finally:
+            self._bars -= 1
+
+    def show(self, words: str) -> None:
+        with self._lock, suppress(OSError):
+            if (words := "" if self._bars else words) != self._shown:
+                print(f"\r{'':{len(self._shown)}}\r{words}", end="", file=sys.stderr, flush=True)
+                self._shown = words
+
+
+step_line = _StepLine()
+
+
 def say(message: str) -> None:
     say_as_it_is(redacted(message))
 
 
 def say_as_it_is(message: str) -> None:
+    step_line.show("")
     with suppress(OSError):  # a closed log must not end a recording
         print(message, file=sys.stderr, flush=True)
 
@@ -104,10 +133,15 @@ def interruptibly(work: Callable[[], Result], threads: Threads = THREADS) -> Res
     if not gc.isenabled():  # the command has loaded its libraries by now
         gc.freeze()
         gc.enable()
-    task = threads.start("work", work)
-    while not task.wait(_POLL):
-        if stop_requested.is_set():
-            raise StopRequestedError
+    task, began = threads.start("work", work), time.monotonic()
+    try:
+        while not task.wait(_POLL):
+            if stop_requested.is_set():
+                raise StopRequestedError
+            if (seconds := time.monotonic() - began) > _SLOW and sys.stderr.isatty():
+                step_line.show((words := current_step()) and f"{words}... {seconds:.0f} s")
+    finally:
+        step_line.show("")
     return task.result()
 
 

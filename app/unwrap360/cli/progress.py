@@ -3,7 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+
+from .console import step_line
 
 
 @contextmanager
@@ -28,11 +30,13 @@ def progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] | 
     task, began = bar.add_task(name[:40], total=None, speed=""), time.monotonic()
 
     def update(done: float, total: float | None) -> None:
-        bar.start()  # not earlier, when the model's download may be drawing a bar of its own
+        if not (done or bar.live.is_started):
+            return  # the line of steps says more, and the model's download may be drawing its bar
+        if not bar.live.is_started:
+            stack.enter_context(step_line.hidden())
+            stack.enter_context(bar)
         speed = f"{done / (time.monotonic() - began):.1f}× real time"
         bar.update(task, completed=done, total=total, speed=speed)
 
-    try:
+    with ExitStack() as stack:
         yield update
-    finally:
-        bar.stop()

@@ -20,6 +20,7 @@ from unwrap360.calibration.refitting import Refitter
 from unwrap360.decoding.deinterlacing import deinterlaced
 from unwrap360.geometry.camera import Camera, has_polygons
 from unwrap360.geometry.view import is_steadied
+from unwrap360.machine.steps import step
 from unwrap360.media import Clip, Item, RealTimeSource, Source, Still
 from unwrap360.remap.clock import say_if_undated
 from unwrap360.sources.files.footage import Settle, once_for_each_camera
@@ -32,6 +33,8 @@ from unwrap360.timing.pace import Pace
 from .advice import advise
 from .job import Job
 from .outputs import Progress
+
+_OPENING = "Opening the source"
 
 Stage = Callable[[Iterable[Item]], Iterable[Item]]
 Bar = Callable[[], AbstractContextManager[Progress | None]]
@@ -122,11 +125,13 @@ def assemble(job: Job, stack: ExitStack, measuring: Bar = nullcontext) -> Assemb
     )
     settle = once_for_each_camera(partial(camera_of, job.camera))  # for each segment of a folder
     first_reading = replace(reading, is_sampled=job.camera.circle == "auto")
-    source = stack.enter_context(closing(job.input.open(first_reading, settle)))
+    with step(_OPENING):
+        source = stack.enter_context(closing(job.input.open(first_reading, settle)))
     items: Iterable[Item] = source
     has_room = outputs and all(each.leaves_memory for each in outputs)
     if has_room and job.input.can_read_ahead and not options.active_only:
-        head_start = frames_to_hold(source, options.speed) if job.is_steadied else 0
+        looks_ahead = job.is_steadied and job.input.can_reopen
+        head_start = frames_to_hold(source, options.speed) if looks_ahead else 0
         items = stack.enter_context(closing(ReadAhead(source, head_start)))
     only_steadied = all(map(is_steadied, job.views)) and not job.input.is_still
     first_time = partial(camera_of, job.camera, is_steadied=only_steadied)
@@ -172,7 +177,8 @@ def assemble_live(
         hwaccel=job.camera.hwaccel,
     )
     settle, plays = partial(camera_of, job.camera), count()
-    source = job.input.play(reading, settle, playback)
+    with step(_OPENING):
+        source = job.input.play(reading, settle, playback)
     try:
         first_time = partial(settle, earlier=earlier(), hurried=bool(job.outputs or job.offered))
         camera = _completed_camera(job, source, first_time)

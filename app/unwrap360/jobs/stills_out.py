@@ -6,6 +6,7 @@ from pathlib import Path
 
 from unwrap360.aiming.aims import aim_at, held
 from unwrap360.geometry.camera import Camera
+from unwrap360.machine.steps import step
 from unwrap360.media import Still
 from unwrap360.remap.clock import clock_text, draw_on_picture, plate_in
 from unwrap360.remap.pictures import PictureRemapper
@@ -15,6 +16,7 @@ from unwrap360.sinks.files.stills import still_format, write_still
 from .outputs import Output
 
 
+@step("Unwrapping")
 def convert_still(outputs: Sequence[Output], still: Still, camera: Camera) -> None:
     """Writes each output's view of the still, once all of them are known to be possible."""
     paths = [Path(output.target.name) for output in outputs]

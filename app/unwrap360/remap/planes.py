@@ -7,6 +7,7 @@ from unwrap360.geometry.maps import Mapping
 from unwrap360.geometry.raster import Grid
 from unwrap360.geometry.view import Interpolation
 from unwrap360.machine.cores import cores
+from unwrap360.machine.steps import step
 from unwrap360.media import Pixels
 
 from .filtering import Filtering, Purpose, Sampling
@@ -71,5 +72,6 @@ class PlaneRemapper:
             self._workers.map(lambda rows: fill(build(rows)), self._filtering.strips(self._output))
             return
         if not self._strips:  # which everything waits for, so all cores help
-            self._strips = Workers(cores()).map(build, self._filtering.strips(self._output))
+            with step("Building the tables"):
+                self._strips = Workers(cores()).map(build, self._filtering.strips(self._output))
         self._workers.map(fill, self._strips)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from unwrap360.address.redaction import redacted
 from unwrap360.errors import Unwrap360Error
+from unwrap360.machine.steps import step
 from unwrap360.machine.threads import THREADS
 from unwrap360.paths.atomic import whole_or_nothing
 
@@ -92,7 +93,8 @@ def needed_model(hurried: bool = False) -> Path:
         return folder / NAME
     if path := _cached():
         return path
-    return _download_of(os.getpid()).result(hurried)
+    with step(""):
+        return _download_of(os.getpid()).result(hurried)
 
 
 def _not_in(folder: Path) -> NoModelError:
