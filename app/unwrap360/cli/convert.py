@@ -16,7 +16,7 @@ from unwrap360.options.table import CAMERA, CONVERTING, ENCODING, VIEW
 from . import console
 from .also import Also, further_outputs
 from .flags import output_flag, taking
-from .process import share_one_heap, use_huge_pages
+from .process import share_one_heap
 from .progress import progress_bar
 
 if TYPE_CHECKING:
@@ -45,7 +45,6 @@ def convert(
     from unwrap360.calibration.model.weights import check_ahead
 
     share_one_heap()
-    use_huge_pages()
     camera = settings.camera()
     if mount_is_open(camera):
         check_ahead()  # while the libraries below load, which keeps only one core busy

@@ -4,9 +4,7 @@ import sys
 from contextlib import suppress
 
 _OPEN_FILES = 8192
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -3, -4, -8
-_USUAL_MMAP_MAX, _LARGEST_IN_HEAP, _RESERVED = 65536, 32 << 20, 1800 << 20
-_MADV_HUGEPAGE, _HUGE_PAGE = 14, 2 << 20
+_M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
@@ -18,35 +16,6 @@ def share_one_heap() -> None:
 
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
-
-
-def use_huge_pages() -> None:
-    """Has frames lie in pages of 2 MB, which many Linux systems give only on request.
-
-    A frame in small pages takes thousands of faults to fill, and misses the processor's cache of
-    addresses. FFmpeg does not ask, so the heap is grown ahead, marked, and kept. That takes
-    addresses, and no memory. So it is left out where addresses are limited.
-    """
-    import ctypes
-
-    if sys.platform != "linux":
-        return
-    import resource
-
-    limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    if any(each != resource.RLIM_INFINITY for each in limits):
-        return
-    with suppress(OSError, AttributeError):
-        libc = ctypes.CDLL("libc.so.6")
-        libc.malloc.restype = ctypes.c_size_t
-        libc.mallopt(_M_TRIM_THRESHOLD, _RESERVED + 2 * _LARGEST_IN_HEAP)
-        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
-        libc.mallopt(_M_MMAP_MAX, 0)
-        if start := libc.malloc(_RESERVED):
-            aligned = ctypes.c_size_t(start + -start % _HUGE_PAGE)
-            libc.madvise(aligned, _RESERVED - _HUGE_PAGE, _MADV_HUGEPAGE)
-            libc.free(ctypes.c_size_t(start))
-        libc.mallopt(_M_MMAP_MAX, _USUAL_MMAP_MAX)
 
 
 def give_back_free_memory() -> None:
