@@ -24,7 +24,6 @@ from unwrap360.remap import kernel
 
 RAW = ["-an", "-strict", "-1", "-f", "yuv4mpegpipe", "-"]
 FISHEYE = "ih_fov=180:iv_fov=180"
-IMPORTS = "import cv2, av"
 Runners = dict[str, Command]
 
 
@@ -78,12 +77,6 @@ def by_default(source: str, output: str) -> Runners:
     theirs = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-c:a", "copy", output]
     peer = {"v360": ffmpeg(source, same_picture(3840), *theirs)}
     return ours(source, "-o", output, "--overwrite") | peer
-
-
-def one_frame(source: str) -> Runners:
-    runners = ours(source, "-o", "-", "--duration", "0.01")
-    told = [*runners["unwrap360"], "--circle", "inscribed"]
-    return runners | {"--circle inscribed": told, IMPORTS: [sys.executable, "-c", IMPORTS]}
 
 
 def two_lenses(source: str, side: int) -> Runners:
@@ -152,7 +145,6 @@ def main(folder: str) -> None:
         "1280": lambda: small(long_clip(), 1280),
         "1280-mjpeg": lambda: small(as_from_usb(long_clip()), 1280),
         "default": lambda: by_default(long_clip(), output),
-        "one-frame": lambda: one_frame(long_clip()),
         "1920": lambda: raw(clip(1920), same_picture(1920), "--size", "1920"),
         "ptz": lambda: raw(clip(1920), pane(0), "--view", "ptz", "--size", "1280x720"),
         "10-bit": lambda: raw(recoded(clip(1920), "h264", "yuv420p10le"), same_picture(3840)),

@@ -9,7 +9,9 @@ import sys
 from statistics import median
 
 from common import FFMPEG, UNWRAP, Command, carried_clip, clip, print_machine, rounds_of
-from convert import IMPORTS, RAW, ffmpeg, long_clip, same_picture
+from convert import RAW, ffmpeg, long_clip, same_picture
+
+IMPORTS = "import cv2, av"
 
 
 def decoding(source: str) -> Command:
