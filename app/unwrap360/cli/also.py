@@ -25,7 +25,7 @@ Also = Annotated[
     ),
 ]
 
-_HINT = " It takes view and encoding options, --mask, --ignore and --deinterlace."
+_HINT = " It takes view and encoding options, --mask, --ignore, --deinterlace and --hwaccel."
 _OF_ITS_OWN = "mask", "ignore", "deinterlace", "hwaccel"
 # The output reaches up to the first option, so that it needs no quotes of its own.
 _OUTPUT_AND_OPTIONS = re.compile(
