@@ -37,9 +37,8 @@ def frames_to_hold(source: Source, speed: float) -> int:
     """Tells how many frames are held back while looking ahead, or 0 if they would not fit."""
     seconds = LOOK_AHEAD * (1 + speed if speed > 1 else 1)
     count = math.ceil(min(seconds, source.clip.duration or seconds) * source.clip.rate)
-    size = sum(plane.buffer_size for plane in source.first.image.planes) * (
-        1 + bool(source.first.right)
-    )
+    images = 2 if source.first.right else 1
+    size = images * sum(plane.buffer_size for plane in source.first.image.planes)
     return count if count * size <= min(_MOST_HELD, _SHARE_OF_MEMORY * available_memory()) else 0
 
 

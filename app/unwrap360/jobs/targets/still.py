@@ -29,10 +29,8 @@ def remapper_for_stills(
     from unwrap360.sinks.files.frame_stills import pixel_format_for
     from unwrap360.sinks.files.still_tags import lens_tags
 
-    view, format = (
-        replace(view, interp=view.interp or "cubic"),
-        pixel_format_for(path, layout.format),
-    )
+    view = replace(view, interp=view.interp or "cubic")
+    format = pixel_format_for(path, layout.format)
     remapper = FrameRemapper(camera, view, layout, format, IN_FLIGHT, purpose, untagged=True)
     mapping = remapper.mapping.aimed(aim_at(view, 0))
     keeps_its_zoom = len(set(zooms_of(view))) < 2 and not view.follow

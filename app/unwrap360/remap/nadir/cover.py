@@ -89,10 +89,8 @@ class Cover:
         if not wide:
             return None
         left, top = max(left - 1, 0), max(top - 1, 0)
-        near, down = (
-            np.s_[top : top + high + 2, left : left + wide + 2],
-            np.maximum(y, _NEARLY_LEVEL * level),
-        )
+        near = np.s_[top : top + high + 2, left : left + wide + 2]
+        down = np.maximum(y, _NEARLY_LEVEL * level)
         coarse = np.dstack([x[near] / down[near], -z[near] / down[near], angle[near]])
         fine = cv2.resize(coarse.astype(np.float32), None, fx=cell, fy=cell)
         # The grid begins a cell before the pane, and ends after it.

@@ -115,10 +115,8 @@ class Chapters:
         outlines = [_outline(each, reading) for each in files]
         for other in outlines[1:]:
             _check_alike(outlines[0], other)
-        self._outlines, self._reading = (
-            outlines,
-            replace(reading, to_copy=False, packets=False, is_sampled=False),
-        )
+        self._outlines = outlines
+        self._reading = replace(reading, to_copy=False, packets=False, is_sampled=False)
         self._end = reading.duration or math.inf
         self._first_number, start = 0, reading.start
         for outline in outlines[:-1]:

@@ -53,10 +53,8 @@ class RecordingInput(Input):
         return Footage(reader, *times_in(reader, self.options), reading, settle, joining=True)
 
     def _paced(self, reading: Reading, settle: Settle, playback: Playback) -> PacedSource:
-        reader, decoded = (
-            self.reader(reading.masked),
-            Reading(sound=reading.sound, hwaccel=reading.hwaccel),
-        )
+        reader = self.reader(reading.masked)
+        decoded = Reading(sound=reading.sound, hwaccel=reading.hwaccel)
 
         def open_at(moment: float | None) -> Source:
             return Footage(reader, moment, math.inf, decoded, settle, joining=False)
