@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from unwrap360.machine.threads import THREADS
 from unwrap360.media import Frame, Item, Source
 
-_MOST_FRAMES, _MOST_PIXELS = 32, 120_000_000
+_MOST_FRAMES, _MOST_PIXELS = 16, 120_000_000
 _FEWEST_FRAMES = 2
 
 
