@@ -1,7 +1,7 @@
 """Where to look, over time. Each part turns a frame's time into a rotation or a zoom.
 
     aims       the course through a view's aims, and what a remapper is given for each frame
-    steadying  gives frames their attitude: from a second reading that is ahead, or from their past
+    steadying  gives frames their attitude: from the seconds round them, or live from their past
     follow     gives frames an aim at what moves: `subjects` and `fixtures` say whom, `operator` how
     head       steers a live pane by orders, in `moves` that keep within the picture
 
