@@ -11,7 +11,7 @@ from unwrap360.geometry.lenses import radial_law
 from .evidence import Evidence
 from .orient import with_mount
 
-_CONCENTRIC = 0.1  # of the radius
+_CONCENTRIC, _LARGEST_DEAD_CENTRE = 0.1, 0.9  # of the radius
 _NARROWEST_RIM = 100  # degrees; a smaller circle is something in the scene
 
 
@@ -25,7 +25,8 @@ def _cut_to(camera: Camera, rim: Circle) -> Camera:
     if apart > _CONCENTRIC * rim.radius or fovs[within] < _NARROWEST_RIM:
         return camera
     radius, inner = float(radii[within]), circle.inner_radius or rim.inner_radius
-    cut = replace(circle, radius=radius, inner_radius=min(inner, 0.9 * radius), fov=None)
+    inner = min(inner, _LARGEST_DEAD_CENTRE * radius)
+    cut = replace(circle, radius=radius, inner_radius=inner, fov=None)
     return replace(camera, circle=cut, fov=float(fovs[within]))
 
 

@@ -12,6 +12,7 @@ _USUAL_HFOV, _HFOV_OF_FEW, _FEW = 90, 110, 4
 _LEAST_OVERLAP, _LEAST_STEP = 15, 15  # degrees
 _MOST_IN_A_RING, _MOST_IN_A_FAN = 8, 5
 _ABOVE_AND_BELOW = 0.5  # of a pane's width, for the rows that many panes get
+_STEEPEST_ROW = 60  # degrees of tilt
 
 
 def _row(count: int, step: float, tilt: float) -> list[tuple[float, float]]:
@@ -36,7 +37,8 @@ def _directions(count: int, hfov: float, camera: Camera, seen: Field) -> list[tu
     level = count if is_one_row else count - count // 4 * 2
     directions = _row(level, min(step(level), widest_step), 0)
     for way in () if is_one_row else (-1, 1):
-        directions += _row(count // 4, step(count // 4), way * min(60, _ABOVE_AND_BELOW * hfov))
+        tilt = way * min(_STEEPEST_ROW, _ABOVE_AND_BELOW * hfov)
+        directions += _row(count // 4, step(count // 4), tilt)
     return directions
 
 

@@ -10,6 +10,7 @@ from unwrap360.libraries import cv2
 from unwrap360.media import Pixels
 
 _SMALLEST_SIDE = 8
+_MIPMAP_BIAS = 0.3  # levels, towards the softer one
 
 
 def _reach(alpha: Pixels) -> float:
@@ -38,7 +39,8 @@ class Logo:
     ) -> tuple[Pixels, Pixels]:
         """Gives its levels and its opacity at places on the ground, which are `step` apart."""
         stride = step * self._levels[0][0].shape[1] / self._size[0]
-        level = self._levels[min(int(math.log2(max(stride, 1)) + 0.3), len(self._levels) - 1)]
+        halvings = int(math.log2(max(stride, 1)) + _MIPMAP_BIAS)
+        level = self._levels[min(halvings, len(self._levels) - 1)]
         x, y = (
             (place / np.float32(side) + 0.5) * count - 0.5
             for place, side, count in zip(
